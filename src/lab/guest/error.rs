@@ -36,6 +36,9 @@ pub enum Error {
     )]
     Cache { directory: PathBuf, reason: io::Error },
 
+    #[error("the guest cannot boot in {given} MiB of memory; give it at least {least}")]
+    Memory { given: u32, least: u32 },
+
     #[error("cannot share {} with the guest: {reason}; name an existing directory", path.display())]
     Share { path: PathBuf, reason: io::Error },
 

@@ -3,16 +3,17 @@
 use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
-use std::thread;
-use std::time::Duration;
+use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+use std::{io, thread};
 
 use super::Error;
 use super::channel::{Channel, StreamReader, StreamWriter, pump};
 use super::protocol::{Message, StreamId};
 
-/// How long to leave it after `accept` fails, which it does at once while descriptors are short.
-const ACCEPT_RETRY: Duration = Duration::from_millis(50);
+/// How long a slow client may keep the guest running after the command has ended.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(3);
+const RETRY_INTERVAL: Duration = Duration::from_millis(20);
 
 pub struct Listener {
     port: u16,
@@ -29,24 +30,49 @@ pub fn listen(ports: &[u16]) -> Result<Vec<Listener>, Error> {
 }
 
 /// On the host: hands every connection to the guest, in the background.
-pub fn serve(listeners: Vec<Listener>, channel: &Channel) {
-    let next_stream = Arc::new(AtomicU32::new(StreamId::FIRST_CONNECTION.0));
-    for Listener { port, socket } in listeners {
-        let (channel, next_stream) = (channel.clone(), Arc::clone(&next_stream));
-        thread::spawn(move || {
-            for connection in socket.incoming() {
-                let Ok(connection) = connection else {
-                    thread::sleep(ACCEPT_RETRY);
-                    continue;
-                };
-                let stream = StreamId(next_stream.fetch_add(1, Ordering::Relaxed));
-                let (reader, writer) = channel.open(stream);
-                if channel.send(&Message::Connect { stream, port }).is_err() {
-                    return;
-                }
-                thread::spawn(move || splice(&connection, reader, writer));
-            }
-        });
+pub fn serve(listeners: Vec<Listener>, channel: &Channel) -> Arc<Connections> {
+    let connections = Arc::new(Connections::default());
+    for listener in listeners {
+        let (connections, channel) = (Arc::clone(&connections), channel.clone());
+        thread::spawn(move || connections.accept(&listener, &channel));
+    }
+    connections
+}
+
+/// Counts the host's connections.
+#[derive(Default)]
+pub struct Connections {
+    accepted: AtomicU32,
+    /// Those to which the guest has said all that it will.
+    answered: AtomicU32,
+}
+
+impl Connections {
+    /// Lets the last bytes through from a server that answered and then exited.
+    pub fn drain(&self) {
+        let deadline = Instant::now() + DRAIN_TIMEOUT;
+        while self.answered.load(SeqCst) != self.accepted.load(SeqCst) && Instant::now() < deadline
+        {
+            thread::sleep(RETRY_INTERVAL);
+        }
+    }
+
+    fn accept(self: Arc<Self>, listener: &Listener, channel: &Channel) -> io::Result<()> {
+        loop {
+            let Ok((connection, _)) = listener.socket.accept() else {
+                // It fails at once for as long as descriptors are short.
+                thread::sleep(RETRY_INTERVAL);
+                continue;
+            };
+            let stream = StreamId::of_connection(self.accepted.fetch_add(1, SeqCst));
+            let (reader, writer) = channel.open(stream);
+            channel.send(&Message::Connect { stream, port: listener.port })?;
+            let connections = Arc::clone(&self);
+            thread::spawn(move || {
+                splice(connection, reader, writer);
+                connections.answered.fetch_add(1, SeqCst);
+            });
+        }
     }
 }
 
@@ -55,18 +81,19 @@ pub fn connect(channel: &Channel, stream: StreamId, port: u16) {
     let (reader, writer) = channel.open(stream);
     thread::spawn(move || {
         if let Ok(connection) = TcpStream::connect((Ipv4Addr::LOCALHOST, port)) {
-            splice(&connection, reader, writer);
+            splice(connection, reader, writer);
         }
     });
 }
 
-/// The directions end separately, since a client may close its half and still await the answer.
-fn splice(connection: &TcpStream, reader: StreamReader, writer: StreamWriter) {
+/// Returns when `reader` has ended. The other direction ends by itself, since a peer may close its
+/// half and still listen.
+fn splice(connection: TcpStream, reader: StreamReader, writer: StreamWriter) {
     // The sender has already chosen how to batch its bytes.
     _ = connection.set_nodelay(true);
-    thread::scope(|scope| {
-        scope.spawn(|| pump(connection, writer));
-        _ = pump(reader, connection);
-        _ = connection.shutdown(Shutdown::Write);
-    });
+    let connection = Arc::new(connection);
+    let source = Arc::clone(&connection);
+    thread::spawn(move || pump(&*source, writer));
+    _ = pump(reader, &*connection);
+    _ = connection.shutdown(Shutdown::Write);
 }

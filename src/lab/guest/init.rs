@@ -1,25 +1,29 @@
 //! The guest's first process: finishes the boot, runs the command and reports how it ended.
 
+use std::convert::Infallible;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, Read};
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixDatagram;
 use std::path::Path;
 use std::time::{Duration, Instant, SystemTime};
-use std::{convert::Infallible, env, mem, process, thread};
+use std::{env, mem, process, thread};
 
 use nix::errno::Errno;
 use nix::sys::reboot::{RebootMode, reboot};
 use nix::sys::resource::{Resource, setrlimit};
+use nix::sys::termios::tcdrain;
+use nix::sys::time::TimeSpec;
+use nix::sys::utsname::uname;
 
 use super::channel::{self, Channel, Inbox};
 use super::job::Job;
 use super::mounts::{self, STATE};
 use super::protocol::{Message, Request};
-use super::{Error, forward, initramfs, terminal, tools};
+use super::{Error, forward, initramfs, tools};
 
 /// The driver announces the port a moment after it has loaded.
 const PORT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -32,17 +36,16 @@ const NEIGHBOUR_LIMITS: [(&str, &str); 3] =
 
 /// The body of `shimmer guest-init`, which the guest's kernel runs as process 1.
 pub fn init() -> ! {
-    // Anywhere else this would mount over a live system and end all its processes. A container's
-    // first process is also number 1, but it has a /proc of its own by the time it starts.
-    let has_own_proc = || fs::read_link("/proc/self").is_ok_and(|link| link == Path::new("1"));
-    if process::id() != 1 || has_own_proc() {
+    // Anywhere else this would mount over a live system and end all its processes. Being number 1
+    // is not proof enough, since a container's first process is too.
+    if process::id() != 1 || env::var_os(initramfs::BOOT_MARK).is_none() {
         eprintln!("guest-init runs only inside the guest; use `shimmer vm -- COMMAND`");
         process::exit(2);
     }
     let Err(error) = serve();
     // This goes to the console, whose last lines the host shows once the machine has stopped.
     eprintln!("{error}");
-    _ = nix::sys::termios::tcdrain(io::stderr());
+    _ = tcdrain(io::stderr());
     _ = reboot(RebootMode::RB_AUTOBOOT);
     process::exit(1)
 }
@@ -73,14 +76,13 @@ fn serve() -> Result<Infallible, Error> {
 fn obey(inbox: &mut Inbox<impl Read>, channel: &Channel, job: &Job) -> io::Result<Infallible> {
     loop {
         match inbox.receive()? {
-            Message::Signal(signal) => job.signal(signal),
-            Message::Resize(size) => {
-                if let Some(master) = job.terminal() {
-                    terminal::resize(master.as_fd(), size);
-                }
+            Message::Signal(signal) => {
+                job.signal(signal);
+                channel.send(&Message::Delivered)?;
             }
+            Message::Resize(size) => job.resize(size),
             Message::Connect { stream, port } => forward::connect(channel, stream, port),
-            Message::Ready | Message::Run { .. } | Message::Exited(_) => {}
+            Message::Ready | Message::Run { .. } | Message::Delivered | Message::Exited(_) => {}
         }
     }
 }
@@ -103,7 +105,7 @@ fn open_port() -> io::Result<File> {
 /// The emulated hardware clock tells only whole seconds.
 fn set_clock(now: SystemTime) -> io::Result<()> {
     let now = now.duration_since(SystemTime::UNIX_EPOCH).map_err(io::Error::other)?;
-    let now = nix::sys::time::TimeSpec::from_duration(now);
+    let now = TimeSpec::from_duration(now);
     // SAFETY: the call reads one `timespec` through a reference.
     Errno::result(unsafe { libc::clock_settime(libc::CLOCK_REALTIME, now.as_ref()) })?;
     Ok(())
@@ -142,7 +144,7 @@ fn enable_modprobe(request: &mut Request) -> Result<(), Error> {
     let script =
         [b"#!/bin/sh\nexec ", &modprobe[..], format!(" {options} \"$@\"\n").as_bytes()].concat();
 
-    let system = nix::sys::utsname::uname().map_err(Error::io("read the kernel's release"))?;
+    let system = uname().map_err(Error::io("read the kernel's release"))?;
     for tree in ["lib/modules", "usr/lib/modules"] {
         mounts::bind(modules, &Path::new(STATE).join(tree).join(system.release()))?;
     }

@@ -9,6 +9,9 @@ use super::kernel::Kernel;
 use super::mounts::{ROOT_TAG, TRANSPORT};
 use super::{Error, tools};
 
+/// The environment variable by which the boot script vouches for `guest-init`.
+pub const BOOT_MARK: &str = "SHIMMER_GUEST_BOOT";
+
 pub fn build(busybox: &Path, kernel: &Kernel) -> Result<Vec<u8>, Error> {
     let read = |path: &Path| fs::read(path).map_err(Error::io(format!("read {}", path.display())));
     let executable = env::current_exe().map_err(Error::io("find this executable"))?;
@@ -34,6 +37,7 @@ fn script(executable: &Path) -> Vec<u8> {
          set -e\n\
          for module in /*.ko; do /busybox insmod $module; done\n\
          /busybox mount -t 9p -o ro,{TRANSPORT},cache=loose {ROOT_TAG} /host\n\
+         export {BOOT_MARK}=1\n\
          exec /busybox switch_root /host "
     );
     [start.as_bytes(), &quote(executable.as_os_str().as_bytes()), b" guest-init\n"].concat()

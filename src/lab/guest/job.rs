@@ -1,24 +1,22 @@
 //! The command, inside the guest: its standard streams, its signals and its end.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Write};
-use std::os::fd::OwnedFd;
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
-use nix::fcntl::{FcntlArg, FdFlag, fcntl};
-use nix::pty::{Winsize, openpty};
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::sys::stat::{Mode, umask};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{self, Pid};
 
 use super::channel::{Channel, pump};
-use super::protocol::{Message, Request, StreamId, Terminal};
-use super::signals;
+use super::protocol::{Message, Request, StreamId, WindowSize};
+use super::{signals, terminal};
 
 /// How long processes that outlast the command get to end, first by SIGTERM and then by SIGKILL.
 const GRACE: Duration = Duration::from_secs(1);
@@ -28,13 +26,14 @@ const NOT_EXECUTABLE: u8 = 126;
 pub struct Job {
     /// `None` if the command could not be started.
     leader: Option<Pid>,
+    /// The master side of the command's terminal.
     terminal: Option<File>,
 }
 
 impl Job {
     /// Starts the command, and the threads that relay its streams and report its exit status.
     pub fn start(request: &Request, channel: &Channel) -> io::Result<Self> {
-        let (streams, terminal) = connect_streams(request.terminal, channel)?;
+        let (streams, terminal) = connect_streams(request, channel)?;
         let mut errors = File::from(streams.errors.try_clone()?);
         let started = spawn(request, streams).map_err(|error| {
             let program = request.command.first().cloned().unwrap_or_default();
@@ -65,9 +64,10 @@ impl Job {
         }
     }
 
-    /// The master side of the command's terminal.
-    pub fn terminal(&self) -> Option<&File> {
-        self.terminal.as_ref()
+    pub fn resize(&self, size: WindowSize) {
+        if let Some(master) = &self.terminal {
+            terminal::resize(master.as_fd(), size);
+        }
     }
 }
 
@@ -79,33 +79,33 @@ struct Streams {
 }
 
 /// Joins pipes, or a terminal whose master is returned too, to the channel.
-fn connect_streams(
-    terminal: Option<Terminal>,
-    channel: &Channel,
-) -> io::Result<(Streams, Option<File>)> {
+fn connect_streams(request: &Request, channel: &Channel) -> io::Result<(Streams, Option<File>)> {
     let (host_input, host_output) = channel.open(StreamId::STANDARD);
     let (_, host_errors) = channel.open(StreamId::ERRORS);
-    let (errors_source, errors) = io::pipe()?;
-    thread::spawn(|| pump(errors_source, host_errors));
 
-    let Some(terminal) = terminal else {
-        let ((input, input_sink), (output_source, output)) = (io::pipe()?, io::pipe()?);
-        thread::spawn(|| pump(host_input, input_sink));
-        thread::spawn(|| pump(output_source, host_output));
-        let streams = Streams { input: input.into(), output: output.into(), errors: errors.into() };
-        return Ok((streams, None));
+    let (input, output, terminal) = if let Some(size) = request.terminal {
+        let (master, slave) = terminal::open(size)?;
+        relay(host_input, master.try_clone()?);
+        relay(master.try_clone()?, host_output);
+        (slave.try_clone()?, slave, Some(master))
+    } else {
+        let ((input, sink), (source, output)) = (io::pipe()?, io::pipe()?);
+        relay(host_input, sink);
+        relay(source, host_output);
+        (input.into(), output.into(), None)
     };
+    let errors = if request.merge_errors {
+        output.try_clone()?
+    } else {
+        let (source, errors) = io::pipe()?;
+        relay(source, host_errors);
+        errors.into()
+    };
+    Ok((Streams { input, output, errors }, terminal))
+}
 
-    let pair = openpty(&Winsize::from(terminal.size), None)?;
-    for side in [&pair.master, &pair.slave] {
-        fcntl(side, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
-    }
-    let (master, slave) = (File::from(pair.master), pair.slave);
-    let (input_sink, output_source) = (master.try_clone()?, master.try_clone()?);
-    thread::spawn(|| pump(host_input, input_sink));
-    thread::spawn(|| pump(output_source, host_output));
-    let errors = if terminal.carries_errors { slave.try_clone()? } else { errors.into() };
-    Ok((Streams { input: slave.try_clone()?, output: slave, errors }, Some(master)))
+fn relay(from: impl Read + Send + 'static, to: impl Write + Send + 'static) {
+    thread::spawn(|| pump(from, to));
 }
 
 fn spawn(request: &Request, streams: Streams) -> io::Result<Pid> {

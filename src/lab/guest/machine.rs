@@ -19,6 +19,9 @@ use super::{Error, tools};
 
 /// Emulated processors contend for QEMU's locks, so more than a few gain nothing.
 const MOST_PROCESSORS: usize = 4;
+/// Every instruction that the host's programs might use, less the features that cost time when
+/// emulated: a fifth level of page table, and the promise that copying byte by byte is fast.
+const EMULATED_PROCESSOR: &str = "max,la57=off,erms=off,fsrm=off";
 /// How much of the console an error shows.
 const CONSOLE_LINES: usize = 15;
 
@@ -31,11 +34,13 @@ const KERNEL_PARAMETERS: &[&str] = &[
     // The guest holds nothing that the host's user does not, and these are slow when emulated.
     "mitigations=off",
     "init_on_alloc=0",
+    "rodata=off",
     "cryptomgr.notests",
     // A busy host delays the timers that these checks rely on.
     "no_timer_check",
     "tsc=reliable",
     "nowatchdog",
+    "sysctl.kernel.hostname=shimmer-guest",
     // Otherwise loading the module adds an interface that nobody asked for.
     "dummy.numdummies=0",
 ];
@@ -89,7 +94,7 @@ impl Machine {
     }
 
     /// Stops the machine and blames it: `what` completes "the guest …".
-    pub fn fail(self, what: impl Into<String>) -> Error {
+    pub fn fail(self, what: &str) -> Error {
         drop(self.qemu);
         let lines = Vec::from(self.console.join().unwrap_or_default());
         let console = if lines.is_empty() { "(none)".into() } else { lines.join("\n  ") };
@@ -119,10 +124,14 @@ fn command_line(specification: &Specification) -> Command {
     let mut command = Command::new(specification.qemu);
     if kvm_is_usable(Path::new("/")) {
         // QEMU takes the first accelerator that works.
-        command.args(["-accel", "kvm"]);
+        command.args(["-accel", "kvm", "-cpu", "max"]);
+    } else {
+        command.args(["-cpu", EMULATED_PROCESSOR]);
     }
     command
-        .args(["-accel", "tcg,thread=multi", "-cpu", "max"])
+        .args(["-accel", "tcg,thread=multi"])
+        // This chipset's ACPI tables are quicker to interpret than the default's.
+        .args(["-machine", "q35,sata=off,smbus=off,smm=off"])
         .args(["-smp", &processors.to_string(), "-m", &specification.memory_mib.to_string()])
         .args(["-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none"])
         .args(["-serial", "chardev:console"])

@@ -17,6 +17,7 @@ mod machine;
 mod mounts;
 mod protocol;
 mod signals;
+mod stdio;
 mod supervisor;
 mod terminal;
 pub(super) mod tools;
@@ -36,6 +37,8 @@ use self::signals::Interruption;
 use self::supervisor::Supervisor;
 
 const DEFAULT_MEMORY_MIB: u32 = 2048;
+/// With much less, the kernel stops before it can say why.
+const LEAST_MEMORY_MIB: u32 = 256;
 
 /// What the guest may reach beyond the defaults, and its size.
 #[derive(Debug, Default)]
@@ -67,6 +70,10 @@ fn boot_and_run(
     supervisor: Supervisor,
     interruption: &Interruption,
 ) -> Result<u8, Error> {
+    let memory_mib = options.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB);
+    if memory_mib < LEAST_MEMORY_MIB {
+        return Err(Error::Memory { given: memory_mib, least: LEAST_MEMORY_MIB });
+    }
     let qemu = tools::qemu()?;
     let busybox = tools::static_busybox()?;
     let listeners = forward::listen(&options.forward)?;
@@ -79,7 +86,7 @@ fn boot_and_run(
         kernel: &kernel.image,
         initramfs: &initramfs::build(&busybox, &kernel)?,
         shares: &layout.shares(),
-        memory_mib: options.memory_mib.unwrap_or(DEFAULT_MEMORY_MIB),
+        memory_mib,
     })?;
 
     let request = Request {
@@ -90,7 +97,8 @@ fn boot_and_run(
         layout,
         modules: kernel.modules.into(),
         modprobe: tools::find("modprobe").map(OsString::from),
-        terminal: terminal::describe(),
+        terminal: terminal::is_interactive().then(terminal::window_size),
+        merge_errors: stdio::outputs_coincide(),
     };
     supervisor.run(machine, request, listeners)
 }

@@ -18,6 +18,8 @@ pub enum Message {
     Run { now: SystemTime, request: Box<Request> },
     /// From the host: deliver this signal to the command.
     Signal(i32),
+    /// From the guest: it has done so.
+    Delivered,
     /// From the host: its terminal has changed size.
     Resize(WindowSize),
     /// From the host: join `stream` to a new connection to `port`.
@@ -35,8 +37,11 @@ impl StreamId {
     pub const STANDARD: Self = Self(0);
     /// Standard error.
     pub const ERRORS: Self = Self(1);
-    /// Forwarded connections count up from here.
-    pub const FIRST_CONNECTION: Self = Self(2);
+
+    /// The stream of a forwarded connection, counting from zero.
+    pub fn of_connection(number: u32) -> Self {
+        Self(Self::ERRORS.0 + 1 + number)
+    }
 }
 
 /// The command and its surroundings. Paths are `OsString`s, which serde carries even when they are
@@ -51,15 +56,10 @@ pub struct Request {
     /// The directory of the guest kernel's modules.
     pub modules: OsString,
     pub modprobe: Option<OsString>,
-    pub terminal: Option<Terminal>,
-}
-
-/// Asks for a pseudo-terminal as standard input and output.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Terminal {
-    pub size: WindowSize,
-    /// False when standard error is redirected, and so must stay apart.
-    pub carries_errors: bool,
+    /// Asks for a pseudo-terminal of this size as standard input and output.
+    pub terminal: Option<WindowSize>,
+    /// Standard output and error lead to one place, so they share a stream and keep their order.
+    pub merge_errors: bool,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -1,26 +1,23 @@
 //! The host's side of a run: waits for the boot, then relays streams and signals until the command
 //! has ended and its output is written. Threads do the waiting; one loop makes every decision.
 
-use std::fs::File;
-use std::io::{self, ErrorKind, Read, Write};
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::AsFd;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread;
 use std::time::{Duration, Instant, SystemTime};
+use std::{io, thread};
 
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use nix::sys::signal::{SigSet, Signal};
-
-use super::Error;
-use super::channel::{self, Channel, StreamReader, StreamWriter, pump};
+use super::channel::{self, Channel, StreamReader};
 use super::forward::{self, Listener};
 use super::machine::Machine;
 use super::protocol::{Message, Request, StreamId};
 use super::signals::{self, Interruption};
 use super::terminal::{self, RawMode};
+use super::{Error, stdio};
 
 /// A boot takes seconds; this leaves room for emulation on a very busy host.
 const BOOT_TIMEOUT: Duration = Duration::from_secs(90);
+/// A guest that takes longer to acknowledge a signal has hung, and Ctrl-C must still end the run.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(15);
 
 enum Event {
     Guest(Message),
@@ -28,6 +25,12 @@ enum Event {
     Signal(i32),
     Resized,
     OutputEnded(io::Result<()>),
+}
+
+enum Failure {
+    /// Completes "the guest …".
+    Guest(&'static str),
+    Output(io::Error),
 }
 
 pub struct Supervisor {
@@ -68,12 +71,12 @@ impl Supervisor {
 
         let deadline = Instant::now() + BOOT_TIMEOUT;
         loop {
-            match self.events.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
-                Ok(Event::Guest(Message::Ready)) => break,
-                Ok(Event::Signal(signal)) => return Ok(signals::exit_status(signal)),
-                Ok(Event::GuestGone) => return Err(machine.fail("stopped while booting")),
-                Ok(_) => {}
-                Err(_) => return Err(machine.fail(format!("did not boot in {BOOT_TIMEOUT:?}"))),
+            match self.next_event(Some(deadline)) {
+                Some(Event::Guest(Message::Ready)) => break,
+                Some(Event::Signal(signal)) => return Ok(signals::exit_status(signal)),
+                Some(Event::GuestGone) => return Err(machine.fail("stopped while booting")),
+                Some(_) => {}
+                None => return Err(machine.fail(&format!("did not boot in {BOOT_TIMEOUT:?}"))),
             }
         }
         self.interruption.disarm();
@@ -87,11 +90,19 @@ impl Supervisor {
         // The window may have changed during the boot.
         _ = self.sender.send(Event::Resized);
 
-        relay_input(input);
-        self.relay_output(output, io::stdout().as_fd());
-        self.relay_output(errors, io::stderr().as_fd());
-        forward::serve(listeners, &channel);
-        self.await_exit(machine, &channel)
+        thread::spawn(|| stdio::relay_input(input));
+        self.relay_output(output, io::stdout());
+        self.relay_output(errors, io::stderr());
+        let connections = forward::serve(listeners, &channel);
+
+        match self.await_exit(&outbox(channel)) {
+            Ok(status) => {
+                connections.drain();
+                Ok(status)
+            }
+            Err(Failure::Guest(what)) => Err(machine.fail(what)),
+            Err(Failure::Output(error)) => Err(Error::io("write the command's output")(error)),
+        }
     }
 
     fn connect(&self, machine: &Machine) -> io::Result<Channel> {
@@ -106,91 +117,51 @@ impl Supervisor {
         Ok(channel)
     }
 
-    fn relay_output(&self, from: StreamReader, to: BorrowedFd) {
-        let (sender, to) = (self.sender.clone(), Blocking::duplicate(to));
-        thread::spawn(move || sender.send(Event::OutputEnded(to.and_then(|to| pump(from, to)))));
+    fn relay_output(&self, from: StreamReader, to: impl AsFd + Send + 'static) {
+        let sender = self.sender.clone();
+        thread::spawn(move || sender.send(Event::OutputEnded(stdio::relay_output(from, to))));
     }
 
-    fn await_exit(&self, machine: Machine, channel: &Channel) -> Result<u8, Error> {
+    fn await_exit(&self, outbox: &Sender<Message>) -> Result<u8, Failure> {
         let mut status = None;
         let mut open_outputs = 2;
         let mut guest_is_gone = false;
-        for event in &self.events {
-            match event {
+        let mut answer_due = None;
+        loop {
+            match self.next_event(answer_due).ok_or(Failure::Guest("stopped responding"))? {
                 Event::Guest(Message::Exited(code)) => status = Some(code),
-                Event::Guest(_) => {}
+                Event::Guest(_) => answer_due = None,
                 Event::GuestGone => guest_is_gone = true,
                 // The command has ended, and a reader that takes no output is all that keeps us.
                 Event::Signal(signal) if status.is_some() || guest_is_gone => {
                     return Ok(signals::exit_status(signal));
                 }
-                Event::Signal(signal) => _ = channel.send(&Message::Signal(signal)),
-                Event::Resized => _ = channel.send(&Message::Resize(terminal::window_size())),
-                Event::OutputEnded(Err(error)) if !is_reader_gone(&error) => {
-                    return Err(Error::io("write the command's output")(error));
+                Event::Signal(signal) => {
+                    answer_due.get_or_insert(Instant::now() + ANSWER_TIMEOUT);
+                    _ = outbox.send(Message::Signal(signal));
                 }
-                Event::OutputEnded(_) => open_outputs -= 1,
-            }
-            match status {
-                Some(status) if open_outputs == 0 => return Ok(status),
-                None if open_outputs == 0 && guest_is_gone => break,
-                _ => {}
-            }
-        }
-        Err(machine.fail("stopped before the command had ended"))
-    }
-}
-
-/// A closed pipe or a terminal that hung up. The command learns of it and decides for itself.
-fn is_reader_gone(error: &io::Error) -> bool {
-    matches!(error.raw_os_error(), Some(libc::EPIPE | libc::ECONNRESET | libc::EIO))
-}
-
-fn relay_input(to: StreamWriter) {
-    thread::spawn(move || {
-        // A background job that reads its terminal is stopped, even though the command may never
-        // want input. With the signal blocked the read fails instead, which ends the input.
-        SigSet::from(Signal::SIGTTIN).thread_block()?;
-        pump(Blocking::duplicate(io::stdin().as_fd())?, to)
-    });
-}
-
-/// A standard stream, unbuffered, that waits even if whoever shares it has made it non-blocking.
-struct Blocking(File);
-
-impl Blocking {
-    fn duplicate(stream: BorrowedFd) -> io::Result<Self> {
-        Ok(Self(stream.try_clone_to_owned()?.into()))
-    }
-
-    fn retry(
-        &self,
-        readiness: PollFlags,
-        mut transfer: impl FnMut(&File) -> io::Result<usize>,
-    ) -> io::Result<usize> {
-        loop {
-            match transfer(&self.0) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                    poll(&mut [PollFd::new(self.0.as_fd(), readiness)], PollTimeout::NONE)?;
+                Event::Resized => _ = outbox.send(Message::Resize(terminal::window_size())),
+                Event::OutputEnded(result) => {
+                    result.map_err(Failure::Output)?;
+                    open_outputs -= 1;
                 }
-                result => return result,
+            }
+            if open_outputs == 0 && (status.is_some() || guest_is_gone) {
+                return status.ok_or(Failure::Guest("stopped before the command had ended"));
             }
         }
     }
-}
 
-impl Read for Blocking {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.retry(PollFlags::POLLIN, |mut file| file.read(buffer))
+    /// `None` once the deadline has passed.
+    fn next_event(&self, deadline: Option<Instant>) -> Option<Event> {
+        let patience = |deadline: Instant| deadline.saturating_duration_since(Instant::now());
+        self.events.recv_timeout(deadline.map_or(Duration::MAX, patience)).ok()
     }
 }
 
-impl Write for Blocking {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.retry(PollFlags::POLLOUT, |mut file| file.write(bytes))
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+/// Sends messages in order from another thread, since a guest that hangs blocks the sender.
+fn outbox(channel: Channel) -> Sender<Message> {
+    let (outbox, messages) = mpsc::channel();
+    thread::spawn(move || messages.iter().try_for_each(|message| channel.send(&message)));
+    outbox
 }

@@ -1,20 +1,20 @@
 //! The two terminals of an interactive run. The host's is made raw, so that the guest's does all
 //! the echoing, line editing and turning of keys into signals.
 
+use std::fs::File;
 use std::io::{self, IsTerminal};
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
-use nix::pty::Winsize;
-use nix::sys::termios::{self, SetArg, Termios};
+use nix::fcntl::{FcntlArg, FdFlag, fcntl};
+use nix::pty::{Winsize, openpty};
+use nix::sys::termios::{self, InputFlags, SetArg, Termios};
 use nix::unistd::{getpgrp, tcgetpgrp};
 
-use super::protocol::{Terminal, WindowSize};
+use super::protocol::WindowSize;
 
-/// The terminal to imitate, if standard input and output are one and we are its foreground job.
-pub fn describe() -> Option<Terminal> {
-    let interactive = io::stdout().is_terminal() && tcgetpgrp(io::stdin()) == Ok(getpgrp());
-    interactive
-        .then(|| Terminal { size: window_size(), carries_errors: io::stderr().is_terminal() })
+/// Whether standard input and output are a terminal, and we are its foreground job.
+pub fn is_interactive() -> bool {
+    io::stdout().is_terminal() && tcgetpgrp(io::stdin()) == Ok(getpgrp())
 }
 
 /// The size of the host's terminal: zero, which means unknown, if there is none.
@@ -23,6 +23,19 @@ pub fn window_size() -> WindowSize {
     // SAFETY: TIOCGWINSZ writes one `winsize` through the pointer, or nothing if it fails.
     unsafe { libc::ioctl(libc::STDOUT_FILENO, libc::TIOCGWINSZ, &raw mut size) };
     WindowSize { rows: size.ws_row, columns: size.ws_col }
+}
+
+/// Makes the guest's terminal: its master side and its slave side.
+pub fn open(size: WindowSize) -> io::Result<(File, OwnedFd)> {
+    let pair = openpty(&Winsize::from(size), None)?;
+    for side in [&pair.master, &pair.slave] {
+        fcntl(side, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
+    }
+    // Erasing a character must erase all its bytes.
+    let mut settings = termios::tcgetattr(&pair.slave)?;
+    settings.input_flags.insert(InputFlags::IUTF8);
+    termios::tcsetattr(&pair.slave, SetArg::TCSANOW, &settings)?;
+    Ok((pair.master.into(), pair.slave))
 }
 
 /// Resizes the guest's terminal, which signals its foreground job.

@@ -6,6 +6,8 @@ mod kernel;
 mod lack;
 mod privileges;
 mod report;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 use std::process::Command;
@@ -25,17 +27,17 @@ pub fn prepare() -> Result<(), Lack> {
     for feature in FEATURES {
         match kernel.state(feature) {
             State::Present => {}
-            State::NotLoaded => unloaded.push(feature),
+            state @ (State::NotLoaded | State::OutOfSight) => unloaded.push((feature, state)),
             state => return Err(kernel.lack(feature, state)),
         }
     }
     privileges::check(Path::new("/"))?;
 
-    for feature in unloaded {
+    for (feature, state) in unloaded {
         let modprobe = tools::find("modprobe").unwrap_or_else(|| "modprobe".into());
         if let Err(error) = tools::output(Command::new(modprobe).arg(feature.module)) {
             tracing::debug!(%error, module = feature.module, "cannot load a module");
-            return Err(kernel.lack(feature, State::NotLoaded));
+            return Err(kernel.lack(feature, state));
         }
     }
     Ok(())

@@ -27,7 +27,7 @@ pub fn check(root: &Path) -> Result<(), Lack> {
     }
 }
 
-fn check_credentials(root: &Path) -> Result<(), Lack> {
+pub fn check_credentials(root: &Path) -> Result<(), Lack> {
     let status = fs::read_to_string(root.join("proc/self/status")).unwrap_or_default();
     let field = |name| status.lines().find_map(|line| line.strip_prefix(name)).unwrap_or_default();
     let capabilities = u64::from_str_radix(field("CapEff:").trim(), 16).unwrap_or_default();

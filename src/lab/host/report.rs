@@ -150,3 +150,41 @@ impl fmt::Display for Section {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lab::host::tests::FakeRoot;
+
+    fn report(root: &FakeRoot, privileges: Result<(), Lack>, guest_is_ready: bool) -> Report {
+        let guest = Section { ready: guest_is_ready, checks: Vec::new() };
+        let host = host_section(&root.kernel(), privileges);
+        Report::new("6.8.0".into(), host, guest, Section::new(Vec::new()))
+    }
+
+    #[test]
+    fn unloaded_modules_stand_in_the_way_only_without_privileges() {
+        let root = FakeRoot::with_modules();
+        let privileged = report(&root, Ok(()), false);
+        assert!(privileged.can_run_labs());
+        assert!(privileged.to_string().contains("ok  MPLS                not loaded"));
+
+        let unprivileged = report(&root, Err(Lack::new("not root", "use sudo")), false);
+        assert!(!unprivileged.can_run_labs());
+        assert!(unprivileged.to_string().contains("NO  MPLS                not loaded"));
+    }
+
+    #[test]
+    fn the_guest_alone_is_enough() {
+        let report = report(&FakeRoot::new(), Ok(()), true);
+        assert!(report.can_run_labs());
+        assert!(report.to_string().ends_with("Labs run in the guest.\n"));
+    }
+
+    #[test]
+    fn a_missing_tool_is_split_into_problem_and_cure() {
+        let check = Check::program("QEMU", tools::require("no-such-program", "its-package"));
+        assert_eq!(check.state, "no-such-program is not installed");
+        assert!(check.cure.unwrap().starts_with("install the package its-package"));
+    }
+}
