@@ -1,0 +1,110 @@
+//! Routers, links and demands, valid by construction.
+//!
+//! Knows nothing of files or labels: a mistake names the offending value, and whoever read that
+//! value adds where it stood.
+
+mod demand;
+mod quantity;
+mod topology;
+
+use std::sync::Arc;
+
+pub(crate) use demand::{Demand, DemandSet, DemandSpec, parse_prefix};
+pub(crate) use quantity::{Bandwidth, Metric};
+pub(crate) use topology::{ArcId, Link, LinkId, Node, NodeId, Topology};
+
+/// A topology and the demands to carry over it.
+#[derive(Clone, Debug)]
+pub struct Network {
+    pub(crate) topology: Arc<Topology>,
+    pub(crate) demands: DemandSet,
+}
+
+impl Network {
+    pub(crate) fn new(topology: Topology) -> Self {
+        Self { topology: Arc::new(topology), demands: DemandSet::default() }
+    }
+
+    /// The network's name, which also starts the names of its lab's namespaces.
+    pub fn name(&self) -> &str {
+        &self.topology.name
+    }
+
+    pub(crate) fn add_demand(&mut self, spec: DemandSpec) -> Result<(), Invalid> {
+        let demand = spec.resolve(&self.topology)?;
+        self.demands.insert(demand, &self.topology)
+    }
+
+    /// Adds a demand of no bandwidth for every ordered pair of routers.
+    pub(crate) fn add_mesh(&mut self) -> Result<(), Invalid> {
+        let count = self.topology.nodes().len();
+        within_limit(count.saturating_mul(count.saturating_sub(1)), MOST_DEMANDS, "demands")?;
+        for from in self.topology.node_ids() {
+            for to in self.topology.node_ids().filter(|&to| to != from) {
+                self.demands.insert(Demand::between(from, to), &self.topology)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) const MOST_NODES: usize = 100_000;
+pub(crate) const MOST_LINKS: usize = 500_000;
+pub(crate) const MOST_DEMANDS: usize = 2_000_000;
+const LONGEST_NAME: usize = 1_000;
+
+/// Why a node, link or demand was refused.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub(crate) struct Invalid {
+    pub cause: String,
+    /// The attribute at fault, where one can be singled out.
+    pub attribute: Option<&'static str>,
+    /// The position within that attribute, if it is a list.
+    pub item: Option<usize>,
+}
+
+impl Invalid {
+    pub(crate) fn new(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), attribute: None, item: None }
+    }
+
+    fn about(self, attribute: &'static str) -> Self {
+        Self { attribute: Some(attribute), ..self }
+    }
+
+    fn item(self, item: usize) -> Self {
+        Self { item: Some(item), ..self }
+    }
+}
+
+fn within_limit(count: usize, limit: usize, things: &str) -> Result<(), Invalid> {
+    if count > limit {
+        return Err(Invalid::new(format!("a network may have at most {limit} {things}")));
+    }
+    Ok(())
+}
+
+/// Names end up on terminals and in logs, where a control character would act instead of show.
+pub(crate) fn check_name(name: &str) -> Result<(), Invalid> {
+    if name.trim().is_empty() {
+        return Err(Invalid::new("a name cannot be empty"));
+    }
+    if name.len() > LONGEST_NAME {
+        return Err(Invalid::new(format!("a name may be at most {LONGEST_NAME} bytes long")));
+    }
+    if name.chars().any(char::is_control) {
+        return Err(Invalid::new(format!("the name {name:?} holds a control character")));
+    }
+    Ok(())
+}
+
+/// The tail of a message about an unknown `word`: the nearest known one, if any is near.
+pub(crate) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
+    let word: String = word.to_lowercase().chars().take(64).collect();
+    let (distance, nearest) = known
+        .map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), name))
+        .min_by_key(|&(distance, _)| distance)?;
+    (distance <= word.chars().count().max(3) * 2 / 5)
+        .then(|| format!("; did you mean {nearest:?}?"))
+}

@@ -1,0 +1,232 @@
+//! The graph: routers, and links with one arc for each direction.
+
+use petgraph::Direction;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
+use rustc_hash::FxHashMap;
+
+use super::{
+    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, check_name, suggestion, within_limit,
+};
+
+/// A router, numbered in order of first mention.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct NodeId(pub(crate) u32);
+
+/// A link, numbered in the order given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct LinkId(pub(crate) u32);
+
+/// One direction of a link: even from its first endpoint, odd from its second.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct ArcId(pub(crate) u32);
+
+impl NodeId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl From<NodeId> for NodeIndex {
+    fn from(node: NodeId) -> Self {
+        Self::new(node.index())
+    }
+}
+
+impl LinkId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    pub fn arcs(self) -> [ArcId; 2] {
+        [ArcId(self.0 * 2), ArcId(self.0 * 2 + 1)]
+    }
+}
+
+impl ArcId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    pub fn link(self) -> LinkId {
+        LinkId(self.0 / 2)
+    }
+
+    pub fn reversed(self) -> Self {
+        Self(self.0 ^ 1)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Node {
+    pub name: String,
+    pub latitude: Option<f64>,
+    pub longitude: Option<f64>,
+}
+
+impl Node {
+    pub fn named(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Link {
+    pub endpoints: [NodeId; 2],
+    /// LSPs may cross it only from the first endpoint to the second.
+    pub directed: bool,
+    /// In each direction. `None` is unlimited.
+    pub capacity: Option<Bandwidth>,
+    pub metric: Metric,
+}
+
+impl Link {
+    pub fn between(first: NodeId, second: NodeId) -> Self {
+        Self { endpoints: [first, second], directed: false, capacity: None, metric: Metric::ONE }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Topology {
+    pub name: String,
+    nodes: Vec<Node>,
+    links: Vec<Link>,
+    by_name: FxHashMap<String, NodeId>,
+    /// The arcs that LSPs may use.
+    graph: DiGraph<(), ArcId>,
+    ports: Vec<Vec<ArcId>>,
+}
+
+impl Topology {
+    pub fn new(name: &str) -> Result<Self, Invalid> {
+        check_name(name)?;
+        Ok(Self { name: name.to_owned(), ..Self::default() })
+    }
+
+    pub fn add_node(&mut self, node: Node) -> Result<NodeId, Invalid> {
+        check_name(&node.name)?;
+        within_limit(self.nodes.len() + 1, MOST_NODES, "nodes")?;
+        if self.by_name.contains_key(&node.name) {
+            return Err(Invalid::new(format!("the node name {:?} is repeated", node.name)));
+        }
+        let id = NodeId(self.graph.add_node(()).index() as u32);
+        self.by_name.insert(node.name.clone(), id);
+        self.nodes.push(node);
+        self.ports.push(Vec::new());
+        Ok(id)
+    }
+
+    /// The node of that name, added if this is its first mention.
+    pub fn mention(&mut self, name: &str) -> Result<NodeId, Invalid> {
+        match self.by_name.get(name) {
+            Some(&node) => Ok(node),
+            None => self.add_node(Node::named(name)),
+        }
+    }
+
+    pub fn add_link(&mut self, link: Link) -> Result<LinkId, Invalid> {
+        let [first, second] = link.endpoints;
+        if first == second {
+            let cause = format!("a link joins {:?} to itself", self.name_of(first));
+            return Err(Invalid::new(cause).about("endpoints"));
+        }
+        within_limit(self.links.len() + 1, MOST_LINKS, "links")?;
+        let id = LinkId(self.links.len() as u32);
+        let [forward, backward] = id.arcs();
+        self.graph.add_edge(first.into(), second.into(), forward);
+        if !link.directed {
+            self.graph.add_edge(second.into(), first.into(), backward);
+        }
+        self.ports[first.index()].push(forward);
+        self.ports[second.index()].push(backward);
+        self.links.push(link);
+        Ok(id)
+    }
+
+    pub fn find(&self, name: &str) -> Result<NodeId, Invalid> {
+        self.by_name.get(name).copied().ok_or_else(|| {
+            let hint = suggestion(name, self.nodes.iter().map(|node| node.name.as_str()));
+            Invalid::new(format!("unknown node {name:?}{}", hint.unwrap_or_default()))
+        })
+    }
+
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    pub fn links(&self) -> &[Link] {
+        &self.links
+    }
+
+    pub fn node_ids(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
+        (0..self.nodes.len() as u32).map(NodeId)
+    }
+
+    pub fn link_ids(&self) -> impl Iterator<Item = LinkId> + use<> {
+        (0..self.links.len() as u32).map(LinkId)
+    }
+
+    /// Both directions of every link, whether or not LSPs may use them.
+    pub fn arc_ids(&self) -> impl Iterator<Item = ArcId> + use<> {
+        self.link_ids().flat_map(LinkId::arcs)
+    }
+
+    pub fn name_of(&self, node: NodeId) -> &str {
+        &self.nodes[node.index()].name
+    }
+
+    pub fn link_of(&self, arc: ArcId) -> &Link {
+        &self.links[arc.link().index()]
+    }
+
+    /// The router that `arc` leaves.
+    pub fn tail(&self, arc: ArcId) -> NodeId {
+        self.link_of(arc).endpoints[arc.index() % 2]
+    }
+
+    /// The router that `arc` leads to.
+    pub fn head(&self, arc: ArcId) -> NodeId {
+        self.tail(arc.reversed())
+    }
+
+    /// Every link of `node` in order, each as the arc that leaves it, whatever the link's direction.
+    pub fn ports(&self, node: NodeId) -> &[ArcId] {
+        &self.ports[node.index()]
+    }
+
+    /// The arcs on which LSPs may enter `node`.
+    pub fn arcs_into(&self, node: NodeId) -> impl Iterator<Item = ArcId> {
+        self.graph.edges_directed(node.into(), Direction::Incoming).map(|edge| *edge.weight())
+    }
+
+    /// The parallel arcs on which LSPs may go from `tail` to `head`.
+    pub fn arcs_between(&self, tail: NodeId, head: NodeId) -> impl Iterator<Item = ArcId> {
+        let leaving = self.graph.edges(tail.into());
+        leaving.filter(move |edge| edge.target() == head.into()).map(|edge| *edge.weight())
+    }
+
+    /// The routers along `route`, both ends included.
+    pub fn routers_on(&self, route: &[ArcId]) -> impl Iterator<Item = NodeId> {
+        let ingress = route.first().map(|&arc| self.tail(arc));
+        ingress.into_iter().chain(route.iter().map(|&arc| self.head(arc)))
+    }
+
+    /// The name of the interface from which `arc` leaves.
+    pub fn interface(&self, arc: ArcId) -> String {
+        let position = self.ports(self.tail(arc)).partition_point(|&port| port < arc);
+        format!("eth{}", position + 1)
+    }
+
+    /// An unlimited network with the given links between nodes named by their numbers.
+    #[cfg(test)]
+    pub fn numbered(nodes: u32, links: &[(u32, u32)]) -> Self {
+        let mut topology = Self::new("test").unwrap();
+        for node in 0..nodes {
+            topology.mention(&node.to_string()).unwrap();
+        }
+        for &(first, second) in links {
+            topology.add_link(Link::between(NodeId(first), NodeId(second))).unwrap();
+        }
+        topology
+    }
+}
