@@ -1,0 +1,207 @@
+//! Parses a document against its expected shape.
+//!
+//! Knowing the shape is what keeps names text: asked for a string, the YAML parser hands over
+//! `no`, `010` and `1e3` as they were typed. It also bounds nesting by the shape's own depth.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use rustc_hash::FxHashSet;
+use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
+
+use super::Syntax;
+use crate::network::suggestion;
+
+pub(in crate::formats) enum Shape {
+    Name,
+    /// A number, flag or other single value, which may be null.
+    Scalar,
+    List(&'static Shape),
+    /// A map with these keys and no others.
+    Record(&'static [(&'static str, Shape)]),
+    /// A list of names, or a map from each name to its attributes.
+    Named(&'static Shape),
+}
+
+pub(super) enum Value {
+    Null,
+    Text(Box<str>),
+    List(Vec<Value>),
+    Map(Vec<(Cow<'static, str>, Value)>),
+}
+
+/// YAML's key for copying in the entries of another map.
+const MERGE: &str = "<<";
+
+#[derive(Clone, Copy)]
+pub(super) struct Reader {
+    pub shape: &'static Shape,
+    pub syntax: Syntax,
+}
+
+impl Reader {
+    fn of(self, shape: &'static Shape) -> Self {
+        Self { shape, ..self }
+    }
+
+    fn text<E: de::Error>(
+        self,
+        text: impl Into<Box<str>>,
+        found: de::Unexpected,
+    ) -> Result<Value, E> {
+        match (self.shape, found) {
+            // JSON has already turned these into values, so their spelling is lost.
+            (Shape::Name, de::Unexpected::Float(_) | de::Unexpected::Bool(_)) => {
+                Err(E::invalid_type(found, &"a name in quotes"))
+            }
+            (Shape::Name | Shape::Scalar, _) => Ok(Value::Text(text.into())),
+            _ => Err(E::invalid_type(found, &self)),
+        }
+    }
+
+    fn record<'de, A: MapAccess<'de>>(
+        self,
+        fields: &'static [(&'static str, Shape)],
+        mut map: A,
+    ) -> Result<Value, A::Error> {
+        let mut entries: Vec<(Cow<str>, Value)> = Vec::new();
+        let mut merged = Vec::new();
+        while let Some(field) = map.next_key_seed(Key(|key: &str| {
+            if entries.iter().any(|(seen, _)| seen == key) {
+                return Err(format!("the key {key:?} is repeated"));
+            }
+            match fields.iter().find(|(name, _)| *name == key) {
+                None if key != MERGE => Err(unknown_key(key, fields)),
+                field => Ok(field),
+            }
+        }))? {
+            if let Some((name, shape)) = field {
+                entries.push((Cow::Borrowed(name), map.next_value_seed(self.of(shape))?));
+            } else if let Value::Map(defaults) = map.next_value_seed(self)? {
+                merged = defaults;
+            }
+        }
+        merged.retain(|(key, _)| entries.iter().all(|(own, _)| own != key));
+        entries.append(&mut merged);
+        Ok(Value::Map(entries))
+    }
+
+    fn named<'de, A: MapAccess<'de>>(self, mut map: A) -> Result<Value, A::Error> {
+        let mut entries = Vec::new();
+        let mut seen = FxHashSet::default();
+        while let Some(name) = map.next_key_seed(Key(|name: &str| {
+            let is_new = seen.insert(name.to_owned());
+            is_new.then(|| name.to_owned()).ok_or_else(|| format!("the name {name:?} is repeated"))
+        }))? {
+            entries.push((Cow::Owned(name), map.next_value_seed(self)?));
+        }
+        Ok(Value::Map(entries))
+    }
+}
+
+fn unknown_key(key: &str, fields: &[(&str, Shape)]) -> String {
+    let names = fields.iter().map(|&(name, _)| name);
+    let hint = suggestion(key, names.clone())
+        .unwrap_or_else(|| format!("; the keys here are {}", names.collect::<Vec<_>>().join(", ")));
+    format!("unknown key {key:?}{hint}")
+}
+
+impl<'de> DeserializeSeed<'de> for Reader {
+    type Value = Value;
+
+    fn deserialize<D: Deserializer<'de>>(self, parser: D) -> Result<Value, D::Error> {
+        match (self.shape, self.syntax) {
+            (Shape::Name | Shape::Scalar, Syntax::Yaml) => parser.deserialize_str(self),
+            _ => parser.deserialize_any(self),
+        }
+    }
+}
+
+impl<'de> Visitor<'de> for Reader {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.shape {
+            Shape::Name => f.write_str("a name"),
+            Shape::Scalar => f.write_str("a single value"),
+            Shape::List(_) => f.write_str("a list"),
+            Shape::Named(_) => f.write_str("a list of names, or a map from name to attributes"),
+            Shape::Record(fields) => {
+                let names: Vec<&str> = fields.iter().map(|&(name, _)| name).collect();
+                write!(f, "a map with keys among {}", names.join(", "))
+            }
+        }
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
+        if matches!((self.shape, text), (Shape::Scalar, "" | "~" | "null")) {
+            return Ok(Value::Null);
+        }
+        self.text(text, de::Unexpected::Str(text))
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Value, E> {
+        self.text(number.to_string(), de::Unexpected::Unsigned(number))
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Value, E> {
+        self.text(number.to_string(), de::Unexpected::Signed(number))
+    }
+
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Value, E> {
+        self.text(number.to_string(), de::Unexpected::Float(number))
+    }
+
+    fn visit_bool<E: de::Error>(self, flag: bool) -> Result<Value, E> {
+        self.text(flag.to_string(), de::Unexpected::Bool(flag))
+    }
+
+    fn visit_unit<E: de::Error>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_none<E: de::Error>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Value, A::Error> {
+        let item = match self.shape {
+            Shape::List(item) => item,
+            Shape::Named(_) => &Shape::Name,
+            _ => return Err(de::Error::invalid_type(de::Unexpected::Other("list"), &self)),
+        };
+        let items = std::iter::from_fn(|| list.next_element_seed(self.of(item)).transpose());
+        items.collect::<Result<_, _>>().map(Value::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Value, A::Error> {
+        match self.shape {
+            Shape::Record(fields) => self.record(fields, map),
+            Shape::Named(attributes) => self.of(attributes).named(map),
+            _ => Err(de::Error::invalid_type(de::Unexpected::Map, &self)),
+        }
+    }
+}
+
+/// Judges a key while the parser still stands on it, so that a refusal gets the key's own line.
+struct Key<F>(F);
+
+impl<'de, T, F: FnOnce(&str) -> Result<T, String>> DeserializeSeed<'de> for Key<F> {
+    type Value = T;
+
+    fn deserialize<D: Deserializer<'de>>(self, parser: D) -> Result<T, D::Error> {
+        parser.deserialize_str(self)
+    }
+}
+
+impl<T, F: FnOnce(&str) -> Result<T, String>> Visitor<'_> for Key<F> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a key")
+    }
+
+    fn visit_str<E: de::Error>(self, key: &str) -> Result<T, E> {
+        self.0(key).map_err(E::custom)
+    }
+}
