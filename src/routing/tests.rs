@@ -1,0 +1,118 @@
+use std::collections::HashMap;
+
+use petgraph::algo::dijkstra;
+use petgraph::graph::DiGraph;
+use proptest::prelude::*;
+
+use super::*;
+use crate::network::{Bandwidth, Link, Metric, NodeId};
+use crate::testing::{seeded, topologies};
+
+fn demand(from: u32, to: u32, bandwidth: &str) -> Demand {
+    Demand { bandwidth: bandwidth.parse().unwrap(), ..Demand::between(NodeId(from), NodeId(to)) }
+}
+
+fn pair(capacities: &[&str]) -> Topology {
+    let mut topology = Topology::numbered(3, &[]);
+    for capacity in capacities {
+        let capacity = Some(capacity.parse().unwrap());
+        topology.add_link(Link { capacity, ..Link::between(NodeId(0), NodeId(1)) }).unwrap();
+    }
+    topology
+}
+
+fn outcomes(topology: &Topology, demands: &[Demand]) -> Vec<Result<u32, String>> {
+    let routes = route_all(topology, &demands.iter().collect::<Vec<_>>()).into_iter();
+    routes.map(|route| route.map(|route| route[0].0).map_err(|why| why.to_string())).collect()
+}
+
+#[test]
+fn capacity_is_per_direction_and_spills_onto_a_parallel_link() {
+    let there = demand(0, 1, "10G");
+    let demands = [there.clone(), demand(1, 0, "10G"), there.clone(), there];
+    assert_eq!(
+        outcomes(&pair(&["10G", "10G"]), &demands),
+        [Ok(0), Ok(1), Ok(2), Err("no path with 10G free".into())]
+    );
+}
+
+#[test]
+fn decimal_bandwidths_add_up_exactly() {
+    assert_eq!(outcomes(&pair(&["0.3"]), &vec![demand(0, 1, "0.1"); 3]), [Ok(0), Ok(0), Ok(0)]);
+}
+
+#[test]
+fn a_pinned_demand_reserves_first() {
+    let pinned = Demand { pinned: Some([NodeId(0), NodeId(1)].into()), ..demand(0, 1, "1") };
+    let outcomes = outcomes(&pair(&["1"]), &[demand(0, 1, "1"), pinned.clone(), pinned]);
+    assert_eq!(outcomes[0], Err("no path with 1 free".into()));
+    assert_eq!(outcomes[1], Ok(0));
+    assert_eq!(outcomes[2], Err("its pinned path has less than 1 free from 0 to 1".into()));
+}
+
+#[test]
+fn a_directed_link_carries_one_way() {
+    let mut topology = Topology::numbered(2, &[]);
+    topology.add_link(Link { directed: true, ..Link::between(NodeId(0), NodeId(1)) }).unwrap();
+    let outcomes = outcomes(&topology, &[demand(0, 1, "0"), demand(1, 0, "0")]);
+    assert_eq!(outcomes, [Ok(0), Err("no path from 1 to 0: they are not connected".into())]);
+}
+
+fn length(topology: &Topology, route: &[ArcId]) -> Metric {
+    route.iter().fold(Metric::default(), |sum, &arc| sum + topology.link_of(arc).metric)
+}
+
+proptest! {
+    #![proptest_config(seeded(64))]
+
+    #[test]
+    fn every_part_of_a_route_is_the_route_between_its_ends(topology in topologies(12)) {
+        let mut reservations = Reservations::new(&topology);
+        let mut routes = HashMap::new();
+        for from in topology.node_ids() {
+            for to in topology.node_ids().filter(|&to| to != from) {
+                let route = reservations.admit(&topology, &Demand::between(from, to)).unwrap();
+                routes.insert((from, to), route);
+            }
+        }
+        for route in routes.values() {
+            for part in (1..route.len()).flat_map(|hops| route.windows(hops)) {
+                let ends = (topology.tail(part[0]), topology.head(part[part.len() - 1]));
+                prop_assert_eq!(&routes[&ends], part);
+            }
+        }
+    }
+
+    #[test]
+    fn each_route_is_as_short_as_petgraph_finds_over_the_arcs_with_room(
+        shape in topologies(8),
+        wishes in prop::collection::vec((0..8u32, 1..8u32, 1..4u32), 1..40),
+    ) {
+        let nodes = shape.nodes().len() as u32;
+        let mut topology = Topology::numbered(nodes, &[]);
+        let capacity: Bandwidth = "5".parse().unwrap();
+        for link in shape.links() {
+            topology.add_link(Link { capacity: Some(capacity), ..link.clone() }).unwrap();
+        }
+        let mut reservations = Reservations::new(&topology);
+        let mut free = vec![5; topology.arc_ids().count()];
+        for (from, offset, size) in wishes {
+            let from = from % nodes;
+            let to = (from + 1 + offset % (nodes - 1)) % nodes;
+            let mut graph = DiGraph::<(), Metric>::new();
+            let ids: Vec<_> = (0..nodes).map(|_| graph.add_node(())).collect();
+            for arc in topology.arc_ids().filter(|arc| free[arc.index()] >= size) {
+                let (tail, head) = (topology.tail(arc), topology.head(arc));
+                graph.add_edge(tail.into(), head.into(), topology.link_of(arc).metric);
+            }
+            let distances = dijkstra(&graph, ids[from as usize], None, |edge| *edge.weight());
+            let route = reservations.admit(&topology, &demand(from, to, &size.to_string())).ok();
+            let found = route.as_ref().map(|route| length(&topology, route));
+            prop_assert_eq!(found, distances.get(&ids[to as usize]).copied());
+            for arc in route.iter().flatten() {
+                prop_assert!(free[arc.index()] >= size);
+                free[arc.index()] -= size;
+            }
+        }
+    }
+}
