@@ -1,0 +1,158 @@
+//! What a label stands for: the steps that a packet takes until that label's work is done.
+//!
+//! A base label means the rest of its route, delivery included. A tunnel label means the rest of
+//! its segment. With penultimate-hop popping no label delivers, so a base label and a tunnel label
+//! over the same arcs mean the same, and are one.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::{Label, Tables};
+use crate::network::{ArcId, NodeId, Topology};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Step {
+    Send(ArcId),
+    Deliver(NodeId),
+}
+
+impl Step {
+    pub fn router(self, topology: &Topology) -> NodeId {
+        match self {
+            Self::Send(arc) => topology.tail(arc),
+            Self::Deliver(node) => node,
+        }
+    }
+
+    pub fn arc(self) -> Option<ArcId> {
+        match self {
+            Self::Send(arc) => Some(arc),
+            Self::Deliver(_) => None,
+        }
+    }
+}
+
+/// A sequence of steps, interned in [`Meanings`], so that equal sequences compare equal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Meaning(u32);
+
+impl Meaning {
+    /// No steps, which takes no label.
+    pub const NOTHING: Self = Self(u32::MAX);
+}
+
+/// Sequences as linked lists that share their tails.
+#[derive(Default)]
+pub(super) struct Meanings {
+    cells: Vec<(Step, Meaning)>,
+    index: FxHashMap<(Step, Meaning), Meaning>,
+}
+
+impl Meanings {
+    pub fn prepend(&mut self, step: Step, rest: Meaning) -> Meaning {
+        *self.index.entry((step, rest)).or_insert_with(|| {
+            self.cells.push((step, rest));
+            Meaning(self.cells.len() as u32 - 1)
+        })
+    }
+
+    pub fn steps(&self, meaning: Meaning) -> impl Iterator<Item = Step> {
+        let cell = |meaning: Meaning| self.cells.get(meaning.0 as usize);
+        std::iter::successors(cell(meaning), move |&&(_, rest)| cell(rest)).map(|&(step, _)| step)
+    }
+
+    fn join(&mut self, first: Meaning, second: Meaning) -> Meaning {
+        if second == Meaning::NOTHING {
+            return first;
+        }
+        let steps: Vec<Step> = self.steps(first).collect();
+        steps.into_iter().rev().fold(second, |rest, step| self.prepend(step, rest))
+    }
+}
+
+/// What an entry was found to do.
+#[derive(Clone, Copy)]
+struct Reading {
+    meaning: Meaning,
+    steps: usize,
+    /// Where the label beneath is looked up. `None` after delivery.
+    end: Option<NodeId>,
+}
+
+/// No packet outlives this many hops, so tables that lead further mean nothing.
+const LONGEST: usize = 256;
+
+/// Works out the meanings of entries by following them through any tables, however damaged.
+pub(crate) struct Interpreter<'a> {
+    topology: &'a Topology,
+    tables: &'a Tables,
+    pub(super) meanings: Meanings,
+    readings: FxHashMap<(NodeId, Label), Option<Reading>>,
+    /// Labels that something refers to, but that no entry holds.
+    pub(super) missing: FxHashSet<(NodeId, Label)>,
+}
+
+impl<'a> Interpreter<'a> {
+    pub fn new(topology: &'a Topology, tables: &'a Tables) -> Self {
+        let (meanings, readings, missing) = Default::default();
+        Self { topology, tables, meanings, readings, missing }
+    }
+
+    /// How many steps `label` stands for. Every entry that it leads to stands for fewer.
+    pub fn distance(&mut self, node: NodeId, label: Label) -> Option<usize> {
+        Some(self.read(node, label, 0)?.steps)
+    }
+
+    /// `None` if the entry is missing, or leads to one that is, or loops.
+    pub(super) fn meaning(&mut self, node: NodeId, label: Label) -> Option<Meaning> {
+        Some(self.read(node, label, 0)?.meaning)
+    }
+
+    /// The router that looks up each label of a stack sent along `arc`, as far as can be told.
+    pub(super) fn owners(&mut self, arc: ArcId, stack: &[Label]) -> SmallVec<[NodeId; 4]> {
+        let mut owner = Some(self.topology.head(arc));
+        let owners = stack.iter().map_while(|&label| {
+            let node = owner?;
+            owner = self.read(node, label, 0).and_then(|reading| reading.end);
+            Some(node)
+        });
+        owners.collect()
+    }
+
+    fn read(&mut self, node: NodeId, label: Label, nesting: usize) -> Option<Reading> {
+        if let Some(&known) = self.readings.get(&(node, label)) {
+            return known;
+        }
+        if nesting > LONGEST {
+            return None;
+        }
+        // Meeting this entry again while it is being read is a loop.
+        self.readings.insert((node, label), None);
+        let reading = self.follow(node, label, nesting);
+        self.readings.insert((node, label), reading);
+        reading
+    }
+
+    fn follow(&mut self, node: NodeId, label: Label, nesting: usize) -> Option<Reading> {
+        let Some(entry) = self.tables[node].get(&label) else {
+            self.missing.insert((node, label));
+            return None;
+        };
+        let mut end = entry.next.map(|arc| self.topology.head(arc));
+        let mut steps = 1;
+        let mut parts = SmallVec::<[Meaning; 4]>::new();
+        for &out in entry.out.iter() {
+            let part = self.read(end?, out, nesting + 1)?;
+            parts.push(part.meaning);
+            steps += part.steps;
+            end = part.end;
+        }
+        if steps > LONGEST {
+            return None;
+        }
+        let rest =
+            parts.iter().rfold(Meaning::NOTHING, |rest, &part| self.meanings.join(part, rest));
+        let step = entry.next.map_or(Step::Deliver(node), Step::Send);
+        Some(Reading { meaning: self.meanings.prepend(step, rest), steps, end })
+    }
+}

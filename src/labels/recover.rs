@@ -1,0 +1,205 @@
+//! Gives a plan the label numbers that routers already use for the same meanings.
+//!
+//! Nothing is stored between runs: walking the routers' own tables tells what each number stands
+//! for. A number keeps that meaning while it is in use, so any mixture of the old tables and the
+//! new ones forwards correctly.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::meaning::Meaning;
+use super::{Entry, Exhausted, Forwarding, Interpreter, Label, Stack, Tables};
+use crate::network::{ArcId, NodeId, Topology};
+
+/// How an ingress sends packets into the tables.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Entrance {
+    pub arc: ArcId,
+    pub push: Stack,
+}
+
+/// What routers hold.
+pub(crate) struct Installed {
+    /// Our entries, where they make sense on this topology.
+    pub tables: Tables,
+    /// Every number that holds anything, ours or not.
+    pub occupied: FxHashSet<(NodeId, Label)>,
+    /// The numbers that are someone else's.
+    pub foreign: FxHashSet<(NodeId, Label)>,
+    /// All our ingress routes.
+    pub entrances: FxHashSet<Entrance>,
+    /// For each planned route, the ingress route that carries it now.
+    pub carriers: Vec<Option<Entrance>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// The numbers will be written, so none may change its meaning or belong to someone else.
+    Update,
+    /// The numbers will only be compared. A damaged entry keeps its number, whatever it has become,
+    /// so that the difference shows at that router and not upstream.
+    Audit,
+}
+
+pub(crate) fn renumber(
+    topology: &Topology,
+    routes: &[&[ArcId]],
+    planned: &Forwarding,
+    installed: &Installed,
+    purpose: Purpose,
+) -> Result<Forwarding, Exhausted> {
+    let mut matcher = Matcher::new(topology, routes, planned, installed);
+    let intact = matcher.intact();
+    let mended = matcher.with_damaged(intact.clone(), purpose);
+    if mended.numbers.len() > intact.numbers.len() {
+        // Refilling a hole revives all traffic that leads into it, so all of it must be planned.
+        let forwarding = matcher.rewrite(mended)?;
+        let entrances = routes.iter().zip(&forwarding.pushes);
+        let entrances =
+            entrances.map(|(route, push)| Entrance { arc: route[0], push: push.clone() });
+        if purpose == Purpose::Audit || installed.entrances.is_subset(&entrances.collect()) {
+            return Ok(forwarding);
+        }
+    }
+    matcher.rewrite(intact)
+}
+
+type Slot = (NodeId, Label);
+
+/// Planned labels paired one to one with the numbers that they take.
+#[derive(Clone, Default)]
+struct Pairing {
+    numbers: FxHashMap<Slot, Label>,
+    taken: FxHashSet<Slot>,
+}
+
+impl Pairing {
+    /// Pairs them unless either is paired already.
+    fn offer(&mut self, node: NodeId, planned: Label, number: Label) {
+        if !self.numbers.contains_key(&(node, planned)) && self.taken.insert((node, number)) {
+            self.numbers.insert((node, planned), number);
+        }
+    }
+}
+
+struct Matcher<'a> {
+    topology: &'a Topology,
+    routes: &'a [&'a [ArcId]],
+    planned: &'a Forwarding,
+    installed: &'a Installed,
+    plan: Interpreter<'a>,
+    /// The meanings of installed entries, comparable with those of `plan`.
+    held: FxHashMap<Slot, Meaning>,
+    missing: FxHashSet<Slot>,
+    /// The planned label and the installed one that an LSP meets at each router, for as long as
+    /// the installed tables keep it on its planned route.
+    meetings: Vec<(NodeId, Label, Label)>,
+}
+
+impl<'a> Matcher<'a> {
+    fn new(
+        topology: &'a Topology,
+        routes: &'a [&'a [ArcId]],
+        planned: &'a Forwarding,
+        installed: &'a Installed,
+    ) -> Self {
+        let mut routers = Interpreter::new(topology, &installed.tables);
+        let held = (installed.tables.iter())
+            .filter_map(|(node, label, _)| Some(((node, label), routers.meaning(node, label)?)))
+            .collect();
+        for Entrance { arc, push } in &installed.entrances {
+            routers.owners(*arc, push);
+        }
+        let mut plan = Interpreter::new(topology, &planned.tables);
+        plan.meanings = routers.meanings;
+
+        let mut meetings = Vec::new();
+        for ((route, push), carrier) in routes.iter().zip(&planned.pushes).zip(&installed.carriers)
+        {
+            let Some(carrier) = carrier.as_ref().filter(|carrier| carrier.arc == route[0]) else {
+                continue;
+            };
+            let (mut wanted, mut found) = (push.clone(), carrier.push.clone());
+            for node in route.iter().map(|&arc| topology.head(arc)) {
+                let (Some(&label), Some(&number)) = (wanted.first(), found.first()) else { break };
+                meetings.push((node, label, number));
+                let entry = &planned.tables[node][&label];
+                let twin = installed.tables[node].get(&number);
+                let Some(twin) = twin.filter(|twin| twin.next == entry.next) else { break };
+                (wanted, found) = (wanted.swapped(&entry.out), found.swapped(&twin.out));
+            }
+        }
+        let missing = routers.missing;
+        Self { topology, routes, planned, installed, plan, held, missing, meetings }
+    }
+
+    /// Pairs labels of equal meaning. Where several numbers mean the same, an LSP keeps its own.
+    fn intact(&mut self) -> Pairing {
+        let mut pairing = Pairing::default();
+        if self.held.is_empty() {
+            return pairing;
+        }
+        for &(node, label, number) in &self.meetings {
+            let held = self.held.get(&(node, number)).copied();
+            if held.is_some() && held == self.plan.meaning(node, label) {
+                pairing.offer(node, label, number);
+            }
+        }
+        let mut spare: FxHashMap<Meaning, Vec<Label>> = FxHashMap::default();
+        for (&(_, number), &meaning) in
+            self.held.iter().filter(|(slot, _)| !pairing.taken.contains(slot))
+        {
+            spare.entry(meaning).or_default().push(number);
+        }
+        spare.values_mut().for_each(|numbers| numbers.sort_unstable_by(|a, b| b.cmp(a)));
+        for (node, label, _) in self.planned.tables.iter() {
+            if !pairing.numbers.contains_key(&(node, label))
+                && let Some(meaning) = self.plan.meaning(node, label)
+                && let Some(number) = spare.get_mut(&meaning).and_then(Vec::pop)
+            {
+                pairing.offer(node, label, number);
+            }
+        }
+        pairing
+    }
+
+    /// Pairs the remaining labels with the numbers that their LSPs run into.
+    fn with_damaged(&self, mut pairing: Pairing, purpose: Purpose) -> Pairing {
+        for &(node, label, number) in &self.meetings {
+            let is_ours = !self.installed.foreign.contains(&(node, number));
+            let is_usable = (Label::LOWEST..=Label::HIGHEST).contains(&number);
+            let is_void = is_ours && is_usable && !self.held.contains_key(&(node, number));
+            if is_void || purpose == Purpose::Audit {
+                pairing.offer(node, label, number);
+            }
+        }
+        pairing
+    }
+
+    /// Gives unpaired labels the lowest numbers that nothing holds or refers to.
+    fn rewrite(&mut self, mut pairing: Pairing) -> Result<Forwarding, Exhausted> {
+        let mut free = vec![Label::LOWEST; self.topology.nodes().len()];
+        for (node, label, _) in self.planned.tables.iter() {
+            while !pairing.numbers.contains_key(&(node, label)) {
+                let slot = (node, free[node.index()].take(node, self.topology)?);
+                if !self.installed.occupied.contains(&slot) && !self.missing.contains(&slot) {
+                    pairing.offer(node, label, slot.1);
+                }
+            }
+        }
+
+        let mut translate = |arc: ArcId, stack: &Stack| -> Stack {
+            let slots = self.plan.owners(arc, stack).into_iter().zip(stack.iter().copied());
+            slots.map(|slot| pairing.numbers[&slot]).collect()
+        };
+        let mut tables = Tables::new(self.topology);
+        for (node, label, &Entry { ref out, next }) in self.planned.tables.iter() {
+            let out = next.map(|arc| translate(arc, out)).unwrap_or_default();
+            tables[node].insert(pairing.numbers[&(node, label)], Entry { out, next });
+        }
+        let lsps = self.routes.iter().zip(&self.planned.pushes);
+        Ok(Forwarding {
+            pushes: lsps.map(|(route, push)| translate(route[0], push)).collect(),
+            tables,
+        })
+    }
+}

@@ -1,0 +1,136 @@
+//! Labels, stacks, and the tables that hold them.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::{Deref, Index, IndexMut};
+
+use serde::Serialize;
+use smallvec::SmallVec;
+
+use crate::network::{ArcId, NodeId, Topology};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
+pub(crate) struct Label(pub u32);
+
+impl Label {
+    /// The numbers below are reserved by RFC 3032.
+    pub const LOWEST: Self = Self(16);
+    /// One less than twenty bits allow: Linux's table cannot be made larger.
+    pub const HIGHEST: Self = Self(1_048_574);
+
+    /// The number after this one at `node`, which must itself be usable.
+    pub(super) fn take(&mut self, node: NodeId, topology: &Topology) -> Result<Self, Exhausted> {
+        if *self > Self::HIGHEST {
+            return Err(Exhausted(topology.name_of(node).to_owned()));
+        }
+        Ok(std::mem::replace(self, Self(self.0 + 1)))
+    }
+}
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{0} needs more labels than a router has")]
+pub(crate) struct Exhausted(String);
+
+/// Labels, top first.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+pub(crate) struct Stack(SmallVec<[Label; 4]>);
+
+impl Stack {
+    /// This stack with its top label replaced by `out`.
+    pub fn swapped(&self, out: &Self) -> Self {
+        out.iter().chain(self.iter().skip(1)).copied().collect()
+    }
+}
+
+impl Deref for Stack {
+    type Target = [Label];
+
+    fn deref(&self) -> &[Label] {
+        &self.0
+    }
+}
+
+impl FromIterator<Label> for Stack {
+    fn from_iter<I: IntoIterator<Item = Label>>(labels: I) -> Self {
+        Self(labels.into_iter().collect())
+    }
+}
+
+/// As `ip` writes it: `100/200`.
+impl fmt::Display for Stack {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some((top, below)) = self.split_first() else { return f.write_str("-") };
+        write!(f, "{top}")?;
+        below.iter().try_for_each(|label| write!(f, "/{label}"))
+    }
+}
+
+/// Removes the top label, puts on `out`, and sends the packet along `next` or else delivers it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub out: Stack,
+    pub next: Option<ArcId>,
+}
+
+impl Entry {
+    pub fn operation(&self) -> &'static str {
+        match self.out.len() {
+            0 => "pop",
+            1 => "swap",
+            _ => "swap+push",
+        }
+    }
+}
+
+/// One label table for each router.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Tables(Vec<BTreeMap<Label, Entry>>);
+
+impl Tables {
+    pub fn new(topology: &Topology) -> Self {
+        Self(vec![BTreeMap::new(); topology.nodes().len()])
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.iter().map(BTreeMap::len).sum()
+    }
+
+    pub fn largest(&self) -> usize {
+        self.0.iter().map(BTreeMap::len).max().unwrap_or(0)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (NodeId, Label, &Entry)> {
+        (0..)
+            .map(NodeId)
+            .zip(&self.0)
+            .flat_map(|(node, table)| table.iter().map(move |(&label, entry)| (node, label, entry)))
+    }
+}
+
+impl Index<NodeId> for Tables {
+    type Output = BTreeMap<Label, Entry>;
+
+    fn index(&self, node: NodeId) -> &Self::Output {
+        &self.0[node.index()]
+    }
+}
+
+impl IndexMut<NodeId> for Tables {
+    fn index_mut(&mut self, node: NodeId) -> &mut Self::Output {
+        &mut self.0[node.index()]
+    }
+}
+
+/// All that routers need in order to carry a set of routes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Forwarding {
+    /// What the ingress of each route pushes.
+    pub pushes: Vec<Stack>,
+    pub tables: Tables,
+}

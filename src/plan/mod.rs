@@ -1,0 +1,207 @@
+//! A network routed, labelled and checked: the value that everything downstream works from.
+
+mod probe;
+
+use std::net::Ipv4Addr;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+use serde::Serialize;
+
+use crate::labels::{
+    self, Exhausted, Forwarding, Hop, Method, Problem, Search, Stack, Tables, WalkFault,
+};
+use crate::network::{ArcId, Bandwidth, Demand, Network, NodeId, Topology};
+use crate::routing::{self, Route};
+use probe::Probes;
+
+/// How to plan.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PlanOptions {
+    /// How labels are shared.
+    pub method: Method,
+    /// The most labels that a packet may carry.
+    pub depth: usize,
+    /// Penultimate-hop popping: the last link of each route carries no label.
+    pub php: bool,
+    /// The same network, options and seed give the same plan.
+    pub seed: u64,
+}
+
+impl Default for PlanOptions {
+    fn default() -> Self {
+        Self { method: Method::default(), depth: 2, php: false, seed: 0 }
+    }
+}
+
+/// Routes and label tables for a network's demands. Every LSP has been walked through the tables.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub(crate) topology: Arc<Topology>,
+    pub(crate) options: PlanOptions,
+    pub(crate) lsps: Vec<Lsp>,
+    pub(crate) blocked: Vec<Blocked>,
+    pub(crate) tables: Tables,
+    pub(crate) summary: Summary,
+}
+
+/// The size of a plan.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The entries in all label tables.
+    pub labels: usize,
+    /// The entries that the same routes need with no sharing.
+    pub unreduced: usize,
+    /// No plan for these routes within the depth has fewer labels.
+    pub lower_bound: usize,
+    /// The largest table.
+    pub max_per_node: usize,
+    /// The most labels on any packet.
+    pub max_depth: usize,
+}
+
+/// A label switched path.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Lsp {
+    pub name: String,
+    pub route: Route,
+    pub push: Stack,
+    /// An address at the egress that only this LSP reaches.
+    pub probe: Ipv4Addr,
+    pub bandwidth: Bandwidth,
+    pub prefixes: Vec<IpNet>,
+}
+
+impl Lsp {
+    pub fn ingress(&self, topology: &Topology) -> NodeId {
+        topology.tail(self.route[0])
+    }
+
+    pub fn egress(&self, topology: &Topology) -> NodeId {
+        topology.head(self.route[self.route.len() - 1])
+    }
+
+    /// Everything that the ingress steers into this LSP.
+    pub fn destinations(&self) -> impl Iterator<Item = IpNet> {
+        std::iter::once(IpNet::V4(self.probe.into())).chain(self.prefixes.iter().copied())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Blocked {
+    pub name: String,
+    pub reason: String,
+}
+
+/// Why no plan could be made. Demands that find no route are not an error.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct PlanError(#[from] Cause);
+
+#[derive(Debug, thiserror::Error)]
+enum Cause {
+    #[error("a depth of {0} is not possible: it must be 1 or 2")]
+    Depth(usize),
+    #[error(transparent)]
+    Exhausted(Exhausted),
+    #[error("the plan failed its own check, which is a bug in Shimmer: {0}")]
+    Unsound(WalkFault),
+}
+
+impl From<Exhausted> for PlanError {
+    fn from(exhausted: Exhausted) -> Self {
+        Self(Cause::Exhausted(exhausted))
+    }
+}
+
+impl Plan {
+    /// Routes the network's demands, and finds labels for them.
+    pub fn new(network: &Network, options: &PlanOptions) -> Result<Self, PlanError> {
+        Self::watched(network, options, &|_, _| ControlFlow::Continue(()))
+    }
+
+    /// Plans while telling `watch` how many steps of the search are done, and of how many.
+    pub(crate) fn watched(
+        network: &Network,
+        options: &PlanOptions,
+        watch: &(dyn Fn(u64, u64) -> ControlFlow<()> + Sync),
+    ) -> Result<Self, PlanError> {
+        if !(1..=2).contains(&options.depth) {
+            return Err(Cause::Depth(options.depth).into());
+        }
+        let topology = &network.topology;
+        let (lsps, blocked) = route(network);
+        let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let problem = Problem { topology, routes: &routes, php: options.php, depth: options.depth };
+        let search = Search { seed: options.seed, effort: 1.0, watch };
+        let labels::Assignment { forwarding, lower_bound } =
+            problem.solve(options.method, &search)?;
+        let summary = Summary {
+            labels: forwarding.tables.len(),
+            unreduced: problem.unreduced(),
+            lower_bound,
+            max_per_node: forwarding.tables.largest(),
+            max_depth: labels::check(&problem, &forwarding).map_err(Cause::Unsound)?,
+        };
+        let (topology, options, tables) =
+            (Arc::clone(topology), options.clone(), Tables::new(topology));
+        Ok(Self { topology, options, lsps, blocked, tables, summary }.with(forwarding))
+    }
+
+    /// The plan's size.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The same plan in the label numbers that routers already use, checked again.
+    pub(crate) fn renumbered(
+        self,
+        installed: &labels::Installed,
+        purpose: labels::Purpose,
+    ) -> Result<Self, PlanError> {
+        if installed.occupied.is_empty() && installed.entrances.is_empty() {
+            return Ok(self);
+        }
+        let (topology, PlanOptions { php, depth, .. }) = (&self.topology, self.options.clone());
+        let routes: Vec<&[ArcId]> = self.lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let pushes = self.lsps.iter().map(|lsp| lsp.push.clone()).collect();
+        let planned = Forwarding { pushes, tables: self.tables.clone() };
+        let forwarding = labels::renumber(topology, &routes, &planned, installed, purpose)?;
+        if purpose == labels::Purpose::Update {
+            let problem = Problem { topology, routes: &routes, php, depth };
+            labels::check(&problem, &forwarding).map_err(Cause::Unsound)?;
+        }
+        Ok(self.with(forwarding))
+    }
+
+    fn with(mut self, Forwarding { pushes, tables }: Forwarding) -> Self {
+        self.lsps.iter_mut().zip(pushes).for_each(|(lsp, push)| lsp.push = push);
+        Self { tables, ..self }
+    }
+
+    pub(crate) fn hops(&self, lsp: &Lsp) -> Vec<Hop<'_>> {
+        labels::walk(&self.topology, &self.tables, &lsp.route, &lsp.push)
+            .expect("a plan's LSPs are walked when it is made")
+    }
+}
+
+/// The LSPs, as yet without labels, and the demands that found no route.
+fn route(network: &Network) -> (Vec<Lsp>, Vec<Blocked>) {
+    let demands: Vec<&Demand> = network.demands.iter().collect();
+    let mut probes = Probes::avoiding(demands.iter().flat_map(|demand| &demand.prefixes));
+    let (mut lsps, mut blocked) = (Vec::new(), Vec::new());
+    for (demand, route) in demands.iter().zip(routing::route_all(&network.topology, &demands)) {
+        let (name, probe) = (demand.name.clone(), probes.take(&demand.name));
+        let (bandwidth, prefixes) = (demand.bandwidth, demand.prefixes.clone());
+        match route {
+            Ok(route) => {
+                lsps.push(Lsp { name, route, push: Stack::default(), probe, bandwidth, prefixes })
+            }
+            Err(blockage) => blocked.push(Blocked { name, reason: blockage.to_string() }),
+        }
+    }
+    (lsps, blocked)
+}
