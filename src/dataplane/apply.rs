@@ -1,0 +1,189 @@
+//! Makes routers match a plan: observe, diff, write, read back, and on failure put back.
+
+use std::collections::BTreeMap;
+use std::thread;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::change::Change;
+use super::update::{Goal, Stage, Update};
+use super::{Error, Fleet, RouterState, Survey};
+use crate::labels::Purpose;
+use crate::network::NodeId;
+use crate::plan::Plan;
+
+#[derive(Clone, Debug)]
+pub(crate) struct ApplyOptions {
+    /// Works out the changes, and stops before the first write.
+    pub dry_run: bool,
+    /// How long packets already in flight get before their entries go.
+    pub drain: Duration,
+}
+
+impl Default for ApplyOptions {
+    fn default() -> Self {
+        Self { dry_run: false, drain: Duration::from_millis(250) }
+    }
+}
+
+/// What was changed, or in a dry run what would be.
+pub(crate) struct Applied {
+    /// Holds the plan in the label numbers that the routers use.
+    pub survey: Survey,
+    update: Update,
+}
+
+/// One change, in words.
+#[derive(Serialize)]
+pub(crate) struct Described<'a> {
+    pub stage: &'static str,
+    pub node: &'a str,
+    pub action: &'static str,
+    pub object: String,
+}
+
+impl Applied {
+    pub fn count(&self, verb: &str) -> usize {
+        changes(&self.update).filter(|(.., change)| change.verb() == verb).count()
+    }
+
+    /// In the order of writing.
+    pub fn described(&self) -> impl Iterator<Item = Described<'_>> {
+        changes(&self.update).map(|(stage, node, change)| Described {
+            stage: stage.name(),
+            node: self.survey.plan.topology.name_of(node),
+            action: change.verb(),
+            object: change.object(&self.survey.states[node.index()]),
+        })
+    }
+}
+
+fn changes(update: &Update) -> impl Iterator<Item = (Stage, NodeId, &Change)> {
+    update.iter().flat_map(|(&stage, routers)| {
+        routers.iter().flat_map(move |(&node, changes)| {
+            changes.iter().map(move |change| (stage, node, change))
+        })
+    })
+}
+
+pub(crate) fn apply(
+    fleet: &mut Fleet,
+    plan: Plan,
+    options: &ApplyOptions,
+) -> Result<Applied, Error> {
+    // Claimed before reading, so that no other writer can come between; but needed only to write.
+    let claimed = (!options.dry_run).then(|| fleet.each(|_, router| router.claim()));
+    let survey = Survey::new(plan, fleet.read()?, Purpose::Update)?;
+    let goal = Goal::new(&survey)?;
+    let mut update = goal.update_from(&survey.states);
+    if let Some(claimed) = claimed.filter(|_| !update.is_empty()) {
+        claimed?;
+        let mut transaction = Transaction { fleet, written: Update::new(), drain: options.drain };
+        if let Err(failure) = transaction.run(&goal, update) {
+            return Err(transaction.abandon(failure, &survey));
+        }
+        update = transaction.written;
+    }
+    Ok(Applied { survey, update })
+}
+
+enum Failure {
+    Change { node: NodeId, change: Box<Change>, cause: String },
+    Router(Error),
+}
+
+struct Transaction<'a> {
+    fleet: &'a mut Fleet,
+    written: Update,
+    drain: Duration,
+}
+
+impl Transaction<'_> {
+    fn run(&mut self, goal: &Goal, mut update: Update) -> Result<(), Failure> {
+        let has_retirees = take_retirees(&mut update).is_some();
+        self.write(update)?;
+        if has_retirees {
+            thread::sleep(self.drain);
+        }
+        // The kernel deletes a label whoever owns it, so what goes is decided on a fresh reading.
+        let mut remaining = goal.update_from(&self.read()?);
+        if let Some(retirees) = take_retirees(&mut remaining).filter(|_| remaining.is_empty()) {
+            self.write(retirees)?;
+            remaining = goal.update_from(&self.read()?);
+        }
+        match changes(&remaining).next() {
+            None => Ok(()),
+            Some((_, node, change)) => {
+                let cause = "reading back shows that it did not last".into();
+                Err(Failure::Change { node, change: Box::new(change.clone()), cause })
+            }
+        }
+    }
+
+    fn read(&mut self) -> Result<Vec<RouterState>, Failure> {
+        self.fleet.read().map_err(Failure::Router)
+    }
+
+    fn write(&mut self, update: Update) -> Result<(), Failure> {
+        for (stage, mut routers) in update {
+            let failure = write_stage(self.fleet, &mut routers);
+            self.written.insert(stage, routers);
+            failure.map_or(Ok(()), Err)?;
+        }
+        Ok(())
+    }
+
+    /// Takes back all that was written, last first, which is as hitless as the way there.
+    fn abandon(self, failure: Failure, survey: &Survey) -> Error {
+        let explain = |failure| match failure {
+            Failure::Router(error) => error.to_string(),
+            Failure::Change { node, change, cause } => {
+                let router = survey.plan.topology.name_of(node);
+                let object = change.object(&survey.states[node.index()]);
+                format!("router {router}: cannot {} {object}: {cause}", change.verb())
+            }
+        };
+        let mut stuck = None;
+        for (stage, mut routers) in self.written.into_iter().rev() {
+            for changes in routers.values_mut() {
+                *changes = changes.iter().rev().filter_map(Change::inverse).collect();
+            }
+            stuck = stuck.or(write_stage(self.fleet, &mut routers));
+            if stage == Stage::Switch {
+                thread::sleep(self.drain);
+            }
+        }
+        let aftermath = match stuck {
+            None => "every router is back as it was".into(),
+            Some(stuck) => format!("putting things back failed as well ({})", explain(stuck)),
+        };
+        Error::Abandoned { cause: explain(failure), aftermath }
+    }
+}
+
+fn take_retirees(update: &mut Update) -> Option<Update> {
+    let first = *update.keys().find(|stage| matches!(stage, Stage::Retire(_)))?;
+    Some(update.split_off(&first))
+}
+
+/// Writes to all routers in parallel. Refused changes are taken out of `routers`.
+fn write_stage(fleet: &mut Fleet, routers: &mut BTreeMap<NodeId, Vec<Change>>) -> Option<Failure> {
+    let outcomes = fleet
+        .each(|node, router| Ok(routers.get(&node).map(|changes| (node, router.write(changes)))));
+    let mut failure = None;
+    for (node, outcome) in outcomes.into_iter().flatten().flatten().rev() {
+        let changes = routers.entry(node).or_default();
+        match outcome {
+            Err(error) => failure = Some(Failure::Router(error)),
+            Ok(mut refused) => {
+                refused.sort_by_key(|&(position, _)| position);
+                for (position, cause) in refused.into_iter().rev() {
+                    let change = Box::new(changes.remove(position));
+                    failure = Some(Failure::Change { node, change, cause: cause.to_string() });
+                }
+            }
+        }
+    }
+    failure
+}

@@ -1,0 +1,153 @@
+//! What each router should hold, in the kernel's terms.
+
+use std::collections::VecDeque;
+
+use super::change::Change;
+use super::state::{LOOPBACK, NextHop};
+use super::wiring::{Family, LABEL_BYTES, Wiring};
+use super::{Key, Route, RouterState, Setting};
+use crate::labels::{Entry, Hop, Label};
+use crate::network::{NodeId, Topology};
+use crate::plan::Lsp;
+
+/// A route that one router should hold.
+pub(crate) struct Wanted {
+    pub node: NodeId,
+    pub key: Key,
+    pub route: Route,
+}
+
+/// Renders a plan's parts as routes. A part that needs a missing link has none.
+#[derive(Clone, Copy)]
+pub(crate) struct Intent<'a> {
+    pub topology: &'a Topology,
+    pub wiring: &'a Wiring,
+    /// IPv6 is set up only where some demand steers it.
+    pub has_ipv6: bool,
+}
+
+impl Intent<'_> {
+    fn families(self) -> impl Iterator<Item = Family> {
+        [Family::Ipv4].into_iter().chain(self.has_ipv6.then_some(Family::Ipv6))
+    }
+
+    pub fn entry(self, entry: &Entry) -> Option<Route> {
+        match entry.next {
+            None => Some(Route::Local),
+            Some(arc) => {
+                self.wiring.next_hop(arc, Family::Ipv4, entry.out.clone()).map(Route::Forward)
+            }
+        }
+    }
+
+    /// The ingress routes of an LSP: to its probe address, and to its prefixes.
+    pub fn steering(self, lsp: &Lsp, hops: &[Hop]) -> impl Iterator<Item = Wanted> {
+        // A push in transit drops an oversize packet silently, so the ingress allows for it.
+        let payload =
+            hops.iter().map(|hop| self.wiring.payload(hop.arc, hop.stack.len())).min().flatten();
+        let mtu = payload.map(|payload| payload + LABEL_BYTES * lsp.push.len() as u32);
+        let node = lsp.ingress(self.topology);
+        lsp.destinations().filter_map(move |prefix| {
+            let family = Family::of(prefix);
+            let hop = self.wiring.next_hop(lsp.route[0], family, lsp.push.clone())?;
+            let source = Some(self.wiring.loopback(node, family));
+            Some(Wanted {
+                node,
+                key: Key::steering(prefix),
+                route: Route::Forward(NextHop { source, mtu, ..hop }),
+            })
+        })
+    }
+
+    /// The routes by which the egress of an LSP answers. It does not swallow a default route.
+    pub fn landing(self, lsp: &Lsp) -> impl Iterator<Item = Wanted> {
+        let node = lsp.egress(self.topology);
+        let sinks =
+            lsp.prefixes.iter().filter(|prefix| prefix.prefix_len() > 0).copied().map(Key::sink);
+        [Key::probe(lsp.probe)].into_iter().chain(sinks).map(move |key| Wanted {
+            node,
+            key,
+            route: Route::Local,
+        })
+    }
+
+    /// Plain routes to the loopback addresses of `root` over the live links, whatever their
+    /// direction, each with its distance. They carry replies, as an IGP's routes would.
+    pub fn replies(self, root: NodeId) -> Vec<(Wanted, usize)> {
+        let Self { topology, wiring, .. } = self;
+        let mut reached = vec![false; topology.nodes().len()];
+        reached[root.index()] = true;
+        let mut routes = Vec::new();
+        let mut frontier = VecDeque::from([(root, 1)]);
+        while let Some((near, distance)) = frontier.pop_front() {
+            for &arc in topology.ports(near).iter().filter(|arc| wiring.is_live(arc.link())) {
+                let node = topology.head(arc);
+                if std::mem::replace(&mut reached[node.index()], true) {
+                    continue;
+                }
+                frontier.push_back((node, distance + 1));
+                routes.extend(self.families().filter_map(|family| {
+                    let hop = wiring.next_hop(arc.reversed(), family, Default::default())?;
+                    let route = Route::Forward(NextHop {
+                        source: Some(wiring.loopback(node, family)),
+                        ..hop
+                    });
+                    Some((
+                        Wanted { node, key: Key::reply(wiring.loopback(root, family)), route },
+                        distance,
+                    ))
+                }));
+            }
+        }
+        routes
+    }
+
+    /// The sysctls, link states and addresses that `node` lacks for labels up to `highest`.
+    pub fn groundwork(
+        self,
+        node: NodeId,
+        state: &RouterState,
+        highest: Option<Label>,
+    ) -> Vec<Change> {
+        let ports = self.topology.ports(node).iter().filter_map(|&arc| self.wiring.port(arc));
+        let mut settings = vec![
+            (Setting::Forwarding(Setting::ALL.into()), 1),
+            (Setting::ReversePathFilter(Setting::ALL.into()), 0),
+            (Setting::ReversePathFilter("lo".into()), 0),
+        ];
+        settings.extend(self.has_ipv6.then_some((Setting::Ipv6Forwarding, 1)));
+        for port in ports.clone() {
+            settings.push((Setting::Forwarding(port.name.clone()), 1));
+            settings.push((Setting::ReversePathFilter(port.name.clone()), 0));
+            settings.push((Setting::MplsInput(port.name.clone()), 1));
+        }
+        let size = state.settings.get(&Setting::PlatformLabels).copied().unwrap_or(0);
+        if let Some(highest) = highest.filter(|highest| highest.0 >= size) {
+            // Growing copies the table, so it grows in large steps.
+            let size = (highest.0 + 1).next_multiple_of(1024).min(Label::HIGHEST.0 + 1);
+            settings.push((Setting::PlatformLabels, size));
+        }
+        let settings = settings.into_iter().filter_map(|(setting, to)| {
+            let from = state.settings.get(&setting).copied().unwrap_or(0);
+            (from != to).then_some(Change::Setting { setting, from, to })
+        });
+
+        // A link that has an address and is down was put down by someone, and stays so.
+        let raised =
+            ports.clone().filter(|port| port.is_new).map(|port| port.index).chain([LOOPBACK]);
+        let links = raised
+            .filter(|&index| state.interface(index).is_some_and(|interface| !interface.is_up))
+            .map(|interface| Change::Link { interface, is_up: true });
+
+        let addresses = self.families().flat_map(|family| {
+            let own = (LOOPBACK, self.wiring.loopback(node, family).into());
+            ports.clone().map(move |port| (port.index, port.address(family))).chain([own])
+        });
+        let addresses = addresses
+            .filter(|(index, address)| {
+                state.interface(*index).is_some_and(|held| !held.addresses.contains(address))
+            })
+            .map(|(interface, address)| Change::Address { interface, address, is_present: true });
+        settings.chain(links).chain(addresses).collect()
+    }
+}

@@ -1,0 +1,180 @@
+//! A blocking rtnetlink socket that writes in batches.
+//!
+//! Messages are built with the `rtnetlink` crate, but do not go through its request handle, for two
+//! reasons. The handle spends a system call and an acknowledgement on every route, where a batch
+//! spends one on hundreds. And it skips replies that it cannot decode, which would make a route
+//! that is there read as absent.
+
+pub(super) mod link;
+pub(super) mod route;
+
+use std::ffi::CStr;
+use std::io;
+
+use netlink_packet_route::RouteNetlinkMessage;
+use rtnetlink::packet_core::{
+    DecodeError, NLM_F_ACK, NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR,
+    NetlinkBuffer, NetlinkMessage, NlaBuffer, NlasIterator,
+};
+use rtnetlink::sys::{Socket, SocketAddr, protocols::NETLINK_ROUTE};
+
+/// Few enough that the socket's buffer holds a refusal for every one.
+const BATCH: usize = 128;
+/// The most that the kernel puts in one datagram of a dump, short of a giant message.
+const DATAGRAM: usize = 64 << 10;
+const DUMP_ATTEMPTS: usize = 8;
+
+/// A message and its `NLM_F_` flags.
+pub(super) type Request = (RouteNetlinkMessage, u16);
+
+#[derive(Debug)]
+pub(super) struct Connection {
+    socket: Socket,
+    sequence: u32,
+    inbox: Vec<u8>,
+}
+
+impl Connection {
+    /// Connects to the calling thread's namespace, for good.
+    pub fn open() -> io::Result<Self> {
+        let socket = Socket::new(NETLINK_ROUTE)?;
+        socket.connect(&SocketAddr::new(0, 0))?;
+        socket.set_ext_ack(true)?;
+        socket.set_cap_ack(true)?;
+        Ok(Self { socket, sequence: 0, inbox: Vec::with_capacity(DATAGRAM) })
+    }
+
+    /// Decodes every object of a dump, starting again if the kernel says that it changed meanwhile.
+    pub fn dump<T>(
+        &mut self,
+        request: &RouteNetlinkMessage,
+        decode: impl Fn(&[u8]) -> Result<Option<T>, DecodeError>,
+    ) -> io::Result<Vec<T>> {
+        for _ in 0..DUMP_ATTEMPTS {
+            let mut datagram = Vec::new();
+            let sequence = self.append(&mut datagram, (request.clone(), NLM_F_DUMP));
+            self.socket.send(&datagram, 0)?;
+
+            let (mut objects, mut is_torn, mut failure) = (Vec::new(), false, None);
+            // A dump is always read to its end: the socket takes no other until then.
+            self.receive(|reply| {
+                if reply.sequence_number() != sequence {
+                    return false;
+                }
+                is_torn |= reply.flags() & NLM_F_DUMP_INTR != 0;
+                if matches!(reply.message_type(), NLMSG_DONE | NLMSG_ERROR) {
+                    failure = refusal(&reply).or(failure.take());
+                    return true;
+                }
+                match decode(reply.payload()) {
+                    Ok(object) => objects.extend(object),
+                    Err(error) => failure = Some(io::Error::other(error)),
+                }
+                false
+            })?;
+            match failure {
+                Some(error) => return Err(error),
+                None if !is_torn => return Ok(objects),
+                None => {}
+            }
+        }
+        Err(io::Error::other("it keeps changing while it is read"))
+    }
+
+    /// Sends every request, and returns the position and cause of each that was refused.
+    pub fn execute(
+        &mut self,
+        requests: impl Iterator<Item = Request>,
+    ) -> io::Result<Vec<(usize, io::Error)>> {
+        let first = self.sequence.wrapping_add(1);
+        let mut requests = requests.peekable();
+        let (mut datagram, mut refused) = (Vec::new(), Vec::new());
+        while requests.peek().is_some() {
+            datagram.clear();
+            for position in 1..=BATCH {
+                let Some((message, flags)) = requests.next() else { break };
+                // Refusals always come back, and in order. So one acknowledgement covers a batch.
+                let is_last = position == BATCH || requests.peek().is_none();
+                self.append(
+                    &mut datagram,
+                    (message, if is_last { flags | NLM_F_ACK } else { flags }),
+                );
+            }
+            self.socket.send(&datagram, 0)?;
+            let last = self.sequence;
+            self.receive(|reply| {
+                let position = reply.sequence_number().wrapping_sub(first);
+                if position <= last.wrapping_sub(first) {
+                    refused.extend(refusal(&reply).map(|error| (position as usize, error)));
+                }
+                reply.sequence_number() == last
+            })?;
+        }
+        Ok(refused)
+    }
+
+    fn append(&mut self, datagram: &mut Vec<u8>, (message, flags): Request) -> u32 {
+        self.sequence = self.sequence.wrapping_add(1);
+        let mut message = NetlinkMessage::from(message);
+        message.header.flags = flags | NLM_F_REQUEST;
+        message.header.sequence_number = self.sequence;
+        message.finalize();
+        let start = datagram.len();
+        datagram.resize(start + (message.header.length as usize).next_multiple_of(4), 0);
+        message.serialize(&mut datagram[start..]);
+        self.sequence
+    }
+
+    /// Hands over replies until `is_last` says so.
+    fn receive(&mut self, mut is_last: impl FnMut(NetlinkBuffer<&[u8]>) -> bool) -> io::Result<()> {
+        loop {
+            self.inbox.clear();
+            match self.socket.recv(&mut self.inbox, 0) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                received => received?,
+            };
+            let mut rest = &self.inbox[..];
+            while !rest.is_empty() {
+                let reply = NetlinkBuffer::new_checked(rest).map_err(io::Error::other)?;
+                rest =
+                    rest.get((reply.length() as usize).next_multiple_of(4)..).unwrap_or_default();
+                if is_last(reply) {
+                    return Ok(());
+                }
+            }
+        }
+    }
+}
+
+/// The error in a closing message, with the kernel's own explanation if it gave one.
+fn refusal(reply: &NetlinkBuffer<&[u8]>) -> Option<io::Error> {
+    const ECHOED_HEADER: usize = 16;
+    const NLMSGERR_ATTR_MSG: u16 = 1;
+    let (code, rest) = reply.payload().split_first_chunk()?;
+    let code = Some(-i32::from_ne_bytes(*code)).filter(|&code| code > 0)?;
+    let error = io::Error::from_raw_os_error(code);
+    let explanation = attributes(rest, ECHOED_HEADER)
+        .map_while(Result::ok)
+        .find(|attribute| attribute.kind() == NLMSGERR_ATTR_MSG);
+    Some(match explanation {
+        Some(explanation) => io::Error::new(error.kind(), text(explanation.value())),
+        None => error,
+    })
+}
+
+/// The attributes that follow a fixed header.
+fn attributes(
+    payload: &[u8],
+    header: usize,
+) -> impl Iterator<Item = Result<NlaBuffer<&[u8]>, DecodeError>> {
+    NlasIterator::new(payload.get(header..).unwrap_or_default())
+}
+
+fn text(value: &[u8]) -> String {
+    CStr::from_bytes_until_nul(value).map(|text| text.to_string_lossy().into()).unwrap_or_default()
+}
+
+fn address(value: &[u8]) -> Option<std::net::IpAddr> {
+    (<[u8; 4]>::try_from(value).map(Into::into).ok())
+        .or_else(|| <[u8; 16]>::try_from(value).map(Into::into).ok())
+}
