@@ -1,0 +1,43 @@
+//! Routers to program and the means to test them: namespaces, a guest kernel, probes and captures.
+//!
+//! Knows nothing of how a plan was chosen.
+
+mod build;
+pub(crate) mod guest;
+pub(crate) mod host;
+mod names;
+pub(crate) mod verify;
+
+use std::io;
+
+pub(crate) use build::build;
+pub(crate) use names::{down, enter, is_up, publish};
+
+use crate::dataplane;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error(
+        "the lab {0} is already up; change it with `shimmer apply`, or remove it with `shimmer lab down`"
+    )]
+    AlreadyUp(String),
+    #[error(
+        "the namespace {0} exists, and this lab did not make it; give the network another `name`"
+    )]
+    Taken(String),
+    #[error("cannot {action} {object}: {source}")]
+    Io { action: &'static str, object: String, source: io::Error },
+    #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]
+    Several(Vec<Error>),
+    #[error(transparent)]
+    Dataplane(#[from] dataplane::Error),
+}
+
+impl Error {
+    fn io<E: Into<io::Error>>(
+        action: &'static str,
+        object: impl ToString,
+    ) -> impl FnOnce(E) -> Self {
+        move |source| Self::Io { action, object: object.to_string(), source: source.into() }
+    }
+}

@@ -1,0 +1,136 @@
+//! A lab's names under `/run/netns`, which keep it alive and let `ip netns` see it.
+//!
+//! What a lab made is told by marks in the things themselves, not by a record that a crash could
+//! leave out of step: a namespace by the alias of its `lo`, a bare mount point by its contents.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::fd::{AsFd, AsRawFd};
+use std::path::{Path, PathBuf};
+
+use nix::errno::Errno;
+use nix::mount::{MntFlags, MsFlags, mount, umount2};
+use nix::sched::{CloneFlags, setns, unshare};
+use nix::sys::statfs::{NSFS_MAGIC, statfs};
+
+use super::Error;
+use crate::dataplane::{
+    self, Fleet, NAMESPACE_DIRECTORY, Namespace, Router, namespace_name, safe_name,
+};
+use crate::network::{NodeId, Topology};
+
+/// Names every router of a newly built lab, or none.
+pub(crate) fn publish(topology: &Topology, fleet: &Fleet) -> Result<(), Error> {
+    share_directory().map_err(Error::io("prepare", NAMESPACE_DIRECTORY))?;
+    let mut made = Vec::new();
+    let result = topology.node_ids().zip(&fleet.0).try_for_each(|(node, router)| {
+        let name = namespace_name(topology, node);
+        let path = path_of(&name);
+        let mut file = File::create_new(&path).map_err(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => Error::Taken(name.clone()),
+            _ => Error::io("create", path.display())(error),
+        })?;
+        made.push(name.clone());
+        file.write_all(mount_point_mark(&topology.name).as_bytes())
+            .map_err(Error::io("write", path.display()))?;
+        let source = format!("/proc/self/fd/{}", router.namespace.as_fd().as_raw_fd());
+        remount(Some(&source), &path, MsFlags::MS_BIND)
+            .map_err(Error::io("name the namespace", name))
+    });
+    if result.is_err() {
+        remove_all(&made)?;
+    }
+    result
+}
+
+/// Whether any part of the lab exists.
+pub(crate) fn is_up(lab: &str) -> Result<bool, Error> {
+    Ok(!owned_names(lab)?.is_empty())
+}
+
+/// Removes what the lab made, however little of it there is, and returns how many names that was.
+pub(crate) fn down(lab: &str) -> Result<usize, Error> {
+    let names = owned_names(lab)?;
+    remove_all(&names).map(|()| names.len())
+}
+
+/// Moves this thread into a router for good, with that router's `/sys`, as `ip netns exec` does.
+pub(crate) fn enter(topology: &Topology, node: NodeId) -> Result<(), Error> {
+    let name = namespace_name(topology, node);
+    let namespace = Namespace::open(&name).map_err(|_| dataplane::Error::Absent {
+        router: topology.name_of(node).to_owned(),
+        namespace: name.clone(),
+    })?;
+    setns(&namespace, CloneFlags::CLONE_NEWNET)
+        .and_then(|()| unshare(CloneFlags::CLONE_NEWNS))
+        .and_then(|()| remount(None, Path::new("/"), MsFlags::MS_SLAVE | MsFlags::MS_REC))
+        .and_then(|()| {
+            // Where it cannot be detached, the new one goes on top.
+            let _ = umount2("/sys", MntFlags::MNT_DETACH);
+            mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::empty(), None::<&str>)
+        })
+        .map_err(Error::io("enter the namespace", name))
+}
+
+fn path_of(name: &str) -> PathBuf {
+    Path::new(NAMESPACE_DIRECTORY).join(name)
+}
+
+fn mount_point_mark(lab: &str) -> String {
+    format!("mount point of the Shimmer lab {}\n", safe_name(lab))
+}
+
+/// Looks at the directory and not at the network's nodes, which may have changed since.
+fn owned_names(lab: &str) -> Result<Vec<String>, Error> {
+    let entries = match fs::read_dir(NAMESPACE_DIRECTORY) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.map_err(Error::io("list", NAMESPACE_DIRECTORY))?,
+    };
+    let safe = safe_name(lab);
+    let mut owned = Vec::new();
+    for entry in
+        entries.flatten().filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()))
+    {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if !name.strip_prefix(&safe).is_some_and(|rest| rest.starts_with('-')) {
+            continue;
+        }
+        let is_ours =
+            if statfs(&entry.path()).is_ok_and(|system| system.filesystem_type() == NSFS_MAGIC) {
+                let namespace =
+                    Namespace::open(&name).map_err(Error::io("open the namespace", &name))?;
+                Router::attach(&name, namespace)?.lab()?.is_some_and(|owner| owner == safe)
+            } else {
+                fs::read(entry.path())
+                    .is_ok_and(|contents| contents == mount_point_mark(lab).as_bytes())
+            };
+        owned.extend(is_ours.then_some(name));
+    }
+    Ok(owned)
+}
+
+/// Carries on past errors, and reports them all.
+fn remove_all(names: &[String]) -> Result<(), Error> {
+    let errors = names.iter().filter_map(|name| {
+        // If it was never mounted this fails, and if it stays mounted the removal does.
+        let _ = umount2(&path_of(name), MntFlags::MNT_DETACH);
+        fs::remove_file(path_of(name)).map_err(Error::io("remove the namespace", name)).err()
+    });
+    let errors: Vec<Error> = errors.collect();
+    if errors.is_empty() { Ok(()) } else { Err(Error::Several(errors)) }
+}
+
+/// Makes the directory a shared mount, so that a name removed here goes in every mount namespace.
+fn share_directory() -> io::Result<()> {
+    let directory = Path::new(NAMESPACE_DIRECTORY);
+    fs::create_dir_all(directory)?;
+    let share = || remount(None, directory, MsFlags::MS_SHARED | MsFlags::MS_REC);
+    if share() == Err(Errno::EINVAL) {
+        remount(Some(NAMESPACE_DIRECTORY), directory, MsFlags::MS_BIND | MsFlags::MS_REC)?;
+    }
+    Ok(share()?)
+}
+
+fn remount(source: Option<&str>, target: &Path, flags: MsFlags) -> nix::Result<()> {
+    mount(source, target, None::<&str>, flags, None::<&str>)
+}
