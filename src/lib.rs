@@ -1,1 +1,30 @@
-//! Shimmer.
+//! Shimmer plans the fewest MPLS labels that carry a set of demands, programs that plan into Linux
+//! routers, and proves that packets follow it.
+//!
+//! ```
+//! use shimmer::{Plan, PlanOptions};
+//!
+//! let network = shimmer::read_network("topologies/tunnel.yaml")?;
+//! let plan = Plan::new(&network, &PlanOptions::default())?;
+//! assert!(plan.summary().labels < plan.summary().unreduced);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#[doc(hidden)]
+pub mod cli;
+mod dataplane;
+mod formats;
+mod hash;
+mod lab;
+mod labels;
+mod network;
+mod plan;
+mod report;
+mod routing;
+#[cfg(test)]
+mod testing;
+
+pub use formats::{ReadError, read_network};
+pub use labels::Method;
+pub use network::Network;
+pub use plan::{Plan, PlanError, PlanOptions, Summary};

@@ -1,0 +1,87 @@
+//! Errors as the user meets them: one message, and an exit status that tells its kind.
+
+use std::io::{ErrorKind, Write};
+
+use crate::lab::{self, guest, host};
+use crate::{PlanError, ReadError, dataplane};
+
+pub(super) const SUCCESS: u8 = 0;
+pub(super) const CHECK_FAILED: u8 = 1;
+pub(super) const BAD_INPUT: u8 = 2;
+pub(super) const HOST_LACKS: u8 = 3;
+
+/// A command's exit status, or why it stopped.
+pub(super) type Outcome = Result<u8, Failure>;
+
+pub(super) struct Failure {
+    status: u8,
+    message: String,
+}
+
+impl Failure {
+    pub fn new(status: u8, message: impl ToString) -> Self {
+        Self { status, message: message.to_string() }
+    }
+
+    pub fn input(message: impl ToString) -> Self {
+        Self::new(BAD_INPUT, message)
+    }
+
+    pub fn report(self) -> u8 {
+        // With standard error closed, the status still tells.
+        let _ = writeln!(std::io::stderr(), "error: {}", self.message);
+        self.status
+    }
+}
+
+impl From<ReadError> for Failure {
+    fn from(error: ReadError) -> Self {
+        Self::input(error)
+    }
+}
+
+impl From<PlanError> for Failure {
+    fn from(error: PlanError) -> Self {
+        Self::new(CHECK_FAILED, error)
+    }
+}
+
+impl From<dataplane::Error> for Failure {
+    fn from(error: dataplane::Error) -> Self {
+        use dataplane::Error::{IsHost, OtherLab, SameNamespace, TooLong};
+        let status = match error {
+            IsHost(_) | OtherLab { .. } | SameNamespace(..) | TooLong(_) => BAD_INPUT,
+            _ if error.is_lack() => HOST_LACKS,
+            _ => CHECK_FAILED,
+        };
+        Self::new(status, error)
+    }
+}
+
+impl From<lab::Error> for Failure {
+    fn from(error: lab::Error) -> Self {
+        let status = match error {
+            lab::Error::Dataplane(error) => return error.into(),
+            lab::Error::AlreadyUp(_) | lab::Error::Taken(_) => BAD_INPUT,
+            lab::Error::Io { ref source, .. } if source.kind() == ErrorKind::PermissionDenied => {
+                HOST_LACKS
+            }
+            _ => CHECK_FAILED,
+        };
+        Self::new(status, error)
+    }
+}
+
+impl From<guest::Error> for Failure {
+    fn from(error: guest::Error) -> Self {
+        Self::new(HOST_LACKS, error)
+    }
+}
+
+impl From<host::Lack> for Failure {
+    fn from(lack: host::Lack) -> Self {
+        let guest = "Or work in a guest that lacks nothing: `shimmer lab shell FILE` gives a shell \
+                     with the lab up, and `shimmer vm -- CMD` runs any command.";
+        Self::new(HOST_LACKS, format!("{lack}.\n{}\n{guest}", lack.cure()))
+    }
+}

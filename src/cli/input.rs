@@ -1,0 +1,123 @@
+//! The arguments that say which network to take, and how to plan it.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValue;
+use clap::{Args, ValueEnum};
+
+use super::failure::Failure;
+use super::log::Progress;
+use crate::report::counted;
+use crate::{Method, Network, Plan, PlanOptions, formats};
+
+#[derive(Args)]
+pub(super) struct Input {
+    /// The network, in YAML or JSON
+    pub file: PathBuf,
+    /// In place of the file's demands, one for every ordered pair of routers
+    #[arg(long, help_heading = "Planning")]
+    mesh: bool,
+    /// In place of the file's demands, those of this file
+    #[arg(long, value_name = "FILE", help_heading = "Planning")]
+    demands: Option<PathBuf>,
+}
+
+impl Input {
+    pub fn read(&self) -> Result<Network, Failure> {
+        let mut network = formats::read_network(&self.file)?;
+        if self.mesh || self.demands.is_some() {
+            network.demands = Default::default();
+        }
+        if let Some(path) = &self.demands {
+            formats::read_demands(path, &mut network)?;
+        }
+        if self.mesh {
+            let refuse =
+                |invalid| Failure::input(format!("{}: --mesh: {invalid}", self.file.display()));
+            network.add_mesh().map_err(refuse)?;
+        }
+        Ok(network)
+    }
+}
+
+/// All the planning options but the method.
+#[derive(Args)]
+#[command(next_help_heading = "Planning")]
+pub(super) struct Model {
+    /// The most labels that a packet may carry
+    #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
+    depth: u8,
+    /// How demands are routed
+    #[arg(long, value_enum, default_value_t)]
+    routing: Routing,
+    /// Penultimate-hop popping: no label on the last link of a route
+    #[arg(long)]
+    php: bool,
+    /// The same input and seed give the same plan
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Routing {
+    /// The shortest path by metric that has room
+    #[default]
+    Cspf,
+}
+
+impl Model {
+    pub fn plan(&self, network: &Network, method: Method) -> Result<Plan, Failure> {
+        let Self { depth, routing: Routing::Cspf, php, seed } = *self;
+        let options = PlanOptions { method, depth: depth.into(), php, seed };
+        let progress = Progress::new("planning");
+        Ok(Plan::watched(network, &options, &|done, total| progress.show(done, total))?)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Planning {
+    #[command(flatten)]
+    pub input: Input,
+    /// How labels are shared
+    #[arg(long, value_enum, default_value_t, help_heading = "Planning")]
+    method: Method,
+    #[command(flatten)]
+    model: Model,
+}
+
+impl Planning {
+    pub fn plan(&self) -> Result<Plan, Failure> {
+        self.plan_for(&self.input.read()?)
+    }
+
+    pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
+        self.model.plan(network, self.method).inspect(warn_of_gaps)
+    }
+}
+
+pub(super) fn warn_of_gaps(plan: &Plan) {
+    match &plan.blocked[..] {
+        [] if plan.lsps.is_empty() => {
+            tracing::warn!("there are no demands; add some, or pass --mesh")
+        }
+        [] => {}
+        [first, ..] => {
+            let count = counted(plan.blocked.len(), "demand");
+            tracing::warn!("{count} blocked, starting with {}: {}", first.name, first.reason);
+        }
+    }
+}
+
+impl ValueEnum for Method {
+    fn value_variants<'a>() -> &'a [Self] {
+        &Self::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Self::None => "A label for each hop of each LSP",
+            Self::Merge => "Full label merging",
+            Self::Best => "Merging and stacked tunnels, with a proven lower bound",
+        }))
+    }
+}

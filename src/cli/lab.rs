@@ -1,0 +1,239 @@
+//! `lab`: routers made of network namespaces.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use clap::{Args, Subcommand};
+use nix::sys::signal::{self, Signal};
+use nix::unistd::Pid;
+use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use signal_hook::iterator::Signals;
+
+use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
+use super::input::Planning;
+use super::machine::{move_to_guest, own_path};
+use super::output::Output;
+use super::routers::Proof;
+use crate::dataplane::{self, Applied, ApplyOptions, Fleet, namespace_name};
+use crate::lab::{self, host};
+use crate::report::{counted, plan::summary, routers};
+use crate::{Network, Plan};
+
+/// Build routers out of network namespaces, and work in them
+#[derive(Subcommand)]
+#[command(after_help = "Example:\n  shimmer lab run topologies/nsfnet.yaml --mesh")]
+pub(super) enum LabCommand {
+    Run(Run),
+    Up(Up),
+    Down(Down),
+    Exec(Exec),
+    Shell(Shell),
+}
+
+impl LabCommand {
+    pub fn run(self) -> Outcome {
+        match self {
+            Self::Run(command) => command.run(),
+            Self::Up(command) => command.run(),
+            Self::Down(command) => command.run(),
+            Self::Exec(command) => command.run(),
+            Self::Shell(command) => command.run(),
+        }
+    }
+}
+
+/// Build the lab, program it, verify it, and tear it down
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer lab run topologies/nsfnet.yaml --mesh")]
+pub(super) struct Run {
+    #[command(flatten)]
+    planning: Planning,
+    #[command(flatten)]
+    proof: Proof,
+}
+
+impl Run {
+    fn run(self) -> Outcome {
+        let network = self.planning.input.read()?;
+        if let Err(lack) = host::prepare() {
+            let results = [&self.proof.pcap, &self.proof.output.output].into_iter().flatten();
+            return move_to_guest(
+                lack,
+                results.filter_map(|path| nearest_directory(path)).collect(),
+            );
+        }
+        let (mut fleet, applied) = build(self.planning.plan_for(&network)?)?;
+        self.proof.run(&mut fleet, applied.survey.plan)
+    }
+}
+
+/// The directory that must be writable for `path` to be written.
+fn nearest_directory(path: &Path) -> Option<PathBuf> {
+    std::path::absolute(path)
+        .ok()?
+        .ancestors()
+        .find(|ancestor| ancestor.is_dir())
+        .map(Path::to_owned)
+}
+
+fn build(plan: Plan) -> Result<(Fleet, Applied), Failure> {
+    let mut fleet = lab::build(&plan.topology)?;
+    tracing::debug!("built {}", counted(fleet.0.len(), "router"));
+    let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions::default())?;
+    Ok((fleet, applied))
+}
+
+/// Build and program a lab that stays
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer lab up topologies/europe.yaml")]
+pub(super) struct Up {
+    #[command(flatten)]
+    planning: Planning,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Up {
+    fn run(self) -> Outcome {
+        let network = self.planning.input.read()?;
+        host::prepare()?;
+        if lab::is_up(network.name())? {
+            return Err(lab::Error::AlreadyUp(network.name().to_owned()).into());
+        }
+        let (fleet, applied) = build(self.planning.plan_for(&network)?)?;
+        // Once the first name is given, a signal must not stop the rest.
+        let _held = hold_signals()?;
+        lab::publish(&network.topology, &fleet)?;
+        self.output.emit(
+            || routers::applied_json(&applied, false),
+            |out| writeln!(out, "{}\n{}", summary(&applied.survey.plan), whereabouts(&network)),
+        )?;
+        Ok(SUCCESS)
+    }
+}
+
+fn whereabouts(network: &Network) -> String {
+    let topology = &network.topology;
+    let first = topology.node_ids().next().map(|node| namespace_name(topology, node));
+    format!(
+        "the lab is up in {}, such as {}",
+        counted(topology.nodes().len(), "namespace"),
+        first.unwrap_or_default()
+    )
+}
+
+fn hold_signals() -> Result<Signals, Failure> {
+    Signals::new([SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGCHLD])
+        .map_err(|error| Failure::new(CHECK_FAILED, format!("cannot catch signals: {error}")))
+}
+
+/// Remove a lab, even a half-built one, and nothing that it did not make
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer lab down topologies/europe.yaml")]
+pub(super) struct Down {
+    /// Planning options are taken and ignored, so that `up` can be turned into `down`
+    #[command(flatten)]
+    planning: Planning,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Down {
+    fn run(self) -> Outcome {
+        let network = self.planning.input.read()?;
+        let removed = lab::down(network.name())?;
+        self.output.emit(
+            || serde_json::json!({ "removed": removed }),
+            |out| writeln!(out, "{}: removed {}", network.name(), counted(removed, "namespace")),
+        )?;
+        Ok(SUCCESS)
+    }
+}
+
+/// Run a command in one router of a lab that is up
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer lab exec topologies/europe.yaml paris -- ip -M route")]
+pub(super) struct Exec {
+    /// The network
+    file: PathBuf,
+    /// The router
+    node: String,
+    /// The command and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
+    command: Vec<OsString>,
+}
+
+impl Exec {
+    fn run(self) -> Outcome {
+        let topology = crate::read_network(&self.file)?.topology;
+        lab::enter(&topology, topology.find(&self.node).map_err(Failure::input)?)?;
+        let error = Command::new(&self.command[0]).args(&self.command[1..]).exec();
+        Err(cannot_run(&self.command[0], &error))
+    }
+}
+
+/// With the status that a shell would give.
+fn cannot_run(program: &OsStr, error: &io::Error) -> Failure {
+    let status = if error.kind() == io::ErrorKind::NotFound { 127 } else { 126 };
+    Failure::new(status, format!("cannot run {}: {error}", program.display()))
+}
+
+/// Get a shell with the lab up; leaving it removes the lab again
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer lab shell topologies/tunnel.yaml")]
+pub(super) struct Shell {
+    #[command(flatten)]
+    planning: Planning,
+    /// Run this in place of the shell
+    #[arg(last = true, value_name = "CMD")]
+    command: Vec<OsString>,
+}
+
+impl Shell {
+    fn run(self) -> Outcome {
+        let network = self.planning.input.read()?;
+        if let Err(lack) = host::prepare() {
+            return move_to_guest(lack, Vec::new());
+        }
+        if lab::is_up(network.name())? {
+            tracing::info!("the lab is already up, and will stay so");
+            return self.attend(hold_signals()?);
+        }
+        let (fleet, _) = build(self.planning.plan_for(&network)?)?;
+        let signals = hold_signals()?;
+        lab::publish(&network.topology, &fleet)?;
+        drop(fleet);
+        if self.command.is_empty() {
+            tracing::info!("{}; `exit` removes it", whereabouts(&network));
+        }
+        let outcome = self.attend(signals);
+        lab::down(network.name())?;
+        outcome
+    }
+
+    /// Runs the shell or command, with this `shimmer` on its path, until it ends.
+    fn attend(&self, mut signals: Signals) -> Outcome {
+        let shell = [std::env::var_os("SHELL").unwrap_or("/bin/sh".into())];
+        let words = if self.command.is_empty() { &shell[..] } else { &self.command };
+        let mut path = own_path()?.parent().map(OsString::from).unwrap_or_default();
+        path.extend([":".into(), std::env::var_os("PATH").unwrap_or_default()]);
+        let failed = |error| cannot_run(&words[0], &error);
+        let mut child =
+            Command::new(&words[0]).args(&words[1..]).env("PATH", path).spawn().map_err(failed)?;
+        loop {
+            if let Some(status) = child.try_wait().map_err(failed)? {
+                return Ok(
+                    status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8,
+                );
+            }
+            // The terminal sends Ctrl-C to the child itself. An interactive shell ignores SIGTERM.
+            if signals.wait().any(|signal| matches!(signal, SIGTERM | SIGHUP)) {
+                let ending = if self.command.is_empty() { Signal::SIGHUP } else { Signal::SIGTERM };
+                let _ = signal::kill(Pid::from_raw(child.id().cast_signed()), ending);
+            }
+        }
+    }
+}

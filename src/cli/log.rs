@@ -1,0 +1,97 @@
+//! Logs and progress, both on standard error.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::util::SubscriberInitExt;
+
+#[derive(Args)]
+#[command(next_help_heading = "Logging")]
+pub(super) struct Log {
+    /// Log every step
+    #[arg(short, long, global = true, conflicts_with = "quiet")]
+    verbose: bool,
+    /// Log nothing but errors
+    #[arg(short, long, global = true)]
+    quiet: bool,
+}
+
+impl Log {
+    pub fn start(&self) {
+        let level = match (self.verbose, self.quiet) {
+            (true, _) => LevelFilter::DEBUG,
+            (_, true) => LevelFilter::ERROR,
+            _ => LevelFilter::INFO,
+        };
+        let lines = tracing_subscriber::fmt::layer().with_ansi(false).log_internal_errors(false);
+        tracing_subscriber::registry()
+            .with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level))
+            .with(lines.with_writer(std::io::stderr).event_format(Terse))
+            .init();
+    }
+}
+
+/// `warning: message`, as a compiler would write it.
+struct Terse;
+
+impl<S, N> FormatEvent<S, N> for Terse
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<S, N>,
+        mut out: Writer,
+        event: &Event,
+    ) -> fmt::Result {
+        out.write_str(match *event.metadata().level() {
+            Level::ERROR => "error: ",
+            Level::WARN => "warning: ",
+            Level::INFO => "note: ",
+            _ => "debug: ",
+        })?;
+        context.format_fields(out.by_ref(), event)?;
+        writeln!(out)
+    }
+}
+
+/// A bar that shows only on a terminal, and only once the work has proved slow.
+pub(super) struct Progress(ProgressBar);
+
+impl Progress {
+    pub fn new(activity: &'static str) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {elapsed}");
+        let bar = if tracing::enabled!(Level::INFO) {
+            ProgressBar::no_length()
+        } else {
+            ProgressBar::hidden()
+        };
+        bar.set_style(style.expect("the template is valid"));
+        Self(bar.with_message(activity))
+    }
+
+    pub fn show(&self, done: u64, total: u64) -> ControlFlow<()> {
+        if self.0.elapsed() > Duration::from_millis(300) {
+            self.0.set_length(total);
+            self.0.set_position(done);
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.0.finish_and_clear();
+    }
+}

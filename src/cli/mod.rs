@@ -1,0 +1,71 @@
+//! The command line: arguments in, text and an exit status out.
+
+mod failure;
+mod input;
+mod lab;
+mod log;
+mod machine;
+mod output;
+mod plan;
+mod routers;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use failure::Outcome;
+
+/// Plan the fewest MPLS labels, program Linux routers, and prove that they forward.
+#[derive(Parser)]
+#[command(name = "shimmer", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    log: log::Log,
+}
+
+const AFTER_HELP: &str = "\
+Example:
+  shimmer lab run topologies/nsfnet.yaml --mesh
+
+Exit status: 0 success, 1 a check failed, 2 bad input or usage, 3 the host lacks something.";
+
+#[derive(Subcommand)]
+enum Command {
+    Plan(plan::PlanCommand),
+    Compare(plan::CompareCommand),
+    Trace(plan::TraceCommand),
+    #[command(subcommand)]
+    Lab(lab::LabCommand),
+    Apply(routers::ApplyCommand),
+    Verify(routers::VerifyCommand),
+    Vm(machine::VmCommand),
+    Doctor(machine::DoctorCommand),
+    /// The first process of the guest that `vm` boots
+    #[command(hide = true)]
+    GuestInit,
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    cli.log.start();
+    ExitCode::from(cli.command.run().unwrap_or_else(failure::Failure::report))
+}
+
+impl Command {
+    fn run(self) -> Outcome {
+        match self {
+            Self::Plan(command) => command.run(),
+            Self::Compare(command) => command.run(),
+            Self::Trace(command) => command.run(),
+            Self::Lab(command) => command.run(),
+            Self::Apply(command) => command.run(),
+            Self::Verify(command) => command.run(),
+            Self::Vm(command) => command.run(),
+            Self::Doctor(command) => command.run(),
+            Self::GuestInit => crate::lab::guest::init(),
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Where a result goes, and in what form.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use clap::Args;
+use serde::Serialize;
+
+use super::failure::Failure;
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct Output {
+    /// Print JSON instead of tables
+    #[arg(long)]
+    json: bool,
+    /// Write the result to this file
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+impl Output {
+    pub fn emit<T: Serialize>(
+        &self,
+        json: impl FnOnce() -> T,
+        text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Failure> {
+        let write = |target: Box<dyn Write>| {
+            let mut out = BufWriter::with_capacity(1 << 16, target);
+            if self.json {
+                serde_json::to_writer(&mut out, &json())?;
+                writeln!(out)?;
+            } else {
+                text(&mut out)?;
+            }
+            out.flush()
+        };
+        match &self.output {
+            Some(path) => {
+                File::create(path).and_then(|file| write(Box::new(file))).map_err(|error| {
+                    Failure::input(format!("cannot write {}: {error}", path.display()))
+                })
+            }
+            None => match write(Box::new(io::stdout().lock())) {
+                // A reader such as `head` has seen all that it wants.
+                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+                result => result
+                    .map_err(|error| Failure::input(format!("cannot write the result: {error}"))),
+            },
+        }
+    }
+}

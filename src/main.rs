@@ -1,0 +1,5 @@
+//! The `shimmer` command.
+
+fn main() -> std::process::ExitCode {
+    shimmer::cli::main()
+}

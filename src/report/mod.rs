@@ -1,0 +1,23 @@
+//! Results as text for people.
+
+pub(crate) mod compare;
+pub(crate) mod plan;
+pub(crate) mod routers;
+mod table;
+pub(crate) mod trace;
+
+/// A count with its noun: `1 LSP`, `1,332 LSPs`.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
+fn grouped(count: usize) -> String {
+    match count {
+        0..1000 => count.to_string(),
+        _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
+    }
+}
+
+fn percent(part: usize, whole: usize) -> String {
+    format!("{:.1}%", if whole == 0 { 0.0 } else { 100.0 * part as f64 / whole as f64 })
+}

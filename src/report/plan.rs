@@ -1,0 +1,92 @@
+//! A plan: what each ingress pushes, what each router does, and how many labels that takes.
+
+use std::io::{self, Write};
+
+use rustc_hash::FxHashMap;
+
+use super::table::Table;
+use super::{counted, grouped, percent};
+use crate::labels::Method;
+use crate::network::{ArcId, Topology};
+use crate::plan::{Plan, Summary};
+
+/// The summary comes last, where it stays in view.
+pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
+    let topology = &plan.topology;
+    let mut lsps = Table::new(&["LSP", "push", "probe", "route"]);
+    let mut loads = FxHashMap::default();
+    for lsp in &plan.lsps {
+        lsps.row(&[&lsp.name, &lsp.push, &lsp.probe, &route(topology, &lsp.route)]);
+        for hop in plan.hops(lsp) {
+            *loads.entry((topology.head(hop.arc), hop.stack.first().copied())).or_insert(0) += 1;
+        }
+    }
+    lsps.write(out)?;
+
+    let mut entries = Table::new(&["router", ">in", "operation", "out", "next", ">LSPs"]);
+    for (node, label, entry) in plan.tables.iter() {
+        let (next, load) = (next_hop(topology, entry.next), loads[&(node, Some(label))]);
+        entries.row(&[
+            &topology.name_of(node),
+            &label,
+            &entry.operation(),
+            &entry.out,
+            &next,
+            &load,
+        ]);
+    }
+    entries.write(out)?;
+
+    let mut blocked = Table::new(&["blocked", "reason"]);
+    plan.blocked.iter().for_each(|demand| blocked.row(&[&demand.name, &demand.reason]));
+    blocked.write(out)?;
+
+    writeln!(out, "{}", summary(plan))
+}
+
+pub(crate) fn summary(plan: &Plan) -> String {
+    format!("{}\n{}", network_line(plan), labels_line(plan))
+}
+
+pub(super) fn network_line(plan: &Plan) -> String {
+    let routers = counted(plan.topology.nodes().len(), "router");
+    let links = counted(plan.topology.links().len(), "link");
+    let blocked = match plan.blocked.len() {
+        0 => String::new(),
+        count => format!(", {} blocked", grouped(count)),
+    };
+    format!(
+        "{}: {routers}, {links}, {}{blocked}",
+        plan.topology.name,
+        counted(plan.lsps.len(), "LSP")
+    )
+}
+
+fn labels_line(plan: &Plan) -> String {
+    let Summary { labels, unreduced, lower_bound, max_per_node, max_depth } = plan.summary;
+    let quality = match plan.options.method {
+        Method::Best if labels == lower_bound => ", proven optimal".into(),
+        Method::Best => {
+            let gap = percent(labels - lower_bound, lower_bound);
+            format!(", a gap of {gap} to the lower bound of {}", grouped(lower_bound))
+        }
+        _ => String::new(),
+    };
+    format!(
+        "{} instead of {} ({} saved){quality}; largest table {}, stack depth {max_depth}",
+        counted(labels, "label"),
+        grouped(unreduced),
+        percent(unreduced.saturating_sub(labels), unreduced),
+        grouped(max_per_node),
+    )
+}
+
+pub(super) fn route(topology: &Topology, route: &[ArcId]) -> String {
+    topology.routers_on(route).map(|node| topology.name_of(node)).collect::<Vec<_>>().join(" > ")
+}
+
+pub(super) fn next_hop(topology: &Topology, next: Option<ArcId>) -> String {
+    next.map_or("(deliver)".into(), |arc| {
+        format!("{} ({})", topology.name_of(topology.head(arc)), topology.interface(arc))
+    })
+}

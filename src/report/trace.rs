@@ -1,0 +1,78 @@
+//! One LSP, router by router.
+
+use std::io::{self, Write};
+use std::net::Ipv4Addr;
+
+use serde::Serialize;
+
+use super::plan::{next_hop, route};
+use super::table::Table;
+use crate::labels::{Entry, Stack};
+use crate::network::ArcId;
+use crate::plan::{Lsp, Plan};
+
+#[derive(Serialize)]
+pub(crate) struct Trace<'a> {
+    name: &'a str,
+    probe: Ipv4Addr,
+    hops: Vec<Visit<'a>>,
+    #[serde(skip)]
+    route: String,
+}
+
+/// The whole stack as the packet reaches a router, and as it leaves.
+#[derive(Serialize)]
+struct Visit<'a> {
+    node: &'a str,
+    #[serde(rename = "in")]
+    before: Stack,
+    operation: &'static str,
+    out: Stack,
+    next: Option<&'a str>,
+    #[serde(skip)]
+    way: String,
+}
+
+impl<'a> Trace<'a> {
+    pub fn new(plan: &'a Plan, lsp: &'a Lsp) -> Self {
+        let topology = &plan.topology;
+        let visit = |node, before, operation, out, next: Option<ArcId>| Visit {
+            node: topology.name_of(node),
+            before,
+            operation,
+            out,
+            next: next.map(|arc| topology.name_of(topology.head(arc))),
+            way: next_hop(topology, next),
+        };
+        let entering = if lsp.push.is_empty() { "forward" } else { "push" };
+        let first = visit(
+            lsp.ingress(topology),
+            Stack::default(),
+            entering,
+            lsp.push.clone(),
+            Some(lsp.route[0]),
+        );
+        let rest = plan.hops(lsp).into_iter().map(|hop| {
+            let out = hop.entry.map(|entry| hop.stack.swapped(&entry.out)).unwrap_or_default();
+            let operation = hop.entry.map_or("receive", Entry::operation);
+            visit(
+                topology.head(hop.arc),
+                hop.stack,
+                operation,
+                out,
+                hop.entry.and_then(|entry| entry.next),
+            )
+        });
+        let hops = [first].into_iter().chain(rest).collect();
+        Self { name: &lsp.name, probe: lsp.probe, hops, route: route(topology, &lsp.route) }
+    }
+
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let mut table = Table::new(&["router", "in", "operation", "out", "next"]);
+        for hop in &self.hops {
+            table.row(&[&hop.node, &hop.before, &hop.operation, &hop.out, &hop.way]);
+        }
+        table.write(out)?;
+        writeln!(out, "{}: {}, probe {}", self.name, self.route, self.probe)
+    }
+}
