@@ -1,0 +1,26 @@
+# Each target installs what it needs first, and says what that is.
+.PHONY: demo test test-shared lint bench
+
+demo:
+	scripts/setup.sh
+	cargo build --locked --release
+	target/release/shimmer lab shell topologies/nsfnet.yaml --mesh -- scripts/demo.sh
+
+test:
+	scripts/setup.sh iperf3
+	cargo test --locked
+
+# The tests that read public data from ../shared, which is not part of the project.
+test-shared:
+	scripts/setup.sh python3
+	cargo test --locked --test shared -- --ignored
+
+lint:
+	scripts/setup.sh shellcheck
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	shellcheck scripts/*.sh .ci/run
+
+bench:
+	scripts/setup.sh
+	cargo bench --locked --bench '*'

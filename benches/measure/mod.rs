@@ -1,0 +1,28 @@
+//! Timing, and one line for each ratio.
+
+use std::time::{Duration, Instant};
+
+pub enum Target {
+    /// At least this many times as fast as the peer.
+    Faster(f64),
+}
+
+pub fn timed<T>(work: impl FnOnce() -> T) -> Duration {
+    let start = Instant::now();
+    std::hint::black_box(work());
+    start.elapsed()
+}
+
+pub fn median(mut times: Vec<Duration>) -> Duration {
+    times.sort_unstable();
+    times[times.len() / 2]
+}
+
+pub fn report(what: &str, ours: Duration, theirs: Duration, target: Target) {
+    let Target::Faster(wanted) = target;
+    let ratio = theirs.div_duration_f64(ours);
+    let verdict = if ratio >= wanted { "met" } else { "MISSED" };
+    println!(
+        "{what}: {ours:.2?} against {theirs:.2?}, {ratio:.2} times as fast (target {wanted}, {verdict})"
+    );
+}

@@ -1,0 +1,32 @@
+//! Tests on a real kernel with MPLS. The guest boots once for all of them, and if it cannot, they fail.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+/// Lists a module's tests, which have no `#[test]` to find them by.
+macro_rules! tests {
+    ($($test:ident),* $(,)?) => {
+        pub fn tests() -> Vec<libtest_mimic::Trial> {
+            let module = module_path!().trim_start_matches("kernel::");
+            vec![$(libtest_mimic::Trial::test(format!("{module}::{}", stringify!($test)), || {
+                $test();
+                Ok(())
+            })),*]
+        }
+    };
+}
+
+mod apply;
+mod forwarding;
+mod lab;
+mod verify;
+mod walkthroughs;
+
+fn main() {
+    let arguments = libtest_mimic::Arguments::from_args();
+    if !arguments.list {
+        common::move_into_guest();
+    }
+    let modules = [forwarding::tests, apply::tests, verify::tests, lab::tests, walkthroughs::tests];
+    libtest_mimic::run(&arguments, modules.iter().flat_map(|tests| tests()).collect()).exit();
+}

@@ -1,0 +1,71 @@
+//! Checks against public data and an independent checker, both kept outside the project.
+//! `make test-shared` runs them.
+
+mod common;
+
+use std::process::Command;
+
+use common::{Scratch, finish, shared, shimmer};
+use serde_json::Value;
+
+struct Case {
+    name: String,
+    none: u64,
+    merge: u64,
+    /// The optimum is at least the first, and at most the second.
+    optimum: [u64; 2],
+}
+
+/// The rows of the table that comes with the cases.
+fn cases() -> Vec<Case> {
+    let page = std::fs::read_to_string(shared("cases/labels/README.md")).unwrap();
+    let rows = page.lines().filter(|line| line.starts_with("| ")).skip(1);
+    let case = |row: &str| {
+        let cells: Vec<String> = row.split('|').map(|cell| cell.trim().replace(',', "")).collect();
+        let optimum: Vec<u64> = cells[5].split(' ').filter_map(|word| word.parse().ok()).collect();
+        let [none, merge] = [3, 4].map(|column| cells[column].parse().unwrap());
+        Case {
+            name: cells[1].clone(),
+            none,
+            merge,
+            optimum: [optimum[0], optimum[optimum.len() - 1]],
+        }
+    };
+    rows.map(case).collect()
+}
+
+/// The summary of a plan that the independent checker has accepted.
+fn checked(network: &str, options: &[&str]) -> Value {
+    let scratch = Scratch::new();
+    let ran = shimmer(&[&["plan", network, "--json"], options].concat()).exits(0);
+    let plan = scratch.write("plan.json", &ran.out);
+    finish(Command::new("python3").args([&shared("tools/check_plan.py"), network, &plan])).ok();
+    ran.json()["summary"].clone()
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_label_cases_meet_their_published_counts() {
+    let cases = cases();
+    assert!(cases.len() >= 7);
+    for Case { name, none, merge, optimum } in cases {
+        let network = shared(&format!("cases/labels/{name}.json"));
+        assert_eq!(checked(&network, &["--method", "none"])["labels"], none, "{name}");
+        assert_eq!(checked(&network, &["--method", "merge"])["labels"], merge, "{name}");
+        let best = checked(&network, &[]);
+        let [labels, bound] = ["labels", "lower_bound"].map(|field| best[field].as_u64().unwrap());
+        assert!(bound <= optimum[1] && optimum[0] <= labels, "{name}: {best}");
+        assert!(labels * 100 <= optimum[0] * 106, "{name}: {best}");
+    }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_checker_accepts_plans_with_php() {
+    for name in ["nsfnet-mesh", "cost266-te500", "germany50-mesh"] {
+        let network = shared(&format!("cases/labels/{name}.json"));
+        let labels = ["best", "merge", "none"]
+            .map(|method| checked(&network, &["--php", "--method", method])["labels"].as_u64());
+        assert!(labels.is_sorted(), "{name}: {labels:?}");
+    }
+}
