@@ -1,155 +1,143 @@
-//! Simulated annealing over which items are open.
+//! Simulated annealing that opens or closes one item at a time.
 //!
-//! A suffix with no open way is charged for its own base label, so every state is a plan.
+//! It mends what rounding leaves behind and finds the exchanges that a dive missed. The effect of every
+//! possible move is kept up to date, so the great majority, which are refused, cost almost nothing.
 
-use rand::Rng;
+use rand::{Rng, RngExt};
 
 use super::{
     lists::Lists,
-    model::{GIVEN, Item, Model},
+    model::{Choice, GIVEN, Item, Model, Way},
 };
 
+/// The odds, at the start, of accepting a move that costs one more.
+const HOTTEST: f32 = 0.05;
+
+/// A model, indexed by item.
+pub(super) struct Annealer<'a> {
+    model: &'a Model,
+    /// The ways that include the item.
+    uses: Lists<Use>,
+    /// The items that need it.
+    dependants: Lists<Item>,
+}
+
+/// A way, as seen from one of its two items.
 #[derive(Clone, Copy, Default)]
 struct Use {
     suffix: u32,
     partner: Item,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Cover {
-    count: u32,
-    items: [Item; 2],
+struct State {
+    choice: Choice,
+    /// By suffix, how many of its ways are open.
+    open_ways: Vec<u32>,
+    /// By item, how much less the fallbacks cost with it open than with it closed.
+    savings: Vec<i64>,
 }
 
-pub(super) struct Annealing<'a> {
-    model: &'a Model,
-    uses: Lists<Use>,
-    dependants: Lists<Item>,
-    open: Vec<bool>,
-    covers: Vec<Cover>,
-    worth: Vec<i32>,
-    cost: i64,
-}
-
-impl<'a> Annealing<'a> {
-    pub fn new(model: &'a Model, start: &[bool]) -> Self {
-        let items = model.prices.len();
-        let uses = model.ways.iter().enumerate().flat_map(|(suffix, ways)| {
-            ways.iter()
-                .flat_map(|way| [(way.tunnel, way.base), (way.base, way.tunnel)])
-                .map(move |(item, partner)| (item as usize, Use { suffix: suffix as u32, partner }))
+impl<'a> Annealer<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        let uses = model.ways.pairs().flat_map(|(suffix, Way { tunnel, base })| {
+            let with = |partner| Use { suffix: suffix as u32, partner };
+            [(tunnel as usize, with(base)), (base as usize, with(tunnel))]
         });
-        let dependants =
-            model.needs.iter().enumerate().flat_map(|(item, needs)| {
-                needs.iter().map(move |&need| (need as usize, item as Item))
-            });
-        let mut this = Self {
+        let dependants = model.needs.pairs().map(|(item, need)| (need as usize, item as Item));
+        let items = model.prices.len();
+        Self {
             model,
             uses: Lists::grouped(items, uses),
             dependants: Lists::grouped(items, dependants),
-            open: vec![false; items],
-            covers: vec![Cover::default(); model.ways.len()],
-            worth: vec![0; items],
-            cost: model.fixed as i64,
-        };
-        this.open[GIVEN as usize] = true;
-        for suffix in 0..model.ways.len() {
-            if model.ways[suffix].iter().any(|way| way.is_open(&this.open)) {
-                this.covers[suffix].count = 1;
-            } else {
-                this.strand(suffix, 1);
-            }
         }
-        for (item, &wanted) in start.iter().enumerate().skip(1) {
-            if wanted && this.may_flip(item) {
-                this.flip(item);
-            }
-        }
-        this
     }
 
-    pub fn run(&mut self, sweeps: usize, random: &mut impl Rng) -> Vec<bool> {
-        let mut best = (self.cost, self.open.clone());
-        let hot = 0.01;
-        for sweep in 0..sweeps {
-            let odds = hot * (1.0 - sweep as f64 / sweeps as f64).powi(2);
-            let threshold = (odds * f64::from(u32::MAX)) as u32;
-            for item in 1..self.open.len() {
-                let gain = self.worth[item] - self.model.prices[item] as i32;
-                let rise = if self.open[item] { gain } else { -gain };
-                let accept = match rise {
-                    ..0 => true,
-                    0 => random.next_u32() < u32::MAX / 2,
-                    1 => random.next_u32() < threshold,
-                    _ => false,
+    /// Sweeps the items once at each stage of cooling, from zero to one, and returns the best choice seen.
+    pub fn anneal(
+        &self,
+        start: Choice,
+        stages: impl Iterator<Item = f32>,
+        random: &mut impl Rng,
+    ) -> Choice {
+        let mut best = start.clone();
+        let mut state = self.state(start);
+        for cooled in stages {
+            let odds = (HOTTEST * (1.0 - cooled).powi(2) * u32::MAX as f32) as u32;
+            for item in GIVEN as usize + 1..state.savings.len() {
+                let profit = state.savings[item] - i64::from(self.model.prices[item]);
+                let rise = if state.choice.open[item] { profit } else { -profit };
+                // A draw for each unit of rise gives Boltzmann's law without an exponential.
+                let accepted = if rise == 0 {
+                    random.random()
+                } else {
+                    (0..rise).all(|_| random.next_u32() < odds)
                 };
-                if accept && self.may_flip(item) {
-                    self.flip(item);
+                if accepted && self.may_flip(&state.choice.open, item) {
+                    self.flip(&mut state, item);
+                    state.choice.cost = state.choice.cost.wrapping_add_signed(rise);
                 }
             }
-            if self.cost < best.0 {
-                best = (self.cost, self.open.clone());
+            if state.choice.cost < best.cost {
+                best = state.choice.clone();
             }
         }
-        best.1
+        debug_assert_eq!(best.cost, self.model.choose(|item| best.open[item]).cost);
+        best
     }
 
-    fn may_flip(&self, item: usize) -> bool {
-        if self.open[item] {
-            self.dependants[item].iter().all(|&other| !self.open[other as usize])
+    fn state(&self, choice: Choice) -> State {
+        let count_open =
+            |ways: &[Way]| ways.iter().filter(|way| way.is_open(&choice.open)).count() as u32;
+        let open_ways = self.model.ways.iter().map(count_open).collect();
+        let mut state = State { choice, open_ways, savings: vec![0; self.model.prices.len()] };
+        (0..self.model.ways.len()).for_each(|suffix| self.count_savings(&mut state, suffix, 1));
+        state
+    }
+
+    fn may_flip(&self, open: &[bool], item: usize) -> bool {
+        if open[item] {
+            self.dependants[item].iter().all(|&dependant| !open[dependant as usize])
         } else {
-            self.model.needs[item].iter().all(|&other| self.open[other as usize])
+            self.model.needs[item].iter().all(|&need| open[need as usize])
         }
     }
 
-    fn penalty(&self, suffix: usize) -> i32 {
-        self.model.prices[self.model.ways[suffix][0].base as usize] as i32
-    }
-
-    fn strand(&mut self, suffix: usize, sign: i32) {
-        let penalty = sign * self.penalty(suffix);
-        self.cost += i64::from(penalty);
-        for way in &self.model.ways[suffix] {
-            if self.open[way.tunnel as usize] {
-                self.worth[way.base as usize] += penalty;
-            } else if self.open[way.base as usize] {
-                self.worth[way.tunnel as usize] += penalty;
-            }
-        }
-    }
-
-    fn flip(&mut self, item: usize) {
-        let opening = !self.open[item];
-        let sign = if opening { 1 } else { -1 };
-        self.cost += i64::from(sign) * i64::from(self.model.prices[item]);
-        self.open[item] = false;
-        for index in self.uses.range(item) {
-            let Use { suffix, partner } = self.uses.values()[index];
+    fn flip(&self, state: &mut State, item: usize) {
+        let opening = !state.choice.open[item];
+        for &Use { suffix, partner } in &self.uses[item] {
             let suffix = suffix as usize;
-            let before = self.covers[suffix];
-            if !self.open[partner as usize] {
-                if before.count == 0 {
-                    self.worth[partner as usize] += sign * self.penalty(suffix);
-                }
-                continue;
-            }
-            let pair = [partner.min(item as Item), partner.max(item as Item)];
-            let after = Cover {
-                count: before.count.wrapping_add_signed(sign),
-                items: [before.items[0] ^ pair[0], before.items[1] ^ pair[1]],
-            };
-            self.covers[suffix] = after;
-            let fewer = if opening { before } else { after };
-            let penalty = sign * self.penalty(suffix);
-            match fewer.count {
-                0 => {
-                    self.strand(suffix, -sign);
-                    pair.iter().for_each(|&item| self.worth[item as usize] += penalty);
-                }
-                1 => fewer.items.iter().for_each(|&item| self.worth[item as usize] -= penalty),
-                _ => {}
+            let decisive = state.choice.open[partner as usize];
+            let before = state.open_ways[suffix];
+            let after = before + u32::from(decisive && opening) - u32::from(decisive && !opening);
+            state.open_ways[suffix] = after;
+            // A suffix with ways to spare, or served without this way throughout, counts as it did.
+            if before.min(after) <= u32::from(decisive) {
+                state.choice.open[item] = !opening;
+                self.count_savings(state, suffix, -1);
+                state.choice.open[item] = opening;
+                self.count_savings(state, suffix, 1);
             }
         }
-        self.open[item] = opening;
+        state.choice.open[item] = opening;
+    }
+
+    /// Adds or withdraws a suffix's part in the savings. No two of its ways share an item but `GIVEN`.
+    fn count_savings(&self, state: &mut State, suffix: usize, sign: i64) {
+        let (ways, open) = (&self.model.ways[suffix], &state.choice.open);
+        let fallback = sign * i64::from(self.model.fallback_price(suffix));
+        let mut open_ways = ways.iter().filter(|way| way.is_open(open));
+        match (open_ways.next(), open_ways.next()) {
+            (Some(_), Some(_)) => {}
+            (Some(only), None) => {
+                only.items().into_iter().for_each(|item| state.savings[item] += fallback)
+            }
+            (None, _) => {
+                for [tunnel, base] in ways.iter().map(|way| way.items()) {
+                    if open[tunnel] != open[base] {
+                        state.savings[if open[tunnel] { base } else { tunnel }] += fallback;
+                    }
+                }
+            }
+        }
     }
 }

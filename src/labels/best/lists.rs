@@ -1,6 +1,6 @@
 //! Millions of short lists in one allocation.
 
-use std::ops::{Index, Range};
+use std::ops::Index;
 
 /// Lists numbered from zero, stored end to end.
 #[derive(Clone)]
@@ -48,9 +48,11 @@ impl<T: Copy + Default> Lists<T> {
         &self.values
     }
 
-    /// Where a list lies in [`Self::values`].
-    pub fn range(&self, list: usize) -> Range<usize> {
-        self.starts[list] as usize..self.starts[list + 1] as usize
+    /// Every value with the number of its list.
+    pub fn pairs(&self) -> impl Iterator<Item = (usize, T)> + Clone {
+        self.iter()
+            .enumerate()
+            .flat_map(|(list, values)| values.iter().map(move |&value| (list, value)))
     }
 }
 
@@ -58,6 +60,6 @@ impl<T: Copy + Default> Index<usize> for Lists<T> {
     type Output = [T];
 
     fn index(&self, list: usize) -> &[T] {
-        &self.values[self.range(list)]
+        &self.values[self.starts[list] as usize..self.starts[list + 1] as usize]
     }
 }

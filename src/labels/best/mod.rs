@@ -4,19 +4,36 @@
 //! It never knows label values, tables or the time. `docs/planner.md` explains the method.
 
 mod annealing;
+mod bids;
+mod bound;
+mod dive;
 mod forest;
 mod lists;
 mod model;
+mod progress;
 mod relaxation;
+mod survey;
+#[cfg(test)]
+mod tests;
 mod words;
 
 use std::ops::ControlFlow;
 
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
+use rayon::prelude::*;
 
-use self::{annealing::Annealing, forest::Forest, model::Model, relaxation::Relaxation};
+use self::{
+    dive::Diver,
+    forest::Forest,
+    model::{Choice, Model},
+    progress::{Progress, Schedule},
+    survey::Survey,
+};
 use crate::network::{ArcId, NodeId};
+
+/// Dives that run side by side. It is fixed so that the thread count cannot change which ones run.
+const WAVE: u64 = 2;
 
 /// The routes to carry.
 pub(crate) struct Problem<'a> {
@@ -49,18 +66,36 @@ pub(crate) struct Solution {
 pub(crate) fn solve(problem: &Problem, search: &Search) -> Solution {
     let forest = Forest::new(problem);
     let model = Model::new(&forest, problem.php);
-    let mut relaxation = Relaxation::new(&model);
-    let total = (1000.0 * search.effort) as u64;
-    for done in 0..total {
-        if (search.watch)(done, total).is_break() {
+    let (best, lower_bound) = optimise(&model, search);
+    let cuts = forest.cuts(|suffix| model.tunnel_length(suffix, &best.open));
+    Solution { cuts, lower_bound: lower_bound as usize }
+}
+
+/// The cheapest choice found, and a bound on the cheapest there is.
+fn optimise(model: &Model, search: &Search) -> (Choice, u64) {
+    let schedule = Schedule::new(model, search.effort);
+    let progress = Progress::new(search, schedule.total());
+    let Survey { mut best, bound, promising } =
+        Survey::new(model, schedule.survey_steps, &progress);
+    if best.cost <= bound {
+        return (best, bound);
+    }
+
+    progress.skip_to(schedule.survey_steps);
+    let core = model.restricted_to(&promising);
+    let diver = Diver::new(&core, schedule.dive_steps, &progress);
+    let mut random = Pcg64Mcg::seed_from_u64(search.seed);
+    for _ in 0..schedule.waves {
+        if best.cost <= bound || progress.is_stopped() {
             break;
         }
-        relaxation.step();
+        let generators: Vec<_> = (0..WAVE).map(|_| Pcg64Mcg::from_rng(&mut random)).collect();
+        let found: Vec<_> =
+            generators.into_par_iter().map(|mut random| diver.dive(&mut random)).collect();
+        best = found.into_iter().fold(best, Choice::or_cheaper);
     }
-    let mut annealing = Annealing::new(&model, &relaxation.rounded());
-    let open = annealing.run(total as usize, &mut Pcg64Mcg::seed_from_u64(search.seed));
-    Solution {
-        cuts: forest.cuts(|suffix| model.tunnel_length(suffix, &open)),
-        lower_bound: relaxation.bound(),
+    if progress.is_stopped() {
+        best = diver.quench(&best.open, &mut random).or_cheaper(best);
     }
+    (best, bound)
 }

@@ -1,0 +1,78 @@
+//! How many iterations the search may take, and the count of those it has taken.
+//!
+//! Budgets follow from the size of the model and never from a clock, so results repeat.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::{Search, WAVE, model::Model};
+
+/// The iterations allowed to each stage. Large models get fewer, as each one visits every way.
+pub(super) struct Schedule {
+    pub survey_steps: u64,
+    pub waves: u64,
+    /// The steps of the relaxation in one dive, and also the sweeps of annealing that follow them.
+    pub dive_steps: u64,
+}
+
+impl Schedule {
+    pub fn new(model: &Model, effort: f64) -> Self {
+        let ways = model.ways.values().len().max(1) as f64;
+        // The iterations that a number of visits to ways pays for.
+        let afford = |visits: f64, least: f64, most: f64| (visits / ways).clamp(least, most);
+        Self {
+            survey_steps: (afford(2.5e9, 100.0, 1000.0) * effort).ceil() as u64,
+            // Extra effort is split evenly between more dives and slower ones.
+            waves: (afford(2e5, 1.0, 4.0).floor() * effort.sqrt()).ceil() as u64,
+            dive_steps: (afford(4e8, 150.0, 400.0) * effort.sqrt()).ceil() as u64,
+        }
+    }
+
+    pub fn total(&self) -> u64 {
+        self.waves
+            .saturating_mul(2 * WAVE)
+            .saturating_mul(self.dive_steps)
+            .saturating_add(self.survey_steps)
+    }
+}
+
+/// Reports iterations from any thread to the watcher, in order, and remembers if it said to stop.
+pub(super) struct Progress<'a> {
+    search: &'a Search<'a>,
+    total: u64,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    done: u64,
+    stopped: bool,
+}
+
+impl<'a> Progress<'a> {
+    pub fn new(search: &'a Search<'a>, total: u64) -> Self {
+        Self { search, total, state: Mutex::default() }
+    }
+
+    /// Counts from zero up to `count`, or until the watcher stops the search.
+    pub fn iterations(&self, count: u64) -> impl Iterator<Item = u64> {
+        (0..count).take_while(|_| {
+            let mut state = self.state();
+            state.stopped = state.stopped || (self.search.watch)(state.done, self.total).is_break();
+            state.done += 1;
+            !state.stopped
+        })
+    }
+
+    /// Counts as done the iterations that a stage did not need.
+    pub fn skip_to(&self, done: u64) {
+        self.state().done = done;
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.state().stopped
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
