@@ -81,8 +81,12 @@ fn signals_and_a_closed_pipe_reach_the_command() {
         for signal in INT TERM HUP; do trap "echo $signal; seen=x\$seen" $signal; done
         echo ready
         until [ "$seen" = xxx ]; do sleep 0.1; done
-        touch /var/tmp/x && ! touch /etc/shimmer-test 2>/dev/null && exec yes"#;
-    let mut guest = Running::start(vm(&[], script).current_dir("/"));
+        touch /var/tmp/x && ! touch /etc/shimmer-test && exec yes"#;
+    let mut command = vm(&[], script);
+    // A hang-up is not passed on under nohup, which may be how the tests were started.
+    // SAFETY: the call is async-signal-safe, and the default action runs no code of ours.
+    unsafe { command.pre_exec(|| Ok(_ = libc::signal(libc::SIGHUP, libc::SIG_DFL))) };
+    let mut guest = Running::start(command.current_dir("/").stderr(Stdio::null()));
     assert_eq!(guest.line(), "ready");
     for signal in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP] {
         guest.signal(signal);

@@ -1,9 +1,9 @@
 //! Leads TCP connections from the host's loopback to the guest's, each on a stream of the channel.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
@@ -76,14 +76,26 @@ impl Connections {
     }
 }
 
-/// In the guest: completes a connection that the host accepted, or closes it if nothing listens.
-pub fn connect(channel: &Channel, stream: StreamId, port: u16) {
-    let (reader, writer) = channel.open(stream);
-    thread::spawn(move || {
-        if let Ok(connection) = TcpStream::connect((Ipv4Addr::LOCALHOST, port)) {
+/// In the guest: completes the connections that the host has accepted.
+#[derive(Default)]
+pub struct Dialler {
+    /// Each port gets one handshake at a time. A burst of them would overflow a short backlog, and
+    /// the kernel resets some of those that it cannot queue.
+    turns: HashMap<u16, Arc<Mutex<()>>>,
+}
+
+impl Dialler {
+    /// Joins `stream` to a new connection in the background, or closes it if nothing listens.
+    pub fn connect(&mut self, channel: &Channel, stream: StreamId, port: u16) {
+        let (reader, writer) = channel.open(stream);
+        let turns = Arc::clone(self.turns.entry(port).or_default());
+        thread::spawn(move || {
+            let turn = turns.lock();
+            let Ok(connection) = TcpStream::connect((Ipv4Addr::LOCALHOST, port)) else { return };
+            drop(turn);
             splice(connection, reader, writer);
-        }
-    });
+        });
+    }
 }
 
 /// Returns when `reader` has ended. The other direction ends by itself, since a peer may close its

@@ -20,10 +20,11 @@ use nix::sys::time::TimeSpec;
 use nix::sys::utsname::uname;
 
 use super::channel::{self, Channel, Inbox};
+use super::forward::Dialler;
 use super::job::Job;
 use super::mounts::{self, STATE};
 use super::protocol::{Message, Request};
-use super::{Error, forward, initramfs, tools};
+use super::{Error, initramfs, tools};
 
 /// The driver announces the port a moment after it has loaded.
 const PORT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -74,6 +75,7 @@ fn serve() -> Result<Infallible, Error> {
 
 /// Follows the host's messages until it switches the machine off.
 fn obey(inbox: &mut Inbox<impl Read>, channel: &Channel, job: &Job) -> io::Result<Infallible> {
+    let mut dialler = Dialler::default();
     loop {
         match inbox.receive()? {
             Message::Signal(signal) => {
@@ -81,7 +83,7 @@ fn obey(inbox: &mut Inbox<impl Read>, channel: &Channel, job: &Job) -> io::Resul
                 channel.send(&Message::Delivered)?;
             }
             Message::Resize(size) => job.resize(size),
-            Message::Connect { stream, port } => forward::connect(channel, stream, port),
+            Message::Connect { stream, port } => dialler.connect(channel, stream, port),
             Message::Ready | Message::Run { .. } | Message::Delivered | Message::Exited(_) => {}
         }
     }
