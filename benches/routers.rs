@@ -49,8 +49,10 @@ fn install() {
         let mut script = String::new();
         for (node, [labels, prefixes]) in batches.iter().enumerate() {
             lab.run(&ring(node), "echo 2048 >/proc/sys/net/mpls/platform_labels").ok();
-            let file = lab.scratch.write(&ring(node), format!("{labels}{prefixes}"));
-            script += &format!("ip -n install-{} -batch {file}\n", ring(node));
+            for (family, batch) in [("-M", labels), ("-4", prefixes)] {
+                let file = lab.scratch.write(&format!("{node}{family}"), batch);
+                script += &format!("ip -n install-{} {family} -batch {file}\n", ring(node));
+            }
         }
         theirs.push(timed(|| sh(&script).ok()));
         assert_eq!(lab.shimmer("apply --dry-run --json").json()["added"], 0);
@@ -65,7 +67,7 @@ fn install() {
 
 /// The label routes and the LSPs' IP routes that `node` holds, as commands.
 fn batches(lab: &Lab, node: &str) -> [String; 2] {
-    ["-M route", "route show table all root 198.18.0.0/15"].map(|query| {
+    ["-M route", "-4 route show table all root 198.18.0.0/15"].map(|query| {
         lab.ip(node, query).lines().map(|route| format!("route add {route}\n")).collect()
     })
 }

@@ -102,6 +102,8 @@ pub fn move_into_guest() {
             .args(["vm", "--"])
             .arg(std::env::current_exe().unwrap())
             .args(std::env::args_os().skip(1));
+        // Outside the working directory the guest caches files, and programs start much sooner.
+        guest.current_dir(env!("CARGO_TARGET_TMPDIR"));
         panic!("cannot start the guest: {}", guest.exec());
     }
 }
