@@ -5,6 +5,7 @@
 mod document;
 mod network_file;
 pub(crate) mod plan_json;
+pub(crate) mod plan_reader;
 mod yaml;
 
 use std::fmt;
@@ -13,6 +14,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::network::Network;
+pub(crate) use network_file::{demand_json, parse_demand};
 
 const LARGEST_FILE: u64 = 256 << 20;
 

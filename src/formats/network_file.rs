@@ -13,6 +13,7 @@ const LINK: Shape = Shape::Record(&[
     ("directed", Shape::Scalar),
     ("capacity", Shape::Scalar),
     ("metric", Shape::Scalar),
+    ("srlg", Shape::OneOrList),
 ]);
 const DEMAND: Shape = Shape::Record(&[
     ("name", Shape::Name),
@@ -21,6 +22,8 @@ const DEMAND: Shape = Shape::Record(&[
     ("path", NAMES),
     ("bandwidth", Shape::Scalar),
     ("prefixes", Shape::List(&Shape::Scalar)),
+    ("protect", Shape::Scalar),
+    ("priority", Shape::Scalar),
 ]);
 const FILE: Shape = Shape::Record(&[
     ("version", Shape::Scalar),
@@ -46,6 +49,31 @@ pub(super) fn read_demands(source: &Source, network: &mut Network) -> Result<(),
         file.get("demands").ok_or_else(|| file.mistake("the file has no `demands`"))?;
         add_demands(file, network)
     })
+}
+
+/// Reads one demand, written as it would be in a network file.
+pub(crate) fn parse_demand(text: &str) -> Result<DemandSpec, String> {
+    document::read(&Source { text, named_json: false }, &DEMAND, demand)
+        .map_err(|fault| fault.cause)
+}
+
+/// One demand in the form that a network file has, without the keys that are at their defaults.
+pub(crate) fn demand_json(spec: &DemandSpec) -> serde_json::Value {
+    let prefixes: Vec<String> = spec.prefixes.iter().map(ToString::to_string).collect();
+    let mut demand = serde_json::json!({
+        "name": spec.name,
+        "from": spec.from,
+        "to": spec.to,
+        "path": spec.path,
+        "bandwidth": (spec.bandwidth != Default::default()).then(|| spec.bandwidth.to_string()),
+        "prefixes": (!prefixes.is_empty()).then_some(prefixes),
+        "protect": spec.protect.then_some(true),
+        "priority": (spec.priority != 0).then_some(spec.priority),
+    });
+    if let Some(keys) = demand.as_object_mut() {
+        keys.retain(|_, value| !value.is_null());
+    }
+    demand
 }
 
 fn check_version(version: &str) -> Result<(), Invalid> {
@@ -106,6 +134,12 @@ fn link(
         directed: item.parse("directed", flag)?.unwrap_or(plain.directed),
         capacity: item.parse("capacity", str::parse)?,
         metric: item.parse("metric", str::parse)?.unwrap_or(plain.metric),
+        risks: item
+            .get("srlg")
+            .iter()
+            .flat_map(Field::items)
+            .map(|risk| risk.text().to_owned())
+            .collect(),
         ..plain
     })
 }
@@ -128,6 +162,8 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
         path: item.get("path").map(|path| path.items().map(text).collect()),
         bandwidth: item.parse("bandwidth", str::parse)?.unwrap_or_default(),
         prefixes: prefixes.iter().flat_map(Field::items).map(prefix).collect::<Result<_, _>>()?,
+        protect: item.parse("protect", flag)?.unwrap_or_default(),
+        priority: item.parse("priority", whole_number)?.unwrap_or_default(),
     })
 }
 
@@ -137,6 +173,13 @@ fn flag(text: &str) -> Result<bool, Invalid> {
         "false" | "no" | "off" => Ok(false),
         _ => Err(Invalid::new(format!("{text:?} is neither true nor false"))),
     }
+}
+
+fn whole_number<T: std::str::FromStr<Err = std::num::ParseIntError>>(
+    text: &str,
+) -> Result<T, Invalid> {
+    text.parse()
+        .map_err(|error| Invalid::new(format!("{text:?} is not a usable whole number: {error}")))
 }
 
 fn degrees(text: &str, most: f64) -> Result<f64, Invalid> {

@@ -8,7 +8,7 @@ use crate::labels::{Entry, Label};
 use crate::network::Topology;
 use crate::plan::{Lsp, Plan, Summary};
 
-const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 1;
 
 pub(crate) fn document(plan: &Plan) -> impl Serialize {
     let topology = &*plan.topology;
@@ -54,6 +54,8 @@ struct LspJson<'a> {
     bandwidth: f64,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     prefixes: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    backup_of: Option<&'a str>,
 }
 
 impl<'a> LspJson<'a> {
@@ -66,6 +68,7 @@ impl<'a> LspJson<'a> {
             probe: lsp.probe,
             bandwidth: lsp.bandwidth.as_f64(),
             prefixes: lsp.prefixes.iter().map(ToString::to_string).collect(),
+            backup_of: lsp.backup_of.as_deref(),
         }
     }
 }

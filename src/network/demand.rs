@@ -8,6 +8,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::{Bandwidth, Invalid, MOST_DEMANDS, NodeId, Topology, check_name, within_limit};
 
+const BACKUP: &str = " (backup)";
+
 /// A demand as it is written, with routers by name.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct DemandSpec {
@@ -17,6 +19,10 @@ pub(crate) struct DemandSpec {
     pub path: Option<Vec<String>>,
     pub bandwidth: Bandwidth,
     pub prefixes: Vec<IpNet>,
+    /// It gets a disjoint backup.
+    pub protect: bool,
+    /// The highest is routed and restored first.
+    pub priority: i32,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -29,12 +35,44 @@ pub(crate) struct Demand {
     pub pinned: Option<Box<[NodeId]>>,
     pub bandwidth: Bandwidth,
     pub prefixes: Vec<IpNet>,
+    /// It gets a disjoint backup.
+    pub protect: bool,
+    /// The highest is routed and restored first.
+    pub priority: i32,
 }
 
 impl Demand {
     pub fn between(from: NodeId, to: NodeId) -> Self {
         let bandwidth = Bandwidth::ZERO;
-        Self { name: String::new(), from, to, pinned: None, bandwidth, prefixes: Vec::new() }
+        Self {
+            name: String::new(),
+            from,
+            to,
+            pinned: None,
+            bandwidth,
+            prefixes: Vec::new(),
+            protect: false,
+            priority: 0,
+        }
+    }
+
+    /// The name of the LSP that stands by for this one.
+    pub fn backup_name(&self) -> String {
+        format!("{}{BACKUP}", self.name)
+    }
+
+    pub fn spec(&self, topology: &Topology) -> DemandSpec {
+        let name = |node: &NodeId| topology.name_of(*node).to_owned();
+        DemandSpec {
+            name: Some(self.name.clone()),
+            from: Some(name(&self.from)),
+            to: Some(name(&self.to)),
+            path: self.pinned.as_ref().map(|path| path.iter().map(name).collect()),
+            bandwidth: self.bandwidth,
+            prefixes: self.prefixes.clone(),
+            protect: self.protect,
+            priority: self.priority,
+        }
     }
 }
 
@@ -52,7 +90,8 @@ impl DemandSpec {
             return Err(Invalid::new(cause).about("to"));
         }
         let name = self.name.unwrap_or_default();
-        Ok(Demand { name, from, to, pinned, bandwidth: self.bandwidth, prefixes: self.prefixes })
+        let Self { bandwidth, prefixes, protect, priority, .. } = self;
+        Ok(Demand { name, from, to, pinned, bandwidth, prefixes, protect, priority })
     }
 }
 
@@ -123,7 +162,7 @@ pub(crate) struct DemandSet {
 }
 
 impl DemandSet {
-    pub fn insert(&mut self, mut demand: Demand, topology: &Topology) -> Result<(), Invalid> {
+    pub fn insert(&mut self, mut demand: Demand, topology: &Topology) -> Result<&Demand, Invalid> {
         within_limit(self.demands.len() + 1, MOST_DEMANDS, "demands")?;
         if demand.name.is_empty() {
             let ends = format!("{}-{}", topology.name_of(demand.from), topology.name_of(demand.to));
@@ -132,11 +171,29 @@ impl DemandSet {
             let cause = format!("the demand name {:?} is repeated", demand.name);
             return Err(Invalid::new(cause).about("name"));
         }
+        let protected = demand.name.strip_suffix(BACKUP).and_then(|name| self.get(name));
+        if protected.is_some_and(|other| other.protect)
+            || demand.protect && self.get(&demand.backup_name()).is_some()
+        {
+            let cause = format!("{:?} clashes with the name of a backup", demand.name);
+            return Err(Invalid::new(cause).about("name"));
+        }
         self.check_claims(&demand, topology)?;
         let claims = demand.prefixes.iter().map(|&prefix| (demand.from, prefix));
         self.claims.extend(claims.map(|claim| (claim, demand.name.clone())));
-        self.demands.insert(demand.name.clone(), demand);
-        Ok(())
+        Ok(self.demands.entry(demand.name.clone()).or_insert(demand))
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Demand> {
+        self.demands.get(name)
+    }
+
+    pub fn remove(&mut self, name: &str) -> Option<Demand> {
+        let demand = self.demands.shift_remove(name)?;
+        for &prefix in &demand.prefixes {
+            self.claims.remove(&(demand.from, prefix));
+        }
+        Some(demand)
     }
 
     fn check_claims(&self, demand: &Demand, topology: &Topology) -> Result<(), Invalid> {

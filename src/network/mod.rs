@@ -30,7 +30,7 @@ impl Network {
         &self.topology.name
     }
 
-    pub(crate) fn add_demand(&mut self, spec: DemandSpec) -> Result<(), Invalid> {
+    pub(crate) fn add_demand(&mut self, spec: DemandSpec) -> Result<&Demand, Invalid> {
         let demand = spec.resolve(&self.topology)?;
         self.demands.insert(demand, &self.topology)
     }

@@ -83,6 +83,12 @@ impl std::ops::AddAssign for Bandwidth {
     }
 }
 
+impl std::ops::SubAssign for Bandwidth {
+    fn sub_assign(&mut self, other: Self) {
+        *self = *self - other;
+    }
+}
+
 impl std::ops::Sub for Bandwidth {
     type Output = Self;
 
@@ -94,6 +100,7 @@ impl std::ops::Sub for Bandwidth {
 impl Metric {
     const DECIMALS: u32 = 6;
     pub const ONE: Self = Self(10u64.pow(Self::DECIMALS));
+    pub const HIGHEST: Self = Self(Self::MOST as u64);
     const MOST: u128 = u32::MAX as u128 * Self::ONE.0 as u128;
 }
 

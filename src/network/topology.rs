@@ -78,11 +78,19 @@ pub(crate) struct Link {
     /// In each direction. `None` is unlimited.
     pub capacity: Option<Bandwidth>,
     pub metric: Metric,
+    /// Shared risk link groups: links that have one in common may fail together.
+    pub risks: Vec<String>,
 }
 
 impl Link {
     pub fn between(first: NodeId, second: NodeId) -> Self {
-        Self { endpoints: [first, second], directed: false, capacity: None, metric: Metric::ONE }
+        Self {
+            endpoints: [first, second],
+            directed: false,
+            capacity: None,
+            metric: Metric::ONE,
+            risks: Vec::new(),
+        }
     }
 }
 
@@ -95,6 +103,12 @@ pub(crate) struct Topology {
     /// The arcs that LSPs may use.
     graph: DiGraph<(), ArcId>,
     ports: Vec<Vec<ArcId>>,
+}
+
+impl PartialEq for Topology {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.name, &self.nodes, &self.links) == (&other.name, &other.nodes, &other.links)
+    }
 }
 
 impl Topology {
@@ -177,6 +191,11 @@ impl Topology {
 
     pub fn link_of(&self, arc: ArcId) -> &Link {
         &self.links[arc.link().index()]
+    }
+
+    /// Whether LSPs may cross the link of `arc` in that direction.
+    pub fn allows(&self, arc: ArcId) -> bool {
+        arc.0.is_multiple_of(2) || !self.link_of(arc).directed
     }
 
     /// The router that `arc` leaves.

@@ -13,8 +13,8 @@ use crate::labels::{
     self, Exhausted, Forwarding, Hop, Method, Problem, Search, Stack, Tables, WalkFault,
 };
 use crate::network::{ArcId, Bandwidth, Demand, Network, NodeId, Topology};
-use crate::routing::{self, Route};
-use probe::Probes;
+use crate::routing::{self, Placement, Route};
+pub(crate) use probe::Probes;
 
 /// How to plan.
 #[derive(Clone, Debug)]
@@ -33,6 +33,16 @@ pub struct PlanOptions {
 impl Default for PlanOptions {
     fn default() -> Self {
         Self { method: Method::default(), depth: 2, php: false, seed: 0 }
+    }
+}
+
+impl PlanOptions {
+    pub(crate) fn problem<'a>(
+        &self,
+        topology: &'a Topology,
+        routes: &'a [&'a [ArcId]],
+    ) -> Problem<'a> {
+        Problem { topology, routes, php: self.php, depth: self.depth }
     }
 }
 
@@ -73,9 +83,24 @@ pub(crate) struct Lsp {
     pub probe: Ipv4Addr,
     pub bandwidth: Bandwidth,
     pub prefixes: Vec<IpNet>,
+    /// The demand that this LSP stands by for.
+    pub backup_of: Option<String>,
 }
 
 impl Lsp {
+    /// The LSP that carries `demand`, as yet without labels.
+    pub fn carrying(demand: &Demand, route: Route, probe: Ipv4Addr) -> Self {
+        let (name, prefixes, push) =
+            (demand.name.clone(), demand.prefixes.clone(), Stack::default());
+        Self { name, route, push, probe, bandwidth: demand.bandwidth, prefixes, backup_of: None }
+    }
+
+    /// The LSP that stands by for `demand`. Only its own probe address leads into it.
+    pub fn standing_by(demand: &Demand, route: Route, probe: Ipv4Addr) -> Self {
+        let (name, backup_of) = (demand.backup_name(), Some(demand.name.clone()));
+        Self { name, prefixes: Vec::new(), backup_of, ..Self::carrying(demand, route, probe) }
+    }
+
     pub fn ingress(&self, topology: &Topology) -> NodeId {
         topology.tail(self.route[0])
     }
@@ -90,7 +115,7 @@ impl Lsp {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, serde::Deserialize)]
 pub(crate) struct Blocked {
     pub name: String,
     pub reason: String,
@@ -117,6 +142,34 @@ impl From<Exhausted> for PlanError {
     }
 }
 
+/// The parts of a plan, before the walker has seen them.
+pub(crate) struct Draft {
+    pub topology: Arc<Topology>,
+    pub options: PlanOptions,
+    pub lsps: Vec<Lsp>,
+    pub blocked: Vec<Blocked>,
+    pub tables: Tables,
+    pub lower_bound: usize,
+}
+
+impl Draft {
+    pub fn check(self) -> Result<Plan, PlanError> {
+        let Self { topology, options, lsps, blocked, tables, lower_bound } = self;
+        let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let problem = options.problem(&topology, &routes);
+        let forwarding =
+            Forwarding { pushes: lsps.iter().map(|lsp| lsp.push.clone()).collect(), tables };
+        let summary = Summary {
+            labels: forwarding.tables.len(),
+            unreduced: problem.unreduced(),
+            lower_bound,
+            max_per_node: forwarding.tables.largest(),
+            max_depth: labels::check(&problem, &forwarding).map_err(Cause::Unsound)?,
+        };
+        Ok(Plan { topology, options, lsps, blocked, tables: forwarding.tables, summary })
+    }
+}
+
 impl Plan {
     /// Routes the network's demands, and finds labels for them.
     pub fn new(network: &Network, options: &PlanOptions) -> Result<Self, PlanError> {
@@ -133,22 +186,23 @@ impl Plan {
             return Err(Cause::Depth(options.depth).into());
         }
         let topology = &network.topology;
-        let (lsps, blocked) = route(network);
+        let (mut lsps, blocked) = route(network);
         let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
-        let problem = Problem { topology, routes: &routes, php: options.php, depth: options.depth };
+        let problem = options.problem(topology, &routes);
         let search = Search { seed: options.seed, effort: 1.0, watch };
         let labels::Assignment { forwarding, lower_bound } =
             problem.solve(options.method, &search)?;
-        let summary = Summary {
-            labels: forwarding.tables.len(),
-            unreduced: problem.unreduced(),
+        let Forwarding { pushes, tables } = forwarding;
+        lsps.iter_mut().zip(pushes).for_each(|(lsp, push)| lsp.push = push);
+        Draft {
+            topology: Arc::clone(topology),
+            options: options.clone(),
+            lsps,
+            blocked,
+            tables,
             lower_bound,
-            max_per_node: forwarding.tables.largest(),
-            max_depth: labels::check(&problem, &forwarding).map_err(Cause::Unsound)?,
-        };
-        let (topology, options, tables) =
-            (Arc::clone(topology), options.clone(), Tables::new(topology));
-        Ok(Self { topology, options, lsps, blocked, tables, summary }.with(forwarding))
+        }
+        .check()
     }
 
     /// The plan's size.
@@ -158,28 +212,24 @@ impl Plan {
 
     /// The same plan in the label numbers that routers already use, checked again.
     pub(crate) fn renumbered(
-        self,
+        mut self,
         installed: &labels::Installed,
         purpose: labels::Purpose,
     ) -> Result<Self, PlanError> {
         if installed.occupied.is_empty() && installed.entrances.is_empty() {
             return Ok(self);
         }
-        let (topology, PlanOptions { php, depth, .. }) = (&self.topology, self.options.clone());
+        let topology = &self.topology;
         let routes: Vec<&[ArcId]> = self.lsps.iter().map(|lsp| &lsp.route[..]).collect();
         let pushes = self.lsps.iter().map(|lsp| lsp.push.clone()).collect();
         let planned = Forwarding { pushes, tables: self.tables.clone() };
         let forwarding = labels::renumber(topology, &routes, &planned, installed, purpose)?;
         if purpose == labels::Purpose::Update {
-            let problem = Problem { topology, routes: &routes, php, depth };
+            let problem = self.options.problem(topology, &routes);
             labels::check(&problem, &forwarding).map_err(Cause::Unsound)?;
         }
-        Ok(self.with(forwarding))
-    }
-
-    fn with(mut self, Forwarding { pushes, tables }: Forwarding) -> Self {
-        self.lsps.iter_mut().zip(pushes).for_each(|(lsp, push)| lsp.push = push);
-        Self { tables, ..self }
+        self.lsps.iter_mut().zip(forwarding.pushes).for_each(|(lsp, push)| lsp.push = push);
+        Ok(Self { tables: forwarding.tables, ..self })
     }
 
     pub(crate) fn hops(&self, lsp: &Lsp) -> Vec<Hop<'_>> {
@@ -193,14 +243,19 @@ fn route(network: &Network) -> (Vec<Lsp>, Vec<Blocked>) {
     let demands: Vec<&Demand> = network.demands.iter().collect();
     let mut probes = Probes::avoiding(demands.iter().flat_map(|demand| &demand.prefixes));
     let (mut lsps, mut blocked) = (Vec::new(), Vec::new());
-    for (demand, route) in demands.iter().zip(routing::route_all(&network.topology, &demands)) {
-        let (name, probe) = (demand.name.clone(), probes.take(&demand.name));
-        let (bandwidth, prefixes) = (demand.bandwidth, demand.prefixes.clone());
-        match route {
-            Ok(route) => {
-                lsps.push(Lsp { name, route, push: Stack::default(), probe, bandwidth, prefixes })
+    for (demand, placement) in demands.iter().zip(routing::route_all(&network.topology, &demands)) {
+        let probe = probes.take(&demand.name);
+        let spare = demand.protect.then(|| probes.take(&demand.backup_name()));
+        match placement {
+            Ok(Placement { primary, backup }) => {
+                lsps.push(Lsp::carrying(demand, primary, probe));
+                lsps.extend(
+                    backup.zip(spare).map(|(route, probe)| Lsp::standing_by(demand, route, probe)),
+                );
             }
-            Err(blockage) => blocked.push(Blocked { name, reason: blockage.to_string() }),
+            Err(blockage) => {
+                blocked.push(Blocked { name: demand.name.clone(), reason: blockage.to_string() })
+            }
         }
     }
     (lsps, blocked)

@@ -34,16 +34,29 @@ impl Probes {
     }
 
     pub fn take(&mut self, name: &str) -> Ipv4Addr {
-        let candidate = |attempt: u32| {
-            let range = if attempt < PREFERRED_ATTEMPTS { PREFERRED } else { OVERFLOW };
-            let host = hash::stable(attempt.to_le_bytes().into_iter().chain(name.bytes())) as u32;
-            Ipv4Addr::from(range.network().to_bits() | host & range.hostmask().to_bits())
-        };
-        (0..)
-            .map(candidate)
-            .find(|address| !matches!(address.octets()[3], 0 | 255) && self.taken.insert(*address))
+        candidates(name)
+            .find(|&address| self.taken.insert(address))
             .expect("there are far more addresses than a network may have demands")
     }
+
+    /// Takes back an address that `name` had before, which `was_its` recognises.
+    pub fn reclaim(&mut self, name: &str, was_its: impl Fn(Ipv4Addr) -> bool) -> Option<Ipv4Addr> {
+        let mut likely = candidates(name).take(2 * PREFERRED_ATTEMPTS as usize);
+        likely.find(|&address| was_its(address) && self.taken.insert(address))
+    }
+
+    pub fn give_back(&mut self, address: Ipv4Addr) {
+        self.taken.remove(&address);
+    }
+}
+
+fn candidates(name: &str) -> impl Iterator<Item = Ipv4Addr> {
+    let candidate = |attempt: u32| {
+        let range = if attempt < PREFERRED_ATTEMPTS { PREFERRED } else { OVERFLOW };
+        let host = hash::stable(attempt.to_le_bytes().into_iter().chain(name.bytes())) as u32;
+        Ipv4Addr::from(range.network().to_bits() | host & range.hostmask().to_bits())
+    };
+    (0..).map(candidate).filter(|address| !matches!(address.octets()[3], 0 | 255))
 }
 
 #[cfg(test)]

@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Route;
+use super::protection::Guard;
 use super::tree::Tree;
+use super::{Placement, Route, Usable};
 use crate::network::{ArcId, Bandwidth, Demand, NodeId, Topology};
 
 /// Why a demand has no route.
@@ -15,6 +16,8 @@ pub(crate) enum Blockage {
     NoRoom(Bandwidth),
     #[error("its pinned path has less than {wanted} free from {from} to {to}")]
     PinnedFull { wanted: Bandwidth, from: String, to: String },
+    #[error("its pinned path is down from {from} to {to}")]
+    PinnedDown { from: String, to: String },
 }
 
 /// Cached trees hold at most this many routers between them, eight bytes each.
@@ -34,21 +37,67 @@ impl Reservations {
         Self { reserved, trees: FxHashMap::default() }
     }
 
-    /// Finds a route for `demand` and reserves its bandwidth there.
-    pub fn admit(&mut self, topology: &Topology, demand: &Demand) -> Result<Route, Blockage> {
-        let route = match &demand.pinned {
-            Some(path) => self.follow(topology, path, demand.bandwidth)?,
-            None => self.search(topology, demand)?,
-        };
-        for arc in &route {
-            self.reserved[arc.index()] += demand.bandwidth;
-        }
-        Ok(route)
+    /// Places `demand` with all links usable, and reserves its bandwidth there.
+    pub fn admit(&mut self, topology: &Topology, demand: &Demand) -> Result<Placement, Blockage> {
+        let placement = self.find(topology, demand, &|_| true)?;
+        placement.routes().for_each(|route| self.reserve(route, demand.bandwidth));
+        Ok(placement)
     }
 
-    fn fits(&self, topology: &Topology, arc: ArcId, wanted: Bandwidth) -> bool {
+    /// Where `demand` would go now. Nothing is reserved.
+    pub fn find(
+        &mut self,
+        topology: &Topology,
+        demand: &Demand,
+        usable: Usable,
+    ) -> Result<Placement, Blockage> {
+        let primary = match &demand.pinned {
+            Some(path) => self.follow(topology, path, demand.bandwidth, usable)?,
+            None => self.search(topology, demand, usable)?,
+        };
+        if !demand.protect {
+            return Ok(Placement { primary, backup: None });
+        }
+        let is_open = |arc| self.is_open(topology, arc, demand.bandwidth, usable);
+        Ok(Guard { topology, demand, is_open: &is_open }.protect(primary))
+    }
+
+    /// A backup for a primary that must stay where it is.
+    pub fn find_backup(
+        &self,
+        topology: &Topology,
+        demand: &Demand,
+        primary: &Route,
+        usable: Usable,
+    ) -> Option<Route> {
+        let is_open = |arc| self.is_open(topology, arc, demand.bandwidth, usable);
+        Guard { topology, demand, is_open: &is_open }.least_risky_backup(primary)
+    }
+
+    pub fn reserve(&mut self, route: &[ArcId], bandwidth: Bandwidth) {
+        route.iter().for_each(|arc| self.reserved[arc.index()] += bandwidth);
+    }
+
+    pub fn release(&mut self, route: &[ArcId], bandwidth: Bandwidth) {
+        route.iter().for_each(|arc| self.reserved[arc.index()] -= bandwidth);
+    }
+
+    pub fn reserved(&self, arc: ArcId) -> Bandwidth {
+        self.reserved[arc.index()]
+    }
+
+    /// Whether `wanted` more may be sent along `arc`.
+    pub fn is_open(
+        &self,
+        topology: &Topology,
+        arc: ArcId,
+        wanted: Bandwidth,
+        usable: Usable,
+    ) -> bool {
         let capacity = topology.link_of(arc).capacity;
-        capacity.is_none_or(|capacity| capacity - self.reserved[arc.index()] >= wanted)
+        capacity.is_none_or(|capacity| capacity - self.reserved(arc) >= wanted)
+            && topology.allows(arc)
+            && usable(arc.link())
     }
 
     fn follow(
@@ -56,21 +105,31 @@ impl Reservations {
         topology: &Topology,
         path: &[NodeId],
         wanted: Bandwidth,
+        usable: Usable,
     ) -> Result<Route, Blockage> {
         let hop = |ends: &[NodeId]| {
-            topology
-                .arcs_between(ends[0], ends[1])
-                .filter(|&arc| self.fits(topology, arc, wanted))
+            let parallel = || topology.arcs_between(ends[0], ends[1]);
+            parallel()
+                .filter(|&arc| self.is_open(topology, arc, wanted, usable))
                 .min_by_key(|&arc| (topology.link_of(arc).metric, arc))
                 .ok_or_else(|| {
                     let [from, to] = [0, 1].map(|end| topology.name_of(ends[end]).to_owned());
-                    Blockage::PinnedFull { wanted, from, to }
+                    if parallel().any(|arc| usable(arc.link())) {
+                        Blockage::PinnedFull { wanted, from, to }
+                    } else {
+                        Blockage::PinnedDown { from, to }
+                    }
                 })
         };
         path.windows(2).map(hop).collect()
     }
 
-    fn search(&mut self, topology: &Topology, demand: &Demand) -> Result<Route, Blockage> {
+    fn search(
+        &mut self,
+        topology: &Topology,
+        demand: &Demand,
+        usable: Usable,
+    ) -> Result<Route, Blockage> {
         let &Demand { from, to, bandwidth, .. } = demand;
         let metric = |arc| topology.link_of(arc).metric;
         if self.trees.len() * topology.nodes().len() > CACHED_ROUTERS {
@@ -85,11 +144,11 @@ impl Reservations {
                 let [from, to] = [from, to].map(|node| topology.name_of(node).to_owned());
                 Blockage::Disconnected { from, to }
             })?;
-        if shortest.iter().all(|&arc| self.fits(topology, arc, bandwidth)) {
+        let is_open = |arc| self.is_open(topology, arc, bandwidth, usable);
+        if shortest.iter().all(|&arc| is_open(arc)) {
             return Ok(shortest);
         }
-        let cost = |arc| self.fits(topology, arc, bandwidth).then(|| metric(arc));
-        let tree = Tree::towards(topology, to, Some(from), cost);
-        tree.route_from(topology, from).ok_or(Blockage::NoRoom(bandwidth))
+        super::tree::shortest(topology, from, to, |arc| is_open(arc).then(|| metric(arc)))
+            .ok_or(Blockage::NoRoom(bandwidth))
     }
 }

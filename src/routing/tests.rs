@@ -23,7 +23,9 @@ fn pair(capacities: &[&str]) -> Topology {
 
 fn outcomes(topology: &Topology, demands: &[Demand]) -> Vec<Result<u32, String>> {
     let routes = route_all(topology, &demands.iter().collect::<Vec<_>>()).into_iter();
-    routes.map(|route| route.map(|route| route[0].0).map_err(|why| why.to_string())).collect()
+    routes
+        .map(|route| route.map(|route| route.primary[0].0).map_err(|why| why.to_string()))
+        .collect()
 }
 
 #[test]
@@ -58,6 +60,42 @@ fn a_directed_link_carries_one_way() {
     assert_eq!(outcomes, [Ok(0), Err("no path from 1 to 0: they are not connected".into())]);
 }
 
+#[test]
+fn the_highest_priority_reserves_first() {
+    let urgent = Demand { priority: 1, ..demand(0, 1, "1") };
+    assert_eq!(outcomes(&pair(&["1"]), &[demand(0, 1, "1"), urgent])[1], Ok(0));
+}
+
+/// Every loop-free route, by brute force.
+fn all_routes(topology: &Topology, from: NodeId, to: NodeId) -> Vec<Route> {
+    let mut partial: Vec<Route> = topology.ports(from).iter().map(|&arc| vec![arc]).collect();
+    let mut complete = Vec::new();
+    while let Some(route) = partial.pop() {
+        let end = topology.head(route[route.len() - 1]);
+        if end == to {
+            complete.push(route);
+            continue;
+        }
+        let onward = topology
+            .ports(end)
+            .iter()
+            .filter(|&&arc| topology.routers_on(&route).all(|node| node != topology.head(arc)));
+        partial.extend(onward.map(|&arc| [&route[..], &[arc]].concat()));
+    }
+    complete
+}
+
+#[test]
+fn a_trap_topology_still_gets_its_disjoint_pair() {
+    let topology = Topology::numbered(
+        8,
+        &[(0, 1), (1, 2), (2, 3), (0, 4), (4, 5), (5, 2), (1, 6), (6, 7), (7, 3)],
+    );
+    let protected = Demand { protect: true, ..demand(0, 3, "0") };
+    let placement = Reservations::new(&topology).admit(&topology, &protected).unwrap();
+    assert_eq!(placement.routes().map(Vec::len).collect::<Vec<_>>(), [4, 4]);
+}
+
 fn length(topology: &Topology, route: &[ArcId]) -> Metric {
     route.iter().fold(Metric::default(), |sum, &arc| sum + topology.link_of(arc).metric)
 }
@@ -66,12 +104,38 @@ proptest! {
     #![proptest_config(seeded(64))]
 
     #[test]
+    fn a_backup_is_as_disjoint_as_brute_force_can_make_it(shape in topologies(7), groups: [u8; 16]) {
+        let mut topology = Topology::numbered(shape.nodes().len() as u32, &[]);
+        for (link, group) in shape.links().iter().zip(groups) {
+            let risks = (group % 8 < 3).then(|| (group % 8).to_string()).into_iter().collect();
+            topology.add_link(Link { risks, ..link.clone() }).unwrap();
+        }
+        // 2: no common risk. 1: no common link. 0: neither.
+        let apart = |first: &Route, second: &Route| {
+            let pairs = first.iter().flat_map(|&a| second.iter().map(move |&b| (a, b)));
+            pairs.map(|(a, b)| match [a, b].map(|arc| topology.link_of(arc).risks.first()) {
+                _ if a.link() == b.link() => 0,
+                [Some(a), Some(b)] if a == b => 1,
+                _ => 2,
+            }).min().unwrap()
+        };
+        for to in topology.node_ids().skip(1) {
+            let routes = all_routes(&topology, NodeId(0), to);
+            let best = routes.iter().flat_map(|a| routes.iter().map(|b| apart(a, b))).max().unwrap();
+            let protected = Demand { protect: true, ..Demand::between(NodeId(0), to) };
+            let Placement { primary, backup } = Reservations::new(&topology).admit(&topology, &protected).unwrap();
+            prop_assert!(routes.contains(&primary) && backup.iter().all(|backup| routes.contains(backup)));
+            prop_assert_eq!(backup.map(|backup| apart(&primary, &backup)), (best > 0).then_some(best));
+        }
+    }
+
+    #[test]
     fn every_part_of_a_route_is_the_route_between_its_ends(topology in topologies(12)) {
         let mut reservations = Reservations::new(&topology);
         let mut routes = HashMap::new();
         for from in topology.node_ids() {
             for to in topology.node_ids().filter(|&to| to != from) {
-                let route = reservations.admit(&topology, &Demand::between(from, to)).unwrap();
+                let route = reservations.admit(&topology, &Demand::between(from, to)).unwrap().primary;
                 routes.insert((from, to), route);
             }
         }
@@ -106,7 +170,7 @@ proptest! {
                 graph.add_edge(tail.into(), head.into(), topology.link_of(arc).metric);
             }
             let distances = dijkstra(&graph, ids[from as usize], None, |edge| *edge.weight());
-            let route = reservations.admit(&topology, &demand(from, to, &size.to_string())).ok();
+            let route = reservations.admit(&topology, &demand(from, to, &size.to_string())).ok().map(|placed| placed.primary);
             let found = route.as_ref().map(|route| length(&topology, route));
             prop_assert_eq!(found, distances.get(&ids[to as usize]).copied());
             for arc in route.iter().flatten() {

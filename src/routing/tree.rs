@@ -10,6 +10,16 @@ use std::collections::BinaryHeap;
 use super::Route;
 use crate::network::{ArcId, Metric, NodeId, Topology};
 
+/// The cheapest route over the arcs that `cost` admits.
+pub(super) fn shortest(
+    topology: &Topology,
+    from: NodeId,
+    to: NodeId,
+    cost: impl Fn(ArcId) -> Option<Metric>,
+) -> Option<Route> {
+    Tree::towards(topology, to, Some(from), cost).route_from(topology, from)
+}
+
 /// For each router, the first arc of its route to the root.
 #[derive(Clone, Debug)]
 pub(super) struct Tree(Box<[Option<ArcId>]>);

@@ -17,6 +17,8 @@ pub(in crate::formats) enum Shape {
     /// A number, flag or other single value, which may be null.
     Scalar,
     List(&'static Shape),
+    /// A list of names, or one that stands for a list of itself.
+    OneOrList,
     /// A map with these keys and no others.
     Record(&'static [(&'static str, Shape)]),
     /// A list of names, or a map from each name to its attributes.
@@ -55,6 +57,7 @@ impl Reader {
                 Err(E::invalid_type(found, &"a name in quotes"))
             }
             (Shape::Name | Shape::Scalar, _) => Ok(Value::Text(text.into())),
+            (Shape::OneOrList, _) => Ok(Value::List(vec![Value::Text(text.into())])),
             _ => Err(E::invalid_type(found, &self)),
         }
     }
@@ -125,6 +128,7 @@ impl<'de> Visitor<'de> for Reader {
             Shape::Name => f.write_str("a name"),
             Shape::Scalar => f.write_str("a single value"),
             Shape::List(_) => f.write_str("a list"),
+            Shape::OneOrList => f.write_str("a name or a list of names"),
             Shape::Named(_) => f.write_str("a list of names, or a map from name to attributes"),
             Shape::Record(fields) => {
                 let names: Vec<&str> = fields.iter().map(|&(name, _)| name).collect();
@@ -167,7 +171,7 @@ impl<'de> Visitor<'de> for Reader {
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Value, A::Error> {
         let item = match self.shape {
             Shape::List(item) => item,
-            Shape::Named(_) => &Shape::Name,
+            Shape::Named(_) | Shape::OneOrList => &Shape::Name,
             _ => return Err(de::Error::invalid_type(de::Unexpected::Other("list"), &self)),
         };
         let items = std::iter::from_fn(|| list.next_element_seed(self.of(item)).transpose());
