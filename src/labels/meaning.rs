@@ -89,7 +89,7 @@ pub(crate) struct Interpreter<'a> {
     pub(super) meanings: Meanings,
     readings: FxHashMap<(NodeId, Label), Option<Reading>>,
     /// Labels that something refers to, but that no entry holds.
-    pub(super) missing: FxHashSet<(NodeId, Label)>,
+    pub missing: FxHashSet<(NodeId, Label)>,
 }
 
 impl<'a> Interpreter<'a> {
@@ -109,7 +109,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// The router that looks up each label of a stack sent along `arc`, as far as can be told.
-    pub(super) fn owners(&mut self, arc: ArcId, stack: &[Label]) -> SmallVec<[NodeId; 4]> {
+    pub fn owners(&mut self, arc: ArcId, stack: &[Label]) -> SmallVec<[NodeId; 4]> {
         let mut owner = Some(self.topology.head(arc));
         let owners = stack.iter().map_while(|&label| {
             let node = owner?;

@@ -6,6 +6,7 @@
 
 mod best;
 mod binder;
+mod ledger;
 mod meaning;
 mod recover;
 mod table;
@@ -15,9 +16,10 @@ use rustc_hash::FxHashSet;
 
 use crate::network::{ArcId, NodeId, Topology};
 pub(crate) use best::Search;
+pub(crate) use ledger::{Importer, Ledger, Slots, labels as stack_of};
 pub(crate) use meaning::Interpreter;
 pub(crate) use recover::{Entrance, Installed, Purpose, renumber};
-pub(crate) use table::{Entry, Exhausted, Forwarding, Label, Stack, Tables};
+pub(crate) use table::{Entry, Exhausted, Forwarding, Label, Slot, Stack, Tables};
 pub(crate) use walker::{Hop, WalkFault, check, walk};
 
 /// How labels are shared between LSPs.
@@ -35,6 +37,11 @@ pub enum Method {
 
 impl Method {
     pub(crate) const ALL: [Self; 3] = [Self::None, Self::Merge, Self::Best];
+
+    /// Whether it ever puts one label on top of another.
+    pub(crate) fn stacks(self) -> bool {
+        !matches!(self, Self::None | Self::Merge)
+    }
 
     /// The method's name on the command line and in JSON.
     pub fn name(self) -> &'static str {
@@ -57,6 +64,7 @@ pub(crate) struct Problem<'a> {
     pub depth: usize,
 }
 
+#[derive(Debug)]
 pub(crate) struct Assignment {
     pub forwarding: Forwarding,
     /// No tables within the problem's depth are smaller.

@@ -7,7 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::meaning::Meaning;
-use super::{Entry, Exhausted, Forwarding, Interpreter, Label, Stack, Tables};
+use super::{Entry, Exhausted, Forwarding, Interpreter, Label, Slot, Stack, Tables};
 use crate::network::{ArcId, NodeId, Topology};
 
 /// How an ingress sends packets into the tables.
@@ -62,8 +62,6 @@ pub(crate) fn renumber(
     }
     matcher.rewrite(intact)
 }
-
-type Slot = (NodeId, Label);
 
 /// Planned labels paired one to one with the numbers that they take.
 #[derive(Clone, Default)]

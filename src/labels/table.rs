@@ -33,6 +33,9 @@ impl fmt::Display for Label {
     }
 }
 
+/// A label, and the router whose table it is in.
+pub(crate) type Slot = (NodeId, Label);
+
 #[derive(Debug, thiserror::Error)]
 #[error("{0} needs more labels than a router has")]
 pub(crate) struct Exhausted(String);

@@ -14,7 +14,7 @@ fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
     let mut network = Network::new(topology.clone());
     network.add_mesh().unwrap();
     let demands: Vec<_> = network.demands.iter().collect();
-    route_all(topology, &demands).into_iter().map(Result::unwrap).collect()
+    route_all(topology, &demands).into_iter().map(|placed| placed.unwrap().primary).collect()
 }
 
 fn slices(routes: &[Vec<ArcId>]) -> Vec<&[ArcId]> {

@@ -1,0 +1,86 @@
+//! Takes whole tables into a ledger: those that routers hold, or those of a fresh plan.
+
+use rustc_hash::FxHashMap;
+
+use super::{IsTaken, Ledger, Slots};
+use crate::labels::meaning::Step;
+use crate::labels::{Exhausted, Interpreter, Label, Slot, Tables};
+use crate::network::{ArcId, Topology};
+
+pub(crate) struct Importer<'a> {
+    interpreter: Interpreter<'a>,
+    tables: &'a Tables,
+    /// Where each entry of `tables` went.
+    imported: FxHashMap<Slot, Slot>,
+}
+
+impl<'a> Importer<'a> {
+    /// Takes in every entry that leads somewhere, and retains each until [`Self::finish`].
+    ///
+    /// With `is_taken`, equal entries are shared and the others get free numbers. Without, the
+    /// tables are what routers hold, and every entry keeps its number.
+    pub fn new(
+        ledger: &mut Ledger,
+        topology: &'a Topology,
+        tables: &'a Tables,
+        is_taken: Option<IsTaken>,
+    ) -> Result<Self, Exhausted> {
+        let mut importer = Self {
+            interpreter: Interpreter::new(topology, tables),
+            tables,
+            imported: FxHashMap::default(),
+        };
+        let distances = tables.iter().filter_map(|(node, label, _)| {
+            Some((importer.interpreter.distance(node, label)?, (node, label)))
+        });
+        let mut nearest_first: Vec<(usize, Slot)> = distances.collect();
+        nearest_first.sort_unstable();
+        for (_, slot) in nearest_first {
+            if let Err(exhausted) = importer.import(ledger, slot, is_taken) {
+                ledger.release(&importer.finish());
+                return Err(exhausted);
+            }
+        }
+        Ok(importer)
+    }
+
+    fn import(
+        &mut self,
+        ledger: &mut Ledger,
+        slot @ (node, label): Slot,
+        is_taken: Option<IsTaken>,
+    ) -> Result<(), Exhausted> {
+        let entry = &self.tables[node][&label];
+        let step = entry.next.map_or(Step::Deliver(node), Step::Send);
+        let onward = entry.next.and_then(|arc| self.translate(arc, &entry.out)).unwrap_or_default();
+        let bound = match is_taken {
+            Some(is_taken) => ledger.bind(step, &onward, Some(label), is_taken)?,
+            None => {
+                ledger.insert(slot, step, &onward);
+                slot
+            }
+        };
+        self.imported.insert(slot, bound);
+        Ok(())
+    }
+
+    /// What a stack of the tables, sent along `arc`, has become. `None` if it leads nowhere.
+    pub fn translate(&mut self, arc: ArcId, stack: &[Label]) -> Option<Slots> {
+        let owners = self.interpreter.owners(arc, stack);
+        let slots = stack
+            .iter()
+            .enumerate()
+            .map(|(position, &label)| self.imported.get(&(*owners.get(position)?, label)).copied());
+        slots.collect()
+    }
+
+    /// The labels that the tables and the stacks translated so far refer to, but do not hold.
+    pub fn missing(&self) -> impl Iterator<Item = Slot> {
+        self.interpreter.missing.iter().copied()
+    }
+
+    /// All that was taken in, which the caller must release.
+    pub fn finish(self) -> Vec<Slot> {
+        self.imported.into_values().collect()
+    }
+}

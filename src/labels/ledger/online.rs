@@ -1,0 +1,77 @@
+//! Online label reduction: the fewest new entries that carry one more route.
+//!
+//! Solano, Stidsen, Fabregat and Marzo leave this open in *How Much Can A Single Stacked Label Do?*
+//! With the entries that exist priced at nothing and new ones at one, the best cuts of a route are
+//! a shortest path over its own routers. No other route's entries are touched.
+
+use smallvec::smallvec;
+
+use super::{IsTaken, Ledger, Slots};
+use crate::labels::meaning::Step;
+use crate::labels::{Exhausted, Slot};
+use crate::network::ArcId;
+
+/// The cheapest way on from one position of the route, and the new entries that it takes.
+#[derive(Clone, Copy, Default)]
+struct Way {
+    cost: usize,
+    /// The position of the next base label.
+    rejoin: usize,
+    /// The tunnel label that leads there, unless that is the very next router.
+    tunnel: Option<Slot>,
+}
+
+impl Ledger {
+    /// Binds what `route` lacks, and returns what its ingress pushes, retained once.
+    pub fn carry(&mut self, route: &[ArcId], is_taken: IsTaken) -> Result<Slots, Exhausted> {
+        let steps = self.steps_of(route);
+        let end = steps.len();
+        let bases: Vec<Option<Slot>> =
+            (0..=end).map(|position| self.usable(&steps[position..], self.depth)).collect();
+
+        // Starting a tunnel of one's own costs as many entries as merging does, so only tunnels
+        // that exist are worth a look. They are joined wherever the route meets them.
+        let mut ways = vec![Way::default(); end + 1];
+        for position in (0..end).rev() {
+            let base_cost =
+                |at: usize| if at == end || bases[at].is_some() { 0 } else { 1 + ways[at].cost };
+            let plain = Way { cost: base_cost(position + 1), rejoin: position + 1, tunnel: None };
+            let tunnels = (position + 2..end).filter_map(|rejoin| {
+                let tunnel = self.usable(&steps[position + 1..rejoin], self.depth - 1)?;
+                Some(Way { cost: base_cost(rejoin), rejoin, tunnel: Some(tunnel) })
+            });
+            ways[position] =
+                tunnels.fold(plain, |best, way| if way.cost < best.cost { way } else { best });
+        }
+
+        let is_new = |&position: &usize| position < end && bases[position].is_none();
+        let stops: Vec<usize> =
+            std::iter::successors(Some(0), |&at| Some(ways[at].rejoin).filter(is_new)).collect();
+        let mut base: Slots = bases[ways[stops[stops.len() - 1]].rejoin].into_iter().collect();
+        self.retain(&base);
+        for &position in stops[1..].iter().rev() {
+            let onward: Slots = ways[position].tunnel.into_iter().chain(base.clone()).collect();
+            let bound = self.bind(steps[position], &onward, None, is_taken);
+            self.release(&base);
+            base = smallvec![bound?];
+        }
+        self.retain(ways[0].tunnel.as_slice());
+        Ok(ways[0].tunnel.into_iter().chain(base).collect())
+    }
+
+    /// The route that a push along `first` follows, if it is one that this ledger could have bound.
+    pub fn route_of(&self, first: ArcId, push: &[Slot]) -> Option<Vec<ArcId>> {
+        let steps: Vec<Step> = [Step::Send(first)].into_iter().chain(self.steps(push)).collect();
+        let route: Vec<ArcId> = steps.iter().filter_map(|step| step.arc()).collect();
+        (steps == self.steps_of(&route) && self.depth_of(push) <= self.depth).then_some(route)
+    }
+
+    fn steps_of(&self, route: &[ArcId]) -> Vec<Step> {
+        let egress = route.last().filter(|_| !self.php).map(|&last| self.topology.head(last));
+        route.iter().copied().map(Step::Send).chain(egress.map(Step::Deliver)).collect()
+    }
+
+    fn usable(&self, meaning: &[Step], depth: usize) -> Option<Slot> {
+        self.sharable(meaning).find(|(_, binding)| binding.depth <= depth).map(|(slot, _)| slot)
+    }
+}
