@@ -26,6 +26,33 @@ impl Change {
         })
     }
 
+    /// Brings a picture of the router up to date with this change.
+    pub fn apply_to(&self, state: &mut RouterState) {
+        let mut interfaces = state.interfaces.iter_mut();
+        match self {
+            Self::Setting { setting, to, .. } => drop(state.settings.insert(setting.clone(), *to)),
+            Self::Route { key, to: Some(route), .. } => {
+                drop(state.routes.insert(*key, route.clone()))
+            }
+            Self::Route { key, to: None, .. } => drop(state.routes.remove(key)),
+            Self::Link { interface, is_up } => {
+                if let Some(held) = interfaces.find(|held| held.index == *interface) {
+                    held.is_up = *is_up;
+                }
+            }
+            Self::Address { interface, address, is_present } => {
+                if let Some(held) = interfaces.find(|held| held.index == *interface) {
+                    held.addresses.retain(|other| other != address);
+                    held.addresses.extend(is_present.then_some(address));
+                }
+            }
+        }
+    }
+
+    pub fn key(&self) -> Option<Key> {
+        if let Self::Route { key, .. } = self { Some(*key) } else { None }
+    }
+
     pub fn verb(&self) -> &'static str {
         match self {
             Self::Setting { .. } | Self::Link { .. } => "set",

@@ -51,7 +51,7 @@ fn in_order<T: Send>(
     results.collect::<Vec<_>>().into_iter().collect()
 }
 
-fn attach(
+pub(crate) fn attach(
     topology: &Topology,
     node: NodeId,
     hosts: &[String],

@@ -1,13 +1,16 @@
 //! What each router should hold, in the kernel's terms.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use ipnet::IpNet;
 
 use super::change::Change;
 use super::state::{LOOPBACK, NextHop};
 use super::wiring::{Family, LABEL_BYTES, Wiring};
 use super::{Key, Route, RouterState, Setting};
-use crate::labels::{Entry, Hop, Label};
-use crate::network::{NodeId, Topology};
+use crate::labels::{Entry, Label};
+use crate::network::{ArcId, LinkId, NodeId, Topology};
 use crate::plan::Lsp;
 
 /// A route that one router should hold.
@@ -15,6 +18,13 @@ pub(crate) struct Wanted {
     pub node: NodeId,
     pub key: Key,
     pub route: Route,
+}
+
+pub(crate) struct Reply {
+    pub wanted: Wanted,
+    pub next: NodeId,
+    /// The hops that remain.
+    pub distance: usize,
 }
 
 /// Renders a plan's parts as routes. A part that needs a missing link has none.
@@ -41,10 +51,20 @@ impl Intent<'_> {
     }
 
     /// The ingress routes of an LSP: to its probe address, and to its prefixes.
-    pub fn steering(self, lsp: &Lsp, hops: &[Hop]) -> impl Iterator<Item = Wanted> {
+    /// `depths` are the numbers of labels on its links.
+    pub fn steering(
+        self,
+        lsp: &Lsp,
+        depths: impl Iterator<Item = usize>,
+    ) -> impl Iterator<Item = Wanted> {
         // A push in transit drops an oversize packet silently, so the ingress allows for it.
-        let payload =
-            hops.iter().map(|hop| self.wiring.payload(hop.arc, hop.stack.len())).min().flatten();
+        let payload = lsp
+            .route
+            .iter()
+            .zip(depths)
+            .map(|(&arc, depth)| self.wiring.payload(arc, depth))
+            .min()
+            .flatten();
         let mtu = payload.map(|payload| payload + LABEL_BYTES * lsp.push.len() as u32);
         let node = lsp.ingress(self.topology);
         lsp.destinations().filter_map(move |prefix| {
@@ -59,45 +79,55 @@ impl Intent<'_> {
         })
     }
 
-    /// The routes by which the egress of an LSP answers. It does not swallow a default route.
+    /// The routes by which the egress of an LSP answers.
     pub fn landing(self, lsp: &Lsp) -> impl Iterator<Item = Wanted> {
         let node = lsp.egress(self.topology);
-        let sinks =
-            lsp.prefixes.iter().filter(|prefix| prefix.prefix_len() > 0).copied().map(Key::sink);
-        [Key::probe(lsp.probe)].into_iter().chain(sinks).map(move |key| Wanted {
-            node,
-            key,
-            route: Route::Local,
-        })
+        let keys = lsp
+            .destinations()
+            .filter_map(move |prefix| self.landing_for(lsp, Key::steering(prefix)));
+        keys.map(move |key| Wanted { node, key, route: Route::Local })
+    }
+
+    /// The egress's counterpart of one ingress route. It does not swallow a default route.
+    pub fn landing_for(self, lsp: &Lsp, steering: Key) -> Option<Key> {
+        match steering {
+            Key::Ip { prefix, .. } if prefix == IpNet::V4(lsp.probe.into()) => {
+                Some(Key::probe(lsp.probe))
+            }
+            Key::Ip { prefix, .. } if prefix.prefix_len() > 0 => Some(Key::sink(prefix)),
+            _ => None,
+        }
     }
 
     /// Plain routes to the loopback addresses of `root` over the live links, whatever their
-    /// direction, each with its distance. They carry replies, as an IGP's routes would.
-    pub fn replies(self, root: NodeId) -> Vec<(Wanted, usize)> {
+    /// direction, and over a `shunned` link only where there is no other way. They carry replies,
+    /// as an IGP's routes would.
+    pub fn replies(self, root: NodeId, shunned: impl Fn(LinkId) -> bool) -> Vec<Reply> {
         let Self { topology, wiring, .. } = self;
         let mut reached = vec![false; topology.nodes().len()];
-        reached[root.index()] = true;
         let mut routes = Vec::new();
-        let mut frontier = VecDeque::from([(root, 1)]);
-        while let Some((near, distance)) = frontier.pop_front() {
-            for &arc in topology.ports(near).iter().filter(|arc| wiring.is_live(arc.link())) {
-                let node = topology.head(arc);
-                if std::mem::replace(&mut reached[node.index()], true) {
-                    continue;
-                }
-                frontier.push_back((node, distance + 1));
-                routes.extend(self.families().filter_map(|family| {
-                    let hop = wiring.next_hop(arc.reversed(), family, Default::default())?;
-                    let route = Route::Forward(NextHop {
-                        source: Some(wiring.loopback(node, family)),
-                        ..hop
-                    });
-                    Some((
-                        Wanted { node, key: Key::reply(wiring.loopback(root, family)), route },
-                        distance,
-                    ))
-                }));
+        let mut frontier = BinaryHeap::from([Reverse((0, 0, root, None::<ArcId>))]);
+        while let Some(Reverse((shunned_links, distance, node, way))) = frontier.pop() {
+            if std::mem::replace(&mut reached[node.index()], true) {
+                continue;
             }
+            for &arc in topology.ports(node).iter().filter(|arc| wiring.is_live(arc.link())) {
+                let shunned_links = shunned_links + usize::from(shunned(arc.link()));
+                frontier.push(Reverse((
+                    shunned_links,
+                    distance + 1,
+                    topology.head(arc),
+                    Some(arc.reversed()),
+                )));
+            }
+            let Some(arc) = way else { continue };
+            routes.extend(self.families().filter_map(|family| {
+                let hop = wiring.next_hop(arc, family, Default::default())?;
+                let route =
+                    Route::Forward(NextHop { source: Some(wiring.loopback(node, family)), ..hop });
+                let wanted = Wanted { node, key: Key::reply(wiring.loopback(root, family)), route };
+                Some(Reply { wanted, next: topology.head(arc), distance })
+            }));
         }
         routes
     }

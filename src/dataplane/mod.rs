@@ -7,6 +7,7 @@ mod apply;
 mod change;
 mod fleet;
 mod intent;
+mod monitor;
 mod namespace;
 mod netlink;
 mod router;
@@ -19,13 +20,20 @@ mod wiring;
 use std::io;
 
 pub(crate) use apply::{Applied, ApplyOptions, apply};
-pub(crate) use fleet::{Fleet, raise_file_limit};
-pub(crate) use namespace::{NAMESPACE_DIRECTORY, Namespace, namespace_name, safe_name};
+pub(crate) use change::Change;
+pub(crate) use fleet::{Fleet, attach, raise_file_limit};
+pub(crate) use intent::{Intent, Reply, Wanted};
+pub(crate) use monitor::{News, watch};
+pub(crate) use namespace::{Identity, NAMESPACE_DIRECTORY, Namespace, namespace_name, safe_name};
+pub(crate) use netlink::counters::Counters;
 pub(crate) use router::{Router, VethEnd, failed};
 pub(crate) use settings::Setting;
+#[cfg(test)]
+pub(crate) use state::Interface;
 pub(crate) use state::{Key, Route, RouterState};
-pub(crate) use survey::Survey;
-pub(crate) use wiring::{LAB_MTU, LABEL_BYTES};
+pub(crate) use survey::{Survey, entrance, installed};
+pub(crate) use update::MOST_HOPS;
+pub(crate) use wiring::{LAB_MTU, LABEL_BYTES, Wiring};
 
 use crate::plan::PlanError;
 

@@ -44,6 +44,11 @@ pub(crate) struct Namespace(File);
 pub(crate) struct Identity(u64, u64);
 
 impl Identity {
+    /// What a name under `/run/netns` leads to now.
+    pub fn of_name(name: &str) -> Option<Self> {
+        Self::at(Path::new(NAMESPACE_DIRECTORY).join(name)).ok()
+    }
+
     pub fn at(path: impl AsRef<Path>) -> io::Result<Self> {
         fs::metadata(path).map(Self::from)
     }

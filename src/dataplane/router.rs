@@ -6,9 +6,9 @@ use std::os::unix::net::{SocketAddr, UnixDatagram};
 
 use super::change::Change;
 use super::netlink::route::Owned;
-use super::netlink::{Connection, Request, link, route};
+use super::netlink::{Connection, Request, counters, link, route};
 use super::state::{Interface, LOOPBACK};
-use super::{Error, Namespace, RouterState, Setting, safe_name};
+use super::{Counters, Error, Namespace, RouterState, Setting, safe_name};
 
 /// Starts the alias of `lo` in a namespace that a lab made. The lab's name follows.
 const MARK: &str = "shimmer lab ";
@@ -30,7 +30,7 @@ pub(crate) struct VethEnd<'a> {
 }
 
 /// A change that the kernel did not make, by its position among those written.
-pub(super) type Refusal = (usize, io::Error);
+pub(crate) type Refusal = (usize, io::Error);
 
 impl Router {
     pub fn attach(name: &str, namespace: Namespace) -> Result<Self, Error> {
@@ -43,7 +43,7 @@ impl Router {
     ///
     /// An abstract socket name belongs to its network namespace, however that was reached, and is
     /// released when its owner dies, however it dies.
-    pub(super) fn claim(&mut self) -> Result<(), Error> {
+    pub fn claim(&mut self) -> Result<(), Error> {
         let bind = || UnixDatagram::bind_addr(&SocketAddr::from_abstract_name("shimmer")?);
         if self.claim.is_none() {
             self.claim = Some(self.namespace.enter(bind).map_err(|error| match error.kind() {
@@ -58,7 +58,7 @@ impl Router {
         link::read(&mut self.connection).map_err(failed(&self.name, "read its interfaces"))
     }
 
-    pub(super) fn read(&mut self) -> Result<RouterState, Error> {
+    pub fn read(&mut self) -> Result<RouterState, Error> {
         let interfaces = self.interfaces()?;
         let settings = self.namespace.enter(|| Setting::read_all(&interfaces));
         let settings = settings.map_err(failed(&self.name, "read its sysctls"))?;
@@ -78,8 +78,18 @@ impl Router {
         Ok(RouterState { interfaces, settings, routes, foreign })
     }
 
+    /// The MPLS counters of each interface that has any, by its index.
+    pub fn counters(&mut self) -> Result<Vec<(u32, Counters)>, Error> {
+        counters::read(&mut self.connection).map_err(failed(&self.name, "read its counters"))
+    }
+
+    /// The number that the kernel's events name as their cause when this connection made them.
+    pub(super) fn port(&self) -> io::Result<u32> {
+        self.connection.port()
+    }
+
     /// Attempts every change, settings first.
-    pub(super) fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
+    pub fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
         let (mut settings, mut positions) = (Vec::new(), Vec::new());
         for (position, change) in changes.iter().enumerate() {
             match change {

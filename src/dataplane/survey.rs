@@ -23,7 +23,16 @@ pub(crate) struct Survey {
 impl Survey {
     pub fn new(plan: Plan, states: Vec<RouterState>, purpose: Purpose) -> Result<Self, Error> {
         let wiring = Wiring::new(&plan.topology, &states);
-        let installed = installed(&plan, &wiring, &states);
+        let topology = &plan.topology;
+        let carriers = plan.lsps.iter().map(|lsp| {
+            let node = lsp.ingress(topology);
+            let routes = &states[node.index()].routes;
+            lsp.destinations().find_map(|prefix| {
+                entrance(topology, &wiring, node, routes.get(&Key::steering(prefix))?)
+            })
+        });
+        let installed =
+            Installed { carriers: carriers.collect(), ..installed(topology, &wiring, &states) };
         let plan = plan.renumbered(&installed, purpose)?;
         let has_ipv6 =
             plan.lsps.iter().flat_map(|lsp| &lsp.prefixes).any(|prefix| prefix.addr().is_ipv6());
@@ -35,12 +44,19 @@ impl Survey {
     }
 }
 
-fn installed(plan: &Plan, wiring: &Wiring, states: &[RouterState]) -> Installed {
-    let topology: &Topology = &plan.topology;
-    let entrance = |node: NodeId, route: &Route| {
-        let hop = route.next_hop()?;
-        Some(Entrance { arc: wiring.arc_of(topology, node, hop)?, push: hop.labels.clone() })
-    };
+/// Where a route of `node` sends packets, if that is along one of its links.
+pub(crate) fn entrance(
+    topology: &Topology,
+    wiring: &Wiring,
+    node: NodeId,
+    route: &Route,
+) -> Option<Entrance> {
+    let hop = route.next_hop()?;
+    Some(Entrance { arc: wiring.arc_of(topology, node, hop)?, push: hop.labels.clone() })
+}
+
+/// The routers' routes in the planner's terms, with no carriers.
+pub(crate) fn installed(topology: &Topology, wiring: &Wiring, states: &[RouterState]) -> Installed {
     let mut tables = Tables::new(topology);
     let (mut occupied, mut foreign) = (FxHashSet::default(), FxHashSet::default());
     let mut entrances = FxHashSet::default();
@@ -50,7 +66,7 @@ fn installed(plan: &Plan, wiring: &Wiring, states: &[RouterState]) -> Installed 
         foreign.extend(state.foreign.keys().filter_map(slot));
         let mut table = Vec::new();
         for (&key, route) in &state.routes {
-            match (key, entrance(node, route)) {
+            match (key, entrance(topology, wiring, node, route)) {
                 (Key::Label(label), Some(Entrance { arc, push })) => {
                     table.push((label, Entry { out: push, next: Some(arc) }));
                 }
@@ -65,10 +81,5 @@ fn installed(plan: &Plan, wiring: &Wiring, states: &[RouterState]) -> Installed 
         }
         tables[node] = BTreeMap::from_iter(table);
     }
-    let carriers = plan.lsps.iter().map(|lsp| {
-        let node = lsp.ingress(topology);
-        let routes = &states[node.index()].routes;
-        lsp.destinations().find_map(|prefix| entrance(node, routes.get(&Key::steering(prefix))?))
-    });
-    Installed { tables, occupied, foreign, entrances, carriers: carriers.collect() }
+    Installed { tables, occupied, foreign, entrances, carriers: Vec::new() }
 }

@@ -6,13 +6,13 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::change::Change;
-use super::intent::Wanted;
+use super::intent::{Reply, Wanted};
 use super::{Error, Key, Route, RouterState, Survey, wiring};
 use crate::labels::Interpreter;
 use crate::network::NodeId;
 
 /// An MPLS TTL starts at no more than 255.
-const MOST_HOPS: usize = 254;
+pub(crate) const MOST_HOPS: usize = 254;
 
 /// Each stage is finished on all routers before the next one starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,9 +64,13 @@ impl<'a> Goal<'a> {
         }
         for lsp in &plan.lsps {
             intent.landing(lsp).for_each(|wanted| want(wanted, Stage::Build(0)));
-            intent.steering(lsp, &plan.hops(lsp)).for_each(|wanted| want(wanted, Stage::Switch));
+            intent
+                .steering(lsp, plan.hops(lsp).iter().map(|hop| hop.stack.len()))
+                .for_each(|wanted| want(wanted, Stage::Switch));
         }
-        for (wanted, distance) in plan.topology.node_ids().flat_map(|root| intent.replies(root)) {
+        for Reply { wanted, distance, .. } in
+            plan.topology.node_ids().flat_map(|root| intent.replies(root, |_| false))
+        {
             want(wanted, Stage::Build(distance));
         }
         Ok(Self { survey, routes: routes.into_par_iter().map(BTreeMap::from_iter).collect() })

@@ -95,6 +95,15 @@ impl Wiring {
         self.links[arc.link().index()].as_ref().map(|ends| &ends[arc.index() % 2])
     }
 
+    /// Whether routes come out the same under both, whichever links are up.
+    pub fn has_layout_of(&self, other: &Self) -> bool {
+        let layout = |ends: &Option<[Port; 2]>| {
+            ends.as_ref().map(|ends| ends.each_ref().map(|end| (end.index, end.mtu, end.address)))
+        };
+        self.loopbacks == other.loopbacks
+            && self.links.iter().map(layout).eq(other.links.iter().map(layout))
+    }
+
     pub fn is_live(&self, link: LinkId) -> bool {
         self.links[link.index()].as_ref().is_some_and(|ends| ends.iter().all(|end| end.is_live))
     }

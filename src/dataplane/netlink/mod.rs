@@ -5,6 +5,7 @@
 //! spends one on hundreds. And it skips replies that it cannot decode, which would make a route
 //! that is there read as absent.
 
+pub(super) mod counters;
 pub(super) mod link;
 pub(super) mod route;
 
@@ -21,7 +22,7 @@ use rtnetlink::sys::{Socket, SocketAddr, protocols::NETLINK_ROUTE};
 /// Few enough that the socket's buffer holds a refusal for every one.
 const BATCH: usize = 128;
 /// The most that the kernel puts in one datagram of a dump, short of a giant message.
-const DATAGRAM: usize = 64 << 10;
+pub(super) const DATAGRAM: usize = 64 << 10;
 const DUMP_ATTEMPTS: usize = 8;
 
 /// A message and its `NLM_F_` flags.
@@ -42,6 +43,12 @@ impl Connection {
         socket.set_ext_ack(true)?;
         socket.set_cap_ack(true)?;
         Ok(Self { socket, sequence: 0, inbox: Vec::with_capacity(DATAGRAM) })
+    }
+
+    pub fn port(&self) -> io::Result<u32> {
+        let mut address = SocketAddr::new(0, 0);
+        self.socket.get_address(&mut address)?;
+        Ok(address.port_number())
     }
 
     /// Decodes every object of a dump, starting again if the kernel says that it changed meanwhile.
@@ -133,17 +140,26 @@ impl Connection {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 received => received?,
             };
-            let mut rest = &self.inbox[..];
-            while !rest.is_empty() {
-                let reply = NetlinkBuffer::new_checked(rest).map_err(io::Error::other)?;
-                rest =
-                    rest.get((reply.length() as usize).next_multiple_of(4)..).unwrap_or_default();
-                if is_last(reply) {
+            for reply in messages(&self.inbox) {
+                if is_last(reply?) {
                     return Ok(());
                 }
             }
         }
     }
+}
+
+/// The messages of one datagram. A malformed one is the last.
+pub(super) fn messages(
+    mut datagram: &[u8],
+) -> impl Iterator<Item = io::Result<NetlinkBuffer<&[u8]>>> {
+    std::iter::from_fn(move || {
+        let rest = Some(std::mem::take(&mut datagram)).filter(|rest| !rest.is_empty())?;
+        Some(NetlinkBuffer::new_checked(rest).map_err(io::Error::other).inspect(|message| {
+            datagram =
+                rest.get((message.length() as usize).next_multiple_of(4)..).unwrap_or_default();
+        }))
+    })
 }
 
 /// The error in a closing message, with the kernel's own explanation if it gave one.

@@ -1,0 +1,330 @@
+//! What each router holds beside what it should, and the writes that close the difference.
+//!
+//! A route is written only when everything that it leads to is known to be in place. That alone
+//! makes each change make-before-break, and it needs no barrier across routers: a slow or silent
+//! one holds up only what passes through it.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::Action;
+use crate::dataplane::{Change, Intent, Key, Route, RouterState, Setting};
+use crate::labels::{Label, Slot};
+use crate::network::{NodeId, Topology};
+
+const FIRST_RETRY: Duration = Duration::from_millis(100);
+const LAST_RETRY: Duration = Duration::from_secs(2);
+
+/// Where a route is.
+pub(super) type Place = (NodeId, Key);
+pub(super) type Needs = SmallVec<[Place; 3]>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Contact {
+    Awaited,
+    Reachable,
+    Lost,
+}
+
+enum Errand {
+    Read,
+    Write(Vec<Change>),
+}
+
+struct View {
+    wanted: FxHashMap<Key, (Route, Needs)>,
+    /// The keys at which the router is not as wanted.
+    differing: BTreeSet<Key>,
+    /// Being written, or were when contact was lost.
+    unsure: FxHashSet<Key>,
+    /// Left by an earlier run. They are not removed until no ingress can lead to them.
+    inherited: FxHashSet<Key>,
+    /// Not tried again before `retry_at`. `None` stands for sysctls and addresses.
+    refused: FxHashSet<Option<Key>>,
+    retry_at: Option<Instant>,
+    backoff: Duration,
+    contact: Contact,
+    errand: Option<Errand>,
+    read_at: Instant,
+    /// Someone else has written here, and the kernel would let us overwrite their route.
+    is_suspect: bool,
+    /// The last errand was a read, so that endless news cannot keep us from writing.
+    is_fresh: bool,
+    needs_groundwork: bool,
+}
+
+pub(super) struct Mirror {
+    states: Vec<RouterState>,
+    views: Vec<View>,
+    resync: Duration,
+}
+
+impl Mirror {
+    pub fn new(topology: &Topology, resync: Duration, now: Instant) -> Self {
+        let view = |_| View {
+            wanted: FxHashMap::default(),
+            differing: BTreeSet::new(),
+            unsure: FxHashSet::default(),
+            inherited: FxHashSet::default(),
+            refused: FxHashSet::default(),
+            retry_at: None,
+            backoff: FIRST_RETRY,
+            contact: Contact::Awaited,
+            errand: None,
+            read_at: now,
+            is_suspect: false,
+            is_fresh: false,
+            needs_groundwork: true,
+        };
+        let states = vec![RouterState::default(); topology.nodes().len()];
+        Self { states, views: topology.node_ids().map(view).collect(), resync }
+    }
+
+    pub fn states(&self) -> &[RouterState] {
+        &self.states
+    }
+
+    pub fn is_reachable(&self, node: NodeId) -> bool {
+        self.views[node.index()].contact == Contact::Reachable
+    }
+
+    pub fn have_all_answered(&self) -> bool {
+        self.views.iter().all(|view| view.contact != Contact::Awaited)
+    }
+
+    /// Whether the router may hold anything under this number.
+    pub fn is_taken(&self, (node, label): Slot) -> bool {
+        let (key, state, view) =
+            (Key::Label(label), &self.states[node.index()], &self.views[node.index()]);
+        state.routes.contains_key(&key)
+            || state.foreign.contains_key(&key)
+            || view.unsure.contains(&key)
+            || view.inherited.contains(&key)
+    }
+
+    /// Whether the router is known to be as wanted here, be that with a route or with none.
+    pub fn is_settled(&self, (node, key): Place) -> bool {
+        let view = &self.views[node.index()];
+        !view.differing.contains(&key) && !view.unsure.contains(&key)
+    }
+
+    /// Whether the route here is in place, and so is all that it leads to.
+    pub fn is_working(&self, place: Place) -> bool {
+        self.is_settled(place) && self.has_needs_met(place)
+    }
+
+    fn has_needs_met(&self, (node, key): Place) -> bool {
+        let wanted = self.views[node.index()].wanted.get(&key);
+        wanted.is_some_and(|(_, needs)| needs.iter().all(|&need| self.is_working(need)))
+    }
+
+    pub fn want(&mut self, place @ (node, key): Place, wanted: Option<(Route, Needs)>) {
+        let view = &mut self.views[node.index()];
+        match wanted {
+            Some(wanted) => view.wanted.insert(key, wanted),
+            None => view.wanted.remove(&key),
+        };
+        self.compare(place);
+    }
+
+    fn compare(&mut self, (node, key): Place) {
+        let (state, view) = (&self.states[node.index()], &mut self.views[node.index()]);
+        let differs = match (view.wanted.get(&key), state.routes.get(&key)) {
+            (Some((wanted, _)), held) => held != Some(wanted) && !state.foreign.contains_key(&key),
+            (None, held) => held.is_some() && !view.inherited.contains(&key),
+        };
+        if differs {
+            view.differing.insert(key)
+        } else {
+            view.differing.remove(&key)
+        };
+    }
+
+    fn compare_all(&mut self, node: NodeId) {
+        let (state, view) = (&self.states[node.index()], &mut self.views[node.index()]);
+        view.differing.clear();
+        for key in view.wanted.keys().chain(state.routes.keys()).copied().collect::<Vec<_>>() {
+            self.compare((node, key));
+        }
+    }
+
+    pub fn inherit(&mut self, place @ (node, key): Place) {
+        self.views[node.index()].inherited.insert(key);
+        self.compare(place);
+    }
+
+    pub fn disinherit_all(&mut self) {
+        for node in (0..self.views.len() as u32).map(NodeId) {
+            self.views[node.index()].inherited = FxHashSet::default();
+            self.compare_all(node);
+        }
+    }
+
+    pub fn check_groundwork(&mut self) {
+        self.views.iter_mut().for_each(|view| view.needs_groundwork = true);
+    }
+
+    /// Takes in a reading, and returns how many things it shows to have been spoilt.
+    pub fn observe(&mut self, now: Instant, node: NodeId, state: RouterState) -> usize {
+        let view = &mut self.views[node.index()];
+        if view.contact != Contact::Reachable {
+            view.backoff = FIRST_RETRY;
+        }
+        (view.contact, view.errand, view.is_fresh) = (Contact::Reachable, None, true);
+        view.unsure.clear();
+        view.read_at = now + self.resync;
+        let before = std::mem::replace(&mut self.states[node.index()], state);
+        let after = &self.states[node.index()];
+        if before == *after {
+            return 0;
+        }
+        view.needs_groundwork = true;
+        let is_spoilt = |(key, route): &(&Key, &Route)| {
+            after.routes.get(key) != Some(route)
+                && view.wanted.get(key).is_some_and(|(wanted, _)| wanted == *route)
+        };
+        let is_reset = |(setting, value): &(&Setting, &u32)| {
+            after.settings.get(setting).is_some_and(|now| now != *value)
+        };
+        let damage = before.routes.iter().filter(is_spoilt).count()
+            + before.settings.iter().filter(is_reset).count();
+        self.compare_all(node);
+        damage
+    }
+
+    pub fn written(&mut self, now: Instant, node: NodeId, refused: &[usize]) {
+        let view = &mut self.views[node.index()];
+        let Some(Errand::Write(changes)) = view.errand.take() else { return };
+        view.unsure.clear();
+        if !refused.is_empty() {
+            view.refused.extend(refused.iter().map(|&position| changes[position].key()));
+            view.retry_at = Some(view.back_off(now));
+            view.read_at = now;
+        } else if view.refused.is_empty() {
+            view.backoff = FIRST_RETRY;
+        }
+        let refused: FxHashSet<&usize> = refused.iter().collect();
+        for (_, change) in
+            changes.iter().enumerate().filter(|(position, _)| !refused.contains(position))
+        {
+            change.apply_to(&mut self.states[node.index()]);
+            match change.key() {
+                Some(key) => self.compare((node, key)),
+                // A link or an address has effects of its own, which only a reading shows.
+                None if !matches!(change, Change::Setting { .. }) => self.suspect(node),
+                None => {}
+            }
+        }
+    }
+
+    pub fn lose(&mut self, now: Instant, node: NodeId, is_gone: bool) {
+        let view = &mut self.views[node.index()];
+        (view.contact, view.errand) = (Contact::Lost, None);
+        view.read_at = view.back_off(now);
+        if is_gone {
+            view.unsure.clear();
+            self.states[node.index()] = RouterState::default();
+            self.compare_all(node);
+        }
+    }
+
+    pub fn suspect(&mut self, node: NodeId) {
+        self.views[node.index()].is_suspect = true;
+    }
+
+    /// Believes the event at once. The reading can wait until after the failover's writes.
+    pub fn lose_carrier(&mut self, now: Instant, node: NodeId, index: u32) {
+        let interfaces = self.states[node.index()].interfaces.iter_mut();
+        interfaces
+            .filter(|interface| interface.index == index)
+            .for_each(|interface| interface.has_carrier = false);
+        let view = &mut self.views[node.index()];
+        view.read_at = now;
+        view.is_suspect |= matches!(view.errand, Some(Errand::Read));
+    }
+
+    /// Gives each idle router its next errand. Without an `intent`, nothing is written.
+    pub fn dispatch(
+        &mut self,
+        now: Instant,
+        intent: Option<Intent>,
+        highest: impl Fn(NodeId) -> Option<Label>,
+    ) -> Vec<Action> {
+        let mut actions = Vec::new();
+        for node in (0..self.views.len() as u32).map(NodeId) {
+            let view = &mut self.views[node.index()];
+            if view.retry_at.take_if(|retry_at| *retry_at <= now).is_some() {
+                view.refused.clear();
+                view.needs_groundwork = true;
+            }
+            if view.errand.is_some() {
+                continue;
+            }
+            let may_write =
+                view.contact == Contact::Reachable && (view.is_fresh || !view.is_suspect);
+            let changes = intent
+                .filter(|_| may_write)
+                .map(|intent| self.changes(node, intent, highest(node)))
+                .unwrap_or_default();
+            let view = &mut self.views[node.index()];
+            if !changes.is_empty() {
+                view.unsure.extend(changes.iter().filter_map(Change::key));
+                (view.errand, view.is_fresh) = (Some(Errand::Write(changes.clone())), false);
+                actions.push(Action::Write(node, changes));
+            } else if view.is_suspect || view.read_at <= now {
+                (view.errand, view.is_suspect) = (Some(Errand::Read), false);
+                actions.push(Action::Read(node));
+            }
+        }
+        actions
+    }
+
+    /// All that can be written to `node` now.
+    fn changes(&mut self, node: NodeId, intent: Intent, highest: Option<Label>) -> Vec<Change> {
+        let needs_groundwork = std::mem::take(&mut self.views[node.index()].needs_groundwork);
+        let (state, view) = (&self.states[node.index()], &self.views[node.index()]);
+        let routes: Vec<Change> = (view.differing.iter().copied())
+            .filter(|&key| !view.refused.contains(&Some(key)))
+            .filter(|key| !view.wanted.contains_key(key) || self.has_needs_met((node, *key)))
+            .map(|key| Change::Route {
+                key,
+                from: state.routes.get(&key).cloned(),
+                to: view.wanted.get(&key).map(|(route, _)| route.clone()),
+            })
+            .collect();
+        if view.refused.contains(&None) || routes.is_empty() && !needs_groundwork {
+            return routes;
+        }
+        intent.groundwork(node, state, highest).into_iter().chain(routes).collect()
+    }
+
+    /// Whether any write is under way, or waits only for a reading to end.
+    pub fn is_writing(&self) -> bool {
+        (0..).map(NodeId).zip(&self.views).any(|(node, view)| match view.errand {
+            Some(Errand::Write(_)) => true,
+            Some(Errand::Read) if view.contact == Contact::Reachable => {
+                let mut waiting =
+                    view.differing.iter().filter(|&&key| !view.refused.contains(&Some(key)));
+                waiting
+                    .any(|&key| !view.wanted.contains_key(&key) || self.has_needs_met((node, key)))
+            }
+            _ => false,
+        })
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        let idle = self.views.iter().filter(|view| view.errand.is_none());
+        idle.flat_map(|view| [Some(view.read_at), view.retry_at]).flatten().min()
+    }
+}
+
+impl View {
+    fn back_off(&mut self, now: Instant) -> Instant {
+        let wait = self.backoff;
+        self.backoff = LAST_RETRY.min(wait * 2);
+        now + wait
+    }
+}

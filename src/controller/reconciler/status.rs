@@ -1,0 +1,134 @@
+//! What the reconciler tells about itself.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Reconciler;
+use super::services::{Service, Trouble};
+use crate::dataplane::{Key, RouterState};
+use crate::network::{ArcId, Bandwidth, Demand, LinkId, NodeId};
+use crate::plan::{Blocked, Draft, Lsp, Plan, PlanError};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum State {
+    Up,
+    /// Up, on its backup.
+    Backup,
+    /// Routed, but not yet wholly installed.
+    Pending,
+    /// Not carried, because of a failure.
+    Down,
+    /// Not carried, and would not be with every link up.
+    Blocked,
+}
+
+impl State {
+    pub const ALL: [Self; 5] = [Self::Up, Self::Backup, Self::Pending, Self::Down, Self::Blocked];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Up => "up",
+            Self::Backup => "backup",
+            Self::Pending => "pending",
+            Self::Down => "down",
+            Self::Blocked => "blocked",
+        }
+    }
+}
+
+pub(crate) struct Status<'a> {
+    pub demand: &'a Demand,
+    pub state: State,
+    pub reason: Option<String>,
+    /// The active LSP, and then the standby.
+    pub lsps: Vec<Lsp>,
+}
+
+impl Reconciler {
+    /// Whether the routers have been brought to the plan at least once.
+    pub fn is_ready(&self) -> bool {
+        self.has_converged
+    }
+
+    pub fn statuses(&self) -> impl Iterator<Item = Status<'_>> {
+        self.services.all.values().map(|service| self.status_of(service))
+    }
+
+    pub fn status(&self, name: &str) -> Option<Status<'_>> {
+        self.services.all.get(name).map(|service| self.status_of(service))
+    }
+
+    fn status_of<'a>(&self, service: &'a Service) -> Status<'a> {
+        let (demand, lsps): (_, Vec<Lsp>) =
+            (&service.demand, service.lsps().map(|(lsp, _)| lsp).collect());
+        let keys: Vec<Key> =
+            lsps.iter().take(1).flat_map(Lsp::destinations).map(Key::steering).collect();
+        let is_working =
+            !keys.is_empty() && keys.iter().all(|&key| self.mirror.is_working((demand.from, key)));
+        let shadowed =
+            keys.into_iter().find(|&key| self.router(demand.from).shadowing(key).is_some());
+        let (state, reason) = match (&service.trouble, shadowed) {
+            (Some(Trouble { reason, is_outage: true }), _) => (State::Down, Some(reason.clone())),
+            (Some(Trouble { reason, .. }), _) => (State::Blocked, Some(reason.clone())),
+            (None, Some(key)) => {
+                (State::Down, Some(format!("its ingress has a route to {key} that is not ours")))
+            }
+            _ if !is_working => (State::Pending, None),
+            _ if service.is_switched => (State::Backup, None),
+            _ => (
+                State::Up,
+                (demand.protect && lsps.len() < 2).then(|| "it has no disjoint backup".into()),
+            ),
+        };
+        Status { demand, state, reason, lsps }
+    }
+
+    /// The plan that the routers are being held to, in their own label numbers.
+    pub fn plan(&self) -> Result<Plan, PlanError> {
+        let services = || self.services.all.values();
+        let blocked =
+            services().filter(|service| service.active.is_none()).map(|service| Blocked {
+                name: service.demand.name.clone(),
+                reason: service
+                    .trouble
+                    .as_ref()
+                    .map_or("the controller has yet to route it", |trouble| &trouble.reason)
+                    .into(),
+            });
+        Draft {
+            topology: Arc::clone(&self.topology),
+            options: self.services.options.clone(),
+            lsps: services().flat_map(Service::lsps).map(|(lsp, _)| lsp).collect(),
+            blocked: blocked.collect(),
+            tables: self
+                .services
+                .ledger
+                .tables(services().flat_map(Service::paths).map(|path| &path.push)),
+            lower_bound: self.services.lower_bound,
+        }
+        .check()
+    }
+
+    /// As it was last read or written.
+    pub fn router(&self, node: NodeId) -> &RouterState {
+        &self.mirror.states()[node.index()]
+    }
+
+    pub fn is_reachable(&self, node: NodeId) -> bool {
+        self.mirror.is_reachable(node)
+    }
+
+    pub fn is_live(&self, link: LinkId) -> bool {
+        self.links.is_live(link)
+    }
+
+    pub fn is_held(&self, link: LinkId) -> bool {
+        self.links.is_held(link)
+    }
+
+    pub fn reserved(&self, arc: ArcId) -> Bandwidth {
+        self.services.reservations.reserved(arc)
+    }
+}

@@ -1,0 +1,313 @@
+//! Fake routers and a fake clock around a real reconciler. Writes land one at a time, in a random
+//! order across routers, and after each one every watched LSP is walked.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::{Duration, Instant};
+
+use ipnet::IpNet;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::super::{Action, Event, Job, Note, Reconciler, State, Timing};
+use crate::dataplane::{Change, Interface, Key, LAB_MTU, Route, RouterState, Setting};
+use crate::labels::Stack;
+use crate::network::{ArcId, Demand, LinkId, Network, NodeId};
+use crate::plan::PlanOptions;
+
+pub const TIMING: Timing = Timing {
+    drain: Duration::from_millis(250),
+    hold: Duration::from_secs(5),
+    resync: Duration::from_secs(10),
+};
+const FIRST_INDEX: u32 = 2;
+/// Slow enough that many writes overtake a packet, and fast enough to arrive within the drain.
+const HOP: Duration = Duration::from_millis(15);
+
+enum Errand {
+    Read,
+    Write { changes: Vec<Change>, done: usize, refused: Vec<usize> },
+}
+
+#[derive(Clone, Debug)]
+struct Packet {
+    probe: Ipv4Addr,
+    egress: NodeId,
+    arc: ArcId,
+    stack: Stack,
+    due: Instant,
+}
+
+pub struct Sim {
+    pub network: Network,
+    options: PlanOptions,
+    pub reconciler: Reconciler,
+    pub routers: Vec<RouterState>,
+    /// Takes errands and never answers.
+    pub silent: Option<NodeId>,
+    pub now: Instant,
+    pub random: Pcg64,
+    pub writes: Vec<(NodeId, Change)>,
+    pub notes: Vec<Note>,
+    errands: BTreeMap<NodeId, Errand>,
+    job: Option<Job>,
+    /// The LSPs that must deliver at every moment.
+    watched: BTreeMap<String, (Demand, Ipv4Addr)>,
+    packets: Vec<Packet>,
+}
+
+impl Sim {
+    pub fn new(network: Network, options: PlanOptions, seed: u64) -> Self {
+        let (topology, now) = (&network.topology, Instant::now());
+        let interface = |index, name| Interface {
+            index,
+            name,
+            mtu: LAB_MTU,
+            is_up: true,
+            has_carrier: true,
+            ..Default::default()
+        };
+        let router = |node| {
+            let ports = topology
+                .ports(node)
+                .iter()
+                .map(|&arc| interface(FIRST_INDEX + arc.0, topology.interface(arc)));
+            RouterState {
+                interfaces: ports.chain([interface(1, "lo".into())]).collect(),
+                ..Default::default()
+            }
+        };
+        let (writes, notes, errands, watched, packets) = Default::default();
+        let mut sim = Self {
+            routers: topology.node_ids().map(router).collect(),
+            reconciler: Reconciler::new(&network, options.clone(), TIMING, now),
+            random: Pcg64::seed_from_u64(seed),
+            silent: None,
+            job: None,
+            network,
+            options,
+            now,
+            writes,
+            notes,
+            errands,
+            watched,
+            packets,
+        };
+        sim.run(Duration::from_millis(600));
+        sim.writes.clear();
+        sim
+    }
+
+    pub fn add(&mut self, demand: Demand) {
+        self.network.demands.remove(&demand.name);
+        let demand = self.network.demands.insert(demand, &self.network.topology).unwrap();
+        self.reconciler.add(demand.clone());
+    }
+
+    pub fn remove(&mut self, name: &str) {
+        self.network.demands.remove(name);
+        self.watched.remove(name);
+        self.reconciler.remove(name);
+    }
+
+    /// As `kill -9` and a new start: a write under way stops wherever it is.
+    pub fn crash(&mut self) {
+        self.errands.clear();
+        self.job = None;
+        self.reconciler = Reconciler::new(&self.network, self.options.clone(), TIMING, self.now);
+    }
+
+    /// From now on, every LSP that is up must stay so.
+    pub fn watch(&mut self) {
+        let up = self.reconciler.statuses().filter(|status| status.state == State::Up);
+        self.watched.extend(up.map(|status| {
+            (status.demand.name.clone(), (status.demand.clone(), status.lsps[0].probe))
+        }));
+    }
+
+    /// As the kernel does, it deletes the IP routes over a link that goes down, and tells nobody.
+    pub fn set_link(&mut self, link: u32, is_up: bool) {
+        for arc in LinkId(link).arcs() {
+            let (node, index) = (self.network.topology.tail(arc), FIRST_INDEX + arc.0);
+            let router = &mut self.routers[node.index()];
+            let interface =
+                router.interfaces.iter_mut().find(|interface| interface.index == index).unwrap();
+            (interface.is_up, interface.has_carrier) = (is_up, is_up);
+            router.routes.retain(|key, route| {
+                is_up
+                    || key.label().is_some()
+                    || route.next_hop().is_none_or(|hop| hop.interface != index)
+            });
+            self.reconciler.handle(
+                self.now,
+                if is_up { Event::Disturbed(node) } else { Event::CarrierLost(node, index) },
+            );
+        }
+    }
+
+    pub fn run(&mut self, time: Duration) {
+        let end = self.now + time;
+        while self.now < end {
+            self.step();
+        }
+    }
+
+    pub fn step(&mut self) {
+        for action in self.reconciler.poll(self.now) {
+            match action {
+                Action::Read(node) => assert!(self.errands.insert(node, Errand::Read).is_none()),
+                Action::Write(node, changes) => assert!(
+                    self.errands
+                        .insert(node, Errand::Write { changes, done: 0, refused: Vec::new() })
+                        .is_none()
+                ),
+                Action::Plan(job) => assert!(self.job.replace(job).is_none()),
+                Action::Note(note) => self.notes.push(note),
+            }
+        }
+        assert!(
+            self.reconciler.deadline().is_none_or(|deadline| deadline > self.now),
+            "it would spin"
+        );
+        let busy: Vec<NodeId> =
+            self.errands.keys().copied().filter(|&node| Some(node) != self.silent).collect();
+        if let Some(job) = self.job.take_if(|_| self.random.random_bool(0.1)) {
+            self.reconciler.handle(self.now, Event::Planned(job.run(&|| false)));
+        } else if busy.is_empty() {
+            self.now += Duration::from_millis(5);
+        } else {
+            self.now += Duration::from_micros(100);
+            let node = busy[self.random.random_range(0..busy.len())];
+            self.advance(node);
+        }
+        self.move_packets();
+    }
+
+    fn advance(&mut self, node: NodeId) {
+        let router = &mut self.routers[node.index()];
+        let event = match self.errands.get_mut(&node).unwrap() {
+            Errand::Read => Event::Read(node, router.clone()),
+            Errand::Write { changes, done, refused } if *done == changes.len() => {
+                Event::Written(node, refused.clone())
+            }
+            Errand::Write { changes, done, refused } => {
+                let change = &changes[*done];
+                if accepts(router, change) {
+                    change.apply_to(router);
+                    self.writes.push((node, change.clone()));
+                } else {
+                    refused.push(*done);
+                }
+                *done += 1;
+                return self.walk_all();
+            }
+        };
+        self.errands.remove(&node);
+        self.reconciler.handle(self.now, event);
+    }
+
+    fn walk_all(&mut self) {
+        for (name, (demand, probe)) in &self.watched {
+            let packet =
+                self.enter(demand, *probe).unwrap_or_else(|| panic!("{name} has no ingress route"));
+            self.follow(packet.clone()).unwrap_or_else(|cause| panic!("{name}: {cause}"));
+            if self.random.random_bool(0.1) {
+                self.packets.push(packet);
+            }
+        }
+    }
+
+    /// Even the packets of an LSP that has just been removed must arrive.
+    fn move_packets(&mut self) {
+        let now = self.now;
+        for packet in self.packets.extract_if(.., |packet| packet.due <= now).collect::<Vec<_>>() {
+            self.packets.extend(
+                self.hop(packet).unwrap_or_else(|cause| panic!("a packet in flight: {cause}")),
+            );
+        }
+    }
+
+    /// The routers that a packet for `name` crosses now, if it arrives.
+    pub fn path(&self, name: &str) -> Option<Vec<u32>> {
+        let status = self.reconciler.status(name)?;
+        self.follow(self.enter(status.demand, status.lsps.first()?.probe)?).ok()
+    }
+
+    fn enter(&self, demand: &Demand, probe: Ipv4Addr) -> Option<Packet> {
+        let hop = self.routers[demand.from.index()]
+            .routes
+            .get(&Key::steering(IpNet::V4(probe.into())))?
+            .next_hop()?;
+        Some(Packet {
+            probe,
+            egress: demand.to,
+            arc: ArcId(hop.interface - FIRST_INDEX),
+            stack: hop.labels.clone(),
+            due: self.now + HOP,
+        })
+    }
+
+    fn follow(&self, packet: Packet) -> Result<Vec<u32>, String> {
+        let mut path = vec![self.network.topology.tail(packet.arc).0];
+        let mut next = Some(packet);
+        while let Some(packet) = next.filter(|_| path.len() < 64) {
+            path.push(self.network.topology.head(packet.arc).0);
+            next = self.hop(packet)?;
+        }
+        if path.len() < 64 { Ok(path) } else { Err("it loops".into()) }
+    }
+
+    fn hop(&self, packet: Packet) -> Result<Option<Packet>, String> {
+        let node = self.network.topology.head(packet.arc);
+        let router = &self.routers[node.index()];
+        let interface = router.interface(FIRST_INDEX + packet.arc.reversed().0).unwrap();
+        if !interface.is_up
+            || router.settings.get(&Setting::MplsInput(interface.name.clone())) != Some(&1)
+        {
+            return Err(format!("{node:?} does not take {packet:?}"));
+        }
+        match packet.stack.first().map(|&top| router.routes.get(&Key::Label(top))) {
+            Some(Some(Route::Forward(hop))) => {
+                let (arc, stack) =
+                    (ArcId(hop.interface - FIRST_INDEX), packet.stack.swapped(&hop.labels));
+                Ok(Some(Packet { arc, stack, due: self.now + HOP, ..packet }))
+            }
+            None | Some(Some(Route::Local))
+                if packet.stack.len() <= 1
+                    && node == packet.egress
+                    && router.routes.contains_key(&Key::probe(packet.probe)) =>
+            {
+                Ok(None)
+            }
+            _ => Err(format!("{node:?} drops or misdelivers {packet:?}")),
+        }
+    }
+
+    pub fn labels(&self) -> usize {
+        self.routers
+            .iter()
+            .flat_map(|router| router.routes.keys())
+            .filter(|key| key.label().is_some())
+            .count()
+    }
+
+    pub fn state(&self, name: &str) -> State {
+        self.reconciler.status(name).unwrap().state
+    }
+}
+
+fn accepts(router: &RouterState, change: &Change) -> bool {
+    let Change::Route { key, from, to } = change else { return true };
+    if router.foreign.contains_key(key) {
+        assert!(from.is_none(), "a foreign route was overwritten");
+        return false;
+    }
+    let Some(to) = to else { return router.routes.contains_key(key) };
+    let is_usable = match key.label() {
+        Some(label) => {
+            router.settings.get(&Setting::PlatformLabels).is_some_and(|&size| label.0 < size)
+        }
+        None => to.next_hop().is_none_or(|hop| router.interface(hop.interface).unwrap().is_up),
+    };
+    is_usable && (from.is_some() || !router.routes.contains_key(key))
+}

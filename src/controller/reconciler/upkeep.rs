@@ -1,0 +1,153 @@
+//! Keeps the label count near what a fresh plan reaches, by making one in the background.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashMap;
+
+use super::services::{Service, Services, World};
+use super::{Note, Reconciler, world};
+use crate::labels::{Assignment, Importer, Search, Stack};
+use crate::network::{ArcId, Topology};
+use crate::plan::PlanOptions;
+use crate::routing::Route;
+
+/// The count may exceed a fresh plan's by this many percent.
+const DRIFT_PERCENT: usize = 10;
+/// Changes tend to come in bursts, so a check waits this long after the first.
+const DELAY: Duration = Duration::from_secs(1);
+/// After a check, the next waits this many times as long as that one took.
+const REST: u32 = 4;
+
+/// A fresh plan to be made for the routes of one moment.
+#[derive(Debug)]
+pub(crate) struct Job {
+    topology: Arc<Topology>,
+    options: PlanOptions,
+    routes: Vec<Route>,
+    /// What the same routes took at that moment.
+    labels: usize,
+}
+
+#[derive(Debug)]
+pub(crate) struct Fresh {
+    job: Job,
+    /// `None` if the routes take more labels than routers have.
+    assignment: Option<Assignment>,
+}
+
+impl Fresh {
+    pub(super) fn lower_bound(&self) -> usize {
+        self.assignment.as_ref().map_or(0, |assignment| assignment.lower_bound)
+    }
+}
+
+impl Job {
+    /// Takes as long as planning does, unless it `is_cancelled`.
+    pub fn run(self, is_cancelled: &(dyn Fn() -> bool + Sync)) -> Fresh {
+        let routes: Vec<&[ArcId]> = self.routes.iter().map(Vec::as_slice).collect();
+        let watch =
+            |_, _| if is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+        let search = Search { seed: self.options.seed, effort: 1.0, watch: &watch };
+        let problem = self.options.problem(&self.topology, &routes);
+        let assignment = problem.solve(self.options.method, &search).ok();
+        let assignment =
+            assignment.filter(|fresh| crate::labels::check(&problem, &fresh.forwarding).is_ok());
+        Fresh { job: self, assignment }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Upkeep {
+    due: Option<Instant>,
+    not_before: Option<Instant>,
+    /// When the job under way started, and whether it was asked for.
+    running: Option<(Instant, bool)>,
+    is_asked: bool,
+}
+
+impl Upkeep {
+    pub fn schedule(&mut self, now: Instant) {
+        self.due.get_or_insert(now + DELAY);
+    }
+
+    pub fn insist(&mut self) {
+        self.is_asked = true;
+    }
+
+    pub fn is_insisting(&self) -> bool {
+        self.is_asked || matches!(self.running, Some((_, true)))
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.due
+            .filter(|_| self.running.is_none())
+            .map(|due| due.max(self.not_before.unwrap_or(due)))
+    }
+
+    /// Whether a job is to start now.
+    pub fn take_due(&mut self, now: Instant) -> bool {
+        let is_due = self.running.is_none()
+            && (self.is_asked || self.deadline().is_some_and(|due| due <= now));
+        if is_due {
+            (self.running, self.due) = (Some((now, std::mem::take(&mut self.is_asked))), None);
+        }
+        is_due
+    }
+}
+
+impl Reconciler {
+    pub(super) fn consider(&mut self, now: Instant, fresh: Fresh) {
+        let Some((started, was_asked)) = self.upkeep.running.take() else { return };
+        self.upkeep.not_before = Some(now + (now - started) * REST);
+        let Some(assignment) = &fresh.assignment else { return };
+        let (from, to) = (fresh.job.labels, assignment.forwarding.tables.len());
+        if from * 100 > to * (100 + if was_asked { 0 } else { DRIFT_PERCENT }) {
+            self.services.take_labels(&fresh, world!(self));
+            self.note(Note::Reoptimised { from, to });
+        }
+        // A bound holds only for its own routes. If they have changed, another check is due.
+        if self.upkeep.due.is_none() {
+            self.services.lower_bound = fresh.lower_bound();
+        }
+    }
+}
+
+impl Services {
+    pub fn job(&self) -> Job {
+        let paths = || self.all.values().flat_map(Service::paths);
+        Job {
+            topology: Arc::clone(&self.topology),
+            options: self.options.clone(),
+            routes: paths().map(|path| path.route.clone()).collect(),
+            labels: self.ledger.tables(paths().map(|path| &path.push)).len(),
+        }
+    }
+
+    /// Moves every path to the labels of `fresh`. One whose route is newer is fitted in among them.
+    pub fn take_labels(&mut self, Fresh { job, assignment }: &Fresh, world: &World) {
+        let is_taken = |slot| world.mirror.is_taken(slot);
+        let mut pushes: FxHashMap<&Route, Vec<&Stack>> = FxHashMap::default();
+        let mut importer = assignment.as_ref().and_then(|Assignment { forwarding, .. }| {
+            for (route, push) in job.routes.iter().zip(&forwarding.pushes).rev() {
+                pushes.entry(route).or_default().push(push);
+            }
+            Importer::new(&mut self.ledger, &job.topology, &forwarding.tables, Some(&is_taken)).ok()
+        });
+        self.relabel(|services, path| {
+            let planned = pushes.get_mut(&path.route).and_then(Vec::pop);
+            match planned
+                .zip(importer.as_mut())
+                .and_then(|(push, importer)| importer.translate(path.route[0], push))
+            {
+                Some(push) => {
+                    services.ledger.retain(&push);
+                    Some(push)
+                }
+                None => services.label(&path.route, world),
+            }
+        });
+        self.dropped.extend(importer.map(|importer| importer.finish().into()));
+    }
+}
