@@ -12,6 +12,7 @@
 
 #[doc(hidden)]
 pub mod cli;
+mod controller;
 mod dataplane;
 mod formats;
 mod hash;

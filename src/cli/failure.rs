@@ -2,6 +2,7 @@
 
 use std::io::{ErrorKind, Write};
 
+use crate::controller::{client, daemon};
 use crate::lab::{self, guest, host};
 use crate::{PlanError, ReadError, dataplane};
 
@@ -25,6 +26,10 @@ impl Failure {
 
     pub fn input(message: impl ToString) -> Self {
         Self::new(BAD_INPUT, message)
+    }
+
+    pub fn into_message(self) -> String {
+        self.message
     }
 
     pub fn report(self) -> u8 {
@@ -69,6 +74,24 @@ impl From<lab::Error> for Failure {
             _ => CHECK_FAILED,
         };
         Self::new(status, error)
+    }
+}
+
+impl From<daemon::Error> for Failure {
+    fn from(error: daemon::Error) -> Self {
+        match error {
+            daemon::Error::Routers(error) => error.into(),
+            daemon::Error::Runtime(_) => Self::new(HOST_LACKS, error),
+            daemon::Error::Running(_) => Self::new(CHECK_FAILED, error),
+            _ => Self::input(error),
+        }
+    }
+}
+
+impl From<client::Error> for Failure {
+    fn from(error: client::Error) -> Self {
+        let is_ours = matches!(error, client::Error::Rejected(_) | client::Error::Ambiguous(_));
+        Self::new(if is_ours { BAD_INPUT } else { CHECK_FAILED }, error)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The arguments that say which network to take, and how to plan it.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValue;
@@ -7,10 +8,11 @@ use clap::{Args, ValueEnum};
 
 use super::failure::Failure;
 use super::log::Progress;
+use crate::plan::Lsp;
 use crate::report::counted;
 use crate::{Method, Network, Plan, PlanOptions, formats};
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub(super) struct Input {
     /// The network, in YAML or JSON
     pub file: PathBuf,
@@ -19,7 +21,7 @@ pub(super) struct Input {
     mesh: bool,
     /// In place of the file's demands, those of this file
     #[arg(long, value_name = "FILE", help_heading = "Planning")]
-    demands: Option<PathBuf>,
+    pub demands: Option<PathBuf>,
 }
 
 impl Input {
@@ -66,9 +68,13 @@ enum Routing {
 }
 
 impl Model {
-    pub fn plan(&self, network: &Network, method: Method) -> Result<Plan, Failure> {
+    fn options(&self, method: Method) -> PlanOptions {
         let Self { depth, routing: Routing::Cspf, php, seed } = *self;
-        let options = PlanOptions { method, depth: depth.into(), php, seed };
+        PlanOptions { method, depth: depth.into(), php, seed }
+    }
+
+    pub fn plan(&self, network: &Network, method: Method) -> Result<Plan, Failure> {
+        let options = self.options(method);
         let progress = Progress::new("planning");
         Ok(Plan::watched(network, &options, &|done, total| progress.show(done, total))?)
     }
@@ -91,11 +97,25 @@ impl Planning {
     }
 
     pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
-        self.model.plan(network, self.method).inspect(warn_of_gaps)
+        self.model.plan(network, self.method).inspect(|plan| warn_of_gaps(network, plan))
+    }
+
+    pub fn options(&self) -> PlanOptions {
+        self.model.options(self.method)
     }
 }
 
-pub(super) fn warn_of_gaps(plan: &Plan) {
+pub(super) fn warn_of_gaps(network: &Network, plan: &Plan) {
+    let protected =
+        |lsp: &&Lsp| network.demands.get(&lsp.name).is_some_and(|demand| demand.protect);
+    let backed: HashSet<&str> =
+        plan.lsps.iter().filter_map(|lsp| lsp.backup_of.as_deref()).collect();
+    let exposed: Vec<&Lsp> =
+        plan.lsps.iter().filter(protected).filter(|lsp| !backed.contains(&*lsp.name)).collect();
+    if let Some(first) = exposed.first() {
+        let count = counted(exposed.len(), "protected demand");
+        tracing::warn!("no disjoint backup for {count}, starting with {}", first.name);
+    }
     match &plan.blocked[..] {
         [] if plan.lsps.is_empty() => {
             tracing::warn!("there are no demands; add some, or pass --mesh")

@@ -4,10 +4,11 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
@@ -24,19 +25,39 @@ pub(super) struct Log {
     /// Log nothing but errors
     #[arg(short, long, global = true)]
     quiet: bool,
+    /// The form of log lines
+    #[arg(long, global = true, value_enum, default_value_t, value_name = "FORMAT")]
+    log_format: Format,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Format {
+    #[default]
+    Text,
+    Json,
 }
 
 impl Log {
-    pub fn start(&self) {
+    /// A daemon's lines carry the time.
+    pub fn start(&self, is_daemon: bool) {
         let level = match (self.verbose, self.quiet) {
             (true, _) => LevelFilter::DEBUG,
             (_, true) => LevelFilter::ERROR,
             _ => LevelFilter::INFO,
         };
-        let lines = tracing_subscriber::fmt::layer().with_ansi(false).log_internal_errors(false);
+        let lines = tracing_subscriber::fmt::layer()
+            .with_ansi(false)
+            .log_internal_errors(false)
+            .with_writer(std::io::stderr)
+            .with_target(false);
+        let lines = match self.log_format {
+            Format::Json => lines.json().flatten_event(true).boxed(),
+            Format::Text if is_daemon => lines.boxed(),
+            Format::Text => lines.event_format(Terse).boxed(),
+        };
         tracing_subscriber::registry()
             .with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level))
-            .with(lines.with_writer(std::io::stderr).event_format(Terse))
+            .with(lines)
             .init();
     }
 }

@@ -1,5 +1,6 @@
 //! The command line: arguments in, text and an exit status out.
 
+mod controller;
 mod failure;
 mod input;
 mod lab;
@@ -40,6 +41,11 @@ enum Command {
     Lab(lab::LabCommand),
     Apply(routers::ApplyCommand),
     Verify(routers::VerifyCommand),
+    Serve(controller::ServeCommand),
+    #[command(subcommand)]
+    Demand(controller::DemandCommand),
+    #[command(aliases = ["optimize", "reoptimise", "reoptimize"])]
+    Optimise(controller::OptimiseCommand),
     Vm(machine::VmCommand),
     Doctor(machine::DoctorCommand),
     /// The first process of the guest that `vm` boots
@@ -50,7 +56,7 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    cli.log.start();
+    cli.log.start(matches!(cli.command, Command::Serve(_)));
     ExitCode::from(cli.command.run().unwrap_or_else(failure::Failure::report))
 }
 
@@ -63,6 +69,9 @@ impl Command {
             Self::Lab(command) => command.run(),
             Self::Apply(command) => command.run(),
             Self::Verify(command) => command.run(),
+            Self::Serve(command) => command.run(),
+            Self::Demand(command) => command.run(),
+            Self::Optimise(command) => command.run(),
             Self::Vm(command) => command.run(),
             Self::Doctor(command) => command.run(),
             Self::GuestInit => crate::lab::guest::init(),

@@ -48,7 +48,7 @@ impl CompareCommand {
         for method in Method::ALL {
             let plan = self.model.plan(&network, method)?;
             if method == Method::default() {
-                warn_of_gaps(&plan);
+                warn_of_gaps(&network, &plan);
             }
             comparison.add(&plan);
         }

@@ -7,34 +7,55 @@ use std::time::Duration;
 use clap::Args;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
-use super::input::Planning;
+use super::input::{Planning, warn_of_gaps};
 use super::output::Output;
-use crate::Plan;
+use crate::controller::client::Client;
 use crate::dataplane::{self, ApplyOptions, Fleet};
 use crate::lab::{host, verify};
 use crate::report::{counted, routers};
+use crate::{Network, Plan};
 
 #[derive(Args)]
 #[command(next_help_heading = "Routers")]
-struct Access {
+pub(super) struct Access {
     /// Let this node be the host's own namespace
     #[arg(long, value_name = "NODE")]
-    allow_host: Vec<String>,
+    pub allow_host: Vec<String>,
 }
 
 impl Access {
-    fn attach(&self, planning: &Planning) -> Result<(Fleet, Plan), Failure> {
-        let network = planning.input.read()?;
+    /// Checks that this host could program the routers of `network`.
+    pub fn check(&self, network: &Network) -> Result<(), Failure> {
         for node in &self.allow_host {
             network
                 .topology
                 .find(node)
                 .map_err(|invalid| Failure::input(format!("--allow-host: {invalid}")))?;
         }
-        host::prepare()?;
-        let fleet = Fleet::attach(&network.topology, &self.allow_host)?;
-        Ok((fleet, planning.plan_for(&network)?))
+        Ok(host::prepare()?)
     }
+
+    fn attach(&self, network: &Network) -> Result<Fleet, Failure> {
+        self.check(network)?;
+        Ok(Fleet::attach(&network.topology, &self.allow_host)?)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Drain {
+    /// How long packets in flight get before old entries are removed
+    #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = duration, help_heading = "Routers")]
+    pub drain: Duration,
+}
+
+/// Reads `250ms` or `2m`. A bare number is seconds.
+pub(super) fn duration(text: &str) -> Result<Duration, String> {
+    const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
+    let duration = match text.parse::<f64>() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string())?,
+        Err(_) => humantime::parse_duration(text).map_err(|error| error.to_string())?,
+    };
+    if duration > LONGEST { Err("it is longer than a year".into()) } else { Ok(duration) }
 }
 
 /// Make existing routers match the plan, without losing a packet
@@ -48,17 +69,17 @@ pub(super) struct ApplyCommand {
     /// Show the changes, and write nothing
     #[arg(long)]
     dry_run: bool,
-    /// How long packets in flight get before old entries are removed
-    #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = humantime::parse_duration)]
-    drain: Duration,
+    #[command(flatten)]
+    drain: Drain,
     #[command(flatten)]
     output: Output,
 }
 
 impl ApplyCommand {
     pub fn run(self) -> Outcome {
-        let Self { dry_run, drain, .. } = self;
-        let (mut fleet, plan) = self.access.attach(&self.planning)?;
+        let Self { dry_run, drain: Drain { drain }, .. } = self;
+        let network = self.planning.input.read()?;
+        let (mut fleet, plan) = (self.access.attach(&network)?, self.planning.plan_for(&network)?);
         let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions { dry_run, drain })?;
         self.output.emit(
             || routers::applied_json(&applied, dry_run),
@@ -82,7 +103,17 @@ pub(super) struct VerifyCommand {
 
 impl VerifyCommand {
     pub fn run(self) -> Outcome {
-        let (mut fleet, plan) = self.access.attach(&self.planning)?;
+        let network = self.planning.input.read()?;
+        let mut fleet = self.access.attach(&network)?;
+        let plan = match Client::of_network(network.name()) {
+            Some(controller) => {
+                tracing::info!("a controller runs these routers, so its plan is the one verified");
+                let plan = controller.plan(&network.topology)?;
+                warn_of_gaps(&network, &plan);
+                plan
+            }
+            None => self.planning.plan_for(&network)?,
+        };
         self.proof.run(&mut fleet, plan)
     }
 }

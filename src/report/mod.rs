@@ -1,6 +1,7 @@
 //! Results as text for people.
 
 pub(crate) mod compare;
+pub(crate) mod demands;
 pub(crate) mod plan;
 pub(crate) mod routers;
 mod table;

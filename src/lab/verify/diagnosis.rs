@@ -44,15 +44,18 @@ impl<'a> Examiner<'a> {
         if let Some(cause) = self.missing_link(self.lsp.route[0]) {
             return Some(self.failure(node, expected, "nothing".into(), cause));
         }
-        self.survey.intent().steering(self.lsp, &self.hops).find_map(|wanted| {
-            let cause = self.route_fault(node, wanted.key, &wanted.route)?;
-            Some(self.failure(
-                node,
-                expected.clone(),
-                format!("no such route to {}", wanted.key),
-                cause,
-            ))
-        })
+        self.survey
+            .intent()
+            .steering(self.lsp, self.hops.iter().map(|hop| hop.stack.len()))
+            .find_map(|wanted| {
+                let cause = self.route_fault(node, wanted.key, &wanted.route)?;
+                Some(self.failure(
+                    node,
+                    expected.clone(),
+                    format!("no such route to {}", wanted.key),
+                    cause,
+                ))
+            })
     }
 
     /// `is_full` says that the small probe has passed, so that only size can be at fault.

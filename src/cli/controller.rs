@@ -1,0 +1,220 @@
+//! `serve`, and the commands that talk to it.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::{Args, Subcommand};
+use ipnet::IpNet;
+
+use super::failure::{Failure, Outcome, SUCCESS};
+use super::input::Planning;
+use super::output::Output;
+use super::routers::{Access, Drain, duration};
+use crate::controller::client::Client;
+use crate::controller::daemon::{self, Config, Watch};
+use crate::controller::{State, Timing};
+use crate::network::{Bandwidth, DemandSpec, parse_prefix};
+use crate::report::{self, counted};
+
+/// Keep live routers equal to the plan, through changes and failures
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  shimmer serve topologies/europe.yaml --state /tmp/shimmer --watch"
+)]
+pub(super) struct ServeCommand {
+    /// Where to serve /metrics, /healthz, /readyz and /v1/plan
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9469")]
+    listen: SocketAddr,
+    /// Where to keep the demands added at run time, and the control socket
+    #[arg(long, value_name = "DIR", env = "SHIMMER_STATE", default_value = "/var/lib/shimmer")]
+    state: PathBuf,
+    /// Read the file again whenever it changes, as SIGHUP does
+    #[arg(long)]
+    watch: bool,
+    /// How long a link must stay up before traffic returns to it; longer if it keeps failing
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = duration)]
+    hold: Duration,
+    /// How often to read every router even though nothing has happened
+    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = duration)]
+    resync: Duration,
+    #[command(flatten)]
+    planning: Planning,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    drain: Drain,
+}
+
+impl ServeCommand {
+    pub fn run(self) -> Outcome {
+        let Self { listen, state, hold, resync, drain: Drain { drain }, .. } = self;
+        if resync < Duration::from_millis(100) {
+            return Err(Failure::input("--resync must be at least 100ms"));
+        }
+        let input = self.planning.input.clone();
+        let watch = self.watch.then(|| {
+            Watch::new([&input.file].into_iter().chain(&input.demands).cloned().collect())
+        });
+        let network = input.read()?;
+        self.access.check(&network)?;
+        let config = Config {
+            listen,
+            state,
+            options: self.planning.options(),
+            timing: Timing { drain, hold, resync },
+            hosts: self.access.allow_host,
+            reread: Arc::new(move || input.read().map_err(Failure::into_message)),
+        };
+        daemon::run(network, config, watch)?;
+        Ok(SUCCESS)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Session {
+    /// The controller's state directory; not needed if only one controller runs
+    #[arg(long, value_name = "DIR", env = "SHIMMER_STATE")]
+    state: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Session {
+    fn client(&self) -> Result<Client, Failure> {
+        Ok(self.state.as_deref().map_or_else(Client::only, |state| Ok(Client::of_state(state)))?)
+    }
+}
+
+/// Change or list the demands of a running controller
+#[derive(Subcommand)]
+#[command(
+    after_help = "Example:\n  shimmer demand add gold --from amsterdam --to rome --bandwidth 2G"
+)]
+pub(super) enum DemandCommand {
+    /// Add a demand, and wait until it is installed
+    #[command(
+        after_help = "Example:\n  shimmer demand add gold --from amsterdam --to rome --protect"
+    )]
+    Add {
+        #[command(flatten)]
+        demand: NewDemand,
+        #[command(flatten)]
+        session: Session,
+    },
+    /// Remove a demand, be it the file's or one that was added
+    #[command(after_help = "Example:\n  shimmer demand remove gold")]
+    Remove {
+        /// The demand's name
+        name: String,
+        #[command(flatten)]
+        session: Session,
+    },
+    /// List the demands, each with its state and route
+    #[command(after_help = "Example:\n  shimmer demand list --json")]
+    List {
+        #[command(flatten)]
+        session: Session,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct NewDemand {
+    /// The demand's name [default: FROM-TO]
+    name: Option<String>,
+    /// The ingress
+    #[arg(long, value_name = "NODE", required_unless_present = "path")]
+    from: Option<String>,
+    /// The egress
+    #[arg(long, value_name = "NODE", required_unless_present = "path")]
+    to: Option<String>,
+    /// Pin it to these routers
+    #[arg(long, value_name = "NODE,...", value_delimiter = ',')]
+    path: Option<Vec<String>>,
+    /// To reserve on every link, such as 10M or OC-48
+    #[arg(long, default_value = "0")]
+    bandwidth: Bandwidth,
+    /// Steer this IPv4 or IPv6 prefix into it; may be repeated
+    #[arg(long = "prefix", value_name = "PREFIX", value_delimiter = ',', value_parser = parse_prefix)]
+    prefixes: Vec<IpNet>,
+    /// Pre-install a disjoint backup
+    #[arg(long)]
+    protect: bool,
+    /// The highest is restored first
+    #[arg(long, default_value_t = 0, allow_negative_numbers = true)]
+    priority: i32,
+}
+
+impl DemandCommand {
+    pub fn run(self) -> Outcome {
+        match self {
+            Self::Add { demand, session } => {
+                let NewDemand { name, from, to, path, bandwidth, prefixes, protect, priority } =
+                    demand;
+                let added = session.client()?.add(&DemandSpec {
+                    name,
+                    from,
+                    to,
+                    path,
+                    bandwidth,
+                    prefixes,
+                    protect,
+                    priority,
+                })?;
+                if added.state != State::Up {
+                    tracing::warn!("{} is stored, but is {}", added.name, added.state.name());
+                }
+                session.output.emit(
+                    || &added,
+                    |out| report::demands::write(out, std::slice::from_ref(&added)),
+                )?;
+            }
+            Self::Remove { name, session } => {
+                session.client()?.remove(&name)?;
+                session.output.emit(
+                    || serde_json::json!({ "removed": name }),
+                    |out| writeln!(out, "removed {name}"),
+                )?;
+            }
+            Self::List { session } => {
+                let list = session.client()?.list()?;
+                session.output.emit(
+                    || &list,
+                    |out| {
+                        report::demands::write(out, &list.demands)?;
+                        writeln!(out, "{}", counted(list.demands.len(), "demand"))
+                    },
+                )?;
+            }
+        }
+        Ok(SUCCESS)
+    }
+}
+
+/// Have a running controller move every LSP to its best route and labels, without losing a packet
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer optimise")]
+pub(super) struct OptimiseCommand {
+    #[command(flatten)]
+    session: Session,
+}
+
+impl OptimiseCommand {
+    pub fn run(self) -> Outcome {
+        let result = self.session.client()?.optimise()?;
+        let ending = if result.finished { "" } else { "; it is still at work" };
+        self.session.output.emit(
+            || &result,
+            |out| {
+                writeln!(
+                    out,
+                    "{} before, {} now{ending}",
+                    counted(result.labels_before, "label"),
+                    result.labels
+                )
+            },
+        )?;
+        Ok(SUCCESS)
+    }
+}

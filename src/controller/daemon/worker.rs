@@ -1,0 +1,215 @@
+//! One task for each router, so that none can keep another waiting.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::{JoinSet, spawn_blocking};
+
+use super::metrics::{Metrics, RouterMetrics};
+use crate::controller::reconciler::Event;
+use crate::dataplane::{self, Change, Counters, Error, Identity, News, Router, namespace_name};
+use crate::network::{NodeId, Topology};
+
+/// How often a namespace's name is checked. No event tells when it is deleted or given to another.
+const NAME_CHECK: Duration = Duration::from_millis(500);
+
+pub(super) enum Errand {
+    Read,
+    Write(Vec<Change>),
+    Count(oneshot::Sender<Vec<(u32, Counters)>>),
+}
+
+/// A router that is ours to write to.
+pub(super) struct Attached {
+    router: Router,
+    identity: Identity,
+    /// Follows the router's events, until it is dropped.
+    monitor: JoinSet<()>,
+}
+
+impl Attached {
+    fn new(topology: &Topology, node: NodeId, hosts: &[String]) -> Result<Self, Error> {
+        let (router, identity) = dataplane::attach(topology, node, hosts)?;
+        Ok(Self { router, identity, monitor: JoinSet::new() })
+    }
+}
+
+/// Claims the routers that exist, or fails. Those that do not are waited for.
+pub(super) fn attach_all(
+    topology: &Topology,
+    hosts: &[String],
+) -> Result<Vec<Option<Attached>>, Error> {
+    dataplane::raise_file_limit();
+    let mut seen = FxHashMap::default();
+    let attach = |node| {
+        let mut attached = match Attached::new(topology, node, hosts) {
+            Err(Error::Absent { .. }) => return Ok(None),
+            attached => attached?,
+        };
+        if let Some(twin) = seen.insert(attached.identity, attached.router.name.clone()) {
+            return Err(Error::SameNamespace(twin, attached.router.name));
+        }
+        attached.router.claim().map(|()| Some(attached))
+    };
+    topology.node_ids().map(attach).collect()
+}
+
+pub(super) struct Workers {
+    errands: Vec<mpsc::UnboundedSender<Errand>>,
+    tasks: JoinSet<()>,
+    pub reports: mpsc::UnboundedSender<Event>,
+    pub events: mpsc::UnboundedReceiver<Event>,
+}
+
+impl Workers {
+    pub fn start(
+        topology: &Arc<Topology>,
+        routers: Vec<Option<Attached>>,
+        hosts: &[String],
+        metrics: &Metrics,
+    ) -> Self {
+        let (reports, events) = mpsc::unbounded_channel();
+        let (mut routers, mut tasks) = (routers.into_iter(), JoinSet::new());
+        let start = |node| {
+            let (errands, inbox) = mpsc::unbounded_channel();
+            let worker = Worker {
+                topology: Arc::clone(topology),
+                node,
+                hosts: hosts.to_vec(),
+                attached: routers.next().flatten(),
+                complaint: None,
+                reports: reports.clone(),
+                metrics: metrics.of_router(topology.name_of(node)),
+            };
+            tasks.spawn(worker.run(inbox));
+            errands
+        };
+        Self { errands: topology.node_ids().map(start).collect(), tasks, reports, events }
+    }
+
+    pub fn send(&self, node: NodeId, errand: Errand) {
+        // A worker ends only when its sender is dropped.
+        let _ = self.errands[node.index()].send(errand);
+    }
+
+    /// Lets each finish what it was given, and let go of its router.
+    pub async fn stop(&mut self) {
+        self.errands.clear();
+        while self.tasks.join_next().await.is_some() {}
+    }
+}
+
+struct Worker {
+    topology: Arc<Topology>,
+    node: NodeId,
+    hosts: Vec<String>,
+    attached: Option<Attached>,
+    /// Why the router could not be reached, so that each reason is logged once.
+    complaint: Option<String>,
+    reports: mpsc::UnboundedSender<Event>,
+    metrics: RouterMetrics,
+}
+
+impl Worker {
+    async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Errand>) {
+        let mut checks = tokio::time::interval(NAME_CHECK);
+        checks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                errand = inbox.recv() => {
+                    let Some(errand) = errand else { return };
+                    let Ok(worker) = spawn_blocking(move || self.perform(errand)).await else { return };
+                    self = worker;
+                }
+                _ = checks.tick() => if self.is_replaced() {
+                    let _ = self.reports.send(Event::Disturbed(self.node));
+                }
+            }
+        }
+    }
+
+    fn is_replaced(&self) -> bool {
+        let is_other = |attached: &Attached| {
+            Identity::of_name(&namespace_name(&self.topology, self.node)) != Some(attached.identity)
+        };
+        self.attached.as_ref().is_some_and(is_other)
+    }
+
+    fn perform(mut self, errand: Errand) -> Self {
+        let (node, router) = (self.node, self.topology.name_of(self.node).to_owned());
+        let outcome = match errand {
+            Errand::Read => {
+                self.router().and_then(Router::read).map(|state| Event::Read(node, state))
+            }
+            Errand::Write(changes) => {
+                self.write(&changes).map(|refused| Event::Written(node, refused))
+            }
+            Errand::Count(reply) => {
+                let counters =
+                    self.attached.as_mut().and_then(|attached| attached.router.counters().ok());
+                let _ = reply.send(counters.unwrap_or_default());
+                return self;
+            }
+        };
+        let complaint = outcome.as_ref().err().map(ToString::to_string);
+        match &complaint {
+            _ if complaint == self.complaint => {}
+            Some(cause) => tracing::warn!(router, cause, "router unreachable"),
+            None => tracing::info!(router, "router reachable"),
+        }
+        self.complaint = complaint;
+        let _ = self.reports.send(outcome.unwrap_or_else(|error| {
+            self.attached = None;
+            self.metrics.errors.inc_by(matches!(error, Error::Io { .. }).into());
+            Event::Unreachable { node, is_gone: matches!(error, Error::Absent { .. }) }
+        }));
+        self
+    }
+
+    /// Attaches again if need be. The subscription comes before the first reading, so that no
+    /// change can fall between the two.
+    fn router(&mut self) -> Result<&mut Router, Error> {
+        if self.is_replaced() {
+            self.attached = None;
+        }
+        let attached = match self.attached.take() {
+            Some(attached) => attached,
+            None => Attached::new(&self.topology, self.node, &self.hosts)?,
+        };
+        let Attached { router, monitor, .. } = self.attached.insert(attached);
+        router.claim()?;
+        if monitor.try_join_next().is_some() || monitor.is_empty() {
+            let (node, reports, overruns) =
+                (self.node, self.reports.clone(), self.metrics.overruns.clone());
+            monitor.spawn(dataplane::watch(router, move |news| {
+                overruns.inc_by((news == News::Overrun).into());
+                let _ = reports.send(match news {
+                    News::CarrierLost(interface) => Event::CarrierLost(node, interface),
+                    News::Changed | News::Overrun => Event::Disturbed(node),
+                });
+            })?);
+        }
+        Ok(router)
+    }
+
+    /// Writes only to the namespace that was last read, for which the changes were worked out.
+    fn write(&mut self, changes: &[Change]) -> Result<Vec<usize>, Error> {
+        let Some(Attached { router, .. }) = &mut self.attached else {
+            return Ok((0..changes.len()).collect());
+        };
+        let refused = router.write(changes)?;
+        self.metrics.writes.inc_by((changes.len() - refused.len()) as u64);
+        self.metrics.errors.inc_by(refused.len() as u64);
+        if let Some((position, cause)) = refused.first() {
+            let (change, state) = (
+                &changes[*position],
+                dataplane::RouterState { interfaces: router.interfaces()?, ..Default::default() },
+            );
+            let change = format!("{} {}", change.verb(), change.object(&state));
+            tracing::warn!(router = router.name, change, %cause, count = refused.len(), "the kernel refused; will retry");
+        }
+        Ok(refused.into_iter().map(|(position, _)| position).collect())
+    }
+}
