@@ -7,7 +7,7 @@ demo:
 	target/release/shimmer lab shell topologies/nsfnet.yaml --mesh -- scripts/demo.sh
 
 test:
-	scripts/setup.sh iperf3
+	scripts/setup.sh iperf3 prometheus curl
 	cargo test --locked
 
 # The tests that read public data from ../shared, which is not part of the project.

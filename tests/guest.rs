@@ -61,7 +61,7 @@ fn the_guest_is_fit_for_a_lab_and_writes_only_its_working_directory() {
         tc -n a qdisc add dev dummy root netem delay 1ms
         test "$(cat /proc/sys/net/ipv4/neigh/default/gc_thresh3)" -gt 4000
         "$0" doctor | grep -q "run on this host"
-        cat edited; read -r _; cat edited; date +%s"#;
+        echo "$(cat edited)"; read -r _; cat edited; date +%s"#;
     let mut guest = Running::start(vm(&[], script).arg(SHIMMER).current_dir(&directory));
 
     assert_eq!(guest.line(), "before");

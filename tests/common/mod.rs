@@ -1,6 +1,7 @@
 //! Runs the `shimmer` binary and other programs, for tests and benchmarks.
 #![allow(dead_code, reason = "each test binary uses its own part")]
 
+pub mod controller;
 pub mod lab;
 
 use std::ffi::OsStr;

@@ -17,8 +17,12 @@ macro_rules! tests {
 }
 
 mod apply;
+mod controller;
 mod forwarding;
+mod healing;
+mod interfaces;
 mod lab;
+mod stream;
 mod verify;
 mod walkthroughs;
 
@@ -27,6 +31,15 @@ fn main() {
     if !arguments.list {
         common::move_into_guest();
     }
-    let modules = [forwarding::tests, apply::tests, verify::tests, lab::tests, walkthroughs::tests];
+    let modules = [
+        controller::tests,
+        healing::tests,
+        interfaces::tests,
+        forwarding::tests,
+        apply::tests,
+        verify::tests,
+        lab::tests,
+        walkthroughs::tests,
+    ];
     libtest_mimic::run(&arguments, modules.iter().flat_map(|tests| tests()).collect()).exit();
 }
