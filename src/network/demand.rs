@@ -1,14 +1,13 @@
-//! Demands: what users ask for by name, and the checked set that routing works on.
+//! One demand: as users write it, and with its nodes looked up.
 
 use std::net::IpAddr;
 
-use indexmap::IndexMap;
 use ipnet::IpNet;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::{Bandwidth, Invalid, MOST_DEMANDS, NodeId, Topology, check_name, within_limit};
+use super::{Bandwidth, Invalid, NodeId, Topology, check_name};
 
-const BACKUP: &str = " (backup)";
+pub(super) const BACKUP: &str = " (backup)";
 
 /// A demand as it is written, with routers by name.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -23,11 +22,13 @@ pub(crate) struct DemandSpec {
     pub protect: bool,
     /// The highest is routed and restored first.
     pub priority: i32,
+    /// The most links that its route may have.
+    pub max_hops: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Demand {
-    /// Empty until a [`DemandSet`] names it after its ends.
+    /// Empty until a [`DemandSet`](super::DemandSet) names it after its ends.
     pub name: String,
     pub from: NodeId,
     pub to: NodeId,
@@ -39,6 +40,8 @@ pub(crate) struct Demand {
     pub protect: bool,
     /// The highest is routed and restored first.
     pub priority: i32,
+    /// The most links that its route may have.
+    pub max_hops: Option<u32>,
 }
 
 impl Demand {
@@ -53,6 +56,7 @@ impl Demand {
             prefixes: Vec::new(),
             protect: false,
             priority: 0,
+            max_hops: None,
         }
     }
 
@@ -72,6 +76,7 @@ impl Demand {
             prefixes: self.prefixes.clone(),
             protect: self.protect,
             priority: self.priority,
+            max_hops: self.max_hops,
         }
     }
 }
@@ -90,8 +95,12 @@ impl DemandSpec {
             return Err(Invalid::new(cause).about("to"));
         }
         let name = self.name.unwrap_or_default();
-        let Self { bandwidth, prefixes, protect, priority, .. } = self;
-        Ok(Demand { name, from, to, pinned, bandwidth, prefixes, protect, priority })
+        let Self { bandwidth, prefixes, protect, priority, max_hops, .. } = self;
+        if let Some(limit) = max_hops.filter(|&limit| (limit as usize) < path.len().max(2) - 1) {
+            return Err(Invalid::new(format!("no route of this demand can keep to {limit} hops"))
+                .about("max_hops"));
+        }
+        Ok(Demand { name, from, to, pinned, bandwidth, prefixes, protect, priority, max_hops })
     }
 }
 
@@ -150,79 +159,4 @@ pub(crate) fn parse_prefix(text: &str) -> Result<IpNet, Invalid> {
         return Err(Invalid::new(cause));
     }
     Ok(prefix)
-}
-
-/// Demands in the order given, with no name repeated and no prefix claimed twice at an ingress.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct DemandSet {
-    demands: IndexMap<String, Demand, FxBuildHasher>,
-    claims: FxHashMap<(NodeId, IpNet), String>,
-    /// How often each `from-to` name was already taken, so that many unnamed twins stay cheap.
-    repeats: FxHashMap<String, usize>,
-}
-
-impl DemandSet {
-    pub fn insert(&mut self, mut demand: Demand, topology: &Topology) -> Result<&Demand, Invalid> {
-        within_limit(self.demands.len() + 1, MOST_DEMANDS, "demands")?;
-        if demand.name.is_empty() {
-            let ends = format!("{}-{}", topology.name_of(demand.from), topology.name_of(demand.to));
-            demand.name = self.unused_name(ends);
-        } else if self.demands.contains_key(&demand.name) {
-            let cause = format!("the demand name {:?} is repeated", demand.name);
-            return Err(Invalid::new(cause).about("name"));
-        }
-        let protected = demand.name.strip_suffix(BACKUP).and_then(|name| self.get(name));
-        if protected.is_some_and(|other| other.protect)
-            || demand.protect && self.get(&demand.backup_name()).is_some()
-        {
-            let cause = format!("{:?} clashes with the name of a backup", demand.name);
-            return Err(Invalid::new(cause).about("name"));
-        }
-        self.check_claims(&demand, topology)?;
-        let claims = demand.prefixes.iter().map(|&prefix| (demand.from, prefix));
-        self.claims.extend(claims.map(|claim| (claim, demand.name.clone())));
-        Ok(self.demands.entry(demand.name.clone()).or_insert(demand))
-    }
-
-    pub fn get(&self, name: &str) -> Option<&Demand> {
-        self.demands.get(name)
-    }
-
-    pub fn remove(&mut self, name: &str) -> Option<Demand> {
-        let demand = self.demands.shift_remove(name)?;
-        for &prefix in &demand.prefixes {
-            self.claims.remove(&(demand.from, prefix));
-        }
-        Some(demand)
-    }
-
-    fn check_claims(&self, demand: &Demand, topology: &Topology) -> Result<(), Invalid> {
-        let mut listed = FxHashSet::default();
-        for (position, &prefix) in demand.prefixes.iter().enumerate() {
-            let cause = match self.claims.get(&(demand.from, prefix)) {
-                Some(owner) => format!(
-                    "the prefix {prefix} is already claimed at {:?} by the demand {owner:?}",
-                    topology.name_of(demand.from)
-                ),
-                None if !listed.insert(prefix) => format!("the prefix {prefix} is listed twice"),
-                None => continue,
-            };
-            return Err(Invalid::new(cause).about("prefixes").item(position));
-        }
-        Ok(())
-    }
-
-    fn unused_name(&mut self, stem: String) -> String {
-        let mut name = stem.clone();
-        while self.demands.contains_key(&name) {
-            let repeat = self.repeats.entry(stem.clone()).or_insert(1);
-            *repeat += 1;
-            name = format!("{stem}.{repeat}");
-        }
-        name
-    }
-
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &Demand> + Clone {
-        self.demands.values()
-    }
 }

@@ -4,12 +4,15 @@
 //! value adds where it stood.
 
 mod demand;
+mod demand_set;
+pub(crate) mod generate;
 mod quantity;
 mod topology;
 
 use std::sync::Arc;
 
-pub(crate) use demand::{Demand, DemandSet, DemandSpec, parse_prefix};
+pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
+pub(crate) use demand_set::DemandSet;
 pub(crate) use quantity::{Bandwidth, Metric};
 pub(crate) use topology::{ArcId, Link, LinkId, Node, NodeId, Topology};
 
@@ -33,6 +36,11 @@ impl Network {
     pub(crate) fn add_demand(&mut self, spec: DemandSpec) -> Result<&Demand, Invalid> {
         let demand = spec.resolve(&self.topology)?;
         self.demands.insert(demand, &self.topology)
+    }
+
+    pub(crate) fn lift_capacities(&mut self) {
+        Arc::make_mut(&mut self.topology)
+            .edit_links(|link| (link.capacity, link.reverse_capacity) = (None, None));
     }
 
     /// Adds a demand of no bandwidth for every ordered pair of routers.
@@ -78,7 +86,7 @@ impl Invalid {
     }
 }
 
-fn within_limit(count: usize, limit: usize, things: &str) -> Result<(), Invalid> {
+pub(crate) fn within_limit(count: usize, limit: usize, things: &str) -> Result<(), Invalid> {
     if count > limit {
         return Err(Invalid::new(format!("a network may have at most {limit} {things}")));
     }

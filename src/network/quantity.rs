@@ -20,6 +20,7 @@ const MULTIPLES: [(&str, u32); 5] = [("P", 15), ("T", 12), ("G", 9), ("M", 6), (
 
 impl Bandwidth {
     pub const ZERO: Self = Self(0);
+    pub const ONE: Self = Self(10u128.pow(Self::DECIMALS));
     const DECIMALS: u32 = 9;
     const MOST: u128 = 10u128.pow(18 + Self::DECIMALS);
     /// SONET's OC-1.
@@ -29,13 +30,17 @@ impl Bandwidth {
         self.0 as f64 / 10f64.powi(Self::DECIMALS as i32)
     }
 
+    pub fn optical_carrier(level: u32) -> Self {
+        Self(u128::from(level) * Self::OPTICAL_CARRIER)
+    }
+
     /// The rate of `OC-n`, `STS-n` or `STM-n`.
     fn carrier(text: &str) -> Option<Self> {
         let (level, carriers) = [("oc", 1), ("sts", 1), ("stm", 3)]
             .into_iter()
             .find_map(|(name, carriers)| Some((text.strip_prefix(name)?, carriers)))?;
         let level: u16 = level.trim_start_matches(['-', ' ']).trim_end_matches('c').parse().ok()?;
-        (level > 0).then(|| Self(u128::from(level) * carriers * Self::OPTICAL_CARRIER))
+        (level > 0).then(|| Self::optical_carrier(u32::from(level) * carriers))
     }
 }
 
@@ -44,6 +49,10 @@ impl FromStr for Bandwidth {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let text = text.trim();
+        // By far the commonest, and files have them by the hundred thousand.
+        if let Ok(whole @ ..1_000_000_000_000_000_000) = text.parse::<u64>() {
+            return Ok(Self(u128::from(whole) * Self::ONE.0));
+        }
         if text.ends_with('B') || text.ends_with("B/s") || text.ends_with("Bps") {
             return Err(Invalid::new(format!("{text:?} reads as bytes; write bits, as in 10G")));
         }
@@ -65,12 +74,12 @@ impl FromStr for Bandwidth {
     }
 }
 
-/// Exact, so that what is written reads back as the same value.
+/// Exact, so that what is written reads back as the same value. `{:#}` uses no multiple.
 impl fmt::Display for Bandwidth {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (letter, power) = MULTIPLES
             .into_iter()
-            .find(|(_, power)| self.0 >= 10u128.pow(Self::DECIMALS + power))
+            .find(|(_, power)| !f.alternate() && self.0 >= 10u128.pow(Self::DECIMALS + power))
             .unwrap_or(("", 0));
         write_decimal(f, self.0, Self::DECIMALS + power)?;
         f.write_str(letter)

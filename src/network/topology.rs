@@ -52,6 +52,10 @@ impl ArcId {
         LinkId(self.0 / 2)
     }
 
+    fn is_backward(self) -> bool {
+        self.0 & 1 == 1
+    }
+
     pub fn reversed(self) -> Self {
         Self(self.0 ^ 1)
     }
@@ -62,6 +66,9 @@ pub(crate) struct Node {
     pub name: String,
     pub latitude: Option<f64>,
     pub longitude: Option<f64>,
+    /// A position on a plane, for a node that has none on the globe.
+    pub x: Option<f64>,
+    pub y: Option<f64>,
 }
 
 impl Node {
@@ -78,6 +85,11 @@ pub(crate) struct Link {
     /// In each direction. `None` is unlimited.
     pub capacity: Option<Bandwidth>,
     pub metric: Metric,
+    /// From the second endpoint to the first, where that differs.
+    pub reverse_capacity: Option<Bandwidth>,
+    pub reverse_metric: Option<Metric>,
+    /// In kilometres.
+    pub length: Option<f64>,
     /// Shared risk link groups: links that have one in common may fail together.
     pub risks: Vec<String>,
 }
@@ -89,6 +101,9 @@ impl Link {
             directed: false,
             capacity: None,
             metric: Metric::ONE,
+            reverse_capacity: None,
+            reverse_metric: None,
+            length: None,
             risks: Vec::new(),
         }
     }
@@ -157,8 +172,17 @@ impl Topology {
         Ok(id)
     }
 
+    /// `edit` must leave each link's endpoints and direction as they are.
+    pub(super) fn edit_links(&mut self, edit: impl FnMut(&mut Link)) {
+        self.links.iter_mut().for_each(edit);
+    }
+
+    pub fn get(&self, name: &str) -> Option<NodeId> {
+        self.by_name.get(name).copied()
+    }
+
     pub fn find(&self, name: &str) -> Result<NodeId, Invalid> {
-        self.by_name.get(name).copied().ok_or_else(|| {
+        self.get(name).ok_or_else(|| {
             let hint = suggestion(name, self.nodes.iter().map(|node| node.name.as_str()));
             Invalid::new(format!("unknown node {name:?}{}", hint.unwrap_or_default()))
         })
@@ -193,9 +217,20 @@ impl Topology {
         &self.links[arc.link().index()]
     }
 
+    pub fn metric(&self, arc: ArcId) -> Metric {
+        let link = self.link_of(arc);
+        link.reverse_metric.filter(|_| arc.is_backward()).unwrap_or(link.metric)
+    }
+
+    /// `None` is unlimited.
+    pub fn capacity(&self, arc: ArcId) -> Option<Bandwidth> {
+        let link = self.link_of(arc);
+        link.reverse_capacity.filter(|_| arc.is_backward()).or(link.capacity)
+    }
+
     /// Whether LSPs may cross the link of `arc` in that direction.
     pub fn allows(&self, arc: ArcId) -> bool {
-        arc.0.is_multiple_of(2) || !self.link_of(arc).directed
+        !arc.is_backward() || !self.link_of(arc).directed
     }
 
     /// The router that `arc` leaves.

@@ -14,6 +14,8 @@ pub(crate) enum Blockage {
     Disconnected { from: String, to: String },
     #[error("no path with {0} free")]
     NoRoom(Bandwidth),
+    #[error("no path of at most {1} hops with {0} free")]
+    TooFar(Bandwidth, u32),
     #[error("its pinned path has less than {wanted} free from {from} to {to}")]
     PinnedFull { wanted: Bandwidth, from: String, to: String },
     #[error("its pinned path is down from {from} to {to}")]
@@ -94,7 +96,7 @@ impl Reservations {
         wanted: Bandwidth,
         usable: Usable,
     ) -> bool {
-        let capacity = topology.link_of(arc).capacity;
+        let capacity = topology.capacity(arc);
         capacity.is_none_or(|capacity| capacity - self.reserved(arc) >= wanted)
             && topology.allows(arc)
             && usable(arc.link())
@@ -111,7 +113,7 @@ impl Reservations {
             let parallel = || topology.arcs_between(ends[0], ends[1]);
             parallel()
                 .filter(|&arc| self.is_open(topology, arc, wanted, usable))
-                .min_by_key(|&arc| (topology.link_of(arc).metric, arc))
+                .min_by_key(|&arc| (topology.metric(arc), arc))
                 .ok_or_else(|| {
                     let [from, to] = [0, 1].map(|end| topology.name_of(ends[end]).to_owned());
                     if parallel().any(|arc| usable(arc.link())) {
@@ -131,7 +133,7 @@ impl Reservations {
         usable: Usable,
     ) -> Result<Route, Blockage> {
         let &Demand { from, to, bandwidth, .. } = demand;
-        let metric = |arc| topology.link_of(arc).metric;
+        let metric = |arc| topology.metric(arc);
         if self.trees.len() * topology.nodes().len() > CACHED_ROUTERS {
             self.trees.clear();
         }
@@ -145,10 +147,14 @@ impl Reservations {
                 Blockage::Disconnected { from, to }
             })?;
         let is_open = |arc| self.is_open(topology, arc, bandwidth, usable);
-        if shortest.iter().all(|&arc| is_open(arc)) {
+        let is_short = demand.max_hops.is_none_or(|limit| shortest.len() <= limit as usize);
+        if is_short && shortest.iter().all(|&arc| is_open(arc)) {
             return Ok(shortest);
         }
-        super::tree::shortest(topology, from, to, |arc| is_open(arc).then(|| metric(arc)))
-            .ok_or(Blockage::NoRoom(bandwidth))
+        super::tree::shortest(topology, demand, |arc| is_open(arc).then(|| metric(arc))).ok_or(
+            demand
+                .max_hops
+                .map_or(Blockage::NoRoom(bandwidth), |hops| Blockage::TooFar(bandwidth, hops)),
+        )
     }
 }

@@ -51,9 +51,8 @@ impl Guard<'_> {
     }
 
     fn route(&self, cost: impl Fn(ArcId, Metric) -> Option<Metric>) -> Option<Route> {
-        let cost =
-            |arc| cost(arc, self.topology.link_of(arc).metric).filter(|_| (self.is_open)(arc));
-        shortest(self.topology, self.demand.from, self.demand.to, cost)
+        let cost = |arc| cost(arc, self.topology.metric(arc)).filter(|_| (self.is_open)(arc));
+        shortest(self.topology, self.demand, cost)
     }
 
     fn shares_risk(&self, route: &Route, arc: ArcId) -> bool {
@@ -101,8 +100,7 @@ impl Guard<'_> {
         for arc in topology.arc_ids().filter(|arc| !primary.contains(arc)) {
             let is_backwards = primary.contains(&arc.reversed());
             if is_backwards || (self.is_open)(arc) {
-                let cost =
-                    if is_backwards { Metric::default() } else { topology.link_of(arc).metric };
+                let cost = if is_backwards { Metric::default() } else { topology.metric(arc) };
                 residual.add_edge(
                     topology.tail(arc).into(),
                     topology.head(arc).into(),

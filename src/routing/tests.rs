@@ -97,7 +97,7 @@ fn a_trap_topology_still_gets_its_disjoint_pair() {
 }
 
 fn length(topology: &Topology, route: &[ArcId]) -> Metric {
-    route.iter().fold(Metric::default(), |sum, &arc| sum + topology.link_of(arc).metric)
+    route.iter().fold(Metric::default(), |sum, &arc| sum + topology.metric(arc))
 }
 
 proptest! {
@@ -126,6 +126,22 @@ proptest! {
             let Placement { primary, backup } = Reservations::new(&topology).admit(&topology, &protected).unwrap();
             prop_assert!(routes.contains(&primary) && backup.iter().all(|backup| routes.contains(backup)));
             prop_assert_eq!(backup.map(|backup| apart(&primary, &backup)), (best > 0).then_some(best));
+        }
+    }
+
+    #[test]
+    fn a_hop_limit_gives_the_cheapest_route_within_it(shape in topologies(8), metrics: [u8; 16], limit in 1..5usize) {
+        let mut topology = Topology::numbered(shape.nodes().len() as u32, &[]);
+        for (link, metric) in shape.links().iter().zip(metrics) {
+            topology.add_link(Link { reverse_metric: metric.to_string().parse().ok(), ..link.clone() }).unwrap();
+        }
+        for from in topology.node_ids().skip(1) {
+            let routes = all_routes(&topology, from, NodeId(0));
+            let best = routes.iter().filter(|route| route.len() <= limit).map(|route| length(&topology, route)).min();
+            let limited = Demand { max_hops: Some(limit as u32), ..Demand::between(from, NodeId(0)) };
+            let found = Reservations::new(&topology).admit(&topology, &limited).ok().map(|placed| placed.primary);
+            prop_assert!(found.iter().all(|route| route.len() <= limit && routes.contains(route)));
+            prop_assert_eq!(found.map(|route| length(&topology, &route)), best);
         }
     }
 
@@ -167,7 +183,7 @@ proptest! {
             let ids: Vec<_> = (0..nodes).map(|_| graph.add_node(())).collect();
             for arc in topology.arc_ids().filter(|arc| free[arc.index()] >= size) {
                 let (tail, head) = (topology.tail(arc), topology.head(arc));
-                graph.add_edge(tail.into(), head.into(), topology.link_of(arc).metric);
+                graph.add_edge(tail.into(), head.into(), topology.metric(arc));
             }
             let distances = dijkstra(&graph, ids[from as usize], None, |edge| *edge.weight());
             let route = reservations.admit(&topology, &demand(from, to, &size.to_string())).ok().map(|placed| placed.primary);

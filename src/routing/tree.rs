@@ -8,16 +8,57 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Route;
-use crate::network::{ArcId, Metric, NodeId, Topology};
+use crate::network::{ArcId, Demand, Metric, NodeId, Topology};
 
-/// The cheapest route over the arcs that `cost` admits.
+/// The cheapest route for `demand` over the arcs that `cost` admits.
 pub(super) fn shortest(
     topology: &Topology,
-    from: NodeId,
-    to: NodeId,
+    demand: &Demand,
     cost: impl Fn(ArcId) -> Option<Metric>,
 ) -> Option<Route> {
-    Tree::towards(topology, to, Some(from), cost).route_from(topology, from)
+    let route = Tree::towards(topology, demand.to, Some(demand.from), &cost)
+        .route_from(topology, demand.from)?;
+    match demand.max_hops {
+        Some(limit) if route.len() > limit as usize => within_hops(topology, demand, limit, cost),
+        _ => Some(route),
+    }
+}
+
+/// Dijkstra's algorithm again, but a router is visited anew whenever a dearer way reaches it in
+/// fewer hops.
+fn within_hops(
+    topology: &Topology,
+    demand: &Demand,
+    limit: u32,
+    cost: impl Fn(ArcId) -> Option<Metric>,
+) -> Option<Route> {
+    let mut fewest = vec![u32::MAX; topology.nodes().len()];
+    // Each visit's first arc, and the visit that this leads to.
+    let mut visits: Vec<Option<(ArcId, usize)>> = Vec::new();
+    let mut frontier = BinaryHeap::from([Reverse((Metric::default(), 0, demand.to, None))]);
+    while let Some(Reverse((distance, hops, node, onward))) = frontier.pop() {
+        if node == demand.from {
+            return Some(
+                std::iter::successors(onward, |&(_, visit)| visits[visit])
+                    .map(|(arc, _)| arc)
+                    .collect(),
+            );
+        }
+        if hops < fewest[node.index()] && hops < limit {
+            fewest[node.index()] = hops;
+            let offer = |arc| {
+                Some(Reverse((
+                    distance + cost(arc)?,
+                    hops + 1,
+                    topology.tail(arc),
+                    Some((arc, visits.len())),
+                )))
+            };
+            frontier.extend(topology.arcs_into(node).filter_map(offer));
+            visits.push(onward);
+        }
+    }
+    None
 }
 
 /// For each router, the first arc of its route to the root.

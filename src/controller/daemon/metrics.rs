@@ -159,7 +159,7 @@ impl Scrape {
             is_up.with_label_values(&ends).set(reconciler.is_live(arc.link()).into());
             is_held.with_label_values(&ends).set(reconciler.is_held(arc.link()).into());
             reserved.with_label_values(&ends).set(reconciler.reserved(arc).as_f64());
-            if let Some(limit) = topology.link_of(arc).capacity {
+            if let Some(limit) = topology.capacity(arc) {
                 capacity.with_label_values(&ends).set(limit.as_f64());
             }
         }

@@ -108,6 +108,7 @@ impl Reconciler {
         let routers: FxHashSet<NodeId> = topology.routers_on(route).collect();
         topology.routers_on(route).last() == Some(demand.to)
             && routers.len() == route.len() + 1
+            && demand.max_hops.is_none_or(|limit| route.len() <= limit as usize)
             && route.iter().all(|&arc| {
                 self.services.reservations.is_open(topology, arc, demand.bandwidth, &is_live)
             })
