@@ -22,5 +22,5 @@ lint:
 	shellcheck scripts/*.sh .ci/run
 
 bench:
-	scripts/setup.sh
+	scripts/setup.sh frr
 	cargo bench --locked --bench '*'

@@ -25,7 +25,7 @@ mod routing;
 #[cfg(test)]
 mod testing;
 
-pub use formats::{ReadError, read_network};
+pub use formats::{ReadError, ReadOptions, read_network};
 pub use labels::Method;
 pub use network::Network;
 pub use plan::{Plan, PlanError, PlanOptions, Summary};

@@ -69,3 +69,61 @@ fn the_checker_accepts_plans_with_php() {
         assert!(labels.is_sorted(), "{name}: {labels:?}");
     }
 }
+
+/// The count in the warning that mentions `what`, or zero.
+fn noted(warnings: &str, what: &str) -> usize {
+    let line = warnings.lines().find(|line| line.contains(what));
+    line.map_or(0, |line| {
+        line.rsplit(": ").find_map(|part| part.split(' ').next()?.parse().ok()).unwrap()
+    })
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn every_sample_loads_with_everything_accounted_for() {
+    let counts = std::fs::read_to_string(shared("data/COUNTS.tsv")).unwrap();
+    let rows: Vec<Vec<&str>> =
+        counts.lines().skip(1).map(|row| row.split('\t').collect()).collect();
+    let scratch = Scratch::new();
+    for row in rows.iter().filter(|row| !row[0].starts_with("clab/")) {
+        let mut arguments = vec![shared(&format!("data/{}", row[0]))];
+        if row[1] == "-" {
+            let stem = |row: &[&str]| row[0].split('.').next().unwrap().to_owned();
+            let network =
+                rows.iter().find(|other| other[1] != "-" && stem(other) == stem(row)).unwrap();
+            arguments.splice(0..0, [shared(&format!("data/{}", network[0])), "--demands".into()]);
+        }
+        let run = |command: &[&str], arguments: &[String]| {
+            shimmer(
+                &command
+                    .iter()
+                    .copied()
+                    .chain(arguments.iter().map(String::as_str))
+                    .collect::<Vec<_>>(),
+            )
+            .exits(0)
+        };
+        let ran = run(&["convert", "--json"], &arguments);
+        let network = ran.json();
+        let size = |key: &str| {
+            network[key]
+                .as_array()
+                .map_or_else(|| network[key].as_object().unwrap().len(), Vec::len)
+        };
+        let links = size("links") + noted(&ran.err, "opposite arcs") + noted(&ran.err, "self-loop");
+        for (stated, found) in row[1..4].iter().zip([
+            size("nodes"),
+            links,
+            size("demands") + noted(&ran.err, "to itself"),
+        ]) {
+            assert!(*stated == "-" || *stated == found.to_string(), "{row:?}: {found}");
+        }
+
+        if size("demands") == 0 && size("nodes") < 120 {
+            arguments.push("--mesh".into());
+        }
+        let converted = [scratch.write("converted.yaml", run(&["convert"], &arguments).out)];
+        let plan = ["plan", "--json", "--method", "merge"];
+        assert!(run(&plan, &arguments).out == run(&plan, &converted).out, "{row:?}");
+    }
+}

@@ -9,8 +9,8 @@ use clap::{Args, Subcommand};
 use ipnet::IpNet;
 
 use super::failure::{Failure, Outcome, SUCCESS};
-use super::input::Planning;
 use super::output::Output;
+use super::planning::Planning;
 use super::routers::{Access, Drain, duration};
 use crate::controller::client::Client;
 use crate::controller::daemon::{self, Config, Watch};
@@ -144,14 +144,26 @@ pub(super) struct NewDemand {
     /// The highest is restored first
     #[arg(long, default_value_t = 0, allow_negative_numbers = true)]
     priority: i32,
+    /// The most links that its route may have
+    #[arg(long, value_name = "COUNT")]
+    max_hops: Option<u32>,
 }
 
 impl DemandCommand {
     pub fn run(self) -> Outcome {
         match self {
             Self::Add { demand, session } => {
-                let NewDemand { name, from, to, path, bandwidth, prefixes, protect, priority } =
-                    demand;
+                let NewDemand {
+                    name,
+                    from,
+                    to,
+                    path,
+                    bandwidth,
+                    prefixes,
+                    protect,
+                    priority,
+                    max_hops,
+                } = demand;
                 let added = session.client()?.add(&DemandSpec {
                     name,
                     from,
@@ -161,6 +173,7 @@ impl DemandCommand {
                     prefixes,
                     protect,
                     priority,
+                    max_hops,
                 })?;
                 if added.state != State::Up {
                     tracing::warn!("{} is stored, but is {}", added.name, added.state.name());

@@ -1,39 +1,91 @@
-//! The arguments that say which network to take, and how to plan it.
+//! The arguments that say which network to take, and how to read it.
 
-use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use clap::builder::PossibleValue;
-use clap::{Args, ValueEnum};
+use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use encoding_rs::Encoding;
 
 use super::failure::Failure;
-use super::log::Progress;
-use crate::plan::Lsp;
-use crate::report::counted;
-use crate::{Method, Network, Plan, PlanOptions, formats};
+use crate::formats::{Decimal, Format};
+use crate::{Network, ReadOptions};
+
+/// How a network is read, for the commands that need none of its demands.
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Reading")]
+pub(super) struct Reading {
+    /// The network's format [default: told by its contents]
+    #[arg(long, value_parser = format_parser())]
+    format: Option<Format>,
+    /// The encoding of files that are not Unicode, such as windows-1250
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    /// The decimal mark of CSV, where the numbers leave it open
+    #[arg(long, value_name = "MARK", value_parser = decimal_parser())]
+    decimal: Option<Decimal>,
+    /// Make one node of each city's routers in a Rocketfuel map
+    #[arg(long)]
+    merge_cities: bool,
+    /// Take every link as unlimited
+    #[arg(long)]
+    ignore_capacity: bool,
+}
+
+fn format_parser() -> impl TypedValueParser<Value = Format> {
+    let names = PossibleValuesParser::new(
+        Format::ALL.map(|(_, name, help)| PossibleValue::new(name).help(help)),
+    );
+    names.map(|given| {
+        Format::ALL
+            .into_iter()
+            .find(|(_, name, _)| *name == given)
+            .map_or(Format::Network, |(format, ..)| format)
+    })
+}
+
+fn decimal_parser() -> impl TypedValueParser<Value = Decimal> {
+    PossibleValuesParser::new(["point", "comma"])
+        .map(|mark| if mark == "point" { Decimal::Point } else { Decimal::Comma })
+}
+
+fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .ok_or("it is none that browsers know, such as latin2, windows-1251 or shift_jis")
+}
+
+impl Reading {
+    pub fn read(&self, file: &Path, demands: Option<PathBuf>) -> Result<Network, Failure> {
+        let Self { format, encoding, decimal, merge_cities, ignore_capacity } = *self;
+        let mut network =
+            ReadOptions { demands, merge_cities, format, encoding, decimal }.read(file)?;
+        if ignore_capacity {
+            network.lift_capacities();
+        }
+        Ok(network)
+    }
+}
 
 #[derive(Args, Clone)]
 pub(super) struct Input {
-    /// The network, in YAML or JSON
+    /// The network, in any known format
     pub file: PathBuf,
     /// In place of the file's demands, one for every ordered pair of routers
-    #[arg(long, help_heading = "Planning")]
+    #[arg(long, help_heading = "Reading")]
     mesh: bool,
-    /// In place of the file's demands, those of this file
-    #[arg(long, value_name = "FILE", help_heading = "Planning")]
+    /// In place of the file's demands, those of this file: CSV, .demands, .trf or a network
+    #[arg(long, value_name = "FILE", help_heading = "Reading")]
     pub demands: Option<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 impl Input {
     pub fn read(&self) -> Result<Network, Failure> {
-        let mut network = formats::read_network(&self.file)?;
-        if self.mesh || self.demands.is_some() {
-            network.demands = Default::default();
-        }
-        if let Some(path) = &self.demands {
-            formats::read_demands(path, &mut network)?;
-        }
+        let mut network = self.reading.read(&self.file, self.demands.clone())?;
         if self.mesh {
+            if self.demands.is_none() {
+                network.demands = Default::default();
+            }
             let refuse =
                 |invalid| Failure::input(format!("{}: --mesh: {invalid}", self.file.display()));
             network.add_mesh().map_err(refuse)?;
@@ -42,102 +94,7 @@ impl Input {
     }
 }
 
-/// All the planning options but the method.
-#[derive(Args)]
-#[command(next_help_heading = "Planning")]
-pub(super) struct Model {
-    /// The most labels that a packet may carry
-    #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
-    depth: u8,
-    /// How demands are routed
-    #[arg(long, value_enum, default_value_t)]
-    routing: Routing,
-    /// Penultimate-hop popping: no label on the last link of a route
-    #[arg(long)]
-    php: bool,
-    /// The same input and seed give the same plan
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-}
-
-#[derive(Clone, Copy, Default, ValueEnum)]
-enum Routing {
-    /// The shortest path by metric that has room
-    #[default]
-    Cspf,
-}
-
-impl Model {
-    fn options(&self, method: Method) -> PlanOptions {
-        let Self { depth, routing: Routing::Cspf, php, seed } = *self;
-        PlanOptions { method, depth: depth.into(), php, seed }
-    }
-
-    pub fn plan(&self, network: &Network, method: Method) -> Result<Plan, Failure> {
-        let options = self.options(method);
-        let progress = Progress::new("planning");
-        Ok(Plan::watched(network, &options, &|done, total| progress.show(done, total))?)
-    }
-}
-
-#[derive(Args)]
-pub(super) struct Planning {
-    #[command(flatten)]
-    pub input: Input,
-    /// How labels are shared
-    #[arg(long, value_enum, default_value_t, help_heading = "Planning")]
-    method: Method,
-    #[command(flatten)]
-    model: Model,
-}
-
-impl Planning {
-    pub fn plan(&self) -> Result<Plan, Failure> {
-        self.plan_for(&self.input.read()?)
-    }
-
-    pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
-        self.model.plan(network, self.method).inspect(|plan| warn_of_gaps(network, plan))
-    }
-
-    pub fn options(&self) -> PlanOptions {
-        self.model.options(self.method)
-    }
-}
-
-pub(super) fn warn_of_gaps(network: &Network, plan: &Plan) {
-    let protected =
-        |lsp: &&Lsp| network.demands.get(&lsp.name).is_some_and(|demand| demand.protect);
-    let backed: HashSet<&str> =
-        plan.lsps.iter().filter_map(|lsp| lsp.backup_of.as_deref()).collect();
-    let exposed: Vec<&Lsp> =
-        plan.lsps.iter().filter(protected).filter(|lsp| !backed.contains(&*lsp.name)).collect();
-    if let Some(first) = exposed.first() {
-        let count = counted(exposed.len(), "protected demand");
-        tracing::warn!("no disjoint backup for {count}, starting with {}", first.name);
-    }
-    match &plan.blocked[..] {
-        [] if plan.lsps.is_empty() => {
-            tracing::warn!("there are no demands; add some, or pass --mesh")
-        }
-        [] => {}
-        [first, ..] => {
-            let count = counted(plan.blocked.len(), "demand");
-            tracing::warn!("{count} blocked, starting with {}: {}", first.name, first.reason);
-        }
-    }
-}
-
-impl ValueEnum for Method {
-    fn value_variants<'a>() -> &'a [Self] {
-        &Self::ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(match self {
-            Self::None => "A label for each hop of each LSP",
-            Self::Merge => "Full label merging",
-            Self::Best => "Merging and stacked tunnels, with a proven lower bound",
-        }))
-    }
+/// Does `work` without its remarks, which have been or will be made elsewhere.
+pub(super) fn quietly<T>(work: impl FnOnce() -> T) -> T {
+    tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), work)
 }

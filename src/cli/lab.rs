@@ -13,9 +13,10 @@ use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
-use super::input::Planning;
+use super::input::{Reading, quietly};
 use super::machine::{move_to_guest, own_path};
 use super::output::Output;
+use super::planning::Planning;
 use super::routers::Proof;
 use crate::dataplane::{self, Applied, ApplyOptions, Fleet, namespace_name};
 use crate::lab::{self, host};
@@ -57,15 +58,15 @@ pub(super) struct Run {
 
 impl Run {
     fn run(self) -> Outcome {
-        let network = self.planning.input.read()?;
         if let Err(lack) = host::prepare() {
+            quietly(|| self.planning.input.read())?;
             let results = [&self.proof.pcap, &self.proof.output.output].into_iter().flatten();
             return move_to_guest(
                 lack,
                 results.filter_map(|path| nearest_directory(path)).collect(),
             );
         }
-        let (mut fleet, applied) = build(self.planning.plan_for(&network)?)?;
+        let (mut fleet, applied) = build(self.planning.plan()?)?;
         self.proof.run(&mut fleet, applied.survey.plan)
     }
 }
@@ -164,11 +165,13 @@ pub(super) struct Exec {
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
     command: Vec<OsString>,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 impl Exec {
     fn run(self) -> Outcome {
-        let topology = crate::read_network(&self.file)?.topology;
+        let topology = quietly(|| self.reading.read(&self.file, None))?.topology;
         lab::enter(&topology, topology.find(&self.node).map_err(Failure::input)?)?;
         let error = Command::new(&self.command[0]).args(&self.command[1..]).exec();
         Err(cannot_run(&self.command[0], &error))
@@ -194,10 +197,11 @@ pub(super) struct Shell {
 
 impl Shell {
     fn run(self) -> Outcome {
-        let network = self.planning.input.read()?;
         if let Err(lack) = host::prepare() {
+            quietly(|| self.planning.input.read())?;
             return move_to_guest(lack, Vec::new());
         }
+        let network = self.planning.input.read()?;
         if lab::is_up(network.name())? {
             tracing::info!("the lab is already up, and will stay so");
             return self.attend(hold_signals()?);

@@ -1,6 +1,7 @@
 //! The command line: arguments in, text and an exit status out.
 
 mod controller;
+mod convert;
 mod failure;
 mod input;
 mod lab;
@@ -8,6 +9,7 @@ mod log;
 mod machine;
 mod output;
 mod plan;
+mod planning;
 mod routers;
 
 use std::process::ExitCode;
@@ -46,6 +48,8 @@ enum Command {
     Demand(controller::DemandCommand),
     #[command(aliases = ["optimize", "reoptimise", "reoptimize"])]
     Optimise(controller::OptimiseCommand),
+    Convert(convert::ConvertCommand),
+    Generate(convert::GenerateCommand),
     Vm(machine::VmCommand),
     Doctor(machine::DoctorCommand),
     /// The first process of the guest that `vm` boots
@@ -72,6 +76,8 @@ impl Command {
             Self::Serve(command) => command.run(),
             Self::Demand(command) => command.run(),
             Self::Optimise(command) => command.run(),
+            Self::Convert(command) => command.run(),
+            Self::Generate(command) => command.run(),
             Self::Vm(command) => command.run(),
             Self::Doctor(command) => command.run(),
             Self::GuestInit => crate::lab::guest::init(),

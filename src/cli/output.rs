@@ -21,6 +21,15 @@ pub(super) struct Output {
 }
 
 impl Output {
+    /// JSON too if the file is named so.
+    pub fn or_json_by_name(self) -> Self {
+        let ending = self.output.as_ref().and_then(|path| path.extension());
+        Self {
+            json: self.json || ending.is_some_and(|ending| ending.eq_ignore_ascii_case("json")),
+            ..self
+        }
+    }
+
     pub fn emit<T: Serialize>(
         &self,
         json: impl FnOnce() -> T,

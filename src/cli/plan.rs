@@ -3,8 +3,9 @@
 use clap::Args;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
-use super::input::{Input, Model, Planning, warn_of_gaps};
+use super::input::Input;
 use super::output::Output;
+use super::planning::{Model, Planning, warn_of_gaps};
 use crate::formats::plan_json;
 use crate::network::suggestion;
 use crate::report::compare::Comparison;

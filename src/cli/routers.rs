@@ -7,8 +7,8 @@ use std::time::Duration;
 use clap::Args;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
-use super::input::{Planning, warn_of_gaps};
 use super::output::Output;
+use super::planning::{Planning, warn_of_gaps};
 use crate::controller::client::Client;
 use crate::dataplane::{self, ApplyOptions, Fleet};
 use crate::lab::{host, verify};

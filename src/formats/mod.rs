@@ -1,97 +1,160 @@
 //! Bytes to and from [`Network`] and [`Plan`](crate::Plan), a file for each format.
 //!
-//! Knows no algorithm. Every refusal names the file, the line and the cause.
+//! Knows no algorithm. Every refusal names the file, the line and the cause, and whatever is
+//! dropped, merged or renamed is counted in [`Notes`].
 
+mod csv;
+mod detect;
 mod document;
+mod fault;
+mod gml;
+mod graphml;
+mod import;
 mod network_file;
+pub(crate) mod network_writer;
+mod node_link;
+mod number;
 pub(crate) mod plan_json;
 pub(crate) mod plan_reader;
+mod repetita;
+mod rocketfuel;
+mod rows;
+mod rwa;
+mod sndlib;
+mod sndlib_xml;
+mod text;
+mod xml;
 mod yaml;
 
-use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use encoding_rs::Encoding;
+
 use crate::network::Network;
-pub(crate) use network_file::{demand_json, parse_demand};
+pub(crate) use detect::Format;
+use fault::Fault;
+pub(crate) use fault::Notes;
+pub use fault::ReadError;
+pub(crate) use network_file::parse_demand;
+pub(crate) use network_writer::demand_json;
+pub(crate) use number::Decimal;
 
-const LARGEST_FILE: u64 = 256 << 20;
+const LARGEST_FILE: u64 = 128 << 20;
 
-/// Reads a network file, in YAML or JSON.
+/// Reads a network in any format that Shimmer knows, with the default [`ReadOptions`].
 pub fn read_network(path: impl AsRef<Path>) -> Result<Network, ReadError> {
-    let path = path.as_ref();
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    read(path, |source| network_file::read(source, &stem))
+    ReadOptions::default().read(path)
 }
 
-/// Adds the demands of another file to `network`.
-pub(crate) fn read_demands(path: &Path, network: &mut Network) -> Result<(), ReadError> {
-    read(path, |source| network_file::read_demands(source, network))
+/// How to read a network.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// A file whose demands replace the network's own.
+    pub demands: Option<PathBuf>,
+    /// Make one node of each city's routers in a Rocketfuel map.
+    pub merge_cities: bool,
+    pub(crate) format: Option<Format>,
+    pub(crate) encoding: Option<&'static Encoding>,
+    pub(crate) decimal: Option<Decimal>,
+}
+
+impl ReadOptions {
+    /// Reads a network, and logs a warning for each kind of thing that it dropped, merged or renamed.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Network, ReadError> {
+        let (network, remarks) = self.read_quietly(path.as_ref())?;
+        remarks.iter().for_each(|remark| tracing::warn!("{remark}"));
+        Ok(network)
+    }
+
+    pub(crate) fn read_quietly(&self, path: &Path) -> Result<(Network, Vec<String>), ReadError> {
+        let mut remarks = Vec::new();
+        let mut network =
+            self.read_file(path, &mut remarks, |source, notes| self.parse_network(source, notes))?;
+        if let Some(path) = &self.demands {
+            network.demands = Default::default();
+            self.read_file(path, &mut remarks, |source, notes| {
+                self.parse_demands(source, &mut network, notes)
+            })?;
+        }
+        Ok((network, remarks))
+    }
+
+    fn read_file<T>(
+        &self,
+        path: &Path,
+        remarks: &mut Vec<String>,
+        parse: impl FnOnce(&Source, &mut Notes) -> Result<T, Fault>,
+    ) -> Result<T, ReadError> {
+        let mut notes = Notes::default();
+        let text = load(path).and_then(|bytes| text::decode(bytes, self.encoding, &mut notes));
+        let text = text.map_err(|fault| ReadError::new(path, "", fault))?;
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let named_json = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
+        let parsed = parse(&Source { text: &text, stem: &stem, named_json }, &mut notes);
+        remarks.extend(notes.lines().map(|note| format!("{}: {note}", path.display())));
+        parsed.map_err(|fault| ReadError::new(path, &text, fault))
+    }
+
+    fn parse_network(&self, source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
+        let format = self.format.map_or_else(|| detect::network(source), Ok)?;
+        if self.merge_cities && format != Format::Rocketfuel {
+            return Err(Fault::new("--merge-cities is only for Rocketfuel maps"));
+        }
+        match format {
+            Format::Network => network_file::read(source),
+            Format::Sndlib => sndlib::read(source, notes),
+            Format::SndlibXml => sndlib_xml::read(source, notes),
+            Format::Graphml => graphml::read(source, notes),
+            Format::Gml => gml::read(source, notes),
+            Format::NodeLink => node_link::read(source, notes),
+            Format::Rocketfuel => rocketfuel::read(source, self.merge_cities, notes),
+            Format::Repetita => repetita::read(source, notes),
+            Format::Rwa => rwa::read(source, notes),
+        }
+    }
+
+    fn parse_demands(
+        &self,
+        source: &Source,
+        network: &mut Network,
+        notes: &mut Notes,
+    ) -> Result<(), Fault> {
+        match detect::demands(source)? {
+            None => csv::read_demands(source, self.decimal, network, notes),
+            Some(Format::Network) => network_file::read_demands(source, network),
+            Some(Format::Repetita) => repetita::read_demands(source, network, notes),
+            Some(Format::Rwa) => rwa::read_demands(source, network, notes),
+            Some(format) => {
+                let options = Self { format: Some(format), ..Self::default() };
+                let other = options.parse_network(source, &mut Notes::default());
+                import::copy_demands(&other?, network)
+            }
+        }
+    }
 }
 
 /// A file's text, and what its name says about it.
 struct Source<'a> {
     text: &'a str,
+    stem: &'a str,
     named_json: bool,
 }
 
-fn read<T>(path: &Path, parse: impl FnOnce(&Source) -> Result<T, Fault>) -> Result<T, ReadError> {
-    let named_json = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
-    load(path)
-        .and_then(|text| parse(&Source { text: text.trim_start_matches('\u{feff}'), named_json }))
-        .map_err(|fault| ReadError { path: path.to_owned(), fault })
-}
-
-fn load(path: &Path) -> Result<String, Fault> {
+fn load(path: &Path) -> Result<Vec<u8>, Fault> {
+    let unreadable = |error| Fault::new(format!("cannot read it: {error}"));
+    let file = File::open(path).map_err(unreadable)?;
+    // A pipe or a device has no size to go by, so the reading is limited too.
+    let size = file.metadata().map_or(0, |file| file.len());
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
-        .map_err(|error| Fault::new(format!("cannot read it: {error}")))?;
-    if bytes.len() as u64 > LARGEST_FILE {
+    if size <= LARGEST_FILE {
+        bytes.reserve(size as usize + 1);
+        file.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    }
+    if size.max(bytes.len() as u64) > LARGEST_FILE {
         return Err(Fault::new(format!("it is over the limit of {} MiB", LARGEST_FILE >> 20)));
     }
-    String::from_utf8(bytes).map_err(|error| {
-        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-        Fault::at(1 + valid.iter().filter(|&&byte| byte == b'\n').count(), "this is not UTF-8 text")
-    })
-}
-
-/// Why a file was refused.
-#[derive(Debug, thiserror::Error)]
-pub struct ReadError {
-    path: PathBuf,
-    fault: Fault,
-}
-
-impl fmt::Display for ReadError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.path.display())?;
-        if let Some(line) = self.fault.line {
-            write!(f, ":{line}")?;
-        }
-        write!(f, ": {}", self.fault.cause)
-    }
-}
-
-/// What is wrong with a text, before it is known which file held it.
-#[derive(Debug)]
-struct Fault {
-    line: Option<usize>,
-    cause: String,
-}
-
-impl Fault {
-    fn new(cause: impl Into<String>) -> Self {
-        Self { line: None, cause: cause.into() }
-    }
-
-    fn at(line: usize, cause: impl Into<String>) -> Self {
-        Self { line: Some(line.max(1)), cause: cause.into() }
-    }
-
-    /// From a parser that writes the position into its message.
-    fn from_parser(message: &str, line: usize, column: usize) -> Self {
-        Self::at(line, message.replacen(&format!(" at line {line} column {column}"), "", 1))
-    }
+    Ok(bytes)
 }

@@ -1,18 +1,26 @@
 //! Shimmer's own network file, in YAML or JSON.
 
 use super::document::{self, Field, Mistake, Shape};
-use super::{Fault, Source};
+use super::{Fault, Source, number};
 use crate::network::{DemandSpec, Invalid, Link, Network, Node, NodeId, Topology, parse_prefix};
 
-const VERSION: &str = "1";
+pub(super) const VERSION: u32 = 1;
 
 const NAMES: Shape = Shape::List(&Shape::Name);
-const NODE: Shape = Shape::Record(&[("latitude", Shape::Scalar), ("longitude", Shape::Scalar)]);
+const NODE: Shape = Shape::Record(&[
+    ("latitude", Shape::Scalar),
+    ("longitude", Shape::Scalar),
+    ("x", Shape::Scalar),
+    ("y", Shape::Scalar),
+]);
 const LINK: Shape = Shape::Record(&[
     ("endpoints", NAMES),
     ("directed", Shape::Scalar),
     ("capacity", Shape::Scalar),
     ("metric", Shape::Scalar),
+    ("reverse_capacity", Shape::Scalar),
+    ("reverse_metric", Shape::Scalar),
+    ("length", Shape::Scalar),
     ("srlg", Shape::OneOrList),
 ]);
 const DEMAND: Shape = Shape::Record(&[
@@ -24,6 +32,7 @@ const DEMAND: Shape = Shape::Record(&[
     ("prefixes", Shape::List(&Shape::Scalar)),
     ("protect", Shape::Scalar),
     ("priority", Shape::Scalar),
+    ("max_hops", Shape::Scalar),
 ]);
 const FILE: Shape = Shape::Record(&[
     ("version", Shape::Scalar),
@@ -33,10 +42,16 @@ const FILE: Shape = Shape::Record(&[
     ("demands", Shape::List(&DEMAND)),
 ]);
 
-pub(super) fn read(source: &Source, default_name: &str) -> Result<Network, Fault> {
+/// Whether `line` starts with one of the file's own keys.
+pub(super) fn is_opening(line: &str) -> bool {
+    let key = line.split_once(':').map_or("", |(key, _)| key.trim().trim_matches(['"', '\'']));
+    matches!(&FILE, Shape::Record(keys) if keys.iter().any(|(known, _)| known.eq_ignore_ascii_case(key)))
+}
+
+pub(super) fn read(source: &Source) -> Result<Network, Fault> {
     document::read(source, &FILE, |file| {
         file.parse("version", check_version)?;
-        let mut network = Network::new(topology(file, default_name)?);
+        let mut network = Network::new(topology(file, source.stem)?);
         add_demands(file, &mut network)?;
         Ok(network)
     })
@@ -53,31 +68,12 @@ pub(super) fn read_demands(source: &Source, network: &mut Network) -> Result<(),
 
 /// Reads one demand, written as it would be in a network file.
 pub(crate) fn parse_demand(text: &str) -> Result<DemandSpec, String> {
-    document::read(&Source { text, named_json: false }, &DEMAND, demand)
+    document::read(&Source { text, stem: "", named_json: false }, &DEMAND, demand)
         .map_err(|fault| fault.cause)
 }
 
-/// One demand in the form that a network file has, without the keys that are at their defaults.
-pub(crate) fn demand_json(spec: &DemandSpec) -> serde_json::Value {
-    let prefixes: Vec<String> = spec.prefixes.iter().map(ToString::to_string).collect();
-    let mut demand = serde_json::json!({
-        "name": spec.name,
-        "from": spec.from,
-        "to": spec.to,
-        "path": spec.path,
-        "bandwidth": (spec.bandwidth != Default::default()).then(|| spec.bandwidth.to_string()),
-        "prefixes": (!prefixes.is_empty()).then_some(prefixes),
-        "protect": spec.protect.then_some(true),
-        "priority": (spec.priority != 0).then_some(spec.priority),
-    });
-    if let Some(keys) = demand.as_object_mut() {
-        keys.retain(|_, value| !value.is_null());
-    }
-    demand
-}
-
 fn check_version(version: &str) -> Result<(), Invalid> {
-    if version != VERSION {
+    if version.parse::<f64>() != Ok(VERSION.into()) {
         return Err(Invalid::new(format!("this Shimmer reads version {VERSION}, not {version:?}")));
     }
     Ok(())
@@ -115,6 +111,8 @@ fn node(name: &str, attributes: &Field) -> Result<Node, Mistake> {
     Ok(Node {
         latitude: attributes.parse("latitude", |text| degrees(text, 90.0))?,
         longitude: attributes.parse("longitude", |text| degrees(text, 180.0))?,
+        x: attributes.parse("x", number::real)?,
+        y: attributes.parse("y", number::real)?,
         ..Node::named(name)
     })
 }
@@ -132,8 +130,11 @@ fn link(
     let plain = Link::between(first, second);
     Ok(Link {
         directed: item.parse("directed", flag)?.unwrap_or(plain.directed),
-        capacity: item.parse("capacity", str::parse)?,
-        metric: item.parse("metric", str::parse)?.unwrap_or(plain.metric),
+        capacity: item.parse("capacity", number::parse)?,
+        metric: item.parse("metric", number::parse)?.unwrap_or(plain.metric),
+        reverse_capacity: item.parse("reverse_capacity", number::parse)?,
+        reverse_metric: item.parse("reverse_metric", number::parse)?,
+        length: item.parse("length", kilometres)?,
         risks: item
             .get("srlg")
             .iter()
@@ -160,29 +161,36 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
         from: item.get("from").map(text),
         to: item.get("to").map(text),
         path: item.get("path").map(|path| path.items().map(text).collect()),
-        bandwidth: item.parse("bandwidth", str::parse)?.unwrap_or_default(),
+        bandwidth: item.parse("bandwidth", number::parse)?.unwrap_or_default(),
         prefixes: prefixes.iter().flat_map(Field::items).map(prefix).collect::<Result<_, _>>()?,
         protect: item.parse("protect", flag)?.unwrap_or_default(),
         priority: item.parse("priority", whole_number)?.unwrap_or_default(),
+        max_hops: item.parse("max_hops", whole_number)?,
     })
 }
 
-fn flag(text: &str) -> Result<bool, Invalid> {
+pub(super) fn flag(text: &str) -> Result<bool, Invalid> {
     match text.to_ascii_lowercase().as_str() {
-        "true" | "yes" | "on" => Ok(true),
-        "false" | "no" | "off" => Ok(false),
+        "true" | "yes" | "on" | "1" => Ok(true),
+        "false" | "no" | "off" | "0" => Ok(false),
         _ => Err(Invalid::new(format!("{text:?} is neither true nor false"))),
     }
 }
 
-fn whole_number<T: std::str::FromStr<Err = std::num::ParseIntError>>(
+pub(super) fn whole_number<T: std::str::FromStr<Err = std::num::ParseIntError>>(
     text: &str,
 ) -> Result<T, Invalid> {
     text.parse()
         .map_err(|error| Invalid::new(format!("{text:?} is not a usable whole number: {error}")))
 }
 
+fn kilometres(text: &str) -> Result<f64, Invalid> {
+    number::real(text).and_then(|length| {
+        if length < 0.0 { Err(Invalid::new(format!("{text} is negative"))) } else { Ok(length) }
+    })
+}
+
 fn degrees(text: &str, most: f64) -> Result<f64, Invalid> {
-    let degrees = text.parse().ok().filter(|degrees: &f64| degrees.abs() <= most);
+    let degrees = number::real(text).ok().filter(|degrees: &f64| degrees.abs() <= most);
     degrees.ok_or_else(|| Invalid::new(format!("{text:?} is not a number from -{most} to {most}")))
 }

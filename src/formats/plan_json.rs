@@ -89,7 +89,8 @@ impl<'a> EntryJson<'a> {
     }
 }
 
-struct List<I>(I);
+/// Serialises what an iterator yields, without collecting it.
+pub(super) struct List<I>(pub I);
 
 impl<I: Iterator<Item: Serialize> + Clone> Serialize for List<I> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each test binary uses its own part")]
 
 pub mod controller;
+pub mod frr;
 pub mod lab;
 
 use std::ffi::OsStr;

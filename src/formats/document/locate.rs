@@ -83,7 +83,8 @@ impl Visitor<'_> for LocateKey<'_> {
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<bool, E> {
-        if self.last && key == self.wanted { Err(found()) } else { Ok(key == self.wanted) }
+        let matches = key.eq_ignore_ascii_case(self.wanted);
+        if self.last && matches { Err(found()) } else { Ok(matches) }
     }
 }
 

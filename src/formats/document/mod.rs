@@ -12,7 +12,7 @@ use super::{Fault, Source, yaml};
 use crate::network::Invalid;
 use locate::{Locate, Segment};
 pub(super) use shape::Shape;
-use shape::{Reader, Value};
+use shape::{Budget, Reader, Value};
 
 /// Parses `source` as `shape`, and hands its root to `interpret`.
 pub(super) fn read<T>(
@@ -25,14 +25,15 @@ pub(super) fn read<T>(
     if source.text.trim().is_empty() {
         return Err(empty());
     }
-    let value = syntax.parse(source.text, Reader { shape, syntax })?;
+    let budget = Budget::new(source.text);
+    let value = syntax.parse(source.text, Reader { shape, syntax, budget: &budget, merges: 0 })?;
     if matches!(value, Value::Null) {
         return Err(empty());
     }
     interpret(&Field { value: &value, origin: None }).map_err(|Mistake { path, cause }| {
         // A key that came from a YAML merge is not at its path; its parent is the next best.
         let mut paths = (0..=path.len()).rev().map(|length| &path[..length]);
-        let line = paths.find_map(|path| syntax.parse(source.text, Locate(path)).err()?.line);
+        let line = paths.find_map(|path| syntax.parse(source.text, Locate(path)).err()?.line());
         Fault::at(line.unwrap_or(1), cause)
     })
 }
@@ -63,7 +64,7 @@ impl Syntax {
         let mut parser = serde_json::Deserializer::from_str(text);
         seed.deserialize(&mut parser)
             .and_then(|value| parser.end().map(|()| value))
-            .map_err(|error| Fault::from_parser(&error.to_string(), error.line(), error.column()))
+            .map_err(Fault::from)
     }
 }
 

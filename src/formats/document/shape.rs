@@ -4,6 +4,7 @@
 //! `no`, `010` and `1e3` as they were typed. It also bounds nesting by the shape's own depth.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::fmt;
 
 use rustc_hash::FxHashSet;
@@ -35,13 +36,44 @@ pub(super) enum Value {
 /// YAML's key for copying in the entries of another map.
 const MERGE: &str = "<<";
 
-#[derive(Clone, Copy)]
-pub(super) struct Reader {
-    pub shape: &'static Shape,
-    pub syntax: Syntax,
+/// The most merges within merges. An anchor can even merge itself.
+const DEEPEST_MERGE: usize = 16;
+const MOST_VALUES: usize = 16_000_000;
+
+/// What a document may still grow to. YAML's aliases repeat a value at almost no cost in text.
+pub(super) struct Budget {
+    values: Cell<usize>,
+    bytes: Cell<usize>,
 }
 
-impl Reader {
+impl Budget {
+    pub fn new(text: &str) -> Self {
+        Self {
+            values: Cell::new(MOST_VALUES.min(1_000_000 + 4 * text.len())),
+            bytes: Cell::new((16 << 20) + 4 * text.len()),
+        }
+    }
+
+    fn spend<E: de::Error>(account: &Cell<usize>, amount: usize) -> Result<(), E> {
+        let over = || {
+            E::custom(
+                "the document is over the limit on its number of values, or its aliases expand too far",
+            )
+        };
+        account.set(account.get().checked_sub(amount).ok_or_else(over)?);
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Reader<'a> {
+    pub shape: &'static Shape,
+    pub syntax: Syntax,
+    pub budget: &'a Budget,
+    pub merges: usize,
+}
+
+impl Reader<'_> {
     fn of(self, shape: &'static Shape) -> Self {
         Self { shape, ..self }
     }
@@ -70,17 +102,22 @@ impl Reader {
         let mut entries: Vec<(Cow<str>, Value)> = Vec::new();
         let mut merged = Vec::new();
         while let Some(field) = map.next_key_seed(Key(|key: &str| {
-            if entries.iter().any(|(seen, _)| seen == key) {
+            if entries.iter().any(|(seen, _)| seen.eq_ignore_ascii_case(key)) {
                 return Err(format!("the key {key:?} is repeated"));
             }
-            match fields.iter().find(|(name, _)| *name == key) {
+            match fields.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)) {
                 None if key != MERGE => Err(unknown_key(key, fields)),
+                None if self.merges == DEEPEST_MERGE => {
+                    Err(format!("merges are nested over the limit of {DEEPEST_MERGE}"))
+                }
                 field => Ok(field),
             }
         }))? {
             if let Some((name, shape)) = field {
                 entries.push((Cow::Borrowed(name), map.next_value_seed(self.of(shape))?));
-            } else if let Value::Map(defaults) = map.next_value_seed(self)? {
+            } else if let Value::Map(defaults) =
+                map.next_value_seed(Self { merges: self.merges + 1, ..self })?
+            {
                 merged = defaults;
             }
         }
@@ -109,10 +146,11 @@ fn unknown_key(key: &str, fields: &[(&str, Shape)]) -> String {
     format!("unknown key {key:?}{hint}")
 }
 
-impl<'de> DeserializeSeed<'de> for Reader {
+impl<'de> DeserializeSeed<'de> for Reader<'_> {
     type Value = Value;
 
     fn deserialize<D: Deserializer<'de>>(self, parser: D) -> Result<Value, D::Error> {
+        Budget::spend(&self.budget.values, 1)?;
         match (self.shape, self.syntax) {
             (Shape::Name | Shape::Scalar, Syntax::Yaml) => parser.deserialize_str(self),
             _ => parser.deserialize_any(self),
@@ -120,7 +158,7 @@ impl<'de> DeserializeSeed<'de> for Reader {
     }
 }
 
-impl<'de> Visitor<'de> for Reader {
+impl<'de> Visitor<'de> for Reader<'_> {
     type Value = Value;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -138,6 +176,7 @@ impl<'de> Visitor<'de> for Reader {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
+        Budget::spend(&self.budget.bytes, text.len())?;
         if matches!((self.shape, text), (Shape::Scalar, "" | "~" | "null")) {
             return Ok(Value::Null);
         }

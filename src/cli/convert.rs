@@ -1,0 +1,197 @@
+//! `convert` and `generate`, which write network files.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use rand::SeedableRng;
+use rand_pcg::Pcg64;
+
+use super::failure::{Failure, Outcome, SUCCESS};
+use super::input::{Input, Reading};
+use super::output::Output;
+use crate::Network;
+use crate::formats::network_writer;
+use crate::network::Bandwidth;
+use crate::network::generate::{self, Shape, Traffic};
+
+/// Write a network of any known format as a network file, in YAML or JSON
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  shimmer convert Abilene.graphml --demands traffic.csv -o abilene.yaml"
+)]
+pub(super) struct ConvertCommand {
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl ConvertCommand {
+    pub fn run(self) -> Outcome {
+        write(&self.input.read()?, self.output)
+    }
+}
+
+fn write(network: &Network, output: Output) -> Outcome {
+    output
+        .or_json_by_name()
+        .emit(|| network_writer::json(network), |out| network_writer::yaml(out, network))?;
+    Ok(SUCCESS)
+}
+
+/// Make a seeded topology, or seeded demands for one that you have
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  shimmer generate gabriel --nodes 50 --traffic gravity --bandwidth 400G\n  \
+                        shimmer generate --from topologies/nsfnet.yaml --traffic oc --edge 30%"
+)]
+pub(super) struct GenerateCommand {
+    /// The kind of topology
+    #[arg(value_enum, required_unless_present = "from", conflicts_with = "from")]
+    shape: Option<Kind>,
+    /// Take this file's topology
+    #[arg(long, value_name = "FILE", requires = "traffic")]
+    from: Option<PathBuf>,
+    /// The number of routers
+    #[arg(short, long, default_value_t = 16, conflicts_with = "from")]
+    nodes: usize,
+    /// The width of a grid [default: as square as it gets]
+    #[arg(long, conflicts_with = "from", value_parser = clap::value_parser!(u32).range(1..))]
+    columns: Option<u32>,
+    /// The number of links of a power-law topology [default: twice the nodes]
+    #[arg(long, conflicts_with = "from")]
+    links: Option<usize>,
+    /// Of every link [default: unlimited]
+    #[arg(long, conflicts_with = "from")]
+    capacity: Option<Bandwidth>,
+    /// The kind of demands [default: none]
+    #[arg(long, value_enum)]
+    traffic: Option<Pattern>,
+    /// Of each demand of a mesh [default: 0], or of all gravity demands together [default: 100G]
+    #[arg(long, requires = "traffic")]
+    bandwidth: Option<Bandwidth>,
+    /// The most OC-1, OC-3 and OC-12 demands for a pair
+    #[arg(
+        long,
+        value_name = "A,B,C",
+        default_value = "10,6,2",
+        value_delimiter = ',',
+        requires = "traffic"
+    )]
+    mix: Vec<u16>,
+    /// Put demands only between this many routers of the lowest degree, such as 9 or 30%
+    #[arg(long, value_name = "COUNT", requires = "traffic")]
+    edge: Option<String>,
+    /// The same options and seed give the same file
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Kind {
+    Ring,
+    Grid,
+    /// A few hubs and many leaves
+    PowerLaw,
+    /// Random points joined to their neighbours, much like a fibre network
+    Gabriel,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Pattern {
+    /// One demand for every ordered pair
+    Mesh,
+    /// The same, with bandwidths by a gravity model
+    Gravity,
+    /// A random number of OC-1, OC-3 and OC-12 demands for every ordered pair
+    Oc,
+}
+
+impl GenerateCommand {
+    pub fn run(self) -> Outcome {
+        let mut random = Pcg64::seed_from_u64(self.seed);
+        let mut network = match &self.from {
+            Some(file) => self.reading.read(file, None)?,
+            None => self.topology(&mut random)?,
+        };
+        if let Some(traffic) = self.traffic()? {
+            network.demands = Default::default();
+            let edge = generate::lowest_degree(
+                &network.topology,
+                self.edge_count(network.topology.nodes().len())?,
+            );
+            traffic.add_to(&mut network, &edge, &mut random).map_err(Failure::input)?;
+        }
+        write(&network, self.output)
+    }
+
+    fn topology(&self, random: &mut Pcg64) -> Result<Network, Failure> {
+        let (kind, nodes) = (self.shape.unwrap_or(Kind::Ring), self.nodes);
+        if self.columns.is_some() && kind != Kind::Grid
+            || self.links.is_some() && kind != Kind::PowerLaw
+        {
+            return Err(Failure::input(
+                "--columns is only for a grid, and --links only for a power-law topology",
+            ));
+        }
+        let (name, shape) = match kind {
+            Kind::Ring => ("ring", Shape::Ring),
+            Kind::Grid => (
+                "grid",
+                Shape::Grid {
+                    columns: self
+                        .columns
+                        .map_or(nodes.saturating_sub(1).isqrt() + 1, |columns| columns as usize),
+                },
+            ),
+            Kind::PowerLaw => {
+                let complete = nodes.saturating_mul(nodes.saturating_sub(1)) / 2;
+                (
+                    "power-law",
+                    Shape::PowerLaw {
+                        links: self.links.unwrap_or(nodes.saturating_mul(2).min(complete)),
+                    },
+                )
+            }
+            Kind::Gabriel => ("gabriel", Shape::Gabriel),
+        };
+        shape
+            .build(&format!("{name}{nodes}"), nodes, self.capacity, random)
+            .map(Network::new)
+            .map_err(Failure::input)
+    }
+
+    fn traffic(&self) -> Result<Option<Traffic>, Failure> {
+        let traffic = |pattern| match (pattern, self.bandwidth, &self.mix[..]) {
+            (Pattern::Mesh, each, _) => Ok(Traffic::Mesh(each.unwrap_or_default())),
+            (Pattern::Gravity, total, _) => total
+                .map_or_else(|| "100G".parse(), Ok)
+                .map(Traffic::Gravity)
+                .map_err(Failure::input),
+            (Pattern::Oc, None, &[small, medium, large]) => {
+                Ok(Traffic::Carriers([small, medium, large].map(u32::from)))
+            }
+            (Pattern::Oc, ..) => {
+                Err(Failure::input("--traffic oc takes three counts in --mix, and no --bandwidth"))
+            }
+        };
+        self.traffic.map(traffic).transpose()
+    }
+
+    fn edge_count(&self, nodes: usize) -> Result<usize, Failure> {
+        let Some(text) = &self.edge else { return Ok(nodes) };
+        let count = match text.strip_suffix('%') {
+            Some(percent) => {
+                percent.parse::<u8>().ok().map(|percent| (nodes * usize::from(percent) + 50) / 100)
+            }
+            None => text.parse().ok(),
+        };
+        count.filter(|count| (2..=nodes).contains(count)).ok_or_else(|| {
+            Failure::input(format!("--edge {text} must come to between 2 and {nodes} routers"))
+        })
+    }
+}

@@ -1,0 +1,216 @@
+//! One demand a row.
+
+use rustc_hash::FxHashSet;
+
+use super::sheet::Row;
+use super::{Names, Reader};
+use crate::formats::fault::Near;
+use crate::formats::network_file::{flag, whole_number};
+use crate::formats::{Fault, import};
+use crate::network::{Bandwidth, Demand, DemandSpec, Invalid, parse_prefix};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Column {
+    Name,
+    From,
+    To,
+    Bandwidth,
+    Path,
+    Prefixes,
+    Protect,
+    Priority,
+    MaxHops,
+}
+
+const HEADINGS: [(Column, &[&str]); 9] = [
+    (Column::Name, &["name", "id", "label", "lsp", "demandname", "demandid"]),
+    (Column::From, &["from", "source", "src", "origin", "ingress"]),
+    (Column::To, &["to", "target", "dst", "dest", "destination", "egress", "sink"]),
+    (
+        Column::Bandwidth,
+        &["bandwidth", "bw", "demand", "demandvalue", "traffic", "rate", "value", "volume"],
+    ),
+    (Column::Path, &["path", "route"]),
+    (Column::Prefixes, &["prefixes", "prefix"]),
+    (Column::Protect, &["protect", "protected"]),
+    (Column::Priority, &["priority"]),
+    (Column::MaxHops, &["maxhops", "hoplimit"]),
+];
+
+pub(super) struct Columns {
+    known: Vec<(Column, usize)>,
+    /// The columns with a heading that means nothing here.
+    ignored: Vec<(usize, String)>,
+    /// From a heading such as `Bandwidth (Mbps)`.
+    unit: String,
+    has_header: bool,
+}
+
+impl Columns {
+    /// `None` if `row` is not a header.
+    pub fn named_in(row: &Row, names: &Names) -> Option<Result<Self, Fault>> {
+        let mut columns =
+            Self { known: Vec::new(), ignored: Vec::new(), unit: String::new(), has_header: true };
+        let mut doubt = None;
+        for (position, heading) in row.filled() {
+            match meaning(heading) {
+                Some((column, _)) if columns.position(column).is_some() => {
+                    doubt = Some(format!("the column {heading:?} means the same as an earlier one"))
+                }
+                Some((column, unit)) => {
+                    columns.known.push((column, position));
+                    if column == Column::Bandwidth
+                        && format!("1{unit}").parse::<Bandwidth>().is_err()
+                    {
+                        doubt = Some(format!("the unit in {heading:?} is not one such as Mbps"));
+                    }
+                    columns.unit.push_str(unit);
+                }
+                None => columns.ignored.push((position, heading.to_owned())),
+            }
+        }
+        let has = |column| columns.position(column).is_some();
+        let is_data = row.filled().take(2).all(|(_, cell)| names.topology.get(cell).is_some())
+            && row.filled().count() > 2
+            && !has(Column::Bandwidth);
+        (!is_data && (has(Column::From) && has(Column::To) || has(Column::Path)))
+            .then(|| doubt.map_or(Ok(columns), |cause| Err(Fault::near(row.at, cause))))
+    }
+
+    /// For a list with no header: two nodes, and perhaps a bandwidth.
+    pub fn implied_by(row: &Row, names: &Names) -> Option<Self> {
+        let (first, _) = row.filled().next()?;
+        let known =
+            [Column::From, Column::To, Column::Bandwidth].into_iter().zip(first..).collect();
+        let opens_with_nodes =
+            (first..first + 2).all(|column| names.get(row.cell(column)).is_some());
+        opens_with_nodes.then(|| Self {
+            known,
+            ignored: Vec::new(),
+            unit: String::new(),
+            has_header: false,
+        })
+    }
+
+    fn position(&self, wanted: Column) -> Option<usize> {
+        self.known.iter().find(|(column, _)| *column == wanted).map(|&(_, position)| position)
+    }
+
+    fn cell<'a>(&self, row: &'a Row, column: Column) -> Option<&'a str> {
+        self.position(column).map(|position| row.cell(position)).filter(|cell| !cell.is_empty())
+    }
+}
+
+/// What a heading stands for, and for a bandwidth the unit that follows.
+fn meaning(heading: &str) -> Option<(Column, &str)> {
+    let find = |words: &str| {
+        let key: String = words
+            .chars()
+            .filter(|letter| letter.is_alphanumeric())
+            .flat_map(char::to_lowercase)
+            .collect();
+        let key = key.strip_suffix("node").or(key.strip_suffix("router")).unwrap_or(&key);
+        HEADINGS.iter().find(|(_, names)| names.contains(&key)).map(|&(column, _)| column)
+    };
+    find(heading).map(|column| (column, "")).or_else(|| {
+        let (words, unit) =
+            heading.split_once(['(', '[']).or_else(|| heading.rsplit_once([' ', '_']))?;
+        let (words, unit) =
+            (words.trim().trim_end_matches(" in"), unit.trim_matches([')', ']', ' ']));
+        let is_unit =
+            heading.contains(['(', '[']) || format!("1{unit}").parse::<Bandwidth>().is_ok();
+        (is_unit && find(words)? == Column::Bandwidth).then_some((Column::Bandwidth, unit))
+    })
+}
+
+pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
+    rows: impl Fn() -> R,
+    columns: &Columns,
+    reader: &mut Reader,
+) -> Result<(), Fault> {
+    let rows = || rows().skip(columns.has_header.into());
+    for row in rows().map_while(Result::ok) {
+        reader.numbers.learn(columns.cell(&row, Column::Bandwidth).unwrap_or_default());
+    }
+    let ignored = columns.ignored.iter().map(|(position, _)| position);
+    let headed: FxHashSet<usize> =
+        columns.known.iter().map(|(_, position)| position).chain(ignored).copied().collect();
+    for row in rows() {
+        let row = row?;
+        if let Some((_, cell)) = row.filled().find(|(column, _)| !headed.contains(column)) {
+            return Err(row.stray(cell));
+        }
+        check_no_bandwidth_is_missed(&row, columns)?;
+        let demand = demand(&row, columns, reader)?;
+        import::add_demand(reader.network, row.at, demand, reader.notes)?;
+    }
+    let headings: Vec<String> =
+        columns.ignored.iter().take(10).map(|(_, heading)| format!("{heading:?}")).collect();
+    reader
+        .notes
+        .add(columns.ignored.len(), &format!("column{{s}} dropped: {}", headings.join(", ")));
+    Ok(())
+}
+
+fn check_no_bandwidth_is_missed(row: &Row, columns: &Columns) -> Result<(), Fault> {
+    let mut numeric = columns.ignored.iter().filter(|(position, _)| {
+        row.cell(*position).starts_with(|letter: char| letter.is_ascii_digit())
+    });
+    match (columns.position(Column::Bandwidth), numeric.next()) {
+        (None, Some((_, heading))) => Err(Fault::near(
+            row.at,
+            format!(
+                "if the column {heading:?} is the bandwidth, call it `bandwidth`; if not, add one"
+            ),
+        )),
+        _ => Ok(()),
+    }
+}
+
+fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault> {
+    let (cell, topology) = (|column| columns.cell(row, column), reader.names.topology);
+    let node = |name: &str| {
+        reader.names.find(row, name.trim()).map(|node| topology.name_of(node).to_owned())
+    };
+    let [from, to] = [Column::From, Column::To].map(|end| cell(end).map(node).transpose());
+    let path = cell(Column::Path).map(|path| match path.contains(['>', ',', ';']) {
+        true => path.split(['>', ',', ';']).map(|name| node(name.trim_end_matches('-'))).collect(),
+        false => path.split_whitespace().map(node).collect(),
+    });
+    let bandwidth = cell(Column::Bandwidth).map(|text| {
+        let unit = if text.ends_with(|letter: char| letter.is_ascii_digit())
+            && !text.starts_with(char::is_alphabetic)
+        {
+            &columns.unit
+        } else {
+            ""
+        };
+        reader.numbers.read(row, &format!("{text}{unit}"))
+    });
+    let prefixes = cell(Column::Prefixes)
+        .unwrap_or_default()
+        .split([' ', ',', ';'])
+        .filter(|prefix| !prefix.is_empty());
+    let spec = DemandSpec {
+        name: cell(Column::Name).map(str::to_owned),
+        from: from?,
+        to: to?,
+        path: path.transpose()?,
+        bandwidth: bandwidth.transpose()?.unwrap_or_default(),
+        prefixes: prefixes.map(parse_prefix).collect::<Result<_, Invalid>>().near(row.at)?,
+        protect: cell(Column::Protect).map(flag).transpose().near(row.at)?.unwrap_or_default(),
+        priority: cell(Column::Priority)
+            .map(whole_number)
+            .transpose()
+            .near(row.at)?
+            .unwrap_or_default(),
+        max_hops: cell(Column::MaxHops).map(whole_number).transpose().near(row.at)?,
+    };
+    match (&spec.from, &spec.path) {
+        (Some(from), None) if spec.from == spec.to => {
+            topology.find(from).map(|node| Demand::between(node, node))
+        }
+        _ => spec.resolve(topology),
+    }
+    .near(row.at)
+}

@@ -1,0 +1,91 @@
+//! CSV as rows of trimmed cells.
+
+use csv::{ReaderBuilder, StringRecord};
+
+use crate::formats::{Decimal, Fault};
+use crate::network::MOST_NODES;
+
+/// No row needs more than a cell for each node, and a name.
+const LONGEST_LINE: usize = 64 * MOST_NODES;
+
+#[derive(Clone, Copy)]
+pub(super) struct Sheet<'a> {
+    text: &'a str,
+    delimiter: u8,
+}
+
+pub(super) struct Row<'a> {
+    /// Its place in the text.
+    pub at: &'a str,
+    cells: StringRecord,
+}
+
+impl<'a> Sheet<'a> {
+    /// The text under each delimiter that it might have. Excel may name one in a first line.
+    pub fn candidates(text: &'a str) -> impl Iterator<Item = Self> {
+        let (first, rest) = text.split_once('\n').unwrap_or((text, &text[text.len()..]));
+        let (text, delimiters) = match first.trim_matches('"').as_bytes() {
+            [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => (rest, vec![*delimiter]),
+            _ => (text, b";\t,| ".to_vec()),
+        };
+        delimiters.into_iter().map(move |delimiter| Self { text, delimiter })
+    }
+
+    /// Spreadsheets that write decimal commas part cells with semicolons. In the others' files,
+    /// `1.250` is taken at its word.
+    pub fn usual_decimal(self) -> Option<Decimal> {
+        (self.delimiter != b';').then_some(Decimal::Point)
+    }
+
+    /// The rows that have something in them.
+    pub fn rows(self) -> impl Iterator<Item = Result<Row<'a>, Fault>> {
+        let overlong = self.text.lines().find(|line| line.len() > LONGEST_LINE);
+        let mut builder = ReaderBuilder::new();
+        builder.delimiter(self.delimiter).has_headers(false).flexible(true);
+        let records = builder
+            .from_reader(if overlong.is_some() { &[] } else { self.text.as_bytes() })
+            .into_records();
+        let rows = records.map(move |record| {
+            let cells = record.map_err(|error| Fault::new(error.to_string()))?;
+            let start =
+                cells.position().and_then(|position| self.text.get(position.byte() as usize..));
+            Ok(Row { at: start.unwrap_or(self.text).trim_start_matches('\n'), cells })
+        });
+        let overlong = overlong.map(|line| {
+            Err(Fault::near(line, format!("this line is over the limit of {LONGEST_LINE} bytes")))
+        });
+        overlong
+            .into_iter()
+            .chain(rows.filter(|row| !matches!(row, Ok(row) if row.filled().next().is_none())))
+    }
+}
+
+impl Row<'_> {
+    /// Empty past the row's end.
+    pub fn cell(&self, column: usize) -> &str {
+        let cell = self.cells.get(column).unwrap_or_default().trim();
+        // Excel keeps leading zeros as ="010", and a quote after a space is not seen as quoting.
+        let quoted = cell
+            .strip_prefix('=')
+            .unwrap_or(cell)
+            .strip_prefix('"')
+            .and_then(|cell| cell.strip_suffix('"'));
+        quoted.unwrap_or(cell).trim()
+    }
+
+    /// The cells that are not empty, each with its column.
+    pub fn filled(&self) -> impl Iterator<Item = (usize, &str)> + Clone {
+        (0..self.cells.len())
+            .map(|column| (column, self.cell(column)))
+            .filter(|(_, cell)| !cell.is_empty())
+    }
+
+    pub fn stray(&self, cell: &str) -> Fault {
+        Fault::near(
+            self.at,
+            format!(
+                "{cell:?} stands in a column with no heading; a number with a comma in it needs quotes"
+            ),
+        )
+    }
+}

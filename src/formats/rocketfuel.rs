@@ -1,0 +1,92 @@
+//! Rocketfuel's inferred link weights (Spring, Mahajan, Wetherall and Anderson): one arc a line,
+//! between routers named by their city and a number.
+
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::fault::Near;
+use super::import::{Edge, Graph};
+use super::{Fault, Notes, Source, number, rows};
+use crate::network::{MOST_LINKS, Metric, Network, within_limit};
+
+pub(super) fn is_row(line: &str) -> bool {
+    rows::exactly(line)
+        .is_some_and(|[from, _, weight]| !from.ends_with(':') && number::real(weight).is_ok())
+}
+
+pub(super) fn read(
+    source: &Source,
+    merges_cities: bool,
+    notes: &mut Notes,
+) -> Result<Network, Fault> {
+    // A first line with three words is a row, however wrong, and not a title.
+    let lines = rows::below_title(
+        source.text,
+        |line| {
+            rows::exactly::<3>(line)
+                .is_some_and(|[.., last]| last.contains(|letter: char| letter.is_ascii_digit()))
+        },
+        notes,
+    );
+    let arcs = lines.map(|line| {
+        let [from, to, weight] = rows::fields(line, "FROM TO WEIGHT")?;
+        Ok(([from, to], number::parse(weight).near(line)?))
+    });
+    let mut graph = Graph::default();
+    if merges_cities {
+        for (ends, metric) in by_city(arcs, notes)? {
+            // A city with no link to another is still a node.
+            if ends[0] == ends[1] {
+                graph.mention(ends[0], ends[0].into())?
+            } else {
+                add_arc(&mut graph, (ends, metric))?
+            }
+        }
+    } else {
+        arcs.into_iter().try_for_each(|arc| add_arc(&mut graph, arc?))?;
+    }
+    graph.build(source, notes)
+}
+
+type Arc<'a> = ([&'a str; 2], Metric);
+
+fn add_arc<'a>(graph: &mut Graph<'a>, (ends, metric): Arc<'a>) -> Result<(), Fault> {
+    ends.iter().try_for_each(|&end| graph.mention(end, end.into()))?;
+    graph.add_edge(Edge {
+        at: ends[0],
+        ends: ends.map(Into::into),
+        is_directed: true,
+        metric: Some(metric),
+        ..Edge::default()
+    })
+}
+
+/// The lightest arc from each city to each other one.
+fn by_city<'a>(
+    arcs: impl Iterator<Item = Result<Arc<'a>, Fault>>,
+    notes: &mut Notes,
+) -> Result<Vec<Arc<'a>>, Fault> {
+    let mut lightest: IndexMap<[&str; 2], Metric, FxBuildHasher> = IndexMap::default();
+    let mut routers = FxHashSet::default();
+    let (mut inner, mut outer) = (0, 0);
+    for arc in arcs {
+        let (ends, metric) = arc?;
+        within_limit((inner + outer) / 2, MOST_LINKS, "links").near(ends[0])?;
+        routers.extend(ends);
+        let cities = ends.map(city);
+        *(if cities[0] == cities[1] { &mut inner } else { &mut outer }) += 1;
+        lightest.entry(cities).and_modify(|least| *least = metric.min(*least)).or_insert(metric);
+    }
+    let cities: FxHashSet<&str> = routers.iter().copied().map(city).collect();
+    let kept = lightest.keys().filter(|[from, to]| from != to).count();
+    notes.add(routers.len(), &format!("router{{s}} merged by city into {}", cities.len()));
+    notes.add(inner, "arc{s} within a city dropped");
+    notes.add(outer - kept, "arc{s} beside a lighter one between the same cities dropped");
+    Ok(lightest.into_iter().collect())
+}
+
+fn city(router: &str) -> &str {
+    Some(router.trim_end_matches(|letter: char| letter.is_ascii_digit()))
+        .filter(|city| !city.is_empty())
+        .unwrap_or(router)
+}

@@ -1,0 +1,152 @@
+//! XML within limits, and ways to walk it that mind neither namespaces nor letter case.
+
+use roxmltree::{Document, Node, ParsingOptions};
+
+use super::Fault;
+use super::fault::line_after;
+
+const DEEPEST: usize = 64;
+const MOST_ATTRIBUTES: usize = 256;
+const MOST_PARTS: u32 = 8_000_000;
+
+pub(super) fn parse(text: &str) -> Result<Document<'_>, Fault> {
+    // XML allows nothing before its declaration, but editors leave blank lines there.
+    let start = text.trim_start();
+    check_limits(start)?;
+    let options =
+        ParsingOptions { allow_dtd: true, nodes_limit: MOST_PARTS, ..ParsingOptions::default() };
+    Document::parse_with_options(start, options).map_err(|error| {
+        let skipped = line_after(&text.as_bytes()[..text.len() - start.len()]) - 1;
+        match error {
+            roxmltree::Error::NodesLimitReached => {
+                Fault::new(format!("it is over the limit of {MOST_PARTS} elements and texts"))
+            }
+            roxmltree::Error::UnexpectedEndOfStream | roxmltree::Error::UnclosedRootNode => {
+                Fault::at(
+                    line_after(text.trim_end().as_bytes()),
+                    "the XML ends before its elements do; is the file cut off?",
+                )
+            }
+            _ => Fault::at(
+                skipped + error.pos().row as usize,
+                error.to_string().replacen(&format!(" at {}", error.pos()), "", 1),
+            ),
+        }
+    })
+}
+
+/// The parser recurses for each level, and compares each attribute with all before it.
+fn check_limits(text: &str) -> Result<(), Fault> {
+    if let Some(offset) = text.find("<!ENTITY") {
+        return Err(Fault::near(
+            &text[offset..],
+            "entity declarations are refused, as they can expand without limit",
+        ));
+    }
+    let mut depth = 0usize;
+    for (tag, attributes) in tags(text) {
+        match tag.as_bytes() {
+            [_, b'/', ..] => depth = depth.saturating_sub(1),
+            [.., b'/', b'>'] => {}
+            _ => depth += 1,
+        }
+        if depth > DEEPEST || attributes > MOST_ATTRIBUTES {
+            return Err(Fault::near(
+                tag,
+                format!(
+                    "this is over the limit of {DEEPEST} levels of nesting or {MOST_ATTRIBUTES} attributes"
+                ),
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The opening and closing tags, each with its number of attributes.
+fn tags(mut rest: &str) -> impl Iterator<Item = (&str, usize)> {
+    std::iter::from_fn(move || {
+        loop {
+            rest = &rest[rest.find('<')?..];
+            let skipped = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")]
+                .into_iter()
+                .find(|(opening, _)| rest.starts_with(opening));
+            if let Some((opening, closing)) = skipped {
+                rest = rest[opening.len()..].split_once(closing)?.1;
+                continue;
+            }
+            let is_declaration = rest.starts_with("<!");
+            let (mut quote, mut attributes) = (None, 0);
+            let end = rest.bytes().position(|byte| {
+                match (quote, byte) {
+                    (None, b'>') => return true,
+                    (None, b'[') if is_declaration => return true,
+                    (None, b'"' | b'\'') => (quote, attributes) = (Some(byte), attributes + 1),
+                    (Some(opening), _) if opening == byte => quote = None,
+                    _ => {}
+                }
+                false
+            });
+            let tag;
+            (tag, rest) = rest.split_at(end.map_or(rest.len(), |end| end + 1));
+            if !is_declaration {
+                return Some((tag, attributes));
+            }
+        }
+    })
+}
+
+/// The name of the first element, without any namespace prefix.
+pub(super) fn root_name(text: &str) -> &str {
+    let tag = tags(text).next().map_or(&text[..0], |(tag, _)| &tag[1..]);
+    let name = tag
+        .split(|letter: char| letter.is_whitespace() || ['>', '/'].contains(&letter))
+        .next()
+        .unwrap_or(tag);
+    name.rsplit(':').next().unwrap_or(name)
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Element<'a>(pub Node<'a, 'a>);
+
+impl<'a> Element<'a> {
+    /// Its place in the text.
+    pub fn at(self) -> &'a str {
+        &self.0.document().input_text()[self.0.range()]
+    }
+
+    pub fn children(self, name: &'static str) -> impl Iterator<Item = Self> {
+        self.0
+            .children()
+            .filter(move |child| child.tag_name().name().eq_ignore_ascii_case(name))
+            .map(Self)
+    }
+
+    pub fn child(self, name: &'static str) -> Option<Self> {
+        self.children(name).next()
+    }
+
+    pub fn text(self) -> &'a str {
+        self.0
+            .children()
+            .filter(Node::is_text)
+            .filter_map(|text| text.text())
+            .map(str::trim)
+            .find(|text| !text.is_empty())
+            .unwrap_or_default()
+    }
+
+    pub fn attribute(self, name: &str) -> Option<&'a str> {
+        self.0
+            .attributes()
+            .find(|attribute| attribute.name().eq_ignore_ascii_case(name))
+            .map(|attribute| attribute.value().trim())
+    }
+
+    /// The attribute of that name, or else the text of the child of that name.
+    pub fn require(self, name: &'static str) -> Result<&'a str, Fault> {
+        let value = self.attribute(name).or_else(|| self.child(name).map(Self::text));
+        value.ok_or_else(|| {
+            Fault::near(self.at(), format!("<{}> needs `{name}`", self.0.tag_name().name()))
+        })
+    }
+}
