@@ -22,10 +22,11 @@ mod network;
 mod plan;
 mod report;
 mod routing;
+mod solver;
 #[cfg(test)]
 mod testing;
 
 pub use formats::{ReadError, ReadOptions, read_network};
-pub use labels::Method;
+pub use labels::{Method, Objective};
 pub use network::Network;
-pub use plan::{Plan, PlanError, PlanOptions, Summary};
+pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Routing, Summary};

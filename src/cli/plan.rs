@@ -46,7 +46,7 @@ impl CompareCommand {
     pub fn run(self) -> Outcome {
         let network = self.input.read()?;
         let mut comparison = Comparison::default();
-        for method in Method::ALL {
+        for &method in Method::ALL.iter().filter(|method| !method.about().uses_solver) {
             let plan = self.model.plan(&network, method)?;
             if method == Method::default() {
                 warn_of_gaps(&network, &plan);

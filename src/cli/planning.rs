@@ -1,6 +1,7 @@
 //! The arguments that say how to plan.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
@@ -8,39 +9,69 @@ use clap::{Args, ValueEnum};
 use super::failure::Failure;
 use super::input::Input;
 use super::log::Progress;
+use super::routers::duration;
 use crate::plan::Lsp;
 use crate::report::counted;
-use crate::{Method, Network, Plan, PlanOptions};
+use crate::{LabelSpace, Method, Network, Objective, Plan, PlanOptions, Routing};
 
 /// All the planning options but the method.
 #[derive(Args)]
 #[command(next_help_heading = "Planning")]
 pub(super) struct Model {
-    /// The most labels that a packet may carry
-    #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=2))]
-    depth: u8,
     /// How demands are routed
     #[arg(long, value_enum, default_value_t)]
-    routing: Routing,
+    routing: Policy,
+    /// The most labels that a packet may carry [default: 2, or for strip what it needs]
+    #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
+    depth: Option<u16>,
     /// Penultimate-hop popping: no label on the last link of a route
     #[arg(long)]
     php: bool,
+    /// What best and exact make as small as they can
+    #[arg(long, value_enum, default_value_t)]
+    objective: Objective,
+    /// What has a label table of its own
+    #[arg(long, value_enum, default_value_t)]
+    label_space: LabelSpace,
     /// The same input and seed give the same plan
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Search this many times as long
+    #[arg(long, default_value_t = 1.0, value_name = "FACTOR")]
+    effort: f64,
+    /// Stop searching after this long, with the best plan so far
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    time_limit: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
-enum Routing {
+enum Policy {
     /// The shortest path by metric that has room
     #[default]
     Cspf,
 }
 
 impl Model {
-    fn options(&self, method: Method) -> PlanOptions {
-        let Self { depth, routing: Routing::Cspf, php, seed } = *self;
-        PlanOptions { method, depth: depth.into(), php, seed }
+    fn routing(&self) -> Routing {
+        match self.routing {
+            Policy::Cspf => Routing::Cspf,
+        }
+    }
+
+    pub fn options(&self, method: Method) -> PlanOptions {
+        let Self { depth, php, objective, label_space, seed, effort, time_limit, .. } = *self;
+        let (routing, depth) = (self.routing(), depth.map(usize::from));
+        PlanOptions {
+            routing,
+            method,
+            depth,
+            php,
+            objective,
+            label_space,
+            seed,
+            effort,
+            time_limit,
+        }
     }
 
     pub fn plan(&self, network: &Network, method: Method) -> Result<Plan, Failure> {
@@ -100,14 +131,37 @@ pub(super) fn warn_of_gaps(network: &Network, plan: &Plan) {
 
 impl ValueEnum for Method {
     fn value_variants<'a>() -> &'a [Self] {
-        &Self::ALL
+        Self::ALL
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(match self {
-            Self::None => "A label for each hop of each LSP",
-            Self::Merge => "Full label merging",
-            Self::Best => "Merging and stacked tunnels, with a proven lower bound",
-        }))
+        Some(PossibleValue::new(self.name()).help(self.about().help))
+    }
+}
+
+impl ValueEnum for Objective {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Total, Self::Max]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(match self {
+            Self::Total => PossibleValue::new("total").help("The entries in all tables together"),
+            Self::Max => PossibleValue::new("max").help("The largest table, and then the total"),
+        })
+    }
+}
+
+impl ValueEnum for LabelSpace {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::PerRouter, Self::PerLink]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(match self {
+            Self::PerRouter => PossibleValue::new("per-router").help("Each router, as in Linux"),
+            Self::PerLink => PossibleValue::new("per-link")
+                .help("Each incoming link, as the papers count; for planning only"),
+        })
     }
 }

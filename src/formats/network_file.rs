@@ -12,6 +12,7 @@ const NODE: Shape = Shape::Record(&[
     ("longitude", Shape::Scalar),
     ("x", Shape::Scalar),
     ("y", Shape::Scalar),
+    ("max_labels", Shape::Scalar),
 ]);
 const LINK: Shape = Shape::Record(&[
     ("endpoints", NAMES),
@@ -113,6 +114,7 @@ fn node(name: &str, attributes: &Field) -> Result<Node, Mistake> {
         longitude: attributes.parse("longitude", |text| degrees(text, 180.0))?,
         x: attributes.parse("x", number::real)?,
         y: attributes.parse("y", number::real)?,
+        max_labels: attributes.parse("max_labels", whole_number)?,
         ..Node::named(name)
     })
 }

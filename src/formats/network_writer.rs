@@ -79,7 +79,7 @@ pub(crate) fn demand_json(spec: &DemandSpec) -> Value {
 fn nodes(topology: &Topology) -> Value {
     let attributes = |node: &Node| {
         record(
-            json!({"latitude": node.latitude, "longitude": node.longitude, "x": node.x, "y": node.y}),
+            json!({"latitude": node.latitude, "longitude": node.longitude, "x": node.x, "y": node.y, "max_labels": node.max_labels}),
         )
     };
     let nodes: Map<String, Value> =

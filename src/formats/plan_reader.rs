@@ -68,8 +68,10 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
             tables[topology.find(&router)?].insert(Label(label), Entry { out: stack(out), next });
         }
     }
-    let method = Method::ALL.into_iter().find(|known| known.name() == method).unwrap_or_default();
-    let options = PlanOptions { method, php, depth: summary.max_depth, ..PlanOptions::default() };
+    let method =
+        Method::ALL.iter().copied().find(|known| known.name() == method).unwrap_or_default();
+    let options =
+        PlanOptions { method, php, depth: Some(summary.max_depth), ..PlanOptions::default() };
     let lsps = lsps.into_iter().map(|json| lsp(json, topology)).collect::<Result<_, _>>()?;
     let draft = Draft {
         topology: Arc::clone(topology),

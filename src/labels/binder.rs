@@ -1,108 +1,111 @@
-//! Cuts to tables: one label for each distinct meaning that the segments call for.
+//! Cuts to tables: one label for each distinct meaning that the spans call for.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
+use super::cuts::Cuts;
 use super::meaning::{Meaning, Meanings, Step};
-use super::{Entry, Exhausted, Forwarding, Label, Problem, Stack, Tables};
+use super::{Entry, Exhausted, Forwarding, Label, Problem, Tables};
 use crate::network::ArcId;
 
-/// The tunnel label and the base label that a router puts on. Either may be nothing.
-type Out = [Meaning; 2];
-
-/// Binds each route, cut at the ascending positions where its segments end.
 pub(super) fn bind(
     problem: &Problem,
-    cuts: impl Iterator<Item = impl IntoIterator<Item = u32>>,
+    cuts: impl Iterator<Item = Cuts>,
 ) -> Result<Forwarding, Exhausted> {
     let mut binder = Binder::default();
     let routes = problem.routes.iter().zip(cuts);
-    let pushes: Vec<Out> = routes.map(|(route, cuts)| binder.add(problem, route, cuts)).collect();
+    let pushes: Vec<Out> = routes.map(|(route, cuts)| binder.add(problem, route, &cuts)).collect();
     binder.number(problem, &pushes)
 }
 
-/// Gives every hop of every route a label of its own.
-pub(super) fn bind_unshared(problem: &Problem) -> Result<Forwarding, Exhausted> {
-    let topology = problem.topology;
-    let mut tables = Tables::new(topology);
-    let mut free = vec![Label::LOWEST; topology.nodes().len()];
-    let mut bind_route = |route: &&[ArcId]| {
-        let labelled = route.len() - usize::from(problem.php);
-        (0..labelled).try_rfold(Stack::default(), |out, hop| {
-            let node = topology.head(route[hop]);
-            let label = free[node.index()].take(node, topology)?;
-            tables[node].insert(label, Entry { out, next: route.get(hop + 1).copied() });
-            Ok(Stack::from_iter([label]))
-        })
-    };
-    let pushes = problem.routes.iter().map(&mut bind_route).collect::<Result<_, _>>()?;
-    Ok(Forwarding { pushes, tables })
+/// Labels, top first, by their positions among the definitions.
+type Out = SmallVec<[u32; 4]>;
+
+struct Definition {
+    step: Step,
+    out: Out,
+    /// The most labels that this one grows into.
+    depth: usize,
 }
 
 #[derive(Default)]
 struct Binder {
     meanings: Meanings,
-    /// What the entry for each meaning puts on.
-    outs: FxHashMap<Meaning, Out>,
+    identities: FxHashMap<(u32, Meaning), u32>,
+    definitions: Vec<Definition>,
 }
 
 impl Binder {
-    /// Defines the labels of one route, and returns what its ingress pushes.
-    fn add(
-        &mut self,
-        problem: &Problem,
-        route: &[ArcId],
-        cuts: impl IntoIterator<Item = u32>,
-    ) -> Out {
-        let mut base = Meaning::NOTHING;
-        if !problem.php {
-            let egress = problem.topology.head(route[route.len() - 1]);
-            base = self.meanings.prepend(Step::Deliver(egress), base);
-            self.outs.insert(base, [Meaning::NOTHING; 2]);
+    /// Defines the labels of one route, last first, and returns what its ingress pushes.
+    fn add(&mut self, problem: &Problem, route: &[ArcId], cuts: &Cuts) -> Out {
+        let steps = problem.steps(route);
+        let egress = problem.topology.head(route[route.len() - 1]);
+        let step = |position: usize| {
+            route.get(position).map_or(Step::Deliver(egress), |&arc| Step::Send(arc))
+        };
+        let end = |position: usize| cuts[position - 1].end as usize;
+        // The positions of the labels that take over from the one at `position`, up to `limit`.
+        let onward = |position: usize, limit: usize| {
+            let within = move |next: &usize| *next < limit;
+            std::iter::successors(Some(position + 1).filter(within), move |&next| {
+                Some(end(next)).filter(within)
+            })
+        };
+        let mut labels = vec![(Meaning::NOTHING, 0); steps];
+        for position in (1..steps).rev() {
+            let last = onward(position, end(position)).last();
+            let (rest, rejoin) =
+                last.map_or((Meaning::NOTHING, position + 1), |last| (labels[last].0, last));
+            let meaning = (position..rejoin)
+                .rfold(rest, |rest, position| self.meanings.prepend(step(position), rest));
+            let out = onward(position, end(position)).map(|next| labels[next].1).collect();
+            labels[position] =
+                (meaning, self.define(cuts[position - 1].group, meaning, step(position), out));
         }
-        let bounds: Vec<usize> = [0].into_iter().chain(cuts).map(|cut| cut as usize).collect();
-        let mut out = [Meaning::NOTHING; 2];
-        for segment in bounds.windows(2).rev().map(|ends| &route[ends[0]..ends[1]]) {
-            // Of the routes that share a base label, the first decides how it goes on. A tunnel
-            // label overrules that: it sits on top of another label, so it must not push.
-            self.outs.entry(base).or_insert(out);
-            out = [self.tunnel(&segment[1..]), base];
-            base = segment
-                .iter()
-                .rfold(base, |rest, &arc| self.meanings.prepend(Step::Send(arc), rest));
-        }
-        out
+        onward(0, steps).map(|next| labels[next].1).collect()
     }
 
-    fn tunnel(&mut self, arcs: &[ArcId]) -> Meaning {
-        arcs.iter().rfold(Meaning::NOTHING, |rest, &arc| {
-            let label = self.meanings.prepend(Step::Send(arc), rest);
-            self.outs.insert(label, [rest, Meaning::NOTHING]);
-            label
-        })
+    /// Routes that share a label may cut what follows it differently. The shallowest way suits
+    /// them all, however many labels each has beneath it.
+    fn define(&mut self, group: u32, meaning: Meaning, step: Step, out: Out) -> u32 {
+        let depths = out
+            .iter()
+            .rev()
+            .enumerate()
+            .map(|(beneath, &label)| beneath + self.definitions[label as usize].depth);
+        let definition = Definition { step, depth: depths.max().unwrap_or(1), out };
+        let label =
+            *self.identities.entry((group, meaning)).or_insert(self.definitions.len() as u32);
+        match self.definitions.get_mut(label as usize) {
+            None => self.definitions.push(definition),
+            Some(known) if definition.depth < known.depth => *known = definition,
+            Some(_) => {}
+        }
+        label
     }
 
     /// Numbers the labels that some ingress leads to, densely and in order of first use.
     fn number(&self, problem: &Problem, pushes: &[Out]) -> Result<Forwarding, Exhausted> {
         let topology = problem.topology;
         let mut free = vec![Label::LOWEST; topology.nodes().len()];
-        let mut bound: FxHashMap<Meaning, (Label, Step)> = FxHashMap::default();
-        let mut pending: Vec<Meaning> = pushes.iter().flatten().rev().copied().collect();
-        while let Some(meaning) = pending.pop() {
-            let Some(step) = self.meanings.steps(meaning).next() else { continue };
-            if bound.contains_key(&meaning) {
-                continue;
+        let mut numbers: Vec<Option<Label>> = vec![None; self.definitions.len()];
+        let mut pending: Vec<u32> = pushes.iter().flatten().rev().copied().collect();
+        while let Some(label) = pending.pop() {
+            let Definition { step, out, .. } = &self.definitions[label as usize];
+            if numbers[label as usize].is_none() {
+                let node = step.router(topology);
+                numbers[label as usize] = Some(free[node.index()].take(node, topology)?);
+                pending.extend(out.iter().rev());
             }
-            let node = step.router(topology);
-            bound.insert(meaning, (free[node.index()].take(node, topology)?, step));
-            pending.extend(self.outs[&meaning].iter().rev());
         }
 
-        let stack =
-            |out: &Out| out.iter().filter_map(|meaning| Some(bound.get(meaning)?.0)).collect();
+        let stack = |out: &Out| out.iter().filter_map(|&label| numbers[label as usize]).collect();
         let mut tables = Tables::new(topology);
-        for (meaning, &(label, step)) in &bound {
-            let entry = Entry { out: stack(&self.outs[meaning]), next: step.arc() };
-            tables[step.router(topology)].insert(label, entry);
+        for (Definition { step, out, .. }, number) in self.definitions.iter().zip(&numbers) {
+            if let Some(number) = number {
+                tables[step.router(topology)]
+                    .insert(*number, Entry { out: stack(out), next: step.arc() });
+            }
         }
         Ok(Forwarding { pushes: pushes.iter().map(stack).collect(), tables })
     }

@@ -1,56 +1,42 @@
 //! Routes to label tables. Knows nothing of bandwidth or the kernel.
 //!
-//! A label stands for a stretch of a route: its [meaning](meaning). A method chooses where each
-//! route is cut into segments, the [binder](binder) turns those cuts into tables, and the
-//! [walker](walker) checks the tables without knowing how they came about.
+//! A label stands for a stretch of a route: its [`meaning`]. A [`method`] chooses the [`cuts`] of
+//! each route, the [`binder`] turns those into tables, and the [`walker`] checks the tables without
+//! knowing how they came about.
 
 mod best;
 mod binder;
+pub(crate) mod cuts;
+mod exact;
 mod ledger;
 mod meaning;
+mod method;
 mod recover;
 mod table;
 mod walker;
 
-use rustc_hash::FxHashSet;
+use std::ops::ControlFlow;
+use std::time::Duration;
 
 use crate::network::{ArcId, NodeId, Topology};
+use crate::solver;
 pub(crate) use best::Search;
 pub(crate) use ledger::{Importer, Ledger, Slots, labels as stack_of};
 pub(crate) use meaning::Interpreter;
+pub use method::Method;
 pub(crate) use recover::{Entrance, Installed, Purpose, renumber};
 pub(crate) use table::{Entry, Exhausted, Forwarding, Label, Slot, Stack, Tables};
 pub(crate) use walker::{Hop, WalkFault, check, walk};
 
-/// How labels are shared between LSPs.
+/// What `best` and `exact` make as small as they can.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Method {
-    /// One label for each hop of each LSP.
-    None,
-    /// Full label merging: LSPs share a label wherever the rest of their routes agree.
-    Merge,
-    /// Merging and stacked tunnels, optimised together, with a proven lower bound.
+pub enum Objective {
+    /// The entries in all tables together.
     #[default]
-    Best,
-}
-
-impl Method {
-    pub(crate) const ALL: [Self; 3] = [Self::None, Self::Merge, Self::Best];
-
-    /// Whether it ever puts one label on top of another.
-    pub(crate) fn stacks(self) -> bool {
-        !matches!(self, Self::None | Self::Merge)
-    }
-
-    /// The method's name on the command line and in JSON.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::Merge => "merge",
-            Self::Best => "best",
-        }
-    }
+    Total,
+    /// The largest table, which sets the width of a label, and then the total.
+    Max,
 }
 
 /// The routes that need labels.
@@ -62,6 +48,31 @@ pub(crate) struct Problem<'a> {
     pub php: bool,
     /// The most labels that a packet may carry.
     pub depth: usize,
+    pub objective: Objective,
+}
+
+/// How hard to try.
+pub(crate) struct Effort<'a> {
+    pub search: Search<'a>,
+    /// For the integer solvers, which cannot be watched.
+    pub time_left: &'a (dyn Fn() -> Option<Duration> + Sync),
+}
+
+impl Effort<'_> {
+    pub const USUAL: Effort<'static> = Effort {
+        search: Search { seed: 0, effort: 1.0, watch: &|_, _| ControlFlow::Continue(()) },
+        time_left: &|| None,
+    };
+
+    pub fn time_left(&self) -> Option<Duration> {
+        (self.time_left)()
+    }
+
+    /// The same search, run to its end whatever the time.
+    fn unhurried(&self) -> Effort<'static> {
+        let Search { seed, effort, .. } = self.search;
+        Effort { search: Search { seed, effort, ..Effort::USUAL.search }, ..Effort::USUAL }
+    }
 }
 
 #[derive(Debug)]
@@ -71,38 +82,45 @@ pub(crate) struct Assignment {
     pub lower_bound: usize,
 }
 
-impl Problem<'_> {
-    pub fn solve(&self, method: Method, search: &Search) -> Result<Assignment, Exhausted> {
-        let merged = || binder::bind(self, self.routes.iter().map(|route| 1..=route.len() as u32));
-        Ok(match method {
-            Method::None => self.with_simple_bound(binder::bind_unshared(self)?),
-            Method::Merge => self.with_simple_bound(merged()?),
-            // With one label a packet, every distinct rest of a route needs its own.
-            Method::Best if self.depth == 1 => {
-                let forwarding = merged()?;
-                Assignment { lower_bound: forwarding.tables.len(), forwarding }
-            }
-            Method::Best => {
-                let topology = self.topology;
-                let heads: Vec<NodeId> = topology.arc_ids().map(|arc| topology.head(arc)).collect();
-                let problem = best::Problem { routes: self.routes, heads: &heads, php: self.php };
-                let best::Solution { cuts, lower_bound } = best::solve(&problem, search);
-                Assignment { forwarding: binder::bind(self, cuts.into_iter())?, lower_bound }
-            }
-        })
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error(transparent)]
+    Exhausted(#[from] Exhausted),
+    #[error("`{}` needs a depth of {needed} for these routes", method.name())]
+    TooShallow { method: Method, needed: usize },
+    #[error("`{}` works up to a depth of {deepest}", method.name())]
+    TooDeep { method: Method, deepest: usize },
+    #[error(transparent)]
+    Solver(#[from] solver::Error),
+}
+
+impl<'a> Problem<'a> {
+    /// The fewest labels in all, with a stack of two and no penultimate-hop popping.
+    pub fn new(topology: &'a Topology, routes: &'a [&'a [ArcId]]) -> Self {
+        Self { topology, routes, php: false, depth: 2, objective: Objective::Total }
+    }
+
+    /// The length of a route's word. See [`cuts`].
+    pub fn steps(&self, route: &[ArcId]) -> usize {
+        route.len() + usize::from(!self.php)
     }
 
     /// The count with no sharing at all.
     pub fn unreduced(&self) -> usize {
-        self.routes.iter().map(|route| route.len() - usize::from(self.php)).sum()
+        self.routes.iter().map(|route| self.steps(route) - 1).sum()
     }
 
-    /// However deep the stack, a router needs an entry for each way that labelled packets leave it.
-    fn with_simple_bound(&self, forwarding: Forwarding) -> Assignment {
-        let ways_out = self.topology.node_ids().map(|node| {
-            forwarding.tables[node].values().map(|entry| entry.next).collect::<FxHashSet<_>>().len()
-        });
-        Assignment { lower_bound: ways_out.sum(), forwarding }
+    /// The most entries that the table of `node` should have.
+    pub fn limit(&self, node: NodeId) -> Option<usize> {
+        self.topology.nodes()[node.index()].max_labels.map(|limit| limit as usize)
+    }
+
+    /// Lower is better: first the entries beyond the nodes' limits, and then the objective.
+    pub fn rank(&self, Forwarding { tables, .. }: &Forwarding) -> [usize; 3] {
+        let excess =
+            |node| self.limit(node).map_or(0, |limit| tables[node].len().saturating_sub(limit));
+        let largest = if self.objective == Objective::Max { tables.largest() } else { 0 };
+        [self.topology.node_ids().map(excess).sum(), largest, tables.len()]
     }
 }
 

@@ -1,5 +1,4 @@
 use std::collections::HashSet;
-use std::ops::ControlFlow;
 
 use proptest::prelude::*;
 
@@ -7,8 +6,6 @@ use super::*;
 use crate::network::Network;
 use crate::routing::route_all;
 use crate::testing::{seeded, topologies};
-
-const SEARCH: Search = Search { seed: 0, effort: 1.0, watch: &|_, _| ControlFlow::Continue(()) };
 
 fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
     let mut network = Network::new(topology.clone());
@@ -37,8 +34,8 @@ fn installed(routes: &[&[ArcId]], forwarding: &Forwarding) -> Installed {
 fn the_walker_rejects_each_kind_of_damage() {
     let topology = Topology::numbered(3, &[(0, 1), (1, 2)]);
     let routes: [&[ArcId]; 1] = [&[ArcId(0), ArcId(2)]];
-    let problem = Problem { topology: &topology, routes: &routes, php: false, depth: 1 };
-    let sound = problem.solve(Method::Merge, &SEARCH).unwrap().forwarding;
+    let problem = Problem { depth: 1, ..Problem::new(&topology, &routes) };
+    let sound = problem.solve(Method::Merge, &Effort::USUAL).unwrap().forwarding;
     assert_eq!(check(&problem, &sound).unwrap(), 1);
 
     for (node, label, out, next, cause) in [
@@ -64,7 +61,8 @@ proptest! {
         topology in topologies(10), php: bool, choices: [u16; 32],
     ) {
         let routes = mesh(&topology);
-        let problem = Problem { topology: &topology, routes: &slices(&routes), php, depth: 2 };
+        let routes = slices(&routes);
+        let problem = Problem { php, ..Problem::new(&topology, &routes) };
         let mut identities = HashSet::new();
         let mut cuts = Vec::new();
         for (route, choice) in routes.iter().zip(choices.iter().cycle()) {
@@ -76,7 +74,7 @@ proptest! {
                     _ => (&route[position..], (!php).then_some(egress)),
                 });
             }
-            cuts.push(ends.into_iter().map(|end| end as u32));
+            cuts.push(cuts::segmented(problem.steps(route), ends.into_iter().map(|end| end as u32)));
         }
         let forwarding = binder::bind(&problem, cuts.into_iter()).unwrap();
         check(&problem, &forwarding).unwrap();
@@ -86,9 +84,10 @@ proptest! {
     #[test]
     fn the_methods_are_sound_and_ordered(topology in topologies(10), php: bool) {
         let routes = mesh(&topology);
-        let problem = Problem { topology: &topology, routes: &slices(&routes), php, depth: 2 };
+        let routes = slices(&routes);
+        let problem = Problem { php, ..Problem::new(&topology, &routes) };
         let [none, merge, best] = [Method::None, Method::Merge, Method::Best].map(|method| {
-            let assignment = problem.solve(method, &SEARCH).unwrap();
+            let assignment = problem.solve(method, &Effort::USUAL).unwrap();
             check(&problem, &assignment.forwarding).unwrap();
             (assignment.forwarding.tables.len(), assignment.lower_bound)
         });
@@ -106,8 +105,8 @@ proptest! {
     ) {
         let routes = mesh(&topology);
         let routes = slices(&routes);
-        let problem = Problem { topology: &topology, routes: &routes, php, depth: 2 };
-        let planned = problem.solve(Method::ALL[method], &SEARCH).unwrap().forwarding;
+        let problem = Problem { php, ..Problem::new(&topology, &routes) };
+        let planned = problem.solve([Method::None, Method::Merge, Method::Best][method], &Effort::USUAL).unwrap().forwarding;
         let foreign = Installed {
             tables: Tables::new(&topology),
             occupied: topology.node_ids().map(|node| (node, Label(16 + node.0 % 3))).collect(),

@@ -69,6 +69,8 @@ pub(crate) struct Node {
     /// A position on a plane, for a node that has none on the globe.
     pub x: Option<f64>,
     pub y: Option<f64>,
+    /// The most entries that a label table of it should have.
+    pub max_labels: Option<u32>,
 }
 
 impl Node {

@@ -1,50 +1,21 @@
 //! A network routed, labelled and checked: the value that everything downstream works from.
 
+mod options;
 mod probe;
 
 use std::net::Ipv4Addr;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
 use serde::Serialize;
 
-use crate::labels::{
-    self, Exhausted, Forwarding, Hop, Method, Problem, Search, Stack, Tables, WalkFault,
-};
+use crate::labels::{self, Effort, Exhausted, Forwarding, Hop, Search, Stack, Tables, WalkFault};
 use crate::network::{ArcId, Bandwidth, Demand, Network, NodeId, Topology};
 use crate::routing::{self, Placement, Route};
+pub use options::{LabelSpace, PlanOptions, Routing};
 pub(crate) use probe::Probes;
-
-/// How to plan.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct PlanOptions {
-    /// How labels are shared.
-    pub method: Method,
-    /// The most labels that a packet may carry.
-    pub depth: usize,
-    /// Penultimate-hop popping: the last link of each route carries no label.
-    pub php: bool,
-    /// The same network, options and seed give the same plan.
-    pub seed: u64,
-}
-
-impl Default for PlanOptions {
-    fn default() -> Self {
-        Self { method: Method::default(), depth: 2, php: false, seed: 0 }
-    }
-}
-
-impl PlanOptions {
-    pub(crate) fn problem<'a>(
-        &self,
-        topology: &'a Topology,
-        routes: &'a [&'a [ArcId]],
-    ) -> Problem<'a> {
-        Problem { topology, routes, php: self.php, depth: self.depth }
-    }
-}
 
 /// Routes and label tables for a network's demands. Every LSP has been walked through the tables.
 #[derive(Clone, Debug)]
@@ -128,17 +99,23 @@ pub struct PlanError(#[from] Cause);
 
 #[derive(Debug, thiserror::Error)]
 enum Cause {
-    #[error("a depth of {0} is not possible: it must be 1 or 2")]
-    Depth(usize),
+    #[error("{0}")]
+    Options(&'static str),
     #[error(transparent)]
-    Exhausted(Exhausted),
+    Labels(labels::Error),
     #[error("the plan failed its own check, which is a bug in Shimmer: {0}")]
     Unsound(WalkFault),
 }
 
 impl From<Exhausted> for PlanError {
     fn from(exhausted: Exhausted) -> Self {
-        Self(Cause::Exhausted(exhausted))
+        labels::Error::from(exhausted).into()
+    }
+}
+
+impl From<labels::Error> for PlanError {
+    fn from(error: labels::Error) -> Self {
+        Self(Cause::Labels(error))
     }
 }
 
@@ -182,16 +159,33 @@ impl Plan {
         options: &PlanOptions,
         watch: &(dyn Fn(u64, u64) -> ControlFlow<()> + Sync),
     ) -> Result<Self, PlanError> {
-        if !(1..=2).contains(&options.depth) {
-            return Err(Cause::Depth(options.depth).into());
+        if options.depth() == 0 || !(0.0..=1e6).contains(&options.effort) {
+            return Err(Cause::Options(
+                "the depth must be at least 1, and the effort from 0 to a million",
+            )
+            .into());
         }
+        let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+        let time_left = || Some(deadline?.saturating_duration_since(Instant::now()));
+        let watch = |done, total| {
+            if time_left() == Some(Duration::ZERO) {
+                ControlFlow::Break(())
+            } else {
+                watch(done, total)
+            }
+        };
+        let effort = Effort {
+            search: Search { seed: options.seed, effort: options.effort, watch: &watch },
+            time_left: &time_left,
+        };
+
         let topology = &network.topology;
         let (mut lsps, blocked) = route(network);
         let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
         let problem = options.problem(topology, &routes);
-        let search = Search { seed: options.seed, effort: 1.0, watch };
+
         let labels::Assignment { forwarding, lower_bound } =
-            problem.solve(options.method, &search)?;
+            problem.solve(options.method, &effort)?;
         let Forwarding { pushes, tables } = forwarding;
         lsps.iter_mut().zip(pushes).for_each(|(lsp, push)| lsp.push = push);
         Draft {

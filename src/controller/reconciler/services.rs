@@ -91,7 +91,12 @@ impl Services {
         let mut services = Self {
             all: IndexMap::default(),
             reservations: Reservations::new(&topology),
-            ledger: Ledger::new(Arc::clone(&topology), options.method, options.depth, options.php),
+            ledger: Ledger::new(
+                Arc::clone(&topology),
+                options.method,
+                options.depth(),
+                options.php,
+            ),
             probes: Probes::avoiding(network.demands.iter().flat_map(|demand| &demand.prefixes)),
             waiting: Names::default(),
             unplaced: Names::default(),

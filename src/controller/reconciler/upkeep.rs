@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::services::{Service, Services, World};
 use super::{Note, Reconciler, world};
-use crate::labels::{Assignment, Importer, Search, Stack};
+use crate::labels::{Assignment, Effort, Importer, Search, Stack};
 use crate::network::{ArcId, Topology};
 use crate::plan::PlanOptions;
 use crate::routing::Route;
@@ -49,9 +49,10 @@ impl Job {
         let routes: Vec<&[ArcId]> = self.routes.iter().map(Vec::as_slice).collect();
         let watch =
             |_, _| if is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-        let search = Search { seed: self.options.seed, effort: 1.0, watch: &watch };
+        let search = Search { seed: self.options.seed, effort: self.options.effort, watch: &watch };
+        let effort = Effort { search, time_left: &|| self.options.time_limit };
         let problem = self.options.problem(&self.topology, &routes);
-        let assignment = problem.solve(self.options.method, &search).ok();
+        let assignment = problem.solve(self.options.method, &effort).ok();
         let assignment =
             assignment.filter(|fresh| crate::labels::check(&problem, &fresh.forwarding).is_ok());
         Fresh { job: self, assignment }

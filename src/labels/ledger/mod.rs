@@ -56,7 +56,7 @@ impl Ledger {
     pub fn new(topology: Arc<Topology>, method: Method, depth: usize, php: bool) -> Self {
         let unused =
             vec![Unused { below: BTreeSet::new(), from: Label::LOWEST }; topology.nodes().len()];
-        let depth = if method.stacks() { depth } else { 1 };
+        let depth = method.about().deepest.map_or(depth, |deepest| depth.min(deepest));
         let (bindings, by_meaning, changed) = Default::default();
         Self {
             topology,

@@ -1,0 +1,128 @@
+//! The label methods, and which code each one runs.
+
+use rustc_hash::FxHashMap;
+
+use super::cuts::{self, Cuts};
+use super::{Assignment, Effort, Error, Problem, best, binder, exact};
+use crate::network::NodeId;
+
+/// How labels are shared between LSPs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// One label for each hop of each LSP.
+    None,
+    /// LSPs on one and the same route share their labels.
+    Aggregate,
+    /// Full label merging: LSPs share a label wherever the rest of their routes agree.
+    Merge,
+    /// Merging and stacked tunnels, optimised together, with a proven lower bound.
+    #[default]
+    Best,
+    /// The optimum for a stack of two, by an integer program.
+    Exact,
+    /// Label stripping: one label for each link, and the whole route in the stack.
+    Strip,
+}
+
+/// A method's entry in the list that users see.
+pub(crate) struct About {
+    pub name: &'static str,
+    pub help: &'static str,
+    /// The deepest stack that it can make, where it has a limit.
+    pub deepest: Option<usize>,
+    /// It runs an integer solver, and so may be slow or refuse a large problem.
+    pub uses_solver: bool,
+}
+
+impl Method {
+    /// From the least sharing to the most.
+    pub(crate) const ALL: &[Self] =
+        &[Self::None, Self::Aggregate, Self::Merge, Self::Best, Self::Exact, Self::Strip];
+
+    /// The method's name on the command line and in JSON.
+    pub fn name(self) -> &'static str {
+        self.about().name
+    }
+
+    pub(crate) fn about(self) -> About {
+        let (name, deepest, uses_solver, help) = match self {
+            Self::None => ("none", Some(1), false, "A label for each hop of each LSP"),
+            Self::Aggregate => ("aggregate", Some(1), false, "LSPs on the same route share labels"),
+            Self::Merge => ("merge", Some(1), false, "Full label merging"),
+            Self::Best => {
+                ("best", None, false, "Merging and stacked tunnels, with a proven lower bound")
+            }
+            Self::Exact => {
+                ("exact", Some(2), true, "The optimum for a stack of two, by an integer program")
+            }
+            Self::Strip => {
+                ("strip", None, false, "One label for each link, and the whole route in the stack")
+            }
+        };
+        About { name, help, deepest, uses_solver }
+    }
+}
+
+impl Problem<'_> {
+    pub fn solve(&self, method: Method, effort: &Effort) -> Result<Assignment, Error> {
+        let steps = || self.routes.iter().map(|route| self.steps(route));
+        match method {
+            Method::None => {
+                self.bind(steps().zip(0..).map(|(steps, group)| cuts::flat(steps, group)), 0)
+            }
+            Method::Aggregate => {
+                let mut groups = FxHashMap::default();
+                let groups = self
+                    .routes
+                    .iter()
+                    .zip(0..)
+                    .map(|(route, index)| *groups.entry(route).or_insert(index));
+                self.bind(steps().zip(groups).map(|(steps, group)| cuts::flat(steps, group)), 0)
+            }
+            Method::Merge => self.bind(steps().map(|steps| cuts::flat(steps, 0)), 0),
+            Method::Strip => match steps().map(|steps| steps - 1).max() {
+                Some(needed) if needed > self.depth => Err(Error::TooShallow { method, needed }),
+                _ => self.bind(steps().map(cuts::stripped), 0),
+            },
+            // With one label a packet, every distinct rest of a route needs its own.
+            Method::Best | Method::Exact if self.depth == 1 => {
+                let merged = self.solve(Method::Merge, effort)?;
+                Ok(Assignment { lower_bound: merged.forwarding.tables.len(), ..merged })
+            }
+            Method::Best => self.best(effort),
+            Method::Exact => exact::solve(self, effort),
+        }
+    }
+
+    fn best(&self, effort: &Effort) -> Result<Assignment, Error> {
+        let topology = self.topology;
+        let heads: Vec<NodeId> = topology.arc_ids().map(|arc| topology.head(arc)).collect();
+        let problem = best::Problem { routes: self.routes, heads: &heads, php: self.php };
+        let best::Solution { cuts, lower_bound } = best::solve(&problem, &effort.search);
+        let cuts = self
+            .routes
+            .iter()
+            .zip(cuts)
+            .map(|(route, ends)| cuts::segmented(self.steps(route), ends));
+        self.bind(cuts, lower_bound)
+    }
+
+    /// Tables for the cuts of each route, and the better of `lower_bound` and the simplest one:
+    /// however deep the stack, a router needs an entry for each way that labelled packets leave it.
+    pub(crate) fn bind(
+        &self,
+        cuts: impl Iterator<Item = Cuts>,
+        lower_bound: usize,
+    ) -> Result<Assignment, Error> {
+        let forwarding = binder::bind(self, cuts)?;
+        let ways_out = self.topology.node_ids().map(|node| {
+            forwarding.tables[node]
+                .values()
+                .map(|entry| entry.next)
+                .collect::<rustc_hash::FxHashSet<_>>()
+                .len()
+        });
+        Ok(Assignment { lower_bound: lower_bound.max(ways_out.sum()), forwarding })
+    }
+}

@@ -1,0 +1,86 @@
+//! How to plan.
+
+use std::time::Duration;
+
+use crate::labels::{Method, Objective, Problem};
+use crate::network::{ArcId, Topology};
+
+/// How to plan.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PlanOptions {
+    /// How demands are routed.
+    pub routing: Routing,
+    /// How labels are shared.
+    pub method: Method,
+    /// The most labels that a packet may carry. `None` is 2, or for [`Method::Strip`] what it needs.
+    pub depth: Option<usize>,
+    /// Penultimate-hop popping: the last link of each route carries no label.
+    pub php: bool,
+    /// What to make as small as possible.
+    pub objective: Objective,
+    /// What has a label table of its own.
+    pub label_space: LabelSpace,
+    /// The same network, options and seed give the same plan.
+    pub seed: u64,
+    /// Multiplies the iterations of a search.
+    pub effort: f64,
+    /// Stops a search early, with the best plan so far. That plan then depends on the machine.
+    pub time_limit: Option<Duration>,
+}
+
+/// How demands are routed.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Routing {
+    /// The shortest path by metric that has room.
+    #[default]
+    Cspf,
+}
+
+/// What has a label table of its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LabelSpace {
+    /// Each router, as in Linux.
+    #[default]
+    PerRouter,
+    /// Each incoming link of each router, as the literature counts. Linux cannot forward this.
+    PerLink,
+}
+
+impl Default for PlanOptions {
+    fn default() -> Self {
+        let (routing, method, objective, label_space) = Default::default();
+        Self {
+            routing,
+            method,
+            depth: None,
+            php: false,
+            objective,
+            label_space,
+            seed: 0,
+            effort: 1.0,
+            time_limit: None,
+        }
+    }
+}
+
+impl PlanOptions {
+    pub(crate) fn depth(&self) -> usize {
+        self.depth.unwrap_or(if self.method == Method::Strip { usize::MAX } else { 2 })
+    }
+
+    pub(crate) fn problem<'a>(
+        &self,
+        topology: &'a Topology,
+        routes: &'a [&'a [ArcId]],
+    ) -> Problem<'a> {
+        Problem {
+            php: self.php,
+            depth: self.depth(),
+            objective: self.objective,
+            ..Problem::new(topology, routes)
+        }
+    }
+}
