@@ -1,5 +1,5 @@
 # Each target installs what it needs first, and says what that is.
-.PHONY: demo test test-shared lint bench
+.PHONY: demo test test-shared test-highs lint bench
 
 demo:
 	scripts/setup.sh
@@ -14,6 +14,11 @@ test:
 test-shared:
 	scripts/setup.sh python3
 	cargo test --locked --test shared -- --ignored
+
+# `exact` with HiGHS, whose first build takes minutes. It reads ../shared too.
+test-highs:
+	scripts/setup.sh cmake libclang-dev g++
+	cargo test --locked --features highs --test shared -- --ignored exact
 
 lint:
 	scripts/setup.sh shellcheck

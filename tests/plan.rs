@@ -151,3 +151,115 @@ fn a_closed_pipe_is_no_error() {
         sh(&format!("'{SHIMMER}' plan '{}' --mesh | true", project("topologies/europe.yaml")));
     assert_eq!(ran.exits(0).err, "");
 }
+
+const TREE: &str = "links: [{endpoints: [a, p], capacity: 1}, {endpoints: [p, q]}, {endpoints: [q, x]}, {endpoints: [q, y]}, {endpoints: [y, z]}]
+demands: [{name: tv, from: a, to: [x, y, z], bandwidth: 1}, {name: one, from: a, to: q}]";
+
+#[test]
+fn a_multicast_demand_is_cut_at_its_branch_points() {
+    for (options, labels) in [
+        ("none", 7),
+        ("merge", 7),
+        ("best", 6),
+        ("exact", 6),
+        ("strip", 6),
+        ("best --php", 3),
+        ("merge --label-space per-link", 7),
+    ] {
+        let plan =
+            plan(TREE, &["--method"].into_iter().chain(options.split(' ')).collect::<Vec<_>>());
+        let paths: Vec<_> = plan["lsps"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|lsp| lsp["segment_of"] == "tv")
+            .map(|lsp| &lsp["path"])
+            .collect();
+        assert_eq!(json!(paths), json!([["a", "p", "q"], ["q", "x"], ["q", "y"], ["y", "z"]]));
+        assert_eq!(plan["summary"]["labels"], labels, "{options}");
+        let forks = |node: &str| {
+            plan["tables"][node]
+                .as_array()
+                .unwrap()
+                .iter()
+                .filter_map(|entry| entry.get("replicate"))
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(
+            json!([forks("q"), forks("y")]),
+            json!([[["tv/2", "tv/3"]], [["tv/4"]]]),
+            "{options}"
+        );
+    }
+}
+
+#[test]
+fn routers_are_spared_what_linux_cannot_forward() {
+    let scratch = Scratch::new();
+    for command in [&["lab", "run"][..], &["lab", "up"], &["apply"], &["serve"]] {
+        shimmer(&[command, &[&scratch.write("tree.yaml", TREE)]].concat())
+            .fails(2, &["\"tv\" is multicast", "cannot replicate"]);
+        shimmer(
+            &[command, &[&project("topologies/merge.yaml"), "--label-space", "per-link"]].concat(),
+        )
+        .fails(2, &["for planning only"]);
+    }
+    shimmer(&["plan", &project("topologies/tunnel.yaml"), "--method", "strip", "--depth", "2"])
+        .fails(2, &["needs a depth of 5"]);
+}
+
+#[test]
+fn a_limit_on_labels_is_honoured_or_reported() {
+    let tunnel = std::fs::read_to_string(project("topologies/tunnel.yaml")).unwrap();
+    let limited = |limit: u32| {
+        format!(
+            "nodes: {{a: , p: , q: , r: , s: {{max_labels: {limit}}}, x: , y: , z: }}\n{tunnel}"
+        )
+    };
+    for method in ["best", "exact"] {
+        assert_eq!(plan(&limited(3), &["--method", method]).get("over_limit"), None);
+        assert_eq!(
+            plan(&limited(2), &["--method", method])["over_limit"],
+            json!([{"node": "s", "labels": 3, "max_labels": 2}])
+        );
+    }
+}
+
+#[test]
+fn compare_measures_each_method() {
+    let file = project("topologies/tunnel.yaml");
+    let comparison =
+        shimmer(&["compare", &file, "--json", "--method", "merge,best,strip"]).exits(0).json();
+    let column = |key: &str| {
+        comparison["methods"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|row| row[key].clone())
+            .collect::<Value>()
+    };
+    assert_eq!(column("labels"), json!([15, 9, 9]));
+    assert_eq!(column("mean_header_bytes"), json!([4.0, 6.4, 12.0]));
+    assert_eq!(
+        column("by_distance")[1][1],
+        json!({"distance": 1, "routers": 2, "labels": 4, "unreduced": 6})
+    );
+    let europe =
+        shimmer(&["compare", &project("topologies/europe.yaml"), "--json", "--method", "none"])
+            .json();
+    assert_eq!(europe["methods"][0]["peak_utilisation"], 0.8);
+}
+
+#[test]
+fn a_time_limit_still_gives_a_sound_plan_and_its_bound() {
+    let europe = std::fs::read_to_string(project("topologies/europe.yaml")).unwrap();
+    let merged = plan(&europe, &["--mesh", "--method", "merge"])["summary"]["labels"].as_u64();
+    for method in ["best", "exact"] {
+        let summary =
+            &plan(&europe, &["--mesh", "--method", method, "--time-limit", "0"])["summary"];
+        assert!(
+            [summary["lower_bound"].as_u64(), summary["labels"].as_u64(), merged].is_sorted(),
+            "{summary}"
+        );
+    }
+}

@@ -55,7 +55,7 @@ fn the_label_cases_meet_their_published_counts() {
         let best = checked(&network, &[]);
         let [labels, bound] = ["labels", "lower_bound"].map(|field| best[field].as_u64().unwrap());
         assert!(bound <= optimum[1] && optimum[0] <= labels, "{name}: {best}");
-        assert!(labels * 100 <= optimum[0] * 106, "{name}: {best}");
+        assert!(labels * 100 <= bound * 101, "{name}: {best}");
     }
 }
 
@@ -68,6 +68,50 @@ fn the_checker_accepts_plans_with_php() {
             .map(|method| checked(&network, &["--php", "--method", method])["labels"].as_u64());
         assert!(labels.is_sorted(), "{name}: {labels:?}");
     }
+}
+
+/// The embedded solver takes the smallest cases. HiGHS takes all whose optimum is known.
+#[test]
+#[ignore = "reads ../shared"]
+fn exact_reproduces_the_optima_by_its_own_solver() {
+    let mut solved = 0;
+    for Case { name, optimum, .. } in
+        cases().into_iter().filter(|case| case.optimum[0] == case.optimum[1])
+    {
+        let ran = shimmer(&[
+            "plan",
+            &shared(&format!("cases/labels/{name}.json")),
+            "--method",
+            "exact",
+            "--json",
+        ])
+        .exits(0);
+        assert_eq!(
+            [&ran.json()["summary"]["labels"], &ran.json()["summary"]["lower_bound"]],
+            optimum,
+            "{name}"
+        );
+        solved += usize::from(!ran.err.contains("too large"));
+    }
+    assert!(solved >= if cfg!(feature = "highs") { 5 } else { 2 });
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_checker_accepts_every_method_and_depth() {
+    let network = shared("cases/labels/telstra-te500.json");
+    for row in
+        shimmer(&["compare", &network, "--json"]).exits(0).json()["methods"].as_array().unwrap()
+    {
+        assert_eq!(
+            checked(&network, &["--method", row["method"].as_str().unwrap()])["labels"],
+            row["labels"]
+        );
+    }
+    let network = shared("cases/labels/cost266-te500.json");
+    let labels =
+        ["4", "3", "2", "1"].map(|depth| checked(&network, &["--depth", depth])["labels"].as_u64());
+    assert!(labels.is_sorted() && labels[1] < labels[2], "{labels:?}");
 }
 
 /// The count in the warning that mentions `what`, or zero.

@@ -57,7 +57,7 @@ impl ServeCommand {
         let watch = self.watch.then(|| {
             Watch::new([&input.file].into_iter().chain(&input.demands).cloned().collect())
         });
-        let network = input.read()?;
+        let network = self.planning.read_for_routers()?;
         self.access.check(&network)?;
         let config = Config {
             listen,
@@ -168,6 +168,7 @@ impl DemandCommand {
                     name,
                     from,
                     to,
+                    also_to: Vec::new(),
                     path,
                     bandwidth,
                     prefixes,

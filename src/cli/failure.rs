@@ -47,15 +47,20 @@ impl From<ReadError> for Failure {
 
 impl From<PlanError> for Failure {
     fn from(error: PlanError) -> Self {
-        Self::new(CHECK_FAILED, error)
+        let status = match error {
+            _ if error.is_usage() => BAD_INPUT,
+            _ if error.is_too_large() => HOST_LACKS,
+            _ => CHECK_FAILED,
+        };
+        Self::new(status, error)
     }
 }
 
 impl From<dataplane::Error> for Failure {
     fn from(error: dataplane::Error) -> Self {
-        use dataplane::Error::{IsHost, OtherLab, SameNamespace, TooLong};
+        use dataplane::Error::{IsHost, OtherLab, SameNamespace, TooDeep, TooLong};
         let status = match error {
-            IsHost(_) | OtherLab { .. } | SameNamespace(..) | TooLong(_) => BAD_INPUT,
+            IsHost(_) | OtherLab { .. } | SameNamespace(..) | TooLong(_) | TooDeep(_) => BAD_INPUT,
             _ if error.is_lack() => HOST_LACKS,
             _ => CHECK_FAILED,
         };

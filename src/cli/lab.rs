@@ -59,14 +59,15 @@ pub(super) struct Run {
 impl Run {
     fn run(self) -> Outcome {
         if let Err(lack) = host::prepare() {
-            quietly(|| self.planning.input.read())?;
+            quietly(|| self.planning.read_for_routers())?;
             let results = [&self.proof.pcap, &self.proof.output.output].into_iter().flatten();
             return move_to_guest(
                 lack,
                 results.filter_map(|path| nearest_directory(path)).collect(),
             );
         }
-        let (mut fleet, applied) = build(self.planning.plan()?)?;
+        let (mut fleet, applied) =
+            build(self.planning.plan_for(&self.planning.read_for_routers()?)?)?;
         self.proof.run(&mut fleet, applied.survey.plan)
     }
 }
@@ -99,7 +100,7 @@ pub(super) struct Up {
 
 impl Up {
     fn run(self) -> Outcome {
-        let network = self.planning.input.read()?;
+        let network = self.planning.read_for_routers()?;
         host::prepare()?;
         if lab::is_up(network.name())? {
             return Err(lab::Error::AlreadyUp(network.name().to_owned()).into());
@@ -198,10 +199,10 @@ pub(super) struct Shell {
 impl Shell {
     fn run(self) -> Outcome {
         if let Err(lack) = host::prepare() {
-            quietly(|| self.planning.input.read())?;
+            quietly(|| self.planning.read_for_routers())?;
             return move_to_guest(lack, Vec::new());
         }
-        let network = self.planning.input.read()?;
+        let network = self.planning.read_for_routers()?;
         if lab::is_up(network.name())? {
             tracing::info!("the lab is already up, and will stay so");
             return self.attend(hold_signals()?);

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde::Serialize;
@@ -35,28 +35,38 @@ impl Output {
         json: impl FnOnce() -> T,
         text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), Failure> {
-        let write = |target: Box<dyn Write>| {
-            let mut out = BufWriter::with_capacity(1 << 16, target);
-            if self.json {
-                serde_json::to_writer(&mut out, &json())?;
-                writeln!(out)?;
-            } else {
-                text(&mut out)?;
+        let write = |out: &mut dyn Write| {
+            if !self.json {
+                return text(out);
             }
-            out.flush()
+            serde_json::to_writer(&mut *out, &json())?;
+            writeln!(out)
         };
-        match &self.output {
-            Some(path) => {
-                File::create(path).and_then(|file| write(Box::new(file))).map_err(|error| {
-                    Failure::input(format!("cannot write {}: {error}", path.display()))
-                })
-            }
-            None => match write(Box::new(io::stdout().lock())) {
+        let Some(path) = &self.output else {
+            return match buffered(io::stdout().lock(), write) {
                 // A reader such as `head` has seen all that it wants.
                 Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
                 result => result
                     .map_err(|error| Failure::input(format!("cannot write the result: {error}"))),
-            },
-        }
+            };
+        };
+        write_file(path, write)
     }
+}
+
+pub(super) fn write_file(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
+    let written = File::create(path).and_then(|file| buffered(file, write));
+    written.map_err(|error| Failure::input(format!("cannot write {}: {error}", path.display())))
+}
+
+fn buffered(
+    target: impl Write,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, target);
+    write(&mut out)?;
+    out.flush()
 }

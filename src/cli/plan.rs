@@ -1,16 +1,22 @@
 //! `plan`, `compare` and `trace`, which touch no router.
 
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
 use clap::Args;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::input::Input;
-use super::output::Output;
-use super::planning::{Model, Planning, warn_of_gaps};
+use super::output::{Output, write_file};
+use super::planning::{Model, Planning, plan, warn_of_gaps};
 use crate::formats::plan_json;
 use crate::network::suggestion;
 use crate::report::compare::Comparison;
 use crate::report::trace::Trace;
-use crate::{Method, report};
+use crate::{Method, PlanOptions, report};
+
+/// What `compare` allows each method that runs an integer solver, unless told otherwise.
+const SOLVER_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Route the demands, and print the label tables that carry them
 #[derive(Args)]
@@ -18,13 +24,26 @@ use crate::{Method, report};
 pub(super) struct PlanCommand {
     #[command(flatten)]
     planning: Planning,
+    /// Also write the integer program of `exact` for these routes, in LP format
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    write_lp: Option<PathBuf>,
     #[command(flatten)]
     output: Output,
 }
 
 impl PlanCommand {
     pub fn run(self) -> Outcome {
-        let plan = self.planning.plan()?;
+        let network = self.planning.input.read()?;
+        if let Some(path) = &self.write_lp {
+            // Written first, as it is most wanted when the solver here gives up.
+            let options = PlanOptions { method: Method::Best, ..self.planning.options() };
+            if options.depth() != 2 {
+                return Err(Failure::input("--write-lp is for a depth of 2"));
+            }
+            let program = plan(&network, &options)?.program()?;
+            write_file(path, |out| program.write_lp(out))?;
+        }
+        let plan = self.planning.plan_for(&network)?;
         self.output.emit(|| plan_json::document(&plan), |out| report::plan::write(out, &plan))?;
         Ok(SUCCESS)
     }
@@ -38,6 +57,14 @@ pub(super) struct CompareCommand {
     input: Input,
     #[command(flatten)]
     model: Model,
+    /// Compare only these [default: all]
+    #[arg(
+        long = "method",
+        value_name = "METHOD,...",
+        value_delimiter = ',',
+        help_heading = "Planning"
+    )]
+    methods: Vec<Method>,
     #[command(flatten)]
     output: Output,
 }
@@ -46,12 +73,25 @@ impl CompareCommand {
     pub fn run(self) -> Outcome {
         let network = self.input.read()?;
         let mut comparison = Comparison::default();
-        for &method in Method::ALL.iter().filter(|method| !method.about().uses_solver) {
-            let plan = self.model.plan(&network, method)?;
-            if method == Method::default() {
-                warn_of_gaps(&network, &plan);
+        let mut has_warned = false;
+        for &method in if self.methods.is_empty() { Method::ALL } else { &self.methods } {
+            let mut options = self.model.options(method);
+            if method.about().uses_solver {
+                options.time_limit.get_or_insert(SOLVER_PATIENCE);
             }
-            comparison.add(&plan);
+            let start = Instant::now();
+            match plan(&network, &options) {
+                Ok(plan) => {
+                    comparison.add(&plan, start.elapsed());
+                    if !std::mem::replace(&mut has_warned, true) {
+                        warn_of_gaps(&network, &plan);
+                    }
+                }
+                Err(error) if self.methods.is_empty() && method != Method::None => {
+                    comparison.skip(method, error.to_string())
+                }
+                Err(error) => return Err(error.into()),
+            }
         }
         self.output.emit(|| &comparison, |out| comparison.write(out))?;
         Ok(SUCCESS)

@@ -10,9 +10,9 @@ use super::failure::Failure;
 use super::input::Input;
 use super::log::Progress;
 use super::routers::duration;
-use crate::plan::Lsp;
+use crate::plan::{Lsp, Overflow};
 use crate::report::counted;
-use crate::{LabelSpace, Method, Network, Objective, Plan, PlanOptions, Routing};
+use crate::{LabelSpace, Method, Network, Objective, Plan, PlanError, PlanOptions, Routing};
 
 /// All the planning options but the method.
 #[derive(Args)]
@@ -73,12 +73,11 @@ impl Model {
             time_limit,
         }
     }
+}
 
-    pub fn plan(&self, network: &Network, method: Method) -> Result<Plan, Failure> {
-        let options = self.options(method);
-        let progress = Progress::new("planning");
-        Ok(Plan::watched(network, &options, &|done, total| progress.show(done, total))?)
-    }
+pub(super) fn plan(network: &Network, options: &PlanOptions) -> Result<Plan, PlanError> {
+    let progress = Progress::new("planning");
+    Plan::watched(network, options, &|done, total| progress.show(done, total))
 }
 
 #[derive(Args)]
@@ -98,7 +97,19 @@ impl Planning {
     }
 
     pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
-        self.model.plan(network, self.method).inspect(|plan| warn_of_gaps(network, plan))
+        Ok(plan(network, &self.options()).inspect(|plan| warn_of_gaps(network, plan))?)
+    }
+
+    /// Reads the network, and refuses what real routers could not forward.
+    pub fn read_for_routers(&self) -> Result<Network, Failure> {
+        let network = self.input.read()?;
+        network.check_unicast().map_err(Failure::input)?;
+        if self.model.label_space == LabelSpace::PerLink {
+            return Err(Failure::input(
+                "--label-space per-link is for planning only: Linux has one label table for all links",
+            ));
+        }
+        Ok(network)
     }
 
     pub fn options(&self) -> PlanOptions {
@@ -116,6 +127,13 @@ pub(super) fn warn_of_gaps(network: &Network, plan: &Plan) {
     if let Some(first) = exposed.first() {
         let count = counted(exposed.len(), "protected demand");
         tracing::warn!("no disjoint backup for {count}, starting with {}", first.name);
+    }
+    if let overflows @ [first, ..] = &plan.overflows()[..] {
+        let (count, Overflow { node, labels, max_labels }) =
+            (counted(overflows.len(), "table"), first);
+        tracing::warn!(
+            "max_labels is not met in {count}, starting with {node}: {labels} labels, not {max_labels}"
+        );
     }
     match &plan.blocked[..] {
         [] if plan.lsps.is_empty() => {

@@ -78,7 +78,7 @@ pub(super) struct ApplyCommand {
 impl ApplyCommand {
     pub fn run(self) -> Outcome {
         let Self { dry_run, drain: Drain { drain }, .. } = self;
-        let network = self.planning.input.read()?;
+        let network = self.planning.read_for_routers()?;
         let (mut fleet, plan) = (self.access.attach(&network)?, self.planning.plan_for(&network)?);
         let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions { dry_run, drain })?;
         self.output.emit(
@@ -103,7 +103,7 @@ pub(super) struct VerifyCommand {
 
 impl VerifyCommand {
     pub fn run(self) -> Outcome {
-        let network = self.planning.input.read()?;
+        let network = self.planning.read_for_routers()?;
         let mut fleet = self.access.attach(&network)?;
         let plan = match Client::of_network(network.name()) {
             Some(controller) => {

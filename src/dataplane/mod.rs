@@ -37,6 +37,8 @@ pub(crate) use wiring::{LAB_MTU, LABEL_BYTES, Wiring};
 
 use crate::plan::PlanError;
 
+pub(crate) const DEEPEST_STACK: usize = 30;
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error("router {router} has no namespace {namespace}; build the lab with `shimmer lab up`")]
@@ -57,6 +59,8 @@ pub(crate) enum Error {
     NoInterface { router: String, interface: String, peer: String },
     #[error("the LSP {0} has more hops than a packet's TTL allows")]
     TooLong(String),
+    #[error("the plan stacks {0} labels, and Linux takes {DEEPEST_STACK}; pass a --depth")]
+    TooDeep(usize),
     #[error(
         "router {router} already has a route to {key} that is not ours (protocol {protocol}); \
          remove it, or take that prefix out of the demand"

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::change::Change;
 use super::intent::{Reply, Wanted};
-use super::{Error, Key, Route, RouterState, Survey, wiring};
+use super::{DEEPEST_STACK, Error, Key, Route, RouterState, Survey, wiring};
 use crate::labels::Interpreter;
 use crate::network::NodeId;
 
@@ -118,6 +118,9 @@ impl<'a> Goal<'a> {
 /// Finds what would stop an LSP from working, before anything is written.
 fn check_feasible(Survey { plan, states, wiring, .. }: &Survey) -> Result<(), Error> {
     let topology = &plan.topology;
+    if plan.summary.max_depth > DEEPEST_STACK {
+        return Err(Error::TooDeep(plan.summary.max_depth));
+    }
     for lsp in &plan.lsps {
         if lsp.route.len() > MOST_HOPS {
             return Err(Error::TooLong(lsp.name.clone()));

@@ -19,7 +19,7 @@ const LOOPBACKS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(100, 96, 0, 0), 12)
 pub(crate) const LABEL_BYTES: u32 = 4;
 const ETHERNET_MTU: u32 = 1500;
 /// Room for a full Ethernet payload under the deepest stack that Linux takes.
-pub(crate) const LAB_MTU: u32 = ETHERNET_MTU + 30 * LABEL_BYTES;
+pub(crate) const LAB_MTU: u32 = ETHERNET_MTU + super::DEEPEST_STACK as u32 * LABEL_BYTES;
 
 /// The interface from which an arc leaves.
 #[derive(Clone, Debug, PartialEq)]

@@ -27,7 +27,7 @@ const LINK: Shape = Shape::Record(&[
 const DEMAND: Shape = Shape::Record(&[
     ("name", Shape::Name),
     ("from", Shape::Name),
-    ("to", Shape::Name),
+    ("to", Shape::OneOrList),
     ("path", NAMES),
     ("bandwidth", Shape::Scalar),
     ("prefixes", Shape::List(&Shape::Scalar)),
@@ -157,11 +157,13 @@ fn add_demands(file: &Field, network: &mut Network) -> Result<(), Mistake> {
 fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
     let text = |field: Field| field.text().to_owned();
     let prefix = |field: Field| parse_prefix(field.text()).map_err(|invalid| field.refuse(invalid));
-    let prefixes = item.get("prefixes");
+    let (prefixes, to) = (item.get("prefixes"), item.get("to"));
+    let mut targets = to.iter().flat_map(Field::items).map(text);
     Ok(DemandSpec {
         name: item.get("name").map(text),
         from: item.get("from").map(text),
-        to: item.get("to").map(text),
+        to: targets.next(),
+        also_to: targets.collect(),
         path: item.get("path").map(|path| path.items().map(text).collect()),
         bandwidth: item.parse("bandwidth", number::parse)?.unwrap_or_default(),
         prefixes: prefixes.iter().flat_map(Field::items).map(prefix).collect::<Result<_, _>>()?,

@@ -109,7 +109,7 @@ fn demand(spec: &DemandSpec, audience: Audience) -> Value {
     record(json!({
         "name": spec.name,
         "from": spec.from,
-        "to": spec.to,
+        "to": if spec.also_to.is_empty() { json!(spec.to) } else { spec.to.iter().chain(&spec.also_to).cloned().collect() },
         "path": spec.path,
         "bandwidth": (audience == Audience::Program || spec.bandwidth != Bandwidth::ZERO).then(|| bandwidth(spec.bandwidth, audience)),
         "prefixes": (!prefixes.is_empty()).then_some(prefixes),

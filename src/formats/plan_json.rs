@@ -4,43 +4,73 @@ use std::net::Ipv4Addr;
 
 use serde::{Serialize, Serializer};
 
-use crate::labels::{Entry, Label};
+use crate::labels::Label;
 use crate::network::Topology;
-use crate::plan::{Lsp, Plan, Summary};
+use crate::plan::{LabelSpace, Lsp, Overflow, Plan, Summary};
 
 pub(super) const VERSION: u32 = 1;
 
 pub(crate) fn document(plan: &Plan) -> impl Serialize {
     let topology = &*plan.topology;
-    let table = move |node| {
-        let entries = plan.tables[node].iter();
-        List(entries.map(move |(&label, entry)| EntryJson::new(label, entry, topology)))
+    let branches = plan.branches();
+    let table = |node| {
+        let entries = plan
+            .tables
+            .of(topology, node)
+            .flat_map(|(arc, table)| table.iter().map(move |entry| (arc, entry)));
+        let entries = entries.map(|(arc, (&label, entry))| {
+            let fed = branches.get(&(node, arc, label)).into_iter().flatten();
+            EntryJson {
+                from: arc.map(|arc| topology.name_of(topology.tail(arc))),
+                in_link: arc.map(|arc| arc.link().index()),
+                label,
+                out: &entry.out,
+                next: entry.next.map(|arc| topology.name_of(topology.head(arc))),
+                link: entry.next.map(|arc| arc.link().index()),
+                replicate: fed.map(|lsp| &*lsp.name).collect(),
+            }
+        });
+        (topology.name_of(node), entries.collect::<Vec<_>>())
     };
     Document {
         version: VERSION,
         network: &topology.name,
         method: plan.options.method.name(),
         php: plan.options.php,
+        label_space: if plan.options.label_space == LabelSpace::PerLink {
+            "per-link"
+        } else {
+            "per-router"
+        },
         summary: &plan.summary,
         lsps: List(plan.lsps.iter().map(|lsp| LspJson::new(lsp, topology))),
         blocked: &plan.blocked,
-        tables: Map(topology
-            .node_ids()
-            .filter(|&node| !plan.tables[node].is_empty())
-            .map(move |node| (topology.name_of(node), table(node)))),
+        over_limit: plan.overflows(),
+        tables: topology.node_ids().map(table).filter(|(_, entries)| !entries.is_empty()).collect(),
     }
 }
 
 #[derive(Serialize)]
-struct Document<'a, Lsps, Blocked, Tables> {
+struct Document<'a, Lsps, Blocked> {
     version: u32,
     network: &'a str,
     method: &'a str,
     php: bool,
+    label_space: &'a str,
     summary: &'a Summary,
     lsps: Lsps,
     blocked: Blocked,
-    tables: Tables,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    over_limit: Vec<Overflow<'a>>,
+    #[serde(serialize_with = "as_map")]
+    tables: Vec<(&'a str, Vec<EntryJson<'a>>)>,
+}
+
+fn as_map<S: Serializer>(
+    pairs: &[(&str, impl Serialize)],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(pairs.iter().map(|(key, value)| (key, value)))
 }
 
 #[derive(Serialize)]
@@ -56,6 +86,8 @@ struct LspJson<'a> {
     prefixes: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     backup_of: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    segment_of: Option<&'a str>,
 }
 
 impl<'a> LspJson<'a> {
@@ -69,24 +101,25 @@ impl<'a> LspJson<'a> {
             bandwidth: lsp.bandwidth.as_f64(),
             prefixes: lsp.prefixes.iter().map(ToString::to_string).collect(),
             backup_of: lsp.backup_of.as_deref(),
+            segment_of: lsp.part.as_ref().map(|part| &*part.of),
         }
     }
 }
 
 #[derive(Serialize)]
 struct EntryJson<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    in_link: Option<usize>,
     label: Label,
     out: &'a [Label],
     next: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     link: Option<usize>,
-}
-
-impl<'a> EntryJson<'a> {
-    fn new(label: Label, entry: &'a Entry, topology: &'a Topology) -> Self {
-        let next = entry.next.map(|arc| topology.name_of(topology.head(arc)));
-        Self { label, out: &entry.out, next, link: entry.next.map(|arc| arc.link().index()) }
-    }
+    /// The segments of a multicast demand that each get a copy.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    replicate: Vec<&'a str>,
 }
 
 /// Serialises what an iterator yields, without collecting it.
@@ -95,13 +128,5 @@ pub(super) struct List<I>(pub I);
 impl<I: Iterator<Item: Serialize> + Clone> Serialize for List<I> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.0.clone())
-    }
-}
-
-struct Map<I>(I);
-
-impl<K: Serialize, V: Serialize, I: Iterator<Item = (K, V)> + Clone> Serialize for Map<I> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.clone())
     }
 }

@@ -101,6 +101,7 @@ fn lsp(json: LspJson, topology: &Topology) -> Result<Lsp, Invalid> {
         bandwidth: bandwidth.to_string().parse()?,
         prefixes,
         backup_of,
+        part: None,
     })
 }
 

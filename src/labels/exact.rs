@@ -26,6 +26,17 @@ pub(super) fn solve(problem: &Problem, effort: &Effort) -> Result<Assignment, Er
         // The caller reports the limits that are not met, of a plan that comes close.
         Err(solver::Error::Infeasible) => return problem.solve(Method::Best, effort),
         Err(solver::Error::TimedOut) => return problem.solve(Method::Best, &effort.unhurried()),
+        Err(too_large @ solver::Error::TooLarge) => {
+            let other = problem.solve(Method::Best, effort)?;
+            let [excess, largest, labels] = problem.rank(&other.forwarding.tables);
+            if excess + largest > 0 || labels > other.lower_bound {
+                return Err(too_large.into());
+            }
+            tracing::warn!(
+                "{too_large}. It is not needed here: `best` has proved its own plan optimal"
+            );
+            return Ok(other);
+        }
         outcome => outcome?,
     };
     let found = problem.bind(problem.routes.iter().map(|route| model.cuts(route, &solution)), 0)?;
@@ -35,8 +46,8 @@ pub(super) fn solve(problem: &Problem, effort: &Effort) -> Result<Assignment, Er
     }
     // The solver's own bound is not to be had, and cut short it may be far behind `best`.
     let other = problem.solve(Method::Best, &effort.unhurried())?;
-    let is_better =
-        solution.is_optimal || problem.rank(&found.forwarding) <= problem.rank(&other.forwarding);
+    let is_better = solution.is_optimal
+        || problem.rank(&found.forwarding.tables) <= problem.rank(&other.forwarding.tables);
     Ok(if is_better { Assignment { lower_bound: other.lower_bound, ..found } } else { other })
 }
 

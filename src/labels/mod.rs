@@ -8,6 +8,7 @@ mod best;
 mod binder;
 pub(crate) mod cuts;
 mod exact;
+mod layout;
 mod ledger;
 mod meaning;
 mod method;
@@ -92,6 +93,10 @@ pub(crate) enum Error {
     TooDeep { method: Method, deepest: usize },
     #[error(transparent)]
     Solver(#[from] solver::Error),
+    #[error("this would take more label tables than a network may have nodes")]
+    TooManyTables,
+    #[error("the plan failed its own check, which is a bug in Shimmer: {0}")]
+    Unsound(#[from] WalkFault),
 }
 
 impl<'a> Problem<'a> {
@@ -116,7 +121,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Lower is better: first the entries beyond the nodes' limits, and then the objective.
-    pub fn rank(&self, Forwarding { tables, .. }: &Forwarding) -> [usize; 3] {
+    pub fn rank(&self, tables: &Tables) -> [usize; 3] {
         let excess =
             |node| self.limit(node).map_or(0, |limit| tables[node].len().saturating_sub(limit));
         let largest = if self.objective == Objective::Max { tables.largest() } else { 0 };

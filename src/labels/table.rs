@@ -91,42 +91,98 @@ impl Entry {
     }
 }
 
-/// One label table for each router.
+pub(crate) type Table = BTreeMap<Label, Entry>;
+
+/// One label table for each router, or else for each arc into one. Only the first kind can be
+/// installed, and only that kind may be indexed by router or gone through with [`Self::iter`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Tables(Vec<BTreeMap<Label, Entry>>);
+pub(crate) struct Tables {
+    tables: Vec<Table>,
+    is_per_link: bool,
+}
 
 impl Tables {
     pub fn new(topology: &Topology) -> Self {
-        Self(vec![BTreeMap::new(); topology.nodes().len()])
+        Self { tables: vec![Table::new(); topology.nodes().len()], is_per_link: false }
+    }
+
+    pub fn per_link(topology: &Topology) -> Self {
+        Self { tables: vec![Table::new(); 2 * topology.links().len()], is_per_link: true }
     }
 
     pub fn len(&self) -> usize {
-        self.0.iter().map(BTreeMap::len).sum()
+        self.tables.iter().map(Table::len).sum()
     }
 
     pub fn largest(&self) -> usize {
-        self.0.iter().map(BTreeMap::len).max().unwrap_or(0)
+        self.tables.iter().map(Table::len).max().unwrap_or(0)
+    }
+
+    /// The table in which a packet that arrives along `arc` is looked up.
+    pub fn at(&self, topology: &Topology, arc: ArcId) -> &Table {
+        &self.tables[self.position(topology, arc)]
+    }
+
+    pub fn at_mut(&mut self, topology: &Topology, arc: ArcId) -> &mut Table {
+        let position = self.position(topology, arc);
+        &mut self.tables[position]
+    }
+
+    fn position(&self, topology: &Topology, arc: ArcId) -> usize {
+        if self.is_per_link { arc.index() } else { topology.head(arc).index() }
+    }
+
+    /// The tables of one router, each with its arc if it is only for that one.
+    pub fn of(
+        &self,
+        topology: &Topology,
+        node: NodeId,
+    ) -> impl Iterator<Item = (Option<ArcId>, &Table)> + Clone {
+        let ports = if self.is_per_link { topology.ports(node) } else { &[] };
+        let own = (!self.is_per_link).then(|| (None, &self[node]));
+        ports
+            .iter()
+            .map(|port| (Some(port.reversed()), &self.tables[port.reversed().index()]))
+            .chain(own)
+    }
+
+    /// Every table, router by router.
+    pub fn each(
+        &self,
+        topology: &Topology,
+    ) -> impl Iterator<Item = (NodeId, Option<ArcId>, &Table)> {
+        topology.node_ids().flat_map(move |node| {
+            self.of(topology, node).map(move |(arc, table)| (node, arc, table))
+        })
+    }
+
+    pub fn sizes_by_node(&self, topology: &Topology) -> Vec<usize> {
+        topology
+            .node_ids()
+            .map(|node| self.of(topology, node).map(|(_, table)| table.len()).sum())
+            .collect()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (NodeId, Label, &Entry)> {
+        debug_assert!(!self.is_per_link);
         (0..)
             .map(NodeId)
-            .zip(&self.0)
+            .zip(&self.tables)
             .flat_map(|(node, table)| table.iter().map(move |(&label, entry)| (node, label, entry)))
     }
 }
 
 impl Index<NodeId> for Tables {
-    type Output = BTreeMap<Label, Entry>;
+    type Output = Table;
 
     fn index(&self, node: NodeId) -> &Self::Output {
-        &self.0[node.index()]
+        &self.tables[node.index()]
     }
 }
 
 impl IndexMut<NodeId> for Tables {
     fn index_mut(&mut self, node: NodeId) -> &mut Self::Output {
-        &mut self.0[node.index()]
+        &mut self.tables[node.index()]
     }
 }
 

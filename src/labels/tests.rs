@@ -100,6 +100,32 @@ proptest! {
     }
 
     #[test]
+    fn exact_lies_between_the_bound_and_best(topology in topologies(7), php: bool) {
+        let routes = mesh(&topology);
+        let routes = slices(&routes);
+        let problem = Problem { php, ..Problem::new(&topology, &routes) };
+        let [best, exact] = [Method::Best, Method::Exact].map(|method| problem.solve(method, &Effort::USUAL).unwrap());
+        check(&problem, &exact.forwarding).unwrap();
+        prop_assert_eq!(exact.lower_bound, exact.forwarding.tables.len());
+        prop_assert!((best.lower_bound..=best.forwarding.tables.len()).contains(&exact.lower_bound));
+    }
+
+    #[test]
+    fn a_table_for_each_link_matches_its_closed_counts(topology in topologies(9), php: bool) {
+        let routes = mesh(&topology);
+        let routes = slices(&routes);
+        let problem = Problem { php, depth: usize::MAX, ..Problem::new(&topology, &routes) };
+        let count = |method| {
+            let Forwarding { pushes, tables } = problem.solve_laid_out(method, &Effort::USUAL, true, &vec![false; routes.len()]).unwrap().forwarding;
+            routes.iter().zip(&pushes).for_each(|(route, push)| drop(walk(&topology, &tables, route, push).unwrap()));
+            tables.len()
+        };
+        let rests = routes.iter().flat_map(|route| (0..route.len() - usize::from(php)).map(|hop| &route[hop..]));
+        prop_assert_eq!(count(Method::Merge), rests.clone().collect::<HashSet<_>>().len());
+        prop_assert_eq!(count(Method::Strip), rests.map(|rest| &rest[..rest.len().min(2)]).collect::<HashSet<_>>().len());
+    }
+
+    #[test]
     fn renumbering_recovers_the_installed_numbers_even_around_a_hole(
         topology in topologies(9), php: bool, victim: prop::sample::Index, method in 0..3usize,
     ) {

@@ -42,7 +42,7 @@ pub(crate) fn walk<'a>(
         let node = topology.head(arc);
         let fault = |cause: String| Err(WalkFault::new(topology, node, cause));
         let onward = route.get(position + 1).copied();
-        let entry = stack.first().and_then(|top| tables[node].get(top));
+        let entry = stack.first().and_then(|top| tables.at(topology, arc).get(top));
         let after = entry.map(|entry| stack.swapped(&entry.out)).unwrap_or_default();
         match (stack.first(), entry) {
             (None, _) if onward.is_some() => return fault("a packet arrives unlabelled".into()),

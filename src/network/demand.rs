@@ -15,6 +15,8 @@ pub(crate) struct DemandSpec {
     pub name: Option<String>,
     pub from: Option<String>,
     pub to: Option<String>,
+    /// The further egresses of a multicast demand.
+    pub also_to: Vec<String>,
     pub path: Option<Vec<String>>,
     pub bandwidth: Bandwidth,
     pub prefixes: Vec<IpNet>,
@@ -32,6 +34,8 @@ pub(crate) struct Demand {
     pub name: String,
     pub from: NodeId,
     pub to: NodeId,
+    /// The further egresses of a multicast demand.
+    pub also_to: Box<[NodeId]>,
     /// The routers that it must follow, both ends included.
     pub pinned: Option<Box<[NodeId]>>,
     pub bandwidth: Bandwidth,
@@ -51,6 +55,7 @@ impl Demand {
             name: String::new(),
             from,
             to,
+            also_to: Box::default(),
             pinned: None,
             bandwidth,
             prefixes: Vec::new(),
@@ -58,6 +63,22 @@ impl Demand {
             priority: 0,
             max_hops: None,
         }
+    }
+
+    pub fn is_multicast(&self) -> bool {
+        !self.also_to.is_empty()
+    }
+
+    pub fn check_unicast(&self) -> Result<(), Invalid> {
+        if self.is_multicast() {
+            let cause = "is multicast, which can be planned but not installed: Linux cannot replicate labelled packets";
+            return Err(Invalid::new(format!("the demand {:?} {cause}", self.name)));
+        }
+        Ok(())
+    }
+
+    pub fn targets(&self) -> impl Iterator<Item = NodeId> {
+        [self.to].into_iter().chain(self.also_to.iter().copied())
     }
 
     /// The name of the LSP that stands by for this one.
@@ -71,6 +92,7 @@ impl Demand {
             name: Some(self.name.clone()),
             from: Some(name(&self.from)),
             to: Some(name(&self.to)),
+            also_to: self.also_to.iter().map(name).collect(),
             path: self.pinned.as_ref().map(|path| path.iter().map(name).collect()),
             bandwidth: self.bandwidth,
             prefixes: self.prefixes.clone(),
@@ -94,13 +116,35 @@ impl DemandSpec {
             let cause = format!("the demand starts and ends at {:?}", topology.name_of(from));
             return Err(Invalid::new(cause).about("to"));
         }
+        let also_to = resolve_targets(&self.also_to, [from, to], topology)?;
+        let is_plain = pinned.is_none()
+            && self.prefixes.is_empty()
+            && !self.protect
+            && self.max_hops.is_none();
+        if !also_to.is_empty() && !is_plain {
+            return Err(Invalid::new(
+                "a multicast demand can have no `path`, `prefixes`, `protect` or `max_hops`",
+            )
+            .about("to"));
+        }
         let name = self.name.unwrap_or_default();
         let Self { bandwidth, prefixes, protect, priority, max_hops, .. } = self;
         if let Some(limit) = max_hops.filter(|&limit| (limit as usize) < path.len().max(2) - 1) {
             return Err(Invalid::new(format!("no route of this demand can keep to {limit} hops"))
                 .about("max_hops"));
         }
-        Ok(Demand { name, from, to, pinned, bandwidth, prefixes, protect, priority, max_hops })
+        Ok(Demand {
+            name,
+            from,
+            to,
+            also_to,
+            pinned,
+            bandwidth,
+            prefixes,
+            protect,
+            priority,
+            max_hops,
+        })
     }
 }
 
@@ -124,6 +168,24 @@ fn resolve_path(names: &[String], topology: &Topology) -> Result<Box<[NodeId]>, 
         path.push(node);
     }
     Ok(path.into())
+}
+
+fn resolve_targets(
+    names: &[String],
+    ends: [NodeId; 2],
+    topology: &Topology,
+) -> Result<Box<[NodeId]>, Invalid> {
+    let mut seen = FxHashSet::default();
+    let target = |(name, position): (&String, usize)| match topology.find(name) {
+        Ok(node) if !ends.contains(&node) && seen.insert(node) => Ok(node),
+        found => {
+            let invalid = found.err().unwrap_or_else(|| {
+                Invalid::new(format!("{name:?} is already an end of the demand"))
+            });
+            Err(invalid.about("to").item(position))
+        }
+    };
+    names.iter().zip(1..).map(target).collect()
 }
 
 fn resolve_end(

@@ -38,6 +38,11 @@ impl Network {
         self.demands.insert(demand, &self.topology)
     }
 
+    /// Refuses a network that can be planned but not forwarded.
+    pub(crate) fn check_unicast(&self) -> Result<(), Invalid> {
+        self.demands.iter().try_for_each(Demand::check_unicast)
+    }
+
     pub(crate) fn lift_capacities(&mut self) {
         Arc::make_mut(&mut self.topology)
             .edit_links(|link| (link.capacity, link.reverse_capacity) = (None, None));

@@ -1,19 +1,25 @@
 //! A network routed, labelled and checked: the value that everything downstream works from.
 
+mod lsp;
+mod measures;
+mod multicast;
 mod options;
 mod probe;
 
-use std::net::Ipv4Addr;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ipnet::IpNet;
 use serde::Serialize;
 
-use crate::labels::{self, Effort, Exhausted, Forwarding, Hop, Search, Stack, Tables, WalkFault};
-use crate::network::{ArcId, Bandwidth, Demand, Network, NodeId, Topology};
-use crate::routing::{self, Placement, Route};
+use crate::labels::{
+    self, Assignment, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
+};
+use crate::network::{ArcId, Demand, Network, Topology};
+use crate::routing::{self, Placement};
+use crate::solver::{self, Program};
+pub(crate) use lsp::{Lsp, Part};
+pub(crate) use measures::{Overflow, Rank};
 pub use options::{LabelSpace, PlanOptions, Routing};
 pub(crate) use probe::Probes;
 
@@ -38,52 +44,12 @@ pub struct Summary {
     pub unreduced: usize,
     /// No plan for these routes within the depth has fewer labels.
     pub lower_bound: usize,
-    /// The largest table.
+    /// The most entries on one router.
     pub max_per_node: usize,
+    /// The largest table, which is less than that only with a table for each link.
+    pub max_per_table: usize,
     /// The most labels on any packet.
     pub max_depth: usize,
-}
-
-/// A label switched path.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Lsp {
-    pub name: String,
-    pub route: Route,
-    pub push: Stack,
-    /// An address at the egress that only this LSP reaches.
-    pub probe: Ipv4Addr,
-    pub bandwidth: Bandwidth,
-    pub prefixes: Vec<IpNet>,
-    /// The demand that this LSP stands by for.
-    pub backup_of: Option<String>,
-}
-
-impl Lsp {
-    /// The LSP that carries `demand`, as yet without labels.
-    pub fn carrying(demand: &Demand, route: Route, probe: Ipv4Addr) -> Self {
-        let (name, prefixes, push) =
-            (demand.name.clone(), demand.prefixes.clone(), Stack::default());
-        Self { name, route, push, probe, bandwidth: demand.bandwidth, prefixes, backup_of: None }
-    }
-
-    /// The LSP that stands by for `demand`. Only its own probe address leads into it.
-    pub fn standing_by(demand: &Demand, route: Route, probe: Ipv4Addr) -> Self {
-        let (name, backup_of) = (demand.backup_name(), Some(demand.name.clone()));
-        Self { name, prefixes: Vec::new(), backup_of, ..Self::carrying(demand, route, probe) }
-    }
-
-    pub fn ingress(&self, topology: &Topology) -> NodeId {
-        topology.tail(self.route[0])
-    }
-
-    pub fn egress(&self, topology: &Topology) -> NodeId {
-        topology.head(self.route[self.route.len() - 1])
-    }
-
-    /// Everything that the ingress steers into this LSP.
-    pub fn destinations(&self) -> impl Iterator<Item = IpNet> {
-        std::iter::once(IpNet::V4(self.probe.into())).chain(self.prefixes.iter().copied())
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, serde::Deserialize)]
@@ -103,13 +69,30 @@ enum Cause {
     Options(&'static str),
     #[error(transparent)]
     Labels(labels::Error),
-    #[error("the plan failed its own check, which is a bug in Shimmer: {0}")]
-    Unsound(WalkFault),
 }
 
 impl From<Exhausted> for PlanError {
     fn from(exhausted: Exhausted) -> Self {
         labels::Error::from(exhausted).into()
+    }
+}
+
+impl From<WalkFault> for PlanError {
+    fn from(fault: WalkFault) -> Self {
+        labels::Error::from(fault).into()
+    }
+}
+
+impl PlanError {
+    /// Whether other options are the cure.
+    pub(crate) fn is_usage(&self) -> bool {
+        use labels::Error::{TooDeep, TooShallow};
+        matches!(self.0, Cause::Options(_) | Cause::Labels(TooShallow { .. } | TooDeep { .. }))
+    }
+
+    /// Whether a stronger solver is.
+    pub(crate) fn is_too_large(&self) -> bool {
+        matches!(self.0, Cause::Labels(labels::Error::Solver(solver::Error::TooLarge)))
     }
 }
 
@@ -136,15 +119,37 @@ impl Draft {
         let problem = options.problem(&topology, &routes);
         let forwarding =
             Forwarding { pushes: lsps.iter().map(|lsp| lsp.push.clone()).collect(), tables };
-        let summary = Summary {
-            labels: forwarding.tables.len(),
-            unreduced: problem.unreduced(),
-            lower_bound,
-            max_per_node: forwarding.tables.largest(),
-            max_depth: labels::check(&problem, &forwarding).map_err(Cause::Unsound)?,
+        let (unreduced, max_depth) = if is_laid_out(&options, &lsps) {
+            // The full check was made on the layout, where its rules hold. This one follows the
+            // LSPs through the tables that came of it.
+            lsps.iter().try_fold((0, 0), |(labelled, deepest), lsp| {
+                let hops = labels::walk(&topology, &forwarding.tables, &lsp.route, &lsp.push)?;
+                let depths = hops.iter().map(|hop| hop.stack.len()).filter(|&depth| depth > 0);
+                Ok::<_, WalkFault>((
+                    labelled + depths.clone().count(),
+                    depths.fold(deepest, usize::max),
+                ))
+            })?
+        } else {
+            (problem.unreduced(), labels::check(&problem, &forwarding)?)
         };
-        Ok(Plan { topology, options, lsps, blocked, tables: forwarding.tables, summary })
+        let tables = forwarding.tables;
+        let max_per_node = tables.sizes_by_node(&topology).into_iter().max().unwrap_or(0);
+        let summary = Summary {
+            labels: tables.len(),
+            unreduced,
+            lower_bound,
+            max_per_node,
+            max_per_table: tables.largest(),
+            max_depth,
+        };
+        Ok(Plan { topology, options, lsps, blocked, tables, summary })
     }
+}
+
+/// Whether the methods must be given another topology than the real one.
+fn is_laid_out(options: &PlanOptions, lsps: &[Lsp]) -> bool {
+    options.label_space == LabelSpace::PerLink || lsps.iter().any(Lsp::forks)
 }
 
 impl Plan {
@@ -183,9 +188,17 @@ impl Plan {
         let (mut lsps, blocked) = route(network);
         let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
         let problem = options.problem(topology, &routes);
-
-        let labels::Assignment { forwarding, lower_bound } =
-            problem.solve(options.method, &effort)?;
+        let Assignment { forwarding, lower_bound } = if is_laid_out(options, &lsps) {
+            let forks: Vec<bool> = lsps.iter().map(Lsp::forks).collect();
+            problem.solve_laid_out(
+                options.method,
+                &effort,
+                options.label_space == LabelSpace::PerLink,
+                &forks,
+            )?
+        } else {
+            problem.solve(options.method, &effort)?
+        };
         let Forwarding { pushes, tables } = forwarding;
         lsps.iter_mut().zip(pushes).for_each(|(lsp, push)| lsp.push = push);
         Draft {
@@ -220,10 +233,22 @@ impl Plan {
         let forwarding = labels::renumber(topology, &routes, &planned, installed, purpose)?;
         if purpose == labels::Purpose::Update {
             let problem = self.options.problem(topology, &routes);
-            labels::check(&problem, &forwarding).map_err(Cause::Unsound)?;
+            labels::check(&problem, &forwarding)?;
         }
         self.lsps.iter_mut().zip(forwarding.pushes).for_each(|(lsp, push)| lsp.push = push);
         Ok(Self { tables: forwarding.tables, ..self })
+    }
+
+    /// The integer program whose optimum is the fewest labels for this plan's routes.
+    pub(crate) fn program(&self) -> Result<Program, PlanError> {
+        let routes: Vec<&[ArcId]> = self.lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let problem = self.options.problem(&self.topology, &routes);
+        let forks: Vec<bool> = self.lsps.iter().map(Lsp::forks).collect();
+        Ok(problem.laid_out(
+            self.options.label_space == LabelSpace::PerLink,
+            &forks,
+            |problem, _| Ok(problem.program()?),
+        )?)
     }
 
     pub(crate) fn hops(&self, lsp: &Lsp) -> Vec<Hop<'_>> {
@@ -234,15 +259,18 @@ impl Plan {
 
 /// The LSPs, as yet without labels, and the demands that found no route.
 fn route(network: &Network) -> (Vec<Lsp>, Vec<Blocked>) {
-    let demands: Vec<&Demand> = network.demands.iter().collect();
+    let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
+    let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
+    let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
     let mut probes = Probes::avoiding(demands.iter().flat_map(|demand| &demand.prefixes));
-    let (mut lsps, mut blocked) = (Vec::new(), Vec::new());
+    let mut lsps = Vec::new();
     for (demand, placement) in demands.iter().zip(routing::route_all(&network.topology, &demands)) {
         let probe = probes.take(&demand.name);
         let spare = demand.protect.then(|| probes.take(&demand.backup_name()));
         match placement {
             Ok(Placement { primary, backup }) => {
-                lsps.push(Lsp::carrying(demand, primary, probe));
+                let part = parts.remove(&demand.name).map(Box::new);
+                lsps.push(Lsp { part, ..Lsp::carrying(demand, primary, probe) });
                 lsps.extend(
                     backup.zip(spare).map(|(route, probe)| Lsp::standing_by(demand, route, probe)),
                 );

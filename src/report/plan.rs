@@ -18,28 +18,51 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     for lsp in &plan.lsps {
         lsps.row(&[&lsp.name, &lsp.push, &lsp.probe, &route(topology, &lsp.route)]);
         for hop in plan.hops(lsp) {
-            *loads.entry((topology.head(hop.arc), hop.stack.first().copied())).or_insert(0) += 1;
+            *loads.entry(plan.address(&hop)).or_insert(0) += 1;
         }
     }
     lsps.write(out)?;
 
     let mut entries = Table::new(&["router", ">in", "operation", "out", "next", ">LSPs"]);
-    for (node, label, entry) in plan.tables.iter() {
-        let (next, load) = (next_hop(topology, entry.next), loads[&(node, Some(label))]);
-        entries.row(&[
-            &topology.name_of(node),
-            &label,
-            &entry.operation(),
-            &entry.out,
-            &next,
-            &load,
-        ]);
+    let branches = plan.branches();
+    for (node, arc, table) in plan.tables.each(topology) {
+        let port = arc.map(|arc| format!(" ({})", topology.interface(arc.reversed())));
+        let router = format!("{}{}", topology.name_of(node), port.unwrap_or_default());
+        for (&label, entry) in table {
+            let load = loads[&Some((node, arc, label))];
+            match branches.get(&(node, arc, label)) {
+                None => entries.row(&[
+                    &router,
+                    &label,
+                    &entry.operation(),
+                    &entry.out,
+                    &next_hop(topology, entry.next),
+                    &load,
+                ]),
+                Some(fed) => fed.iter().for_each(|lsp| {
+                    entries.row(&[
+                        &router,
+                        &label,
+                        &"replicate",
+                        &lsp.push,
+                        &next_hop(topology, Some(lsp.route[0])),
+                        &load,
+                    ]);
+                }),
+            }
+        }
     }
     entries.write(out)?;
 
     let mut blocked = Table::new(&["blocked", "reason"]);
     plan.blocked.iter().for_each(|demand| blocked.row(&[&demand.name, &demand.reason]));
     blocked.write(out)?;
+
+    let mut overflows = Table::new(&["limit not met", ">labels", ">max_labels"]);
+    plan.overflows()
+        .iter()
+        .for_each(|over| overflows.row(&[&over.node, &over.labels, &over.max_labels]));
+    overflows.write(out)?;
 
     writeln!(out, "{}", summary(plan))
 }
@@ -63,10 +86,10 @@ pub(super) fn network_line(plan: &Plan) -> String {
 }
 
 fn labels_line(plan: &Plan) -> String {
-    let Summary { labels, unreduced, lower_bound, max_per_node, max_depth } = plan.summary;
+    let Summary { labels, unreduced, lower_bound, max_per_table, max_depth, .. } = plan.summary;
     let quality = match plan.options.method {
-        Method::Best if labels == lower_bound => ", proven optimal".into(),
-        Method::Best => {
+        Method::Best | Method::Exact if labels == lower_bound => ", proven optimal".into(),
+        Method::Best | Method::Exact => {
             let gap = percent(labels - lower_bound, lower_bound);
             format!(", a gap of {gap} to the lower bound of {}", grouped(lower_bound))
         }
@@ -77,7 +100,7 @@ fn labels_line(plan: &Plan) -> String {
         counted(labels, "label"),
         grouped(unreduced),
         percent(unreduced.saturating_sub(labels), unreduced),
-        grouped(max_per_node),
+        grouped(max_per_table),
     )
 }
 

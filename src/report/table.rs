@@ -19,7 +19,12 @@ impl Table {
     }
 
     pub fn row(&mut self, cells: &[&dyn ToString]) {
-        self.rows.push(cells.iter().map(|cell| cell.to_string()).collect());
+        self.push(cells.iter().map(|cell| cell.to_string()).collect());
+    }
+
+    pub fn push(&mut self, mut cells: Vec<String>) {
+        cells.resize(self.right_aligned.len(), String::new());
+        self.rows.push(cells);
     }
 
     /// Writes the table and a blank line, or nothing if it has no rows.

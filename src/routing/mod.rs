@@ -1,6 +1,7 @@
 //! Demands to routes. Knows nothing of label values or the kernel.
 
 mod constrained;
+mod multicast;
 mod protection;
 mod tree;
 
@@ -8,6 +9,7 @@ use std::cmp::Reverse;
 
 use crate::network::{ArcId, Demand, LinkId, Topology};
 pub(crate) use constrained::{Blockage, Reservations};
+pub(crate) use multicast::route_tree;
 
 /// The arcs from an ingress to an egress: at least one, and no router twice.
 pub(crate) type Route = Vec<ArcId>;

@@ -36,15 +36,24 @@ fn the_nsfnet_mesh_forwards_and_the_kernel_holds_exactly_the_plan() {
 }
 
 fn every_method_forwards_with_and_without_php() {
-    for method in ["none", "merge", "best"] {
+    let comparison =
+        Lab::planned("methods", &topology("europe"), &[]).shimmer("compare --json").exits(0).json();
+    assert_eq!(comparison["skipped"], serde_json::json!([]));
+    let methods = comparison["methods"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|row| ["--method", row["method"].as_str().unwrap()]);
+    for options in methods.chain([
+        ["--depth", "4"],
+        ["--objective", "max"],
+        ["--routing", "pira"],
+        ["--routing", "joint"],
+    ]) {
         for php in [&[][..], &["--php"]] {
-            let lab = Lab::planned(
-                "methods",
-                &topology("europe"),
-                &[&["--method", method], php].concat(),
-            );
+            let lab = Lab::planned("methods", &topology("europe"), &[&options, php].concat());
             let report = lab.shimmer("lab run --json").exits(0).json();
-            assert_eq!([&report["verified"], &report["answered"]], [16; 2], "{method} {php:?}");
+            assert_eq!([&report["verified"], &report["answered"]], [16; 2], "{options:?} {php:?}");
         }
     }
 }

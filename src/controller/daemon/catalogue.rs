@@ -37,7 +37,9 @@ impl Catalogue {
     }
 
     pub fn add(&mut self, spec: DemandSpec) -> Result<Demand, Rejection> {
-        let demand = self.network.add_demand(spec)?.clone();
+        let demand = spec.resolve(&self.network.topology)?;
+        demand.check_unicast()?;
+        let demand = self.network.demands.insert(demand, &self.network.topology)?.clone();
         let json = demand_json(&demand.spec(&self.network.topology)).to_string();
         self.store
             .add(&demand.name, &json)
@@ -75,6 +77,7 @@ impl Catalogue {
 }
 
 fn combine(file: &Network, store: &Store) -> Result<Network, Rejection> {
+    file.check_unicast()?;
     let mut network = file.clone();
     let mut lapsed = store.removed()?;
     lapsed.retain(|name| network.demands.remove(name).is_none());

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::services::{Service, Services, World};
 use super::{Note, Reconciler, world};
-use crate::labels::{Assignment, Effort, Importer, Search, Stack};
+use crate::labels::{Assignment, Effort, Importer, Search, Stack, Tables};
 use crate::network::{ArcId, Topology};
 use crate::plan::PlanOptions;
 use crate::routing::Route;
@@ -26,8 +26,8 @@ pub(crate) struct Job {
     topology: Arc<Topology>,
     options: PlanOptions,
     routes: Vec<Route>,
-    /// What the same routes took at that moment.
-    labels: usize,
+    /// How the same routes were labelled at that moment.
+    tables: Tables,
 }
 
 #[derive(Debug)]
@@ -103,8 +103,16 @@ impl Reconciler {
         let Some((started, was_asked)) = self.upkeep.running.take() else { return };
         self.upkeep.not_before = Some(now + (now - started) * REST);
         let Some(assignment) = &fresh.assignment else { return };
-        let (from, to) = (fresh.job.labels, assignment.forwarding.tables.len());
-        if from * 100 > to * (100 + if was_asked { 0 } else { DRIFT_PERCENT }) {
+        let problem = fresh.job.options.problem(&self.topology, &[]);
+        let [running @ [.., from], planned @ [.., to]] =
+            [&fresh.job.tables, &assignment.forwarding.tables].map(|tables| problem.rank(tables));
+        let allowed = 100 + if was_asked { 0 } else { DRIFT_PERCENT };
+        if planned < running
+            && running
+                .into_iter()
+                .zip(planned)
+                .any(|(running, planned)| running * 100 > planned * allowed)
+        {
             self.services.take_labels(&fresh, world!(self));
             self.note(Note::Reoptimised { from, to });
         }
@@ -122,7 +130,7 @@ impl Services {
             topology: Arc::clone(&self.topology),
             options: self.options.clone(),
             routes: paths().map(|path| path.route.clone()).collect(),
-            labels: self.ledger.tables(paths().map(|path| &path.push)).len(),
+            tables: self.ledger.tables(paths().map(|path| &path.push)),
         }
     }
 

@@ -195,6 +195,7 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         name: cell(Column::Name).map(str::to_owned),
         from: from?,
         to: to?,
+        also_to: Vec::new(),
         path: path.transpose()?,
         bandwidth: bandwidth.transpose()?.unwrap_or_default(),
         prefixes: prefixes.map(parse_prefix).collect::<Result<_, Invalid>>().near(row.at)?,

@@ -12,7 +12,7 @@ use super::{Fault, Source, yaml};
 use crate::network::Invalid;
 use locate::{Locate, Segment};
 pub(super) use shape::Shape;
-use shape::{Budget, Reader, Value};
+use shape::{Budget, Reader, Spellings, Value};
 
 /// Parses `source` as `shape`, and hands its root to `interpret`.
 pub(super) fn read<T>(
@@ -25,8 +25,23 @@ pub(super) fn read<T>(
     if source.text.trim().is_empty() {
         return Err(empty());
     }
-    let budget = Budget::new(source.text);
-    let value = syntax.parse(source.text, Reader { shape, syntax, budget: &budget, merges: 0 })?;
+    let spellings = Spellings::default();
+    let parse = || {
+        syntax.parse(
+            source.text,
+            Reader {
+                shape,
+                syntax,
+                budget: &Budget::new(source.text),
+                spellings: &spellings,
+                merges: 0,
+            },
+        )
+    };
+    let mut value = parse()?;
+    if spellings.rewind() {
+        value = parse()?;
+    }
     if matches!(value, Value::Null) {
         return Err(empty());
     }

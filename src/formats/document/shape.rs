@@ -4,7 +4,7 @@
 //! `no`, `010` and `1e3` as they were typed. It also bounds nesting by the shape's own depth.
 
 use std::borrow::Cow;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 
 use rustc_hash::FxHashSet;
@@ -65,11 +65,38 @@ impl Budget {
     }
 }
 
+/// Where a name or a list may stand, YAML must be asked for whatever is there, and then turns a
+/// name such as `1e3` into a number. Those places are noted, to ask for text in a second reading.
+#[derive(Default)]
+pub(super) struct Spellings {
+    met: Cell<usize>,
+    lost: RefCell<FxHashSet<usize>>,
+}
+
+impl Spellings {
+    /// Whether a second reading is called for, for which it then readies itself.
+    pub fn rewind(&self) -> bool {
+        self.met.set(0);
+        !self.lost.borrow().is_empty()
+    }
+
+    /// Moves on to the next such place, and tells whether its spelling was lost.
+    fn advance(&self) -> bool {
+        self.met.set(self.met.get() + 1);
+        self.lost.borrow().contains(&self.met.get())
+    }
+
+    fn lose(&self) {
+        self.lost.borrow_mut().insert(self.met.get());
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Reader<'a> {
     pub shape: &'static Shape,
     pub syntax: Syntax,
     pub budget: &'a Budget,
+    pub spellings: &'a Spellings,
     pub merges: usize,
 }
 
@@ -84,10 +111,17 @@ impl Reader<'_> {
         found: de::Unexpected,
     ) -> Result<Value, E> {
         match (self.shape, found) {
-            // JSON has already turned these into values, so their spelling is lost.
-            (Shape::Name, de::Unexpected::Float(_) | de::Unexpected::Bool(_)) => {
-                Err(E::invalid_type(found, &"a name in quotes"))
+            (Shape::OneOrList, _)
+                if self.syntax == Syntax::Yaml && !matches!(found, de::Unexpected::Str(_)) =>
+            {
+                self.spellings.lose();
+                Ok(Value::Null)
             }
+            // JSON has already turned these into values, so their spelling is lost.
+            (
+                Shape::Name | Shape::OneOrList,
+                de::Unexpected::Float(_) | de::Unexpected::Bool(_),
+            ) => Err(E::invalid_type(found, &"a name in quotes")),
             (Shape::Name | Shape::Scalar, _) => Ok(Value::Text(text.into())),
             (Shape::OneOrList, _) => Ok(Value::List(vec![Value::Text(text.into())])),
             _ => Err(E::invalid_type(found, &self)),
@@ -153,6 +187,9 @@ impl<'de> DeserializeSeed<'de> for Reader<'_> {
         Budget::spend(&self.budget.values, 1)?;
         match (self.shape, self.syntax) {
             (Shape::Name | Shape::Scalar, Syntax::Yaml) => parser.deserialize_str(self),
+            (Shape::OneOrList, Syntax::Yaml) if self.spellings.advance() => {
+                parser.deserialize_str(self)
+            }
             _ => parser.deserialize_any(self),
         }
     }
@@ -177,7 +214,8 @@ impl<'de> Visitor<'de> for Reader<'_> {
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
         Budget::spend(&self.budget.bytes, text.len())?;
-        if matches!((self.shape, text), (Shape::Scalar, "" | "~" | "null")) {
+        if matches!((self.shape, text), (Shape::Scalar, "" | "~" | "null") | (Shape::OneOrList, ""))
+        {
             return Ok(Value::Null);
         }
         self.text(text, de::Unexpected::Str(text))
@@ -199,7 +237,14 @@ impl<'de> Visitor<'de> for Reader<'_> {
         self.text(flag.to_string(), de::Unexpected::Bool(flag))
     }
 
+    fn visit_u128<E: de::Error>(self, number: u128) -> Result<Value, E> {
+        self.text(number.to_string(), de::Unexpected::Other("a number"))
+    }
+
     fn visit_unit<E: de::Error>(self) -> Result<Value, E> {
+        if matches!((self.shape, self.syntax), (Shape::OneOrList, Syntax::Yaml)) {
+            self.spellings.lose();
+        }
         Ok(Value::Null)
     }
 
