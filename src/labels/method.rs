@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::cuts::{self, Cuts};
+use super::published::most_profitable_tunnel;
 use super::{Assignment, Effort, Error, Problem, best, binder, exact};
 use crate::network::NodeId;
 
@@ -16,6 +17,8 @@ pub enum Method {
     Aggregate,
     /// Full label merging: LSPs share a label wherever the rest of their routes agree.
     Merge,
+    /// Most Profitable Tunnel First: merged tunnels, greedily by the labels that they save.
+    MostProfitableTunnel,
     /// Merging and stacked tunnels, optimised together, with a proven lower bound.
     #[default]
     Best,
@@ -37,8 +40,15 @@ pub(crate) struct About {
 
 impl Method {
     /// From the least sharing to the most.
-    pub(crate) const ALL: &[Self] =
-        &[Self::None, Self::Aggregate, Self::Merge, Self::Best, Self::Exact, Self::Strip];
+    pub(crate) const ALL: &[Self] = &[
+        Self::None,
+        Self::Aggregate,
+        Self::Merge,
+        Self::MostProfitableTunnel,
+        Self::Best,
+        Self::Exact,
+        Self::Strip,
+    ];
 
     /// The method's name on the command line and in JSON.
     pub fn name(self) -> &'static str {
@@ -50,6 +60,7 @@ impl Method {
             Self::None => ("none", Some(1), false, "A label for each hop of each LSP"),
             Self::Aggregate => ("aggregate", Some(1), false, "LSPs on the same route share labels"),
             Self::Merge => ("merge", Some(1), false, "Full label merging"),
+            Self::MostProfitableTunnel => ("mptf", Some(2), false, "Most Profitable Tunnel First"),
             Self::Best => {
                 ("best", None, false, "Merging and stacked tunnels, with a proven lower bound")
             }
@@ -85,6 +96,12 @@ impl Problem<'_> {
                 Some(needed) if needed > self.depth => Err(Error::TooShallow { method, needed }),
                 _ => self.bind(steps().map(cuts::stripped), 0),
             },
+            Method::MostProfitableTunnel if self.depth == 1 => {
+                Err(Error::TooShallow { method, needed: 2 })
+            }
+            Method::MostProfitableTunnel => {
+                self.bind(most_profitable_tunnel::cuts(self).into_iter(), 0)
+            }
             // With one label a packet, every distinct rest of a route needs its own.
             Method::Best | Method::Exact if self.depth == 1 => {
                 let merged = self.solve(Method::Merge, effort)?;

@@ -12,6 +12,7 @@ mod layout;
 mod ledger;
 mod meaning;
 mod method;
+mod published;
 mod recover;
 mod table;
 mod walker;
