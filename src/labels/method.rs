@@ -3,7 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::cuts::{self, Cuts};
-use super::published::most_profitable_tunnel;
+use super::published::{
+    decompose_and_match, fewest_trees, longest_segment, merging_trees, most_congested_space,
+    most_profitable_tunnel,
+};
 use super::{Assignment, Effort, Error, Problem, best, binder, exact};
 use crate::network::NodeId;
 
@@ -15,10 +18,20 @@ pub enum Method {
     None,
     /// LSPs on one and the same route share their labels.
     Aggregate,
+    /// Multipoint-to-point trees, by Bhatnagar's merging algorithm.
+    Trees,
+    /// The fewest multipoint-to-point trees, by Saito's integer program.
+    TreesExact,
     /// Full label merging: LSPs share a label wherever the rest of their routes agree.
     Merge,
+    /// Longest Segment First: tunnels, greedily by their length.
+    LongestSegment,
+    /// Most Congested Space First: tunnels, greedily by the size of the table where they end.
+    MostCongestedSpace,
     /// Most Profitable Tunnel First: merged tunnels, greedily by the labels that they save.
     MostProfitableTunnel,
+    /// Decompose and Match: merged tunnels, by an integer program where that is small enough.
+    DecomposeAndMatch,
     /// Merging and stacked tunnels, optimised together, with a proven lower bound.
     #[default]
     Best,
@@ -43,8 +56,13 @@ impl Method {
     pub(crate) const ALL: &[Self] = &[
         Self::None,
         Self::Aggregate,
+        Self::Trees,
+        Self::TreesExact,
         Self::Merge,
+        Self::LongestSegment,
+        Self::MostCongestedSpace,
         Self::MostProfitableTunnel,
+        Self::DecomposeAndMatch,
         Self::Best,
         Self::Exact,
         Self::Strip,
@@ -59,8 +77,15 @@ impl Method {
         let (name, deepest, uses_solver, help) = match self {
             Self::None => ("none", Some(1), false, "A label for each hop of each LSP"),
             Self::Aggregate => ("aggregate", Some(1), false, "LSPs on the same route share labels"),
+            Self::Trees => ("trees", Some(1), false, "Bhatnagar's multipoint-to-point trees"),
+            Self::TreesExact => {
+                ("trees-exact", Some(1), true, "The fewest trees, by Saito's integer program")
+            }
             Self::Merge => ("merge", Some(1), false, "Full label merging"),
+            Self::LongestSegment => ("lsf", Some(2), false, "Longest Segment First"),
+            Self::MostCongestedSpace => ("mcsf", Some(2), false, "Most Congested Space First"),
             Self::MostProfitableTunnel => ("mptf", Some(2), false, "Most Profitable Tunnel First"),
+            Self::DecomposeAndMatch => ("dm", Some(2), true, "Decompose and Match"),
             Self::Best => {
                 ("best", None, false, "Merging and stacked tunnels, with a proven lower bound")
             }
@@ -78,6 +103,7 @@ impl Method {
 impl Problem<'_> {
     pub fn solve(&self, method: Method, effort: &Effort) -> Result<Assignment, Error> {
         let steps = || self.routes.iter().map(|route| self.steps(route));
+        let bind = |cuts: Vec<Cuts>| self.bind(cuts.into_iter(), 0);
         match method {
             Method::None => {
                 self.bind(steps().zip(0..).map(|(steps, group)| cuts::flat(steps, group)), 0)
@@ -96,12 +122,20 @@ impl Problem<'_> {
                 Some(needed) if needed > self.depth => Err(Error::TooShallow { method, needed }),
                 _ => self.bind(steps().map(cuts::stripped), 0),
             },
-            Method::MostProfitableTunnel if self.depth == 1 => {
+            Method::Trees => bind(merging_trees::cuts(self)),
+            Method::TreesExact => bind(fewest_trees::cuts(self, effort)?),
+            Method::LongestSegment
+            | Method::MostCongestedSpace
+            | Method::MostProfitableTunnel
+            | Method::DecomposeAndMatch
+                if self.depth == 1 =>
+            {
                 Err(Error::TooShallow { method, needed: 2 })
             }
-            Method::MostProfitableTunnel => {
-                self.bind(most_profitable_tunnel::cuts(self).into_iter(), 0)
-            }
+            Method::LongestSegment => bind(longest_segment::cuts(self)),
+            Method::MostCongestedSpace => bind(most_congested_space::cuts(self)),
+            Method::MostProfitableTunnel => bind(most_profitable_tunnel::cuts(self)),
+            Method::DecomposeAndMatch => bind(decompose_and_match::cuts(self, effort)?),
             // With one label a packet, every distinct rest of a route needs its own.
             Method::Best | Method::Exact if self.depth == 1 => {
                 let merged = self.solve(Method::Merge, effort)?;

@@ -44,7 +44,7 @@ pub(super) struct Sharers {
 pub(super) struct Tunnel {
     pub worth: usize,
     /// The arcs that its labels send on, last first.
-    steps: Vec<ArcId>,
+    pub steps: Vec<ArcId>,
 }
 
 /// Whether a tunnel may lead into an earlier one.
@@ -150,6 +150,11 @@ impl<'a> Cover<'a> {
     pub fn stack(&mut self, Arrival { lsp, end }: Arrival, length: usize) {
         self.roles[lsp][end - length..end].fill(Role::Inside { end: end as u32 });
         self.roles[lsp][end] = Role::Receiving;
+    }
+
+    /// Takes an LSP out of every tunnel.
+    pub fn clear(&mut self, lsp: usize) {
+        self.roles[lsp].fill(Role::Free);
     }
 
     /// Keeps an LSP out of later tunnels at `position`, if its route is that long.

@@ -6,6 +6,11 @@
 //! On a line graph, whose routers are links, the two are the same.
 
 mod cover;
+pub(super) mod decompose_and_match;
+pub(super) mod fewest_trees;
+pub(super) mod longest_segment;
+pub(super) mod merging_trees;
+pub(super) mod most_congested_space;
 pub(super) mod most_profitable_tunnel;
 
 use indexmap::IndexSet;
@@ -19,3 +24,6 @@ fn distinct<'a>(routes: &[&'a [ArcId]]) -> (Vec<&'a [ArcId]>, Vec<usize>) {
     let positions = routes.iter().map(|&route| paths.insert_full(route).0).collect();
     (paths.into_iter().collect(), positions)
 }
+
+#[cfg(test)]
+mod tests;
