@@ -19,9 +19,6 @@ use crate::labels::{Effort, Problem};
 use crate::network::{ArcId, Topology};
 use crate::solver::{self, Program, Sense, Variable};
 
-/// Matching has many equally good answers, so a solver manages less of it than of other models.
-const MOST_ROWS: usize = solver::MOST_ROWS / 4;
-
 pub(in crate::labels) fn cuts(
     problem: &Problem,
     effort: &Effort,
@@ -160,9 +157,6 @@ impl Matching {
         }
         for claims in claims.into_values().filter(|claims| claims.len() > 1) {
             program.require(claims.into_iter().map(|claim| (claim, 1.0)), Sense::AtMost, 1.0);
-        }
-        if program.rows() > MOST_ROWS {
-            return Err(solver::Error::TooLarge);
         }
         Ok(Self { program, stacked })
     }

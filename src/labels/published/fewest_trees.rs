@@ -14,6 +14,11 @@ use crate::labels::{Effort, Problem};
 use crate::network::{ArcId, NodeId, Topology};
 use crate::solver::{self, Program, Sense, Variable};
 
+/// To one egress. Every pair of them is compared.
+const MOST_PATHS: usize = 2_000;
+/// How many paths to grow a set of rivals from.
+const SEEDS: usize = 64;
+
 pub(in crate::labels) fn cuts(
     problem: &Problem,
     effort: &Effort,
@@ -50,7 +55,7 @@ fn improve<'a>(
     if known <= 2 {
         return Ok(None);
     }
-    if paths.len() > solver::MOST_ROWS {
+    if paths.len() > MOST_PATHS {
         return Err(solver::Error::TooLarge);
     }
     let Reduction { rivals, others, easy } = Reduction::new(topology, paths);
@@ -77,30 +82,38 @@ struct Reduction<'a> {
 impl<'a> Reduction<'a> {
     fn new(topology: &Topology, paths: &[&'a [ArcId]]) -> Self {
         let trees: Vec<Tree> = paths.iter().map(|path| Tree::of(topology, path)).collect();
-        let clash = |first: usize, second: usize| !trees[first].agrees_with(&trees[second]);
-        let clashes =
-            |path, among: &[usize]| among.iter().filter(|&&other| clash(path, other)).count();
+        let clash: Vec<Vec<bool>> = trees
+            .iter()
+            .map(|tree| trees.iter().map(|other| !tree.agrees_with(other)).collect())
+            .collect();
+        let clashes = |path: usize, among: &[usize]| {
+            among.iter().filter(|&&other| clash[path][other]).count()
+        };
 
         let all: Vec<usize> = (0..paths.len()).collect();
         let mut others = all.clone();
         others.sort_by_cached_key(|&path| Reverse(clashes(path, &all)));
         let grow = |&seed: &usize| {
-            others.iter().fold(vec![seed], |mut rivals, &path| {
-                if rivals.iter().all(|&rival| clash(path, rival)) {
-                    rivals.push(path);
-                }
-                rivals
-            })
+            let mut left = all.clone();
+            let next = |&last: &usize| {
+                left.retain(|&path| clash[last][path]);
+                left.iter().copied().max_by_key(|&path| clashes(path, &left))
+            };
+            std::iter::successors(Some(seed), next).collect::<Vec<_>>()
         };
-        let rivals = others.iter().map(grow).max_by_key(Vec::len).unwrap_or_default();
+        let rivals = others.iter().take(SEEDS).map(grow).max_by_key(Vec::len).unwrap_or_default();
         others.retain(|path| !rivals.contains(path));
 
         let mut easy = Vec::new();
-        while let Some(position) = others
-            .iter()
-            .rposition(|&path| clashes(path, &rivals) + clashes(path, &others) < rivals.len())
-        {
-            easy.push(others.remove(position));
+        loop {
+            let is_easy =
+                |&path: &usize| clashes(path, &rivals) + clashes(path, &others) < rivals.len();
+            let (found, hard): (Vec<_>, Vec<_>) = others.iter().copied().partition(is_easy);
+            if found.is_empty() {
+                break;
+            }
+            easy.extend(found);
+            others = hard;
         }
         let [rivals, others, easy] =
             [rivals, others, easy].map(|set| set.into_iter().map(|path| paths[path]).collect());

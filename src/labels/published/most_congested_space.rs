@@ -21,8 +21,10 @@ pub(in crate::labels) fn cuts(problem: &Problem) -> Vec<Cuts> {
         entries[topology.head(arc).index()] += 1;
     }
     // Tables and savings only shrink, so a rank in the queue is a bound on the present one.
-    let mut spaces: BinaryHeap<_> =
-        topology.node_ids().map(|node| ((entries[node.index()], usize::MAX), Reverse(node))).collect();
+    let mut spaces: BinaryHeap<_> = topology
+        .node_ids()
+        .map(|node| ((entries[node.index()], usize::MAX), Reverse(node)))
+        .collect();
     while let Some((queued, Reverse(receiver))) = spaces.pop() {
         let saving = |Sharers { joining, .. }| joining - 1;
         let arcs = topology.ports(receiver).iter().map(|port| port.reversed());

@@ -84,8 +84,8 @@ fn climbs() -> impl Strategy<Value = Vec<Vec<u32>>> {
     )
 }
 
-/// The brute-force model (2.3.1), with one possible tunnel for each receiving link. That settles
-/// its `x`, whose equation 2.4 as printed forbids branches to merge.
+/// The brute-force model (2.3.1), link by link, with one possible tunnel for each receiving link.
+/// That settles `x` and `y`, and does without equation 2.4, which as printed lets no branches merge.
 fn brute_force(paths: &[Vec<u32>]) -> usize {
     let links_of = |path: &Vec<u32>| path.windows(2).map(|pair| (pair[0], pair[1])).collect();
     let lsps: Vec<Vec<(u32, u32)>> = paths.iter().map(links_of).collect();
@@ -136,6 +136,13 @@ fn fewest_trees<'a>(paths: &'a [Vec<u32>], forest: &[Vec<&'a [u32]>]) -> usize {
         fits.then(|| fewest_trees(rest, &forest))
     };
     (0..=forest.len()).filter_map(place).min().unwrap()
+}
+
+/// The paths clash in a row, and merging its two ends leaves no room for the middle two.
+#[test]
+fn the_solver_finds_fewer_trees_than_merging_does() {
+    let paths: [&[u32]; 4] = [&[1, 7, 9, 0], &[1, 2, 0], &[2, 3, 0], &[3, 7, 9, 0]];
+    assert_eq!(TREES.map(|method| Case::per_router(&paths).trees(method)), [3, 2]);
 }
 
 /// Figure 2.6, from the tables of entries in 2.2.3.
@@ -226,6 +233,23 @@ proptest! {
     #[test]
     fn matching_agrees_with_the_brute_force_model(paths in climbs()) {
         prop_assert_eq!(Case::per_link(&paths).labels(Method::DecomposeAndMatch), brute_force(&paths));
+    }
+
+    #[test]
+    fn merging_stops_only_when_no_two_trees_agree(mut paths in paths(8, 30)) {
+        paths.iter_mut().for_each(|path| path.push(8));
+        Case::per_router(&paths).with(|problem| {
+            let mut trees: HashMap<u32, Vec<&[u32]>> = HashMap::new();
+            for (path, cuts) in paths.iter().zip(super::merging_trees::cuts(&problem)) {
+                trees.entry(cuts[0].group).or_default().push(path);
+            }
+            for (first, one) in &trees {
+                for (second, other) in &trees {
+                    let agrees = |path: &&[u32]| other.iter().all(|other| merging_index(path, other) > 0);
+                    assert_eq!(one.iter().all(agrees), first == second);
+                }
+            }
+        });
     }
 
     #[test]
