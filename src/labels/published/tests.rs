@@ -153,10 +153,11 @@ fn the_most_congested_space_takes_the_branch_that_saves_three() {
     assert_eq!(Case::per_link(&paths[..3]).labels(Method::MostCongestedSpace), 8 - 3);
     assert_eq!(Case::per_link(&paths).labels(Method::MostCongestedSpace), 14 - 3 - 2);
 
-    // With one table at router 5 the branches compete, and the one through 3 wins.
+    // With one table at router 5 the branches compete, and the one through 3 saves seven. That
+    // leaves a short tunnel from 2 to 4.
     let from_outside: Vec<_> =
         paths.iter().zip(10..).map(|(path, ingress)| [&[ingress], *path].concat()).collect();
-    assert_eq!(Case::per_router(&from_outside).labels(Method::MostCongestedSpace), 19 - 4 - 3);
+    assert_eq!(Case::per_router(&from_outside).labels(Method::MostCongestedSpace), 19 - 7 - 1);
 }
 
 /// Figure 2.5. The text names the ends of each LSP, and the routers between are filled in.
