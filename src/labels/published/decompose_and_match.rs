@@ -142,7 +142,8 @@ impl Matching {
             let Stretch { path, end, length } = stretch;
             let shorter = stacked.last().filter(|(last, _)| (last.path, last.end) == (path, end));
             let added = length - shorter.map_or(0, |(shorter, _)| shorter.length);
-            let is_stacked = program.binary(-((added * paths[path].lsps.len()) as f64));
+            // Once the tunnels are whole, each path packs intervals, where every vertex is whole.
+            let is_stacked = program.real(-((added * paths[path].lsps.len()) as f64), 1.0);
             let is_built = *tunnels.entry(tunnel).or_insert_with(|| program.binary(added as f64));
             program.require([(is_stacked, 1.0), (is_built, -1.0)], Sense::AtMost, 0.0);
             if let Some(&(_, shorter)) = shorter {
