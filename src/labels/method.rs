@@ -8,7 +8,6 @@ use super::published::{
     most_profitable_tunnel,
 };
 use super::{Assignment, Effort, Error, Problem, best, binder, exact};
-use crate::network::NodeId;
 
 /// How labels are shared between LSPs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -141,22 +140,9 @@ impl Problem<'_> {
                 let merged = self.solve(Method::Merge, effort)?;
                 Ok(Assignment { lower_bound: merged.forwarding.tables.len(), ..merged })
             }
-            Method::Best => self.best(effort),
+            Method::Best => best::climb(self, &effort.search),
             Method::Exact => exact::solve(self, effort),
         }
-    }
-
-    fn best(&self, effort: &Effort) -> Result<Assignment, Error> {
-        let topology = self.topology;
-        let heads: Vec<NodeId> = topology.arc_ids().map(|arc| topology.head(arc)).collect();
-        let problem = best::Problem { routes: self.routes, heads: &heads, php: self.php };
-        let best::Solution { cuts, lower_bound } = best::solve(&problem, &effort.search);
-        let cuts = self
-            .routes
-            .iter()
-            .zip(cuts)
-            .map(|(route, ends)| cuts::segmented(self.steps(route), ends));
-        self.bind(cuts, lower_bound)
     }
 
     /// Tables for the cuts of each route, and the better of `lower_bound` and the simplest one:

@@ -16,7 +16,7 @@ use super::{
 };
 
 /// The share by which prices are disturbed, to break ties and to set one dive apart from the next.
-const NOISE: f32 = 0.05;
+pub(super) const NOISE: f32 = 0.05;
 
 /// At the end of a dive a closed item looks `(1 + FINAL_BEND)²` times as dear as an open one.
 const FINAL_BEND: f32 = 3.0;
@@ -42,10 +42,7 @@ impl<'a> Diver<'a> {
         let prices: Vec<f32> = self.model.prices.iter().map(jitter).collect();
         let mut relaxation = Relaxation::new(self.model);
         for elapsed in self.stages() {
-            // The slope of (1 + bend) * level / (1 + bend * level).
-            let bend = FINAL_BEND * elapsed.powi(2);
-            relaxation
-                .reprice(|item, level| prices[item] * (1.0 + bend) / (1.0 + bend * level).powi(2));
+            relaxation.reprice(|item, level| bent(prices[item], level, elapsed));
             relaxation.step();
         }
         self.annealer.anneal(relaxation.rounded(), self.stages(), random)
@@ -64,4 +61,11 @@ impl<'a> Diver<'a> {
     fn stages(&self) -> impl Iterator<Item = f32> {
         self.progress.iterations(self.steps).map(|step| step as f32 / self.steps as f32)
     }
+}
+
+/// What an item at this level seems to cost, when a share of the dive has elapsed.
+pub(super) fn bent(price: f32, level: f32, elapsed: f32) -> f32 {
+    // The slope of (1 + bend) * level / (1 + bend * level).
+    let bend = FINAL_BEND * elapsed.powi(2);
+    price * (1.0 + bend) / (1.0 + bend * level).powi(2)
 }

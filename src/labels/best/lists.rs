@@ -9,13 +9,16 @@ pub(super) struct Lists<T> {
     values: Vec<T>,
 }
 
-impl<T: Copy + Default> Lists<T> {
+impl<T: Copy> Lists<T> {
     pub fn new() -> Self {
         Self { starts: vec![0], values: Vec::new() }
     }
 
     /// Sorts `(list, value)` pairs into `count` lists, keeping their order.
-    pub fn grouped(count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
+    pub fn grouped(count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self
+    where
+        T: Default,
+    {
         let mut starts = vec![0; count + 1];
         pairs.clone().for_each(|(list, _)| starts[list + 1] += 1);
         for list in 0..count {
@@ -56,7 +59,7 @@ impl<T: Copy + Default> Lists<T> {
     }
 }
 
-impl<T: Copy + Default> Index<usize> for Lists<T> {
+impl<T: Copy> Index<usize> for Lists<T> {
     type Output = [T];
 
     fn index(&self, list: usize) -> &[T] {

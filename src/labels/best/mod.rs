@@ -1,20 +1,31 @@
 //! The optimiser behind the method `best`: where to cut each route so that the fewest labels carry
 //! them all, and a proof of how few any cuts could need.
 //!
-//! It never knows label values, tables or the time. `docs/planner.md` explains the method.
+//! This file finds the fewest labels for a stack of two; `ladder` goes on to other depths and goals.
+//! Neither knows the time. `docs/planner.md` explains the method.
 
 mod annealing;
 mod bids;
 mod bound;
+mod climber;
 mod dive;
+mod exchange;
 mod forest;
+mod goal;
+mod ladder;
+#[cfg(test)]
+mod ladder_tests;
+mod layers;
+mod lexicon;
 mod lists;
 mod model;
+mod nesting;
 mod progress;
 mod relaxation;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod tolls;
 mod words;
 
 use std::ops::ControlFlow;
@@ -23,6 +34,7 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
+pub(super) use self::ladder::climb;
 use self::{
     dive::Diver,
     forest::Forest,
@@ -36,7 +48,7 @@ use crate::network::{ArcId, NodeId};
 const WAVE: u64 = 2;
 
 /// The routes to carry.
-pub(crate) struct Problem<'a> {
+struct Problem<'a> {
     /// Each is non-empty and loop-free.
     pub routes: &'a [&'a [ArcId]],
     /// The router each arc leads to, by `ArcId.0`.
@@ -55,7 +67,7 @@ pub(crate) struct Search<'a> {
 }
 
 /// The best cuts found.
-pub(crate) struct Solution {
+struct Solution {
     /// For each route v0..vk, the ascending positions at which its segments end; the last is k.
     pub cuts: Vec<Vec<u32>>,
     /// No cuts need fewer labels than this.
@@ -63,7 +75,7 @@ pub(crate) struct Solution {
 }
 
 /// Cuts the routes, never worse than full merging and alike on any number of threads.
-pub(crate) fn solve(problem: &Problem, search: &Search) -> Solution {
+fn solve(problem: &Problem, search: &Search) -> Solution {
     let forest = Forest::new(problem);
     let model = Model::new(&forest, problem.php);
     let (best, lower_bound) = optimise(&model, search);

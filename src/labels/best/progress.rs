@@ -2,7 +2,14 @@
 //!
 //! Budgets follow from the size of the model and never from a clock, so results repeat.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::{
+    cell::Cell,
+    ops::ControlFlow,
+    sync::{
+        Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
+};
 
 use super::{Search, WAVE, model::Model};
 
@@ -74,5 +81,51 @@ impl<'a> Progress<'a> {
 
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Shows searches that follow one another as one, each with an equal share, and stops them together.
+pub(super) struct Stages<'a> {
+    search: &'a Search<'a>,
+    count: u64,
+    finished: Cell<u64>,
+    stopped: AtomicBool,
+}
+
+impl<'a> Stages<'a> {
+    const TICKS: u64 = 1000;
+
+    pub fn new(search: &'a Search<'a>, count: u64) -> Self {
+        Self { search, count, finished: Cell::new(0), stopped: AtomicBool::new(false) }
+    }
+
+    /// Runs the next stage, unless an earlier one was stopped.
+    pub fn run<T>(&self, stage: impl FnOnce(&Search) -> T) -> Option<T> {
+        let Self { search, count, stopped, .. } = self;
+        let before = self.finished.get() * Self::TICKS;
+        self.skip(1);
+        let watch = |done: u64, total: u64| {
+            let ticks = done.saturating_mul(Self::TICKS) / total.max(1);
+            if stopped.load(Ordering::Relaxed)
+                || (search.watch)(before + ticks, count * Self::TICKS).is_break()
+            {
+                stopped.store(true, Ordering::Relaxed);
+                return ControlFlow::Break(());
+            }
+            ControlFlow::Continue(())
+        };
+        (!self.is_stopped()).then(|| stage(&Search { watch: &watch, ..**search }))
+    }
+
+    pub fn skip(&self, stages: u64) {
+        self.finished.set(self.finished.get() + stages);
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stopped.load(Ordering::Relaxed)
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.search.seed
     }
 }

@@ -1,0 +1,122 @@
+//! The whole of `best`: the fewest labels at a depth of two, and from there one depth after another.
+//!
+//! What is tried at a depth does not depend on the depth asked, and the search for the total runs
+//! whatever the goal. The best of all the tables wins, so asking for more never gives less.
+
+use std::iter;
+
+use super::{
+    Search, Solution,
+    climber::Climber,
+    goal::{Goal, Labels},
+    layers, lexicon,
+    lists::Lists,
+    progress::Stages,
+};
+use crate::{
+    labels::{
+        Assignment, Error, Objective, Problem,
+        cuts::{self, Cuts},
+    },
+    network::{ArcId, NodeId},
+};
+
+/// The best tables found, for a depth of two or more.
+pub(crate) fn climb(problem: &Problem, search: &Search) -> Result<Assignment, Error> {
+    let topology = problem.topology;
+    let steps = || problem.routes.iter().map(|route| problem.steps(route));
+    // Stripping gives every router the least that it could have.
+    if problem.depth > 2 && steps().all(|steps| steps - 1 <= problem.depth) {
+        return problem.bind(steps().map(cuts::stripped), 0);
+    }
+
+    // With delivery as an arc from a router to itself, every problem has penultimate-hop popping.
+    let ends = |end: &dyn Fn(ArcId) -> NodeId| -> Vec<NodeId> {
+        topology.arc_ids().map(end).chain(topology.node_ids()).collect()
+    };
+    let (tails, heads) = (ends(&|arc| topology.tail(arc)), ends(&|arc| topology.head(arc)));
+    let limits = topology.node_ids().map(|node| problem.limit(node)).collect();
+    let levels_tables = problem.objective == Objective::Max;
+    let goal = Goal { tails: &tails, heads: &heads, limits, levels_tables };
+
+    let for_total: u64 = depths(problem.depth).skip(1).map(Climber::stages).sum();
+    let for_goal = if goal.is_plain() { 0 } else { Climber::stages(2) + for_total };
+    let stages = Stages::new(search, 1 + for_total + for_goal);
+    let first = super::Problem { routes: problem.routes, heads: &heads, php: problem.php };
+    let Solution { cuts: ends, lower_bound } =
+        stages.run(|search| super::solve(&first, search)).expect("nothing has stopped yet");
+
+    let spans = iter::zip(steps(), &ends);
+    let spans = spans.map(|(steps, ends)| cuts::segmented(steps, ends.iter().copied()));
+    let mut best = problem.bind(spans, if problem.depth == 2 { lower_bound } else { 0 })?;
+    let only_total_is_left = problem.rank(&best.forwarding.tables)[..2] == [0, 0];
+    if !only_total_is_left {
+        offer(problem, &mut best, steps().map(|steps| cuts::flat(steps, 0)));
+    }
+    if !(stages.is_stopped() || only_total_is_left && problem.depth == 2) {
+        ascend(problem, &goal, &stages, ends, &mut best);
+    }
+    Ok(best)
+}
+
+/// Improves on the plan for a depth of two, whose segments have these ends.
+fn ascend(
+    problem: &Problem,
+    goal: &Goal,
+    stages: &Stages,
+    ends: Vec<Vec<u32>>,
+    best: &mut Assignment,
+) {
+    let words = words(problem);
+    let routes: Vec<&[ArcId]> = words.iter().collect();
+    // The best labels so far by their number alone, and by the goal.
+    let mut fewest = Labels::default();
+    let tunnels = layers::split(&routes, &ends, &mut fewest);
+    layers::merge(&tunnels, &mut fewest);
+    drop(ends);
+    let mut fittest = fewest.clone();
+
+    let climber = Climber::new(&routes, stages);
+    for depth in depths(problem.depth) {
+        // A deeper stack's bound is met only when every router has the least that it could.
+        let is_optimal = depth > 2 && best.forwarding.tables.len() == best.lower_bound;
+        if is_optimal || stages.is_stopped() {
+            break;
+        }
+        if depth > 2 && climber.improve(&mut fewest, depth, &goal.plain()) {
+            offer(problem, best, lexicon::cuts(&routes, &fewest));
+            fittest = goal.better(fittest, fewest.clone());
+        }
+        if goal.is_met_by(&fewest) {
+            stages.skip(if goal.is_plain() { 0 } else { Climber::stages(depth) });
+        } else if climber.improve(&mut fittest, depth, goal) {
+            offer(problem, best, lexicon::cuts(&routes, &fittest));
+        }
+    }
+}
+
+/// Keeps the tables for these cuts if they fit the label space and are better.
+fn offer(problem: &Problem, best: &mut Assignment, cuts: impl Iterator<Item = Cuts>) {
+    if let Ok(found) = problem.bind(cuts, best.lower_bound)
+        && problem.rank(&found.forwarding.tables) < problem.rank(&best.forwarding.tables)
+    {
+        *best = found;
+    }
+}
+
+/// Every depth up to eight, and then a quarter more each time.
+fn depths(deepest: usize) -> impl Iterator<Item = usize> {
+    iter::successors(Some(2), |depth| Some(depth + (depth / 4).max(1)))
+        .take_while(move |&depth| depth <= deepest)
+}
+
+/// The steps of each route. Deliveries are numbered after the arcs.
+fn words(problem: &Problem) -> Lists<ArcId> {
+    let arcs = problem.topology.arc_ids().count() as u32;
+    let mut words = Lists::new();
+    for route in problem.routes {
+        let egress = problem.topology.head(route[route.len() - 1]);
+        words.push(route.iter().copied().chain((!problem.php).then_some(ArcId(arcs + egress.0))));
+    }
+    words
+}
