@@ -52,6 +52,8 @@ pub(super) fn improve<'a>(
     let mut state = State::new(lexicon, goal, depth, &best);
     let mut record = goal.rank(&state.loads);
     let work = (lexicon.runs.values().len() as f64 * WORK_PER_RUN).min(MOST_WORK) * search.effort;
+    // One move on long routes can take the work of many rounds, which then go without.
+    let mut credit = 0.0;
     for round in Progress::new(search, ROUNDS).iterations(ROUNDS) {
         let is_settling = round >= ROUNDS - SETTLING_ROUNDS;
         if round == ROUNDS - SETTLING_ROUNDS && (goal.levels_tables || record[0] > 0) {
@@ -59,8 +61,8 @@ pub(super) fn improve<'a>(
         }
         state.set_fines(record[1], is_settling);
         let odds = HOTTEST * (1.0 - round as f64 / ROUNDS as f64);
-        state.nesting.work = 0;
-        while (state.nesting.work as f64) < work / ROUNDS as f64 && !state.labels.is_empty() {
+        credit += work / ROUNDS as f64 - std::mem::take(&mut state.nesting.work) as f64;
+        while (state.nesting.work as f64) < credit && !state.labels.is_empty() {
             let allowance = iter::repeat_with(|| random.random_bool(odds)).take_while(|&up| up);
             if state.try_move(allowance.count() as i64, random) && goal.rank(&state.loads) < record
             {

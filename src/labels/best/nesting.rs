@@ -54,6 +54,10 @@ impl Nesting {
                 }
                 reaches[end] = reach as u32;
             }
+            // A level that reaches no further than the last is followed by none that does.
+            if reaches == below {
+                return None;
+            }
         }
         (length == 0).then_some(0)
     }
