@@ -189,6 +189,12 @@ fn demands_are_read_as_spreadsheets_save_them() {
         ",path,rate,\n,Köln > Bonn > Metz,1 250.5,\n,Bonn Köln,2e3,\n",
         ",Köln,Bonn,Metz\nKöln,0,,1250.5\nBonn,2000,-,0\n",
         "May\nfrom \\ to;Metz;Köln\nKöln;1250,5\nBonn;;2000\n",
+        "Demands: May\nfrom,to,bw\nKöln,Metz,1250.5\n# checked, twice\nBonn,Köln,2000\nTotal,,3250.5\n",
+        "Demands 2024\n,from,to,kbps\n0,Köln,Metz,1.2505\n1,Bonn,Köln,2.\n",
+        "from,to,bw （kbps）,note\nKöln,Metz,1.2505,\"two\n\"\"lines\"\"\"\nBonn,Köln,2,\n",
+        "from  to    bw\nKöln  Metz  1250.5\nBonn  Köln    2000\n",
+        "kbps,Köln,Metz,Total,Remarks\nKöln,,1.2505,1.2505,new\nBonn,2,,2\nTotal,2,1.2505,3.2505\n",
+        "      Köln  Bonn  Metz\nKöln     0     0  1250.5\nBonn  2000     0  0\n",
         "DEMANDS 3\nlabel src dest bw\nx 0 2 1250.5\ny 1 1 9\nx 1 0 2000\n",
     ];
     for variant in savings(list).into_iter().chain(others.map(Vec::from)) {
@@ -224,10 +230,84 @@ fn doubtful_demands_are_refused_with_line_and_cause() {
         ("Bon,Metz,1\nBonn,Metz,1\n", 1, "neither a header"),
         (",Köln,Bonn,Mets\nKöln,,1,1\n", 1, "unknown node \"Mets\""),
         (",Köln,Bonn\nKöln,,1\nKöln,,2\n", 3, "repeated"),
+        ("from,to,note\nBonn,Metz,\"new\nBonn,Köln,old\n", 2, "never closed"),
+        ("from,to,note\nBonn,Metz,\"new\nBonn,Köln,\"old\"\n", 2, "never closed"),
+        ("\"from,to\nBonn,Metz\n", 1, "never closed"),
+        ("from,to,Traffic 2024\nBonn,Metz,5\n", 2, "call it `bandwidth`"),
+        ("from,to,bw (000)\nBonn,Metz,5\n", 1, "unit"),
+        ("video,Bonn,Metz\n", 1, "neither a header"),
+        ("x     Köln  Bonn\nKöln        5\n", 2, "write 0"),
         ("3\n0 1\n", 1, "announces 3 lightpaths, but 1 follow"),
         ("1\n0 7\n", 2, "no node 7"),
     ] {
         with_demands(text, &[]).0.fails(2, &[&format!("demands.dat:{line}: "), cause]);
+    }
+}
+
+#[test]
+fn nodes_that_are_numbers_do_not_confuse_lists_with_matrices() {
+    let scratch = Scratch::new();
+    let read =
+        |text| convert("3 2\n0 1\n1 2\n", &["--demands", &scratch.write("demands.csv", text)]);
+    for text in [
+        "0,1,2\n1,2,1\n",
+        "0 1 2\n1 2 1\n",
+        "from,to,bw\n0.0,1.0,2\n1.0,2.0,1\n",
+        ",0,1,2\n0,0,2,0\n1,0,0,1\n2,0,0,0\n",
+        "0,1,2\n0,0,2,0\n1,0,0,1\n2,0,0,0\n",
+    ] {
+        let expected = json!([
+            {"name": "0-1", "from": "0", "to": "1", "bandwidth": 2},
+            {"name": "1-2", "from": "1", "to": "2", "bandwidth": 1},
+        ]);
+        assert_eq!(read(text).exits(0).json()["demands"], expected, "{text}");
+    }
+    read("a,z,n\n0,1,2\n9,1,2\n0,1,2\n").fails(2, &["neither a header"]);
+}
+
+#[test]
+fn what_a_table_leaves_out_is_reported() {
+    for (text, note) in [
+        ("from,to,bw\nBonn,Metz,\n", "1 empty bandwidth taken as 0"),
+        ("from,to,bw\n", "no demands"),
+        ("from,to,bw\nBonn,Metz,1\nSum,,1\n", "1 row of totals"),
+        (",Bonn,Metz,Total\nBonn,,1,1\n", "1 column of totals"),
+    ] {
+        with_demands(text, &[]).0.fails(0, &[note]);
+    }
+}
+
+#[test]
+fn a_title_is_not_taken_for_data() {
+    for title in ["Sprint AS 1239", "Name: Sprint"] {
+        let ran = convert(format!("{title}\nA1 B2 1\n"), &[]).exits(0);
+        assert_eq!(ran.json()["nodes"], json!(["A1", "B2"]));
+        ran.fails(0, &["1 title line", "1 arc with no opposite"]);
+    }
+}
+
+#[test]
+fn graphs_are_read_as_their_writers_meant() {
+    let floats = r#"{"graph": {"demands": {"0": {"1": null}}}, "nodes": [{"id": 0.0}, {"id": 1}],
+        "links": [{"source": 0, "target": 1.0}]}"#;
+    let defaults = "<graphml><key id='w' for='edge' attr.name='weight'><default>7</default></key>\
+        <graph><node id='0'/><node id='1'/><edge source='0' target='1'/></graph></graphml>";
+    for (text, metric) in [(floats, 1), (defaults, 7)] {
+        let links = json!([{"endpoints": ["0", "1"], "metric": metric}]);
+        assert_eq!(convert(text, &[]).exits(0).json()["links"], links);
+    }
+}
+
+#[test]
+fn slips_of_typing_and_pasting_are_named() {
+    for (text, cause) in [
+        ("links:\n\t- endpoints: [a, b]\n", "not tabs"),
+        ("version:\u{a0}1\nlinks: []\n", "no-break space"),
+        ("```yaml\nnodes: [a]\n```\n", "Markdown"),
+        ("// May\n{\"nodes\": [\"a\"]}\n", "no comments"),
+        ("graph [ node [ id 0 id 1 ] ]", "`id` is repeated"),
+    ] {
+        convert(text, &[]).fails(2, &[cause]);
     }
 }
 
@@ -265,12 +345,14 @@ fn what_is_past_a_limit_is_refused() {
         (aliases, "aliases"),
         (format!("<graphml>{}", "<a b='/>'><!--</a>-->".repeat(many)), "nesting"),
         ("<!DOCTYPE x [<!ENTITY a 'aa'>]><graphml>&a;</graphml>".into(), "entity"),
+        (format!("<graphml>{}", "<a xmlns:b='c' xmlns:d='e'>".repeat(40)), "namespaces"),
         (format!("graph [ {}", "a [ ".repeat(many)), "nesting"),
         ("999999999999 1\n0 1\n".into(), "at most 100000 nodes"),
         (format!("links: [{{endpoints: [a, {}]}}]", "b".repeat(many)), "at most 1000 bytes"),
     ] {
         convert(text, &[]).fails(2, &[cause]);
     }
+    with_demands(format!("from,to\n{}", "a,".repeat(many)), &[]).0.fails(2, &["200000 cells"]);
     convert("5000 0\n", &["--mesh"]).fails(2, &["at most 2000000 demands"]);
     shimmer(&["convert", "/dev/zero"]).fails(2, &["128 MiB"]);
 }

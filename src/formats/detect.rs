@@ -63,8 +63,7 @@ pub(super) fn network(source: &Source) -> Result<Format, Fault> {
 /// `None` stands for CSV, which has no mark of its own.
 pub(super) fn demands(source: &Source) -> Result<Option<Format>, Fault> {
     Ok(by_opening(source)?.or_else(|| {
-        let mut opening = rows::lines(source.text).take(TITLE_LINES + 1);
-        if opening.any(|line| repetita::heading(line, "demands").is_some()) {
+        if is_repetita_demands(source) {
             return Some(Format::Repetita);
         }
         is_traffic(source).then_some(Format::Rwa)
@@ -73,6 +72,18 @@ pub(super) fn demands(source: &Source) -> Result<Option<Format>, Fault> {
 
 fn is_demands(source: &Source) -> bool {
     matches!(demands(source), Ok(Some(_)))
+}
+
+/// `DEMANDS 2024` may as well be a title, so the line below it must fit too.
+fn is_repetita_demands(source: &Source) -> bool {
+    let mut lines = rows::lines(source.text)
+        .take(TITLE_LINES + 2)
+        .skip_while(|line| repetita::heading(line, "demands").is_none());
+    let fits = |line| {
+        rows::words(line).any(|word| word.eq_ignore_ascii_case("label"))
+            || rows::words(line).count() == 4 && rows::words(line).nth(1).is_some_and(rwa::is_count)
+    };
+    lines.next().is_some() && lines.next().is_none_or(fits)
 }
 
 /// A count, and then rows of two numbers.
@@ -96,17 +107,35 @@ fn by_opening(source: &Source) -> Result<Option<Format>, Fault> {
             )),
         };
     }
+    if start.starts_with("```") {
+        return Err(Fault::near(
+            start,
+            "this is a Markdown fence; remove it, and the one at the end",
+        ));
+    }
+    if start.starts_with("//") && start.contains('{') {
+        return Err(Fault::near(start, "JSON has no comments, and YAML's start with #"));
+    }
     if start.starts_with('{') {
         return Ok(Some(if is_node_link(start) { Format::NodeLink } else { Format::Network }));
     }
+    // A title may well read `Name: Abilene` or `Demands: May`.
+    let is_yaml = rows::lines(start).take(TITLE_LINES + 1).any(network_file::is_opening)
+        && rows::lines(start).any(opens_collection);
     let mut opening = rows::lines(start).take(TITLE_LINES + 1);
     Ok(opening.find_map(|line| match line {
-        _ if network_file::is_opening(line) => Some(Format::Network),
+        _ if is_yaml && network_file::is_opening(line) => Some(Format::Network),
         _ if sndlib::is_opening(line) => Some(Format::Sndlib),
         _ if repetita::heading(line, "nodes").is_some() => Some(Format::Repetita),
         _ if is_gml(line) => Some(Format::Gml),
         _ => None,
     }))
+}
+
+fn opens_collection(line: &str) -> bool {
+    line.split_once(':').is_some_and(|(_, value)| {
+        matches!(value.trim_start().bytes().next(), None | Some(b'[' | b'{' | b'#' | b'&' | b'!'))
+    }) && network_file::is_opening(line)
 }
 
 fn is_gml(line: &str) -> bool {
@@ -124,12 +153,19 @@ fn is_node_link(text: &str) -> bool {
         graph: Option<IgnoredAny>,
     }
     let lower = text.to_ascii_lowercase();
-    let has = |key: &str| lower.contains(&format!("\"{key}\""));
+    let has = |key: &str| {
+        lower.split(&format!("\"{key}\"")).skip(1).any(|rest| rest.trim_start().starts_with(':'))
+    };
     let has_own_keys = || {
         serde_json::from_str(text)
             .is_ok_and(|Keys { edges, multigraph, graph }| edges.or(multigraph).or(graph).is_some())
     };
+    // Only the network file has its nodes in a map, where their names are keys.
+    let maps_nodes = lower.split_once("\"nodes\"").is_some_and(|(_, rest)| {
+        rest.trim_start().trim_start_matches(':').trim_start().starts_with('{')
+    });
     !has("endpoints")
+        && !maps_nodes
         && (has("source") && has("target")
             || (has("edges") || has("graph") || has("multigraph")) && has_own_keys())
 }

@@ -40,7 +40,7 @@ fn node<'a>(tokens: &mut Tokens<'a>, at: &'a str) -> Result<Vertex<'a>, Fault> {
     let (mut vertex, mut id) = (Vertex { at, ..Vertex::default() }, None);
     tokens.each(at, 1, &mut |key, value, depth| {
         if depth == 1 && is_any(key, &["id"]) {
-            id = Some(value);
+            set_once(&mut id, key, value)?;
         } else if depth == 1 || is_any(key, &["x", "y"]) {
             vertex.set(key, value).near(key)?;
         }
@@ -54,7 +54,7 @@ fn edge<'a>(tokens: &mut Tokens<'a>, at: &'a str) -> Result<Edge<'a>, Fault> {
     tokens.each(at, 1, &mut |key, value, depth| {
         match ["source", "target"].iter().position(|end| end.eq_ignore_ascii_case(key)) {
             _ if depth > 1 => {}
-            Some(end) => ends[end] = Some(value),
+            Some(end) => set_once(&mut ends[end], key, value)?,
             None => edge.set(key, &value).near(key)?,
         }
         Ok(())
@@ -63,6 +63,14 @@ fn edge<'a>(tokens: &mut Tokens<'a>, at: &'a str) -> Result<Edge<'a>, Fault> {
         return Err(Fault::near(at, "an edge needs a `source` and a `target`"));
     };
     Ok(Edge { ends: [source, target], ..edge })
+}
+
+/// A second value would replace the first, and so lose a node or an edge.
+fn set_once<T>(slot: &mut Option<T>, key: &str, value: T) -> Result<(), Fault> {
+    match slot.replace(value) {
+        Some(_) => Err(Fault::near(key, format!("`{key}` is repeated"))),
+        None => Ok(()),
+    }
 }
 
 enum Value<'a> {

@@ -6,7 +6,7 @@ use super::fault::Near;
 use super::import::{Edge, Graph, Vertex, is_any};
 use super::xml::{self, Element};
 use super::{Fault, Notes, Source};
-use crate::network::Network;
+use crate::network::{Network, check_name};
 
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
     let document = xml::parse(source.text)?;
@@ -18,6 +18,16 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
     let are_directed =
         top.attribute("edgedefault").is_some_and(|default| is_any(default, &["directed"]));
 
+    let (mut usual_vertex, mut usual_edge) = (Vertex::default(), Edge::default());
+    for (key, default) in defaults(root, "node") {
+        usual_vertex.set(key, default.text().into()).near(default.at())?;
+    }
+    for (key, default) in defaults(root, "edge") {
+        usual_edge.set(key, default.text()).near(default.at())?;
+    }
+    let usual_label = usual_vertex.label.take();
+    usual_label.as_deref().map_or(Ok(()), check_name).near(root.at())?;
+
     let mut graph = Graph::default();
     for node in top.children("node") {
         if let Some(inner) = node.child("graph") {
@@ -27,17 +37,18 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
             ));
         }
         let mut vertex =
-            Vertex { at: node.at(), id: node.require("id")?.into(), ..Vertex::default() };
+            Vertex { at: node.at(), id: node.require("id")?.into(), ..usual_vertex.clone() };
         for (key, data) in keys.values(node) {
             vertex.set(key, data.text().into()).near(data.at())?;
         }
+        vertex.label = vertex.label.or_else(|| usual_label.clone());
         graph.add_vertex(vertex)?;
     }
     for element in top.children("edge") {
         let is_directed =
             element.attribute("directed").map_or(are_directed, |flag| is_any(flag, &["true", "1"]));
         let ends = [element.require("source")?.into(), element.require("target")?.into()];
-        let mut edge = Edge { at: element.at(), ends, is_directed, ..Edge::default() };
+        let mut edge = Edge { at: element.at(), ends, is_directed, ..usual_edge.clone() };
         for (key, data) in keys.values(element) {
             edge.set(key, data.text()).near(data.at())?;
         }
@@ -46,39 +57,26 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
     graph.build(source, notes)
 }
 
-/// What each `<data>` key is called, and the defaults that some have.
-struct Keys<'a> {
-    names: FxHashMap<&'a str, &'a str>,
-    /// For which elements, under which name, and what.
-    defaults: Vec<(&'a str, &'a str, Element<'a>)>,
+/// The name and the `<default>` of each key that has one for elements of that `kind`.
+fn defaults<'a>(root: Element<'a>, kind: &str) -> impl Iterator<Item = (&'a str, Element<'a>)> {
+    root.children("key")
+        .filter(move |key| key.attribute("for").is_none_or(|scope| is_any(scope, &["all", kind])))
+        .filter_map(|key| Some((key.attribute("attr.name")?, key.child("default")?)))
 }
 
-impl<'a> Keys<'a> {
-    /// Each applies to every element, so their number multiplies the work.
-    const MOST_DEFAULTS: usize = 256;
+/// What each `<data>` key is called.
+struct Keys<'a>(FxHashMap<&'a str, &'a str>);
 
+impl<'a> Keys<'a> {
     fn new(root: Element<'a>) -> Self {
-        let named =
-            || root.children("key").filter_map(|key| Some((key, key.attribute("attr.name")?)));
-        let defaults = named().filter_map(|(key, name)| {
-            Some((key.attribute("for").unwrap_or("all"), name, key.child("default")?))
-        });
-        Self {
-            names: named().filter_map(|(key, name)| Some((key.attribute("id")?, name))).collect(),
-            defaults: defaults.take(Self::MOST_DEFAULTS).collect(),
-        }
+        let keys = root.children("key");
+        Self(keys.filter_map(|key| key.attribute("id").zip(key.attribute("attr.name"))).collect())
     }
 
-    /// The defaults first, so that an element's own values override them.
     fn values(&self, element: Element<'a>) -> impl Iterator<Item = (&'a str, Element<'a>)> {
-        let defaults = self
-            .defaults
-            .iter()
-            .filter(move |(scope, ..)| is_any(scope, &["all", element.0.tag_name().name()]));
-        let own = element.children("data").filter_map(|data| {
+        element.children("data").filter_map(|data| {
             let key = data.attribute("key")?;
-            Some((self.names.get(key).copied().unwrap_or(key), data))
-        });
-        defaults.map(|&(_, name, default)| (name, default)).chain(own)
+            Some((self.0.get(key).copied().unwrap_or(key), data))
+        })
     }
 }

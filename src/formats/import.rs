@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::fault::Near;
+use super::text::composed;
 use super::{Fault, Notes, Source, number};
 use crate::network::{
     Bandwidth, Demand, Invalid, Link, MOST_LINKS, MOST_NODES, Metric, Network, Node, NodeId,
@@ -14,7 +15,7 @@ use crate::network::{
 };
 
 /// A node as another format has it. `at` is its place in the text, here and below.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Vertex<'a> {
     pub at: &'a str,
     /// What its links call it.
@@ -25,7 +26,7 @@ pub(super) struct Vertex<'a> {
     pub y: Option<f64>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Edge<'a> {
     pub at: &'a str,
     pub ends: [Cow<'a, str>; 2],
@@ -215,6 +216,11 @@ impl<'a> Graph<'a> {
 
 /// A label as a name: trimmed, and on one line.
 fn tidy<'a>(label: &'a str, notes: &mut Notes) -> Cow<'a, str> {
+    if let Cow::Owned(changed) = composed(label)
+        && changed != label
+    {
+        return tidy(&changed, notes).into_owned().into();
+    }
     if !label.trim().contains(char::is_control) {
         return label.trim().into();
     }

@@ -39,6 +39,10 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
     // From each source's id, to each target's id, to a bandwidth.
     demands.unwrap_or(Json("{}")).entries(|from, row| {
         row.entries(|to, cell| {
+            if cell.0 == "null" {
+                notes.add(1, "null{s} taken as no demand");
+                return Ok(());
+            }
             let plain = Demand::between(graph.find(row.0, from)?, graph.find(cell.0, to)?);
             let bandwidth = number::parse(&cell.text()).near(cell.0)?;
             import::add_demand(&mut network, cell.0, Demand { bandwidth, ..plain }, notes)
@@ -51,7 +55,7 @@ fn vertex(node: Json) -> Result<Vertex, Fault> {
     let (mut vertex, mut id) = (Vertex { at: node.0, ..Vertex::default() }, None);
     node.entries(|key, value| match key {
         _ if is_any(key, &["id"]) => {
-            id = Some(value.text());
+            id = Some(value.id());
             Ok(())
         }
         _ if is_any(key, &["pos"]) && value.0.starts_with('[') => {
@@ -70,7 +74,7 @@ fn edge(link: Json) -> Result<Edge, Fault> {
     let (mut edge, mut ends) = (Edge { at: link.0, ..Edge::default() }, [None, None]);
     link.entries(|key, value| {
         match ["source", "target"].iter().position(|end| end.eq_ignore_ascii_case(key)) {
-            Some(end) => ends[end] = Some(value.text()),
+            Some(end) => ends[end] = Some(value.id()),
             None => edge.set(key, &value.text()).near(value.0)?,
         }
         Ok(())
@@ -94,6 +98,11 @@ impl<'a> Json<'a> {
             [b'[', ..] => self.0.split_whitespace().collect::<String>().into(),
             _ => self.0.into(),
         }
+    }
+
+    /// To Python, `1.0` and `1` are the same node.
+    fn id(self) -> Cow<'a, str> {
+        self.0.strip_suffix(".0").map_or_else(|| self.text(), Cow::Borrowed)
     }
 
     fn items(self, mut visit: impl FnMut(Self) -> Result<(), Fault>) -> Result<(), Fault> {

@@ -20,7 +20,7 @@ pub(super) fn read(
     notes: &mut Notes,
 ) -> Result<Network, Fault> {
     // A first line with three words is a row, however wrong, and not a title.
-    let lines = rows::below_title(
+    let mut lines = rows::below_title(
         source.text,
         |line| {
             rows::exactly::<3>(line)
@@ -28,6 +28,10 @@ pub(super) fn read(
         },
         notes,
     );
+    if opens_with_title(lines.clone()) {
+        notes.add(1, rows::TITLE_NOTE);
+        lines.next();
+    }
     let arcs = lines.map(|line| {
         let [from, to, weight] = rows::fields(line, "FROM TO WEIGHT")?;
         Ok(([from, to], number::parse(weight).near(line)?))
@@ -45,7 +49,20 @@ pub(super) fn read(
     } else {
         arcs.into_iter().try_for_each(|arc| add_arc(&mut graph, arc?))?;
     }
-    graph.build(source, notes)
+    let network = graph.build(source, notes)?;
+    let one_way = network.topology.links().iter().filter(|link| link.directed).count();
+    notes.add(one_way, "arc{s} with no opposite kept as one-way");
+    Ok(network)
+}
+
+/// `Sprint AS 1239` has the form of an arc, but its words are neither numbered nor met again.
+fn opens_with_title<'a>(lines: impl Iterator<Item = &'a str> + Clone) -> bool {
+    let mut arcs = lines.map(|line| rows::words(line).take(2));
+    let Some(first) = arcs.next().map(Vec::from_iter) else { return false };
+    let is_numbered = |router: &str| router.ends_with(|letter: char| letter.is_ascii_digit());
+    !first.iter().copied().any(is_numbered)
+        && arcs.clone().next().is_some_and(|mut second| second.all(is_numbered))
+        && !arcs.flatten().any(|router| first.contains(&router))
 }
 
 type Arc<'a> = ([&'a str; 2], Metric);

@@ -4,15 +4,26 @@ use super::{Fault, Notes};
 
 /// The lines that say something, trimmed.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = &str> + Clone {
-    text.lines()
-        .map(str::trim)
-        .filter(|line| !line.starts_with('#') && words(line).next().is_some())
+    let says_something = |line: &&str| !line.starts_with('#') && !line.chars().all(parts_words);
+    text.lines().map(str::trim).filter(says_something)
+}
+
+pub(super) fn words(mut line: &str) -> impl Iterator<Item = &str> + Clone {
+    std::iter::from_fn(move || {
+        line = line.trim_start_matches(parts_words);
+        // Most words are ASCII to their end, which is then found without decoding them.
+        let plain =
+            line.bytes().take_while(|&byte| byte.is_ascii_graphic() && byte != b';').count();
+        let length = line[plain..].find(parts_words).map_or(line.len(), |more| plain + more);
+        let word;
+        (word, line) = line.split_at(length);
+        (!word.is_empty()).then_some(word)
+    })
 }
 
 /// Semicolons part words too, as in a file that has been through a spreadsheet.
-pub(super) fn words(line: &str) -> impl Iterator<Item = &str> + Clone {
-    line.split(|letter: char| letter.is_whitespace() || letter == ';')
-        .filter(|word| !word.is_empty())
+fn parts_words(letter: char) -> bool {
+    letter.is_whitespace() || letter == ';'
 }
 
 /// The words of `line`, if there are exactly `N`.

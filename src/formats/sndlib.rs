@@ -7,6 +7,7 @@ use std::borrow::Cow;
 
 use super::fault::Near;
 use super::import::{self, Edge, Graph, Vertex, is_any};
+use super::text::composed;
 use super::{Fault, Notes, Source, number, rows};
 use crate::network::{Bandwidth, Demand, MOST_DEMANDS, Network, within_limit};
 
@@ -148,7 +149,7 @@ impl<'a> Instance<'a> {
             import::add_demand(
                 &mut network,
                 at,
-                Demand { name: name.into(), bandwidth, max_hops, ..plain },
+                Demand { name: composed(name).into(), bandwidth, max_hops, ..plain },
                 notes,
             )?;
         }

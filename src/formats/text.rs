@@ -1,6 +1,8 @@
 //! Bytes as people save them, to the one kind of text that every reader expects: UTF-8 in composed
 //! form, with no byte-order mark and with `\n` between lines.
 
+use std::borrow::Cow;
+
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
@@ -34,12 +36,8 @@ pub(super) fn decode(
     if text.contains('\r') {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
-    if !text.is_ascii() {
-        // Files that were joined have a mark in the middle too.
-        text.retain(|letter| letter != '\u{feff}');
-        if is_nfc_quick(text.chars()) != IsNormalized::Yes {
-            text = text.nfc().collect();
-        }
+    if let Cow::Owned(changed) = composed(&text) {
+        text = changed;
     }
     match text.find('\0') {
         Some(offset) => Err(Fault::at(
@@ -49,6 +47,17 @@ pub(super) fn decode(
         None if text.trim().is_empty() => Err(Fault::at(1, "the file is empty")),
         None => Ok(text),
     }
+}
+
+/// `text` in composed form, and without the byte-order marks that joined files have in the middle.
+/// Whatever undoes escapes needs this again.
+pub(super) fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii()
+        || !text.contains('\u{feff}') && is_nfc_quick(text.chars()) == IsNormalized::Yes
+    {
+        return text.into();
+    }
+    text.chars().filter(|&letter| letter != '\u{feff}').nfc().collect()
 }
 
 fn utf_32(bytes: &[u8]) -> Option<Result<String, Fault>> {

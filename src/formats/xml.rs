@@ -7,6 +7,7 @@ use super::fault::line_after;
 
 const DEEPEST: usize = 64;
 const MOST_ATTRIBUTES: usize = 256;
+const MOST_NAMESPACES: usize = 64;
 const MOST_PARTS: u32 = 8_000_000;
 
 pub(super) fn parse(text: &str) -> Result<Document<'_>, Fault> {
@@ -35,26 +36,34 @@ pub(super) fn parse(text: &str) -> Result<Document<'_>, Fault> {
     })
 }
 
-/// The parser recurses for each level, and compares each attribute with all before it.
+/// The parser recurses for each level, and compares each attribute and namespace with all before it.
 fn check_limits(text: &str) -> Result<(), Fault> {
-    if let Some(offset) = text.find("<!ENTITY") {
+    // `contains` is vectorised, and `find` is not.
+    if text.contains("<!ENTITY")
+        && let Some(offset) = text.find("<!ENTITY")
+    {
         return Err(Fault::near(
             &text[offset..],
             "entity declarations are refused, as they can expand without limit",
         ));
     }
-    let mut depth = 0usize;
+    // For each open element, how many namespaces are declared on it and around it.
+    let mut open = Vec::new();
     for (tag, attributes) in tags(text) {
-        match tag.as_bytes() {
-            [_, b'/', ..] => depth = depth.saturating_sub(1),
-            [.., b'/', b'>'] => {}
-            _ => depth += 1,
+        let mut namespaces = open.last().copied().unwrap_or(0);
+        if tag.contains("xmlns") {
+            namespaces += tag.matches("xmlns").count();
         }
-        if depth > DEEPEST || attributes > MOST_ATTRIBUTES {
+        match tag.as_bytes() {
+            [_, b'/', ..] => _ = open.pop(),
+            [.., b'/', b'>'] => {}
+            _ => open.push(namespaces),
+        }
+        if open.len() > DEEPEST || attributes > MOST_ATTRIBUTES || namespaces > MOST_NAMESPACES {
             return Err(Fault::near(
                 tag,
                 format!(
-                    "this is over the limit of {DEEPEST} levels of nesting or {MOST_ATTRIBUTES} attributes"
+                    "this is over the limit of {DEEPEST} levels of nesting, {MOST_ATTRIBUTES} attributes or {MOST_NAMESPACES} namespaces"
                 ),
             ));
         }

@@ -14,10 +14,24 @@ pub(super) fn parse<'de, S: DeserializeSeed<'de>>(
     check_limits(text)?;
     seed.deserialize(serde_yaml::Deserializer::from_str(text)).map_err(|error| {
         match error.location() {
-            Some(place) => Fault::from_parser(&error.to_string(), place.line(), place.column()),
-            None => Fault::new(error.to_string()),
+            Some(place) => {
+                let hint = text.lines().nth(place.line().saturating_sub(1)).map_or("", hint);
+                Fault::from_parser(&format!("{error}{hint}"), place.line(), place.column())
+            }
+            None => Fault::at(1, error.to_string()),
         }
     })
+}
+
+/// What is wrong with a line that looks right.
+fn hint(line: &str) -> &'static str {
+    if line.trim_start_matches(' ').starts_with('\t') {
+        "; YAML is indented with spaces, not tabs"
+    } else if line.contains('\u{a0}') {
+        "; this line has a no-break space, which YAML does not take for a space"
+    } else {
+        ""
+    }
 }
 
 /// The parser holds an event for every mark before it hands over any, and takes time in the square

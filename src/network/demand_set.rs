@@ -8,7 +8,9 @@ use ipnet::IpNet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::demand::BACKUP;
-use super::{Demand, Invalid, MOST_DEMANDS, NodeId, Topology, check_name, within_limit};
+use super::{
+    Demand, Invalid, LONGEST_NAME, MOST_DEMANDS, NodeId, Topology, check_name, within_limit,
+};
 
 /// Demands in the order given, with no name repeated and no prefix claimed twice at an ingress.
 #[derive(Clone, Debug, Default)]
@@ -21,7 +23,6 @@ pub(crate) struct DemandSet {
 
 impl DemandSet {
     pub fn insert(&mut self, mut demand: Demand, topology: &Topology) -> Result<&Demand, Invalid> {
-        within_limit(self.demands.len() + 1, MOST_DEMANDS, "demands")?;
         if demand.name.is_empty() {
             let ends = format!("{}-{}", topology.name_of(demand.from), topology.name_of(demand.to));
             demand.name = self.unused_name(ends);
@@ -29,6 +30,12 @@ impl DemandSet {
             let cause = format!("the demand name {:?} is repeated", demand.name);
             return Err(Invalid::new(cause).about("name"));
         }
+        self.insert_unique(demand, topology)
+    }
+
+    /// No other demand has the name of `demand`.
+    fn insert_unique(&mut self, demand: Demand, topology: &Topology) -> Result<&Demand, Invalid> {
+        within_limit(self.demands.len() + 1, MOST_DEMANDS, "demands")?;
         let protected = demand.name.strip_suffix(BACKUP).and_then(|name| self.get(name));
         if protected.is_some_and(|other| other.protect)
             || demand.protect && self.get(&demand.backup_name()).is_some()
@@ -36,9 +43,11 @@ impl DemandSet {
             let cause = format!("{:?} clashes with the name of a backup", demand.name);
             return Err(Invalid::new(cause).about("name"));
         }
-        self.check_claims(&demand, topology)?;
-        let claims = demand.prefixes.iter().map(|&prefix| (demand.from, prefix));
-        self.claims.extend(claims.map(|claim| (claim, demand.name.clone())));
+        if !demand.prefixes.is_empty() {
+            self.check_claims(&demand, topology)?;
+            let claims = demand.prefixes.iter().map(|&prefix| (demand.from, prefix));
+            self.claims.extend(claims.map(|claim| (claim, demand.name.clone())));
+        }
         let (position, _) = self.demands.insert_full(ByName(demand));
         Ok(&self.demands[position].0)
     }
@@ -49,14 +58,15 @@ impl DemandSet {
         mut demand: Demand,
         topology: &Topology,
     ) -> Result<bool, Invalid> {
-        if !demand.name.is_empty() {
-            check_name(&demand.name)?;
+        if demand.name.is_empty() {
+            return self.insert(demand, topology).map(|_| false);
         }
+        check_name(&demand.name)?;
         let is_repeated = self.demands.contains(&*demand.name);
         if is_repeated {
             demand.name = self.unused_name(demand.name);
         }
-        self.insert(demand, topology).map(|_| is_repeated)
+        self.insert_unique(demand, topology).map(|_| is_repeated)
     }
 
     pub fn reserve(&mut self, more: usize) {
@@ -91,7 +101,11 @@ impl DemandSet {
         Ok(())
     }
 
-    fn unused_name(&mut self, stem: String) -> String {
+    fn unused_name(&mut self, mut stem: String) -> String {
+        // With its number, it must still be a name that a file may hold.
+        while stem.len() > LONGEST_NAME - ".2000000".len() {
+            stem.pop();
+        }
         let mut name = stem.clone();
         while self.demands.contains(&*name) {
             let repeat = self.repeats.entry(stem.clone()).or_insert(1);

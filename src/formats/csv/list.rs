@@ -3,11 +3,11 @@
 use rustc_hash::FxHashSet;
 
 use super::sheet::Row;
-use super::{Names, Reader};
+use super::{Names, Reader, is_unit, rate_in};
 use crate::formats::fault::Near;
 use crate::formats::network_file::{flag, whole_number};
 use crate::formats::{Fault, import};
-use crate::network::{Bandwidth, Demand, DemandSpec, Invalid, parse_prefix};
+use crate::network::{Demand, DemandSpec, Invalid, parse_prefix};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
@@ -59,15 +59,22 @@ impl Columns {
                 }
                 Some((column, unit)) => {
                     columns.known.push((column, position));
-                    if column == Column::Bandwidth
-                        && format!("1{unit}").parse::<Bandwidth>().is_err()
-                    {
+                    if !is_unit(unit) {
                         doubt = Some(format!("the unit in {heading:?} is not one such as Mbps"));
                     }
                     columns.unit.push_str(unit);
                 }
                 None => columns.ignored.push((position, heading.to_owned())),
             }
+        }
+        // A lone unit heads the bandwidths, unless another column does.
+        let rate = row.filled().find(|&(_, heading)| rate_in(heading) == Some(heading));
+        if let Some((position, unit)) =
+            rate.filter(|_| columns.position(Column::Bandwidth).is_none())
+        {
+            columns.ignored.retain(|&(other, _)| other != position);
+            columns.known.push((Column::Bandwidth, position));
+            columns.unit.push_str(unit);
         }
         let has = |column| columns.position(column).is_some();
         let is_data = row.filled().take(2).all(|(_, cell)| names.topology.get(cell).is_some())
@@ -103,6 +110,7 @@ impl Columns {
 
 /// What a heading stands for, and for a bandwidth the unit that follows.
 fn meaning(heading: &str) -> Option<(Column, &str)> {
+    const OPENING: [char; 3] = ['(', '[', '（'];
     let find = |words: &str| {
         let key: String = words
             .chars()
@@ -114,12 +122,12 @@ fn meaning(heading: &str) -> Option<(Column, &str)> {
     };
     find(heading).map(|column| (column, "")).or_else(|| {
         let (words, unit) =
-            heading.split_once(['(', '[']).or_else(|| heading.rsplit_once([' ', '_']))?;
+            heading.split_once(OPENING).or_else(|| heading.rsplit_once([' ', '_']))?;
         let (words, unit) =
-            (words.trim().trim_end_matches(" in"), unit.trim_matches([')', ']', ' ']));
-        let is_unit =
-            heading.contains(['(', '[']) || format!("1{unit}").parse::<Bandwidth>().is_ok();
-        (is_unit && find(words)? == Column::Bandwidth).then_some((Column::Bandwidth, unit))
+            (words.trim().trim_end_matches(" in"), unit.trim_matches([')', ']', '）', ' ']));
+        let is_meant_as_unit = heading.contains(OPENING) || is_unit(unit);
+        (is_meant_as_unit && find(words)? == Column::Bandwidth)
+            .then_some((Column::Bandwidth, unit.trim_start_matches("in ")))
     })
 }
 
@@ -135,12 +143,28 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
     let ignored = columns.ignored.iter().map(|(position, _)| position);
     let headed: FxHashSet<usize> =
         columns.known.iter().map(|(_, position)| position).chain(ignored).copied().collect();
+    // Data frames are saved with their row numbers in front, under no heading.
+    let first = headed.iter().copied().min().filter(|_| columns.has_header).unwrap_or(0);
     for row in rows() {
         let row = row?;
-        if let Some((_, cell)) = row.filled().find(|(column, _)| !headed.contains(column)) {
-            return Err(row.stray(cell));
+        let ends = [Column::From, Column::To].map(|end| columns.cell(&row, end));
+        if columns.cell(&row, Column::Path).is_none()
+            && reader.skips(&row, ends.into_iter().flatten())
+        {
+            continue;
+        }
+        for (column, cell) in row.filled().filter(|(column, _)| !headed.contains(column)) {
+            if column >= first {
+                return Err(row.stray(cell));
+            }
+            reader.notes.add(1, "cell{s} before the first heading dropped");
         }
         check_no_bandwidth_is_missed(&row, columns)?;
+        if columns.has_header
+            && columns.position(Column::Bandwidth).is_some_and(|column| row.cell(column).is_empty())
+        {
+            reader.notes.add(1, "empty bandwidth{s} taken as 0");
+        }
         let demand = demand(&row, columns, reader)?;
         import::add_demand(reader.network, row.at, demand, reader.notes)?;
     }
@@ -153,17 +177,21 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
 }
 
 fn check_no_bandwidth_is_missed(row: &Row, columns: &Columns) -> Result<(), Fault> {
-    let mut numeric = columns.ignored.iter().filter(|(position, _)| {
-        row.cell(*position).starts_with(|letter: char| letter.is_ascii_digit())
-    });
-    match (columns.position(Column::Bandwidth), numeric.next()) {
-        (None, Some((_, heading))) => Err(Fault::near(
+    if columns.position(Column::Bandwidth).is_some() {
+        return Ok(());
+    }
+    let last = row.filled().last().map_or(0, |(position, _)| position);
+    let mut numeric = columns.ignored.iter().take_while(|(position, _)| *position <= last).filter(
+        |(position, _)| row.cell(*position).starts_with(|letter: char| letter.is_ascii_digit()),
+    );
+    match numeric.next() {
+        Some((_, heading)) => Err(Fault::near(
             row.at,
             format!(
                 "if the column {heading:?} is the bandwidth, call it `bandwidth`; if not, add one"
             ),
         )),
-        _ => Ok(()),
+        None => Ok(()),
     }
 }
 
@@ -177,16 +205,8 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         true => path.split(['>', ',', ';']).map(|name| node(name.trim_end_matches('-'))).collect(),
         false => path.split_whitespace().map(node).collect(),
     });
-    let bandwidth = cell(Column::Bandwidth).map(|text| {
-        let unit = if text.ends_with(|letter: char| letter.is_ascii_digit())
-            && !text.starts_with(char::is_alphabetic)
-        {
-            &columns.unit
-        } else {
-            ""
-        };
-        reader.numbers.read(row, &format!("{text}{unit}"))
-    });
+    let bandwidth =
+        cell(Column::Bandwidth).map(|text| reader.numbers.read(row, text, &columns.unit));
     let prefixes = cell(Column::Prefixes)
         .unwrap_or_default()
         .split([' ', ',', ';'])

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::fault::Near;
 use super::rows::TITLE_NOTE;
-use super::{Decimal, Fault, Notes, Source, number};
+use super::{Decimal, Fault, Notes, Source, import, number};
 use crate::network::{Bandwidth, Network, NodeId, Topology};
 use sheet::{Row, Sheet};
 
@@ -17,7 +17,7 @@ const TITLE_ROWS: usize = 20;
 
 enum Layout {
     List(Result<list::Columns, Fault>),
-    Matrix,
+    Matrix(matrix::Corner),
 }
 
 pub(super) fn read_demands(
@@ -32,8 +32,9 @@ pub(super) fn read_demands(
         .filter_map(|sheet| find_layout(sheet, &names).map(|(title, layout)| (sheet, title, layout)))
         .min_by_key(|(_, title, _)| *title)
         .ok_or_else(|| {
+            let broken = Sheet::candidates(source.text).find_map(|sheet| sheet.rows().take(TITLE_ROWS + 1).find_map(Result::err));
             let cause = "found neither a header such as `from,to,bandwidth`, nor a row of this network's nodes above a matrix";
-            Fault::near(source.text.trim_start(), cause)
+            broken.unwrap_or_else(|| Fault::near(source.text.trim_start(), cause))
         })?;
     notes.add(title, TITLE_NOTE);
     let rows = || sheet.rows().skip(title);
@@ -45,26 +46,44 @@ pub(super) fn read_demands(
     };
     match layout {
         Layout::List(columns) => list::read(rows, &columns?, &mut reader),
-        Layout::Matrix => matrix::read(rows, &mut reader),
+        Layout::Matrix(corner) => matrix::read(rows, corner, &mut reader),
+    }?;
+    if network.demands.iter().len() == 0 {
+        notes.add(1, "table with no demands in it");
     }
+    Ok(())
 }
 
 /// The first row that opens a list or a matrix, and how many stand above it.
 fn find_layout(sheet: Sheet, names: &Names) -> Option<(usize, Layout)> {
     let opening: Vec<Row> = sheet.rows().take(TITLE_ROWS + 1).map_while(Result::ok).collect();
-    let headed =
-        opening.iter().enumerate().find_map(|(title, row)| {
-            match list::Columns::named_in(row, names) {
-                Some(columns) => Some((title, Layout::List(columns))),
-                None => matrix::is_header(row, names).then_some((title, Layout::Matrix)),
-            }
-        });
-    // With no header, a row of several cells is data: skipping it could hide a mistyped demand.
-    let bare = opening.iter().position(|row| row.filled().count() > 1);
-    let bare = bare.and_then(|title| {
-        Some((title, Layout::List(Ok(list::Columns::implied_by(&opening[title], names)?))))
-    });
-    [headed, bare].into_iter().flatten().min_by_key(|(title, _)| *title)
+    let mut is_below_cells = false;
+    for (title, row) in opening.iter().enumerate() {
+        if let Some(columns) = list::Columns::named_in(row, names) {
+            return Some((title, Layout::List(columns)));
+        }
+        if let Some(corner) = matrix::Corner::of(row, &opening[title + 1..], names) {
+            return Some((title, Layout::Matrix(corner)));
+        }
+        if let Some(columns) = list::Columns::implied_by(row, names) {
+            // With no header, a row of several cells is data: skipping it could hide a mistyped demand.
+            return (!is_below_cells).then_some((title, Layout::List(Ok(columns))));
+        }
+        is_below_cells |= row.filled().count() > 1 && !row.is_comment();
+    }
+    None
+}
+
+/// Whether `text` is a unit such as `Mbps`. Digits are none: they would join the number before them.
+fn is_unit(text: &str) -> bool {
+    !text.contains(|letter: char| !letter.is_alphabetic() && letter != '/')
+        && format!("1{text}").parse::<Bandwidth>().is_ok()
+}
+
+/// The unit in a heading such as `Mbps` or `from \ to (Gbit/s)`. A lone `M` could be anything.
+fn rate_in(heading: &str) -> Option<&str> {
+    let mut words = heading.split(|letter: char| !letter.is_alphabetic() && letter != '/');
+    words.find(|word| word.len() >= "bps".len() && is_unit(word))
 }
 
 struct Reader<'a> {
@@ -72,6 +91,26 @@ struct Reader<'a> {
     numbers: Numbers,
     network: &'a mut Network,
     notes: &'a mut Notes,
+}
+
+impl Reader<'_> {
+    /// Whether `row`, whose ends should be in `ends`, is a remark or a sum, which it then counts.
+    fn skips<'r>(&mut self, row: &Row, mut ends: impl Iterator<Item = &'r str>) -> bool {
+        let note = match row.filled().next() {
+            Some(_) if row.is_comment() => "comment{s} skipped",
+            Some((_, first)) if is_total(first) => "row{s} of totals skipped",
+            _ => return false,
+        };
+        let skips = !ends.any(|end| self.names.get(end).is_some());
+        self.notes.add(skips.into(), note);
+        skips
+    }
+}
+
+fn is_total(heading: &str) -> bool {
+    const TOTALS: [&str; 7] =
+        ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"];
+    import::is_any(heading.trim_end_matches(':'), &TOTALS)
 }
 
 /// Finds nodes by name, in another letter case too where that leaves no doubt.
@@ -93,7 +132,10 @@ impl<'a> Names<'a> {
     }
 
     fn get(&self, name: &str) -> Option<NodeId> {
-        self.topology.get(name).or_else(|| *self.folded.get(&fold(name))?)
+        // A column of whole numbers with a gap in it comes out of pandas as `1.0`.
+        let whole = || name.strip_suffix(".0").filter(|name| number::count(name).is_ok());
+        let exact = |name| self.topology.get(name);
+        exact(name).or_else(|| *self.folded.get(&fold(name))?).or_else(|| exact(whole()?))
     }
 
     fn find(&self, row: &Row, name: &str) -> Result<NodeId, Fault> {
@@ -118,8 +160,15 @@ impl Numbers {
         }
     }
 
-    fn read(&self, row: &Row, cell: &str) -> Result<Bandwidth, Fault> {
+    /// `unit` is for a number that has none of its own.
+    fn read(&self, row: &Row, cell: &str, unit: &str) -> Result<Bandwidth, Fault> {
         let decimal = self.decimal.or(self.usual.filter(|_| !cell.contains(',')));
-        number::written(cell, decimal).near(row.at)
+        if unit.is_empty()
+            || cell.starts_with(char::is_alphabetic)
+            || cell.ends_with(char::is_alphabetic)
+        {
+            return number::written(cell, decimal).near(row.at);
+        }
+        number::written(&format!("{cell}{unit}"), decimal).near(row.at)
     }
 }

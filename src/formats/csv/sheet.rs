@@ -5,8 +5,9 @@ use csv::{ReaderBuilder, StringRecord};
 use crate::formats::{Decimal, Fault};
 use crate::network::MOST_NODES;
 
-/// No row needs more than a cell for each node, and a name.
-const LONGEST_LINE: usize = 64 * MOST_NODES;
+/// No row needs much more than a cell for each node.
+const MOST_CELLS: usize = 2 * MOST_NODES;
+const LONGEST_LINE: usize = 32 * MOST_CELLS;
 
 #[derive(Clone, Copy)]
 pub(super) struct Sheet<'a> {
@@ -18,6 +19,8 @@ pub(super) struct Row<'a> {
     /// Its place in the text.
     pub at: &'a str,
     cells: StringRecord,
+    /// Its cells are lined up with any number of spaces, so none can be empty.
+    pub is_spaced: bool,
 }
 
 impl<'a> Sheet<'a> {
@@ -45,12 +48,8 @@ impl<'a> Sheet<'a> {
         let records = builder
             .from_reader(if overlong.is_some() { &[] } else { self.text.as_bytes() })
             .into_records();
-        let rows = records.map(move |record| {
-            let cells = record.map_err(|error| Fault::new(error.to_string()))?;
-            let start =
-                cells.position().and_then(|position| self.text.get(position.byte() as usize..));
-            Ok(Row { at: start.unwrap_or(self.text).trim_start_matches('\n'), cells })
-        });
+        let rows = records
+            .map(move |cells| self.row(cells.map_err(|error| Fault::new(error.to_string()))?));
         let overlong = overlong.map(|line| {
             Err(Fault::near(line, format!("this line is over the limit of {LONGEST_LINE} bytes")))
         });
@@ -58,6 +57,34 @@ impl<'a> Sheet<'a> {
             .into_iter()
             .chain(rows.filter(|row| !matches!(row, Ok(row) if row.filled().next().is_none())))
     }
+
+    fn row(self, mut cells: StringRecord) -> Result<Row<'a>, Fault> {
+        let start = cells.position().and_then(|position| self.text.get(position.byte() as usize..));
+        let at = start.unwrap_or(self.text).trim_start_matches('\n');
+        if cells.len() > MOST_CELLS {
+            return Err(Fault::near(
+                at,
+                format!("this row is over the limit of {MOST_CELLS} cells"),
+            ));
+        }
+        if cells.as_slice().contains('\n') && !quotes_are_closed(at, &cells) {
+            return Err(Fault::near(at, "a quote in this row is never closed"));
+        }
+        let is_spaced = self.delimiter == b' ';
+        if is_spaced {
+            cells = cells.iter().filter(|cell| !cell.is_empty()).collect();
+        }
+        Ok(Row { at, cells, is_spaced })
+    }
+}
+
+/// The parser lets a stray quote swallow the rows below it, up to the next quote or the end. So
+/// each cell of several lines must stand in `text` as a spreadsheet would have quoted it.
+fn quotes_are_closed(text: &str, cells: &StringRecord) -> bool {
+    let rest = cells.iter().filter(|cell| cell.contains('\n')).try_fold(text, |rest, cell| {
+        Some(rest.split_once(&format!("\"{}\"", cell.replace('"', "\"\"")))?.1)
+    });
+    rest.is_some()
 }
 
 impl Row<'_> {
@@ -78,6 +105,10 @@ impl Row<'_> {
         (0..self.cells.len())
             .map(|column| (column, self.cell(column)))
             .filter(|(_, cell)| !cell.is_empty())
+    }
+
+    pub fn is_comment(&self) -> bool {
+        self.at.starts_with("# ")
     }
 
     pub fn stray(&self, cell: &str) -> Fault {

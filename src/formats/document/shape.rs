@@ -11,6 +11,7 @@ use rustc_hash::FxHashSet;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::Syntax;
+use crate::formats::text::composed;
 use crate::network::suggestion;
 
 pub(in crate::formats) enum Shape {
@@ -218,7 +219,7 @@ impl<'de> Visitor<'de> for Reader<'_> {
         {
             return Ok(Value::Null);
         }
-        self.text(text, de::Unexpected::Str(text))
+        self.text(composed(text), de::Unexpected::Str(text))
     }
 
     fn visit_u64<E: de::Error>(self, number: u64) -> Result<Value, E> {
@@ -290,6 +291,6 @@ impl<T, F: FnOnce(&str) -> Result<T, String>> Visitor<'_> for Key<F> {
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<T, E> {
-        self.0(key).map_err(E::custom)
+        self.0(&composed(key)).map_err(E::custom)
     }
 }
