@@ -1,5 +1,5 @@
 # Each target installs what it needs first, and says what that is.
-.PHONY: demo test test-shared test-highs lint bench
+.PHONY: demo test test-shared test-highs lint bench fuzz
 
 demo:
 	scripts/setup.sh
@@ -27,5 +27,16 @@ lint:
 	shellcheck scripts/*.sh .ci/run
 
 bench:
-	scripts/setup.sh frr
+	scripts/setup.sh frr python3-networkx
 	cargo bench --locked --bench '*'
+
+# Coverage for libFuzzer on stable Rust. What it learns, and any input that fails, go to fuzz/target.
+FUZZ_SECONDS = 300
+fuzz:
+	scripts/setup.sh g++
+	cd fuzz && cargo rustc --locked --release -- --cfg fuzzing -C overflow-checks -C opt-level=2 \
+		-C passes=sancov-module -C llvm-args=-sanitizer-coverage-level=3 \
+		-C llvm-args=-sanitizer-coverage-inline-8bit-counters \
+		-C llvm-args=-sanitizer-coverage-pc-table -C llvm-args=-sanitizer-coverage-trace-compares
+	mkdir -p fuzz/target/corpus
+	cd fuzz/target && release/shimmer-fuzz -max_total_time=$(FUZZ_SECONDS) -max_len=2048 -timeout=5 corpus ../seeds

@@ -14,8 +14,8 @@ const LONGEST_CAUSE: usize = 600;
 #[derive(Debug, thiserror::Error)]
 pub struct ReadError {
     path: PathBuf,
-    line: Option<usize>,
-    cause: String,
+    pub(super) line: Option<usize>,
+    pub(super) cause: String,
 }
 
 impl ReadError {

@@ -10,12 +10,18 @@ mod fault;
 mod gml;
 mod graphml;
 mod import;
+mod lazy;
 mod network_file;
 pub(crate) mod network_writer;
 mod node_link;
 mod number;
+// The fuzzer builds the readers without the planner.
+#[cfg(not(fuzzing))]
 pub(crate) mod plan_json;
+#[cfg(not(fuzzing))]
 pub(crate) mod plan_reader;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod properties;
 mod repetita;
 mod rocketfuel;
 mod rows;
@@ -71,25 +77,27 @@ impl ReadOptions {
 
     pub(crate) fn read_quietly(&self, path: &Path) -> Result<(Network, Vec<String>), ReadError> {
         let mut remarks = Vec::new();
-        let mut network =
-            self.read_file(path, &mut remarks, |source, notes| self.parse_network(source, notes))?;
+        let mut network = self.parse_file(path, load(path), &mut remarks, |source, notes| {
+            self.parse_network(source, notes)
+        })?;
         if let Some(path) = &self.demands {
             network.demands = Default::default();
-            self.read_file(path, &mut remarks, |source, notes| {
+            self.parse_file(path, load(path), &mut remarks, |source, notes| {
                 self.parse_demands(source, &mut network, notes)
             })?;
         }
         Ok((network, remarks))
     }
 
-    fn read_file<T>(
+    fn parse_file<T>(
         &self,
         path: &Path,
+        bytes: Result<Vec<u8>, Fault>,
         remarks: &mut Vec<String>,
         parse: impl FnOnce(&Source, &mut Notes) -> Result<T, Fault>,
     ) -> Result<T, ReadError> {
         let mut notes = Notes::default();
-        let text = load(path).and_then(|bytes| text::decode(bytes, self.encoding, &mut notes));
+        let text = bytes.and_then(|bytes| text::decode(bytes, self.encoding, &mut notes));
         let text = text.map_err(|fault| ReadError::new(path, "", fault))?;
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let named_json = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+use super::lazy::List;
 use super::network_file::VERSION;
-use super::plan_json::List;
 use crate::network::{Bandwidth, DemandSpec, Link, Metric, Network, Node, Topology};
 
 #[derive(Clone, Copy, PartialEq)]

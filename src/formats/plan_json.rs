@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use serde::{Serialize, Serializer};
 
+use super::lazy::List;
 use crate::labels::Label;
 use crate::network::Topology;
 use crate::plan::{LabelSpace, Lsp, Overflow, Plan, Summary};
@@ -120,13 +121,4 @@ struct EntryJson<'a> {
     /// The segments of a multicast demand that each get a copy.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     replicate: Vec<&'a str>,
-}
-
-/// Serialises what an iterator yields, without collecting it.
-pub(super) struct List<I>(pub I);
-
-impl<I: Iterator<Item: Serialize> + Clone> Serialize for List<I> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.0.clone())
-    }
 }
