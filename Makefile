@@ -34,7 +34,7 @@ bench:
 FUZZ_SECONDS = 300
 fuzz:
 	scripts/setup.sh g++
-	cd fuzz && cargo rustc --locked --release -- --cfg fuzzing -C overflow-checks -C opt-level=2 \
+	cd fuzz && cargo rustc --locked --release -- --cfg fuzzing -C overflow-checks \
 		-C passes=sancov-module -C llvm-args=-sanitizer-coverage-level=3 \
 		-C llvm-args=-sanitizer-coverage-inline-8bit-counters \
 		-C llvm-args=-sanitizer-coverage-pc-table -C llvm-args=-sanitizer-coverage-trace-compares

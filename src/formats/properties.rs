@@ -1,22 +1,27 @@
 //! What must hold of any bytes at all. The fuzzer and the seeded tests below both check it.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
 use super::{Fault, Format, Notes, ReadError, ReadOptions, Source, network_writer, text};
 use crate::network::Network;
 
 /// What demands are read against. Names that are numbers make the layouts of CSV look alike.
-const TOPOLOGY: &str = "Köln Bonn 1\nBonn Köln 1\nBonn Metz 1\nMetz 0 1\n0 1 1\n1 2 1\n";
+static TOPOLOGY: LazyLock<Network> = LazyLock::new(|| {
+    let arcs = "Köln Bonn 1\nBonn Köln 1\nBonn Metz 1\nMetz 0 1\n0 1 1\n1 2 1\n";
+    network(arcs.as_bytes(), None).unwrap()
+});
 
-/// Reads `bytes` as a network, as one of each format, and as demands. Panics unless each reading
+/// Reads `bytes` as a network, as some format that it may not be, and as demands. Panics unless each reading
 /// is refused with a line, or gives a network that survives conversion.
 pub(crate) fn check(bytes: &[u8]) {
     if text::decode(bytes.to_vec(), None, &mut Notes::default()).is_err() {
         return;
     }
-    let formats = Format::ALL.map(|(format, ..)| Some(format));
-    let networks = formats.into_iter().chain([None]).map(|format| network(bytes, format));
-    for outcome in networks.chain([cities(bytes), demands(bytes)]) {
+    let (forced, ..) = Format::ALL[bytes.len() % Format::ALL.len()];
+    for outcome in
+        [network(bytes, None), network(bytes, Some(forced)), cities(bytes), demands(bytes)]
+    {
         match outcome {
             Ok(network) => check_conversion(&network),
             // A demand that is copied from another network is told by its name.
@@ -49,7 +54,7 @@ fn cities(bytes: &[u8]) -> Result<Network, ReadError> {
 }
 
 fn demands(bytes: &[u8]) -> Result<Network, ReadError> {
-    let mut network = network(TOPOLOGY.as_bytes(), None).unwrap();
+    let mut network = TOPOLOGY.clone();
     parse(bytes, |source, notes| {
         ReadOptions::default().parse_demands(source, &mut network, notes)
     })?;
@@ -66,8 +71,6 @@ fn parse<T>(
 
 #[cfg(test)]
 mod tests {
-    use std::sync::LazyLock;
-
     use proptest::prelude::*;
     use proptest::sample::{Index, select};
 

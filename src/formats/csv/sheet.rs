@@ -45,11 +45,16 @@ impl<'a> Sheet<'a> {
         let overlong = self.text.lines().find(|line| line.len() > LONGEST_LINE);
         let mut builder = ReaderBuilder::new();
         builder.delimiter(self.delimiter).has_headers(false).flexible(true);
-        let records = builder
-            .from_reader(if overlong.is_some() { &[] } else { self.text.as_bytes() })
-            .into_records();
-        let rows = records
-            .map(move |cells| self.row(cells.map_err(|error| Fault::new(error.to_string()))?));
+        let mut parser =
+            builder.from_reader(if overlong.is_some() { &[] } else { self.text.as_bytes() });
+        // The parser's own iterator makes every record as large as the widest so far.
+        let rows = std::iter::from_fn(move || {
+            let mut cells = StringRecord::with_capacity(64, 8);
+            match parser.read_record(&mut cells) {
+                Ok(is_read) => is_read.then(|| self.row(cells)),
+                Err(error) => Some(Err(Fault::new(error.to_string()))),
+            }
+        });
         let overlong = overlong.map(|line| {
             Err(Fault::near(line, format!("this line is over the limit of {LONGEST_LINE} bytes")))
         });
