@@ -36,8 +36,8 @@ impl Corner {
 fn has_corner(row: &Row, names: &Names) -> bool {
     let is_node = |cell: &str| names.get(cell).is_some();
     let Some(first) = row.filled().position(|(_, cell)| is_node(cell)) else { return false };
-    let (nodes, all) =
-        (row.filled().filter(|(_, cell)| is_node(cell)).count(), row.filled().count() - first);
+    let nodes = row.filled().filter(|(_, cell)| is_node(cell)).count();
+    let all = row.filled().skip(first).filter(|(_, cell)| is_node(cell) || !is_total(cell)).count();
     let ends_in_a_number = row.filled().last().is_some_and(|(_, cell)| {
         !is_node(cell) && cell.starts_with(|letter: char| letter.is_ascii_digit())
     });
