@@ -12,6 +12,7 @@ use super::failure::{Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::Planning;
 use super::routers::{Access, Drain, duration};
+use crate::Routing;
 use crate::controller::client::Client;
 use crate::controller::daemon::{self, Config, Watch};
 use crate::controller::{State, Timing};
@@ -57,6 +58,11 @@ impl ServeCommand {
         let watch = self.watch.then(|| {
             Watch::new([&input.file].into_iter().chain(&input.demands).cloned().collect())
         });
+        if let Routing::Joint { .. } = self.planning.options().routing {
+            return Err(Failure::input(
+                "the controller routes one demand at a time, so it takes --routing cspf or pira",
+            ));
+        }
         let network = self.planning.read_for_routers()?;
         self.access.check(&network)?;
         let config = Config {

@@ -21,6 +21,9 @@ pub(super) struct Model {
     /// How demands are routed
     #[arg(long, value_enum, default_value_t)]
     routing: Policy,
+    /// For joint routing, the most that a route's metric may be over the least possible
+    #[arg(long, default_value_t = Routing::USUAL_STRETCH, value_name = "FACTOR")]
+    max_stretch: f64,
     /// The most labels that a packet may carry [default: 2, or for strip what it needs]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
     depth: Option<u16>,
@@ -49,12 +52,18 @@ enum Policy {
     /// The shortest path by metric that has room
     #[default]
     Cspf,
+    /// Path-interfering: along the segments that most routes already share
+    Pira,
+    /// Routes and labels chosen together, within --max-stretch
+    Joint,
 }
 
 impl Model {
     fn routing(&self) -> Routing {
         match self.routing {
             Policy::Cspf => Routing::Cspf,
+            Policy::Pira => Routing::Pira,
+            Policy::Joint => Routing::Joint { max_stretch: self.max_stretch },
         }
     }
 

@@ -4,14 +4,17 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::network::Network;
-use crate::routing::route_all;
+use crate::routing::{Policy, route_all};
 use crate::testing::{seeded, topologies};
 
 fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
     let mut network = Network::new(topology.clone());
     network.add_mesh().unwrap();
     let demands: Vec<_> = network.demands.iter().collect();
-    route_all(topology, &demands).into_iter().map(|placed| placed.unwrap().primary).collect()
+    route_all(topology, &demands, Policy::Shortest)
+        .into_iter()
+        .map(|placed| placed.unwrap().primary)
+        .collect()
 }
 
 fn slices(routes: &[Vec<ArcId>]) -> Vec<&[ArcId]> {

@@ -44,8 +44,13 @@ impl Network {
     }
 
     pub(crate) fn lift_capacities(&mut self) {
+        self.set_capacities(None);
+    }
+
+    /// Gives every link this capacity in each direction. `None` is unlimited.
+    pub(crate) fn set_capacities(&mut self, capacity: Option<Bandwidth>) {
         Arc::make_mut(&mut self.topology)
-            .edit_links(|link| (link.capacity, link.reverse_capacity) = (None, None));
+            .edit_links(|link| (link.capacity, link.reverse_capacity) = (capacity, None));
     }
 
     /// Adds a demand of no bandwidth for every ordered pair of routers.

@@ -111,6 +111,10 @@ impl Metric {
     pub const ONE: Self = Self(10u64.pow(Self::DECIMALS));
     pub const HIGHEST: Self = Self(Self::MOST as u64);
     const MOST: u128 = u32::MAX as u128 * Self::ONE.0 as u128;
+
+    pub fn as_f64(self) -> f64 {
+        self.0 as f64 / Self::ONE.0 as f64
+    }
 }
 
 impl FromStr for Metric {

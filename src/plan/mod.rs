@@ -1,5 +1,6 @@
 //! A network routed, labelled and checked: the value that everything downstream works from.
 
+mod joint;
 mod lsp;
 mod measures;
 mod multicast;
@@ -16,7 +17,7 @@ use crate::labels::{
     self, Assignment, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
 };
 use crate::network::{ArcId, Demand, Network, Topology};
-use crate::routing::{self, Placement};
+use crate::routing::{self, Placement, Policy};
 use crate::solver::{self, Program};
 pub(crate) use lsp::{Lsp, Part};
 pub(crate) use measures::{Overflow, Rank};
@@ -170,6 +171,10 @@ impl Plan {
             )
             .into());
         }
+        if matches!(options.routing, Routing::Joint { max_stretch } if !(1.0..).contains(&max_stretch))
+        {
+            return Err(Cause::Options("the stretch must be at least 1").into());
+        }
         let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         let time_left = || Some(deadline?.saturating_duration_since(Instant::now()));
         let watch = |done, total| {
@@ -184,20 +189,35 @@ impl Plan {
             time_left: &time_left,
         };
 
+        let (lsps, blocked) = route(network, options.routing.policy());
+        let plan = Self::labelled(network, options, lsps, blocked, &effort)?;
+        match options.routing {
+            Routing::Joint { max_stretch } => joint::improve(plan, network, max_stretch, &effort),
+            _ => Ok(plan),
+        }
+    }
+
+    /// Finds labels for LSPs that have their routes.
+    fn labelled(
+        network: &Network,
+        options: &PlanOptions,
+        mut lsps: Vec<Lsp>,
+        blocked: Vec<Blocked>,
+        effort: &Effort,
+    ) -> Result<Self, PlanError> {
         let topology = &network.topology;
-        let (mut lsps, blocked) = route(network);
         let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
         let problem = options.problem(topology, &routes);
         let Assignment { forwarding, lower_bound } = if is_laid_out(options, &lsps) {
             let forks: Vec<bool> = lsps.iter().map(Lsp::forks).collect();
             problem.solve_laid_out(
                 options.method,
-                &effort,
+                effort,
                 options.label_space == LabelSpace::PerLink,
                 &forks,
             )?
         } else {
-            problem.solve(options.method, &effort)?
+            problem.solve(options.method, effort)?
         };
         let Forwarding { pushes, tables } = forwarding;
         lsps.iter_mut().zip(pushes).for_each(|(lsp, push)| lsp.push = push);
@@ -258,13 +278,15 @@ impl Plan {
 }
 
 /// The LSPs, as yet without labels, and the demands that found no route.
-fn route(network: &Network) -> (Vec<Lsp>, Vec<Blocked>) {
+fn route(network: &Network, policy: Policy) -> (Vec<Lsp>, Vec<Blocked>) {
     let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
     let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
     let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
     let mut probes = Probes::avoiding(demands.iter().flat_map(|demand| &demand.prefixes));
     let mut lsps = Vec::new();
-    for (demand, placement) in demands.iter().zip(routing::route_all(&network.topology, &demands)) {
+    for (demand, placement) in
+        demands.iter().zip(routing::route_all(&network.topology, &demands, policy))
+    {
         let probe = probes.take(&demand.name);
         let spare = demand.protect.then(|| probes.take(&demand.backup_name()));
         match placement {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Blocked, Part};
 use crate::network::{Demand, Network};
-use crate::routing::{self, Reservations};
+use crate::routing::{self, Policy, Reservations};
 
 #[derive(Default)]
 pub(super) struct Expansion {
@@ -19,7 +19,8 @@ pub(super) fn expand(network: &Network) -> Expansion {
     let mut trees: Vec<&Demand> =
         network.demands.iter().filter(|demand| demand.is_multicast()).collect();
     trees.sort_by_key(|demand| routing::precedence(demand));
-    let (mut expansion, mut reservations) = (Expansion::default(), Reservations::new(topology));
+    let (mut expansion, mut reservations) =
+        (Expansion::default(), Reservations::new(topology, Policy::Shortest));
     for demand in trees {
         let segments =
             routing::route_tree(topology, &mut reservations, demand).unwrap_or_else(|blockage| {

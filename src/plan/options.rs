@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::labels::{Method, Objective, Problem};
 use crate::network::{ArcId, Topology};
+use crate::routing::Policy;
 
 /// How to plan.
 #[derive(Clone, Debug)]
@@ -36,6 +37,27 @@ pub enum Routing {
     /// The shortest path by metric that has room.
     #[default]
     Cspf,
+    /// The Path-Interfering Routing Algorithm: along the segments that most routes already share.
+    Pira,
+    /// Routes and labels chosen together. It carries the demands that CSPF carries.
+    Joint {
+        /// The most that a route's metric may be, over the least that the topology allows. At
+        /// least 1. A demand that CSPF sends further may go as far as that.
+        max_stretch: f64,
+    },
+}
+
+impl Routing {
+    /// The stretch that the command line allows joint routing unless told otherwise.
+    pub const USUAL_STRETCH: f64 = 2.0;
+
+    /// How demands are placed one at a time. Joint routing starts from the shortest routes.
+    pub(crate) fn policy(self) -> Policy {
+        match self {
+            Self::Cspf | Self::Joint { .. } => Policy::Shortest,
+            Self::Pira => Policy::path_interfering(),
+        }
+    }
 }
 
 /// What has a label table of its own.

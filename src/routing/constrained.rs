@@ -1,10 +1,11 @@
-//! Constrained shortest path first (CSPF): the shortest route over the arcs with enough room.
+//! Constrained shortest path first (CSPF): the shortest route over the arcs with enough room,
+//! unless the [`Policy`] prefers another.
 
 use rustc_hash::FxHashMap;
 
 use super::protection::Guard;
 use super::tree::Tree;
-use super::{Placement, Route, Usable};
+use super::{Placement, Policy, Route, Usable};
 use crate::network::{ArcId, Bandwidth, Demand, NodeId, Topology};
 
 /// Why a demand has no route.
@@ -31,12 +32,13 @@ pub(crate) struct Reservations {
     reserved: Vec<Bandwidth>,
     /// Shortest paths that ignore capacity. Most demands fit on them and need no search.
     trees: FxHashMap<NodeId, Tree>,
+    policy: Policy,
 }
 
 impl Reservations {
-    pub fn new(topology: &Topology) -> Self {
+    pub fn new(topology: &Topology, policy: Policy) -> Self {
         let reserved = vec![Bandwidth::ZERO; 2 * topology.links().len()];
-        Self { reserved, trees: FxHashMap::default() }
+        Self { reserved, trees: FxHashMap::default(), policy }
     }
 
     /// Places `demand` with all links usable, and reserves its bandwidth there.
@@ -78,10 +80,12 @@ impl Reservations {
 
     pub fn reserve(&mut self, route: &[ArcId], bandwidth: Bandwidth) {
         route.iter().for_each(|arc| self.reserved[arc.index()] += bandwidth);
+        self.policy.remember(route);
     }
 
     pub fn release(&mut self, route: &[ArcId], bandwidth: Bandwidth) {
         route.iter().for_each(|arc| self.reserved[arc.index()] -= bandwidth);
+        self.policy.forget(route);
     }
 
     pub fn reserved(&self, arc: ArcId) -> Bandwidth {
@@ -147,8 +151,12 @@ impl Reservations {
                 Blockage::Disconnected { from, to }
             })?;
         let is_open = |arc| self.is_open(topology, arc, bandwidth, usable);
-        let is_short = demand.max_hops.is_none_or(|limit| shortest.len() <= limit as usize);
-        if is_short && shortest.iter().all(|&arc| is_open(arc)) {
+        let is_short =
+            |route: &Route| demand.max_hops.is_none_or(|limit| route.len() <= limit as usize);
+        if let Some(preferred) = self.policy.prefer(topology, demand, is_open).filter(is_short) {
+            return Ok(preferred);
+        }
+        if is_short(&shortest) && shortest.iter().all(|&arc| is_open(arc)) {
             return Ok(shortest);
         }
         super::tree::shortest(topology, demand, |arc| is_open(arc).then(|| metric(arc))).ok_or(

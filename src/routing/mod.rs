@@ -2,6 +2,8 @@
 
 mod constrained;
 mod multicast;
+mod path_interfering;
+mod policy;
 mod protection;
 mod tree;
 
@@ -10,6 +12,7 @@ use std::cmp::Reverse;
 use crate::network::{ArcId, Demand, LinkId, Topology};
 pub(crate) use constrained::{Blockage, Reservations};
 pub(crate) use multicast::route_tree;
+pub(crate) use policy::Policy;
 
 /// The arcs from an ingress to an egress: at least one, and no router twice.
 pub(crate) type Route = Vec<ArcId>;
@@ -41,11 +44,12 @@ pub(crate) fn precedence(demand: &Demand) -> impl Ord + use<> {
 pub(crate) fn route_all(
     topology: &Topology,
     demands: &[&Demand],
+    policy: Policy,
 ) -> Vec<Result<Placement, Blockage>> {
     let mut order: Vec<usize> = (0..demands.len()).collect();
     order.sort_by_key(|&index| precedence(demands[index]));
 
-    let mut reservations = Reservations::new(topology);
+    let mut reservations = Reservations::new(topology, policy);
     let mut placements = vec![Ok(Placement::default()); demands.len()];
     for index in order {
         placements[index] = reservations.admit(topology, demands[index]);
@@ -54,4 +58,4 @@ pub(crate) fn route_all(
 }
 
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;

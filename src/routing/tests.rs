@@ -22,7 +22,8 @@ fn pair(capacities: &[&str]) -> Topology {
 }
 
 fn outcomes(topology: &Topology, demands: &[Demand]) -> Vec<Result<u32, String>> {
-    let routes = route_all(topology, &demands.iter().collect::<Vec<_>>()).into_iter();
+    let routes =
+        route_all(topology, &demands.iter().collect::<Vec<_>>(), Policy::Shortest).into_iter();
     routes
         .map(|route| route.map(|route| route.primary[0].0).map_err(|why| why.to_string()))
         .collect()
@@ -67,7 +68,7 @@ fn the_highest_priority_reserves_first() {
 }
 
 /// Every loop-free route, by brute force.
-fn all_routes(topology: &Topology, from: NodeId, to: NodeId) -> Vec<Route> {
+pub(crate) fn all_routes(topology: &Topology, from: NodeId, to: NodeId) -> Vec<Route> {
     let mut partial: Vec<Route> = topology.ports(from).iter().map(|&arc| vec![arc]).collect();
     let mut complete = Vec::new();
     while let Some(route) = partial.pop() {
@@ -92,7 +93,8 @@ fn a_trap_topology_still_gets_its_disjoint_pair() {
         &[(0, 1), (1, 2), (2, 3), (0, 4), (4, 5), (5, 2), (1, 6), (6, 7), (7, 3)],
     );
     let protected = Demand { protect: true, ..demand(0, 3, "0") };
-    let placement = Reservations::new(&topology).admit(&topology, &protected).unwrap();
+    let placement =
+        Reservations::new(&topology, Policy::Shortest).admit(&topology, &protected).unwrap();
     assert_eq!(placement.routes().map(Vec::len).collect::<Vec<_>>(), [4, 4]);
 }
 
@@ -123,7 +125,7 @@ proptest! {
             let routes = all_routes(&topology, NodeId(0), to);
             let best = routes.iter().flat_map(|a| routes.iter().map(|b| apart(a, b))).max().unwrap();
             let protected = Demand { protect: true, ..Demand::between(NodeId(0), to) };
-            let Placement { primary, backup } = Reservations::new(&topology).admit(&topology, &protected).unwrap();
+            let Placement { primary, backup } = Reservations::new(&topology, Policy::Shortest).admit(&topology, &protected).unwrap();
             prop_assert!(routes.contains(&primary) && backup.iter().all(|backup| routes.contains(backup)));
             prop_assert_eq!(backup.map(|backup| apart(&primary, &backup)), (best > 0).then_some(best));
         }
@@ -139,7 +141,7 @@ proptest! {
             let routes = all_routes(&topology, from, NodeId(0));
             let best = routes.iter().filter(|route| route.len() <= limit).map(|route| length(&topology, route)).min();
             let limited = Demand { max_hops: Some(limit as u32), ..Demand::between(from, NodeId(0)) };
-            let found = Reservations::new(&topology).admit(&topology, &limited).ok().map(|placed| placed.primary);
+            let found = Reservations::new(&topology, Policy::Shortest).admit(&topology, &limited).ok().map(|placed| placed.primary);
             prop_assert!(found.iter().all(|route| route.len() <= limit && routes.contains(route)));
             prop_assert_eq!(found.map(|route| length(&topology, &route)), best);
         }
@@ -147,7 +149,7 @@ proptest! {
 
     #[test]
     fn every_part_of_a_route_is_the_route_between_its_ends(topology in topologies(12)) {
-        let mut reservations = Reservations::new(&topology);
+        let mut reservations = Reservations::new(&topology, Policy::Shortest);
         let mut routes = HashMap::new();
         for from in topology.node_ids() {
             for to in topology.node_ids().filter(|&to| to != from) {
@@ -174,7 +176,7 @@ proptest! {
         for link in shape.links() {
             topology.add_link(Link { capacity: Some(capacity), ..link.clone() }).unwrap();
         }
-        let mut reservations = Reservations::new(&topology);
+        let mut reservations = Reservations::new(&topology, Policy::Shortest);
         let mut free = vec![5; topology.arc_ids().count()];
         for (from, offset, size) in wishes {
             let from = from % nodes;

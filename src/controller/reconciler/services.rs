@@ -90,7 +90,7 @@ impl Services {
         let topology = Arc::clone(&network.topology);
         let mut services = Self {
             all: IndexMap::default(),
-            reservations: Reservations::new(&topology),
+            reservations: Reservations::new(&topology, options.routing.policy()),
             ledger: Ledger::new(
                 Arc::clone(&topology),
                 options.method,

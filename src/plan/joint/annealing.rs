@@ -1,0 +1,152 @@
+//! Ruin and recreate under simulated annealing.
+//!
+//! Moving one bundle seldom frees a label, as others hold it too. So a move lifts every user of a
+//! label, and puts them back one by one on the ways that add least.
+
+use rand::seq::{IndexedRandom, SliceRandom};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use rustc_hash::FxHashMap;
+
+use super::bundle::{Bundle, Way};
+use super::census::Census;
+use super::search::{NEW_LABEL, Prices, Request, Searcher};
+use crate::labels::Search;
+use crate::network::Topology;
+use crate::routing::{Policy, Reservations};
+
+/// The search states that the usual effort allows for each bundle, and for all of them.
+const WORK_PER_BUNDLE: f64 = 2e5;
+const MOST_WORK: f64 = 1e8;
+/// The temperatures at the start and at the end, in labels.
+const HOT: f64 = 1.0;
+const COLD: f64 = 0.15;
+/// A larger move is slow, and seldom finds its way back to as few labels.
+const MOST_LIFTED: usize = 32;
+
+pub(super) struct Annealing<'a> {
+    topology: &'a Topology,
+    bundles: &'a [Bundle],
+    ways: Vec<Way>,
+    census: Census,
+    reservations: Reservations,
+    searcher: Searcher<'a>,
+}
+
+impl<'a> Annealing<'a> {
+    pub fn new(
+        topology: &'a Topology,
+        bundles: &'a [Bundle],
+        ways: Vec<Way>,
+        census: Census,
+        stacks: bool,
+    ) -> Self {
+        let reservations = Reservations::new(topology, Policy::Shortest);
+        let searcher = Searcher::new(topology, stacks);
+        let mut annealing = Self { topology, bundles, ways, census, reservations, searcher };
+        (0..bundles.len() as u32).for_each(|bundle| annealing.lay(bundle));
+        annealing
+    }
+
+    /// The ways with the fewest labels that it comes across.
+    pub fn run(mut self, search: &Search) -> Vec<Way> {
+        let usual = (WORK_PER_BUNDLE * self.bundles.len() as f64).min(MOST_WORK);
+        let total = (usual * search.effort) as u64;
+        let mut random = Pcg64Mcg::seed_from_u64(search.seed);
+        let mut fewest = self.census.len();
+        // Where the bundles that have moved since then were when the labels were fewest.
+        let mut best = FxHashMap::default();
+        while self.searcher.work < total
+            && self.census.len() > 0
+            && (search.watch)(self.searcher.work, total).is_continue()
+        {
+            let temperature = HOT + (COLD - HOT) * self.searcher.work as f64 / total as f64;
+            // Drawn beforehand, so that a move can be given up as soon as it is too dear.
+            let slack = -temperature * random.random_range(f64::EPSILON..1.0).ln();
+            let prices = Prices {
+                share: random.random_range(0..=NEW_LABEL),
+                noise: (NEW_LABEL / 4) << random.random_range(0..5),
+                salt: random.random(),
+            };
+            let lifted = self.choose(&mut random);
+            for (bundle, old) in self.relay(&lifted, prices, self.census.len() + slack as usize) {
+                best.entry(bundle).or_insert(old);
+            }
+            if self.census.len() < fewest {
+                fewest = self.census.len();
+                best.clear();
+            }
+        }
+        best.into_iter().for_each(|(bundle, way)| self.ways[bundle as usize] = way);
+        self.ways
+    }
+
+    /// The users of one label and perhaps of some others, in a random order. Those others are
+    /// mostly along their ways, but a stranger may hold the capacity that they need.
+    fn choose(&self, random: &mut Pcg64Mcg) -> Vec<u32> {
+        let any = |random: &mut Pcg64Mcg| {
+            self.census.users_of_nth(random.random_range(0..self.census.len()))
+        };
+        let mut chosen: Vec<u32> = any(random).sample(random, MOST_LIFTED).copied().collect();
+        while random.random_bool(0.5) {
+            let users = if random.random_bool(0.25) {
+                any(random)
+            } else {
+                let way = &self.ways[chosen[random.random_range(0..chosen.len())] as usize];
+                let stops = self.census.stops(self.topology, way);
+                let label = stops.choose(random).and_then(|stop| stop.label);
+                label.map_or(&[][..], |label| self.census.users(label))
+            };
+            if chosen.len() + users.len() <= MOST_LIFTED {
+                chosen.extend(users);
+            }
+        }
+        chosen.sort_unstable();
+        chosen.dedup();
+        chosen.shuffle(random);
+        chosen
+    }
+
+    /// Finds new ways for `lifted` and returns the old ones, or changes nothing if one of them
+    /// finds no room or the labels would come to over `most_labels`.
+    fn relay(&mut self, lifted: &[u32], prices: Prices, most_labels: usize) -> Vec<(u32, Way)> {
+        lifted.iter().for_each(|&bundle| self.lift(bundle));
+        let mut replaced = Vec::with_capacity(lifted.len());
+        for &bundle in lifted {
+            let Some(way) = self.find(bundle, prices, most_labels - self.census.len()) else {
+                for (bundle, old) in replaced {
+                    self.lift(bundle);
+                    self.ways[bundle as usize] = old;
+                }
+                lifted.iter().for_each(|&bundle| self.lay(bundle));
+                return Vec::new();
+            };
+            replaced.push((bundle, std::mem::replace(&mut self.ways[bundle as usize], way)));
+            self.lay(bundle);
+        }
+        replaced
+    }
+
+    fn find(&mut self, index: u32, prices: Prices, most_new_labels: usize) -> Option<Way> {
+        let (bundle, way) = (&self.bundles[index as usize], &self.ways[index as usize]);
+        let is_open = |arc| {
+            (!bundle.is_fixed || way.route.contains(&arc))
+                && self.reservations.is_open(self.topology, arc, bundle.bandwidth, &|_| true)
+        };
+        let request = Request { bundle, is_open: &is_open, prices, most_new_labels };
+        self.searcher.cheapest(&self.census, &request)
+    }
+
+    fn lay(&mut self, bundle: u32) {
+        let way = &self.ways[bundle as usize];
+        self.census.add(self.topology, bundle, way);
+        self.reservations.reserve(&way.route, self.bundles[bundle as usize].bandwidth);
+    }
+
+    fn lift(&mut self, bundle: u32) {
+        let way = &self.ways[bundle as usize];
+        self.census.remove(self.topology, bundle, way);
+        self.reservations.release(&way.route, self.bundles[bundle as usize].bandwidth);
+        self.searcher.work += way.route.len() as u64;
+    }
+}
