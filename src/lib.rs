@@ -14,6 +14,7 @@
 pub mod cli;
 mod controller;
 mod dataplane;
+mod experiments;
 mod formats;
 mod hash;
 mod lab;

@@ -171,3 +171,16 @@ fn every_sample_loads_with_everything_accounted_for() {
         assert!(run(&plan, &arguments).out == run(&plan, &converted).out, "{row:?}");
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn joint_routing_needs_a_fifth_fewer_labels_than_pira_with_mptf() {
+    let europe = shared("data/sndlib/native/cost266.txt");
+    let results = shimmer(&["experiments", "--europe", &europe, "--json"]).exits(0).json();
+    let by_capacity = &results[3]["tables"].as_array().unwrap()[..2];
+    for row in by_capacity.iter().flat_map(|table| table["rows"].as_array().unwrap()) {
+        let [joint, pira, cspf] =
+            ["joint", "pira mptf", "cspf best"].map(|column| row[column].as_u64().unwrap());
+        assert!(5 * joint <= 4 * pira && joint <= cspf, "{row}");
+    }
+}

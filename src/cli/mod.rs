@@ -2,6 +2,7 @@
 
 mod controller;
 mod convert;
+mod experiments;
 mod failure;
 mod input;
 mod lab;
@@ -50,6 +51,7 @@ enum Command {
     Optimise(controller::OptimiseCommand),
     Convert(convert::ConvertCommand),
     Generate(convert::GenerateCommand),
+    Experiments(experiments::ExperimentsCommand),
     Vm(machine::VmCommand),
     Doctor(machine::DoctorCommand),
     /// The first process of the guest that `vm` boots
@@ -78,6 +80,7 @@ impl Command {
             Self::Optimise(command) => command.run(),
             Self::Convert(command) => command.run(),
             Self::Generate(command) => command.run(),
+            Self::Experiments(command) => command.run(),
             Self::Vm(command) => command.run(),
             Self::Doctor(command) => command.run(),
             Self::GuestInit => crate::lab::guest::init(),

@@ -2,6 +2,7 @@
 
 pub(crate) mod compare;
 pub(crate) mod demands;
+pub(crate) mod experiments;
 pub(crate) mod plan;
 pub(crate) mod routers;
 mod table;

@@ -1,0 +1,65 @@
+//! `experiments`, which reruns the published experiments.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use clap::Args;
+
+use super::failure::{Failure, Outcome, SUCCESS};
+use super::input::quietly;
+use super::log::Progress;
+use super::output::Output;
+use crate::experiments::{self, Error, Experiment, Setup};
+use crate::formats::Format;
+use crate::network::Topology;
+use crate::{ReadOptions, report};
+
+/// Rerun the experiments of the papers on label space reduction, on seeded demands
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  shimmer experiments --australia 1221/weights.intra --europe cost266.txt"
+)]
+pub(super) struct ExperimentsCommand {
+    /// Rocketfuel's map of AS 1221, whose cities are merged [default: a generated stand-in]
+    #[arg(long, value_name = "FILE")]
+    australia: Option<PathBuf>,
+    /// SNDlib's cost266, in any known format [default: a generated stand-in]
+    #[arg(long, value_name = "FILE")]
+    europe: Option<PathBuf>,
+    /// The same maps and seed give the same figures
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl ExperimentsCommand {
+    pub fn run(self) -> Outcome {
+        let format = Some(Format::Rocketfuel);
+        let by_city = ReadOptions { merge_cities: true, format, ..ReadOptions::default() };
+        let setup = Setup {
+            australia: self.australia.map(|file| map(&by_city, file)).transpose()?,
+            europe: self.europe.map(|file| map(&ReadOptions::default(), file)).transpose()?,
+            seed: self.seed,
+        };
+        let results = run_all(&setup)?;
+        self.output.emit(|| &results, |out| report::experiments::write(out, &results))?;
+        Ok(SUCCESS)
+    }
+}
+
+fn map(options: &ReadOptions, file: PathBuf) -> Result<Topology, Failure> {
+    Ok(Arc::unwrap_or_clone(quietly(|| options.read(file))?.topology))
+}
+
+fn run_all(setup: &Setup) -> Result<Vec<Experiment>, Failure> {
+    let progress = Progress::new("experimenting");
+    let results = experiments::ALL.iter().zip(0..).map(|(run, done)| {
+        _ = progress.show(done, experiments::ALL.len() as u64);
+        run(setup).map_err(|error| match error {
+            Error::Plan(error) => error.into(),
+            error => Failure::input(error),
+        })
+    });
+    results.collect()
+}
