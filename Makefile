@@ -7,12 +7,12 @@ demo:
 	target/release/shimmer lab shell topologies/nsfnet.yaml --mesh -- scripts/demo.sh
 
 test:
-	scripts/setup.sh iperf3 prometheus curl
+	scripts/setup.sh iperf3 prometheus curl frr openssh-client openssh-server
 	cargo test --locked
 
 # The tests that read public data from ../shared, which is not part of the project.
 test-shared:
-	scripts/setup.sh python3
+	scripts/setup.sh python3 python3-jsonschema python3-yaml
 	cargo test --locked --test shared -- --ignored
 
 # `exact` with HiGHS, whose first build takes minutes. It reads ../shared too.
@@ -27,7 +27,7 @@ lint:
 	shellcheck scripts/*.sh .ci/run
 
 bench:
-	scripts/setup.sh frr python3-networkx
+	scripts/setup.sh frr openssh-client openssh-server python3-networkx
 	cargo bench --locked --bench '*'
 
 # Coverage for libFuzzer on stable Rust. What it learns, and any input that fails, go to fuzz/target.

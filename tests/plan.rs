@@ -247,7 +247,7 @@ fn compare_measures_each_method() {
     let europe =
         shimmer(&["compare", &project("topologies/europe.yaml"), "--json", "--method", "none"])
             .json();
-    assert_eq!(europe["methods"][0]["peak_utilisation"], 0.8);
+    assert_eq!(europe["methods"][0]["peak_utilisation"], 0.9);
 }
 
 #[test]

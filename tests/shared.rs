@@ -184,3 +184,52 @@ fn joint_routing_needs_a_fifth_fewer_labels_than_pira_with_mptf() {
         assert!(5 * joint <= 4 * pira && joint <= cspf, "{row}");
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn every_containerlab_sample_loads_and_every_written_lab_passes_the_schema() {
+    const VALIDATE: &str = "import json, sys, jsonschema, yaml
+schema = json.load(open(sys.argv[1]))
+for name in sys.argv[2:]:
+    jsonschema.validate(yaml.safe_load(open(name)), schema)";
+    let (counts, scratch) =
+        (std::fs::read_to_string(shared("data/COUNTS.tsv")).unwrap(), Scratch::new());
+    let mut networks = vec![scratch.write(
+        "-odd name.yaml",
+        "links: [{endpoints: [no, '$ {{'], srlg: '{{', directed: true, metric: 0.5}]",
+    )];
+    networks.extend(
+        [
+            "zoo/gml/BtLatinAmerica.gml",
+            "topohub/backbone/europe_nosc.json",
+            "rocketfuel/1221/weights.intra",
+        ]
+        .map(|path| shared(&format!("data/{path}"))),
+    );
+    for row in counts
+        .lines()
+        .map(|row| row.split('\t').collect::<Vec<_>>())
+        .filter(|row| row[0].contains(".clab."))
+    {
+        let file = shared(&format!("data/{}", row[0]));
+        let ran = shimmer(&["convert", &file, "--json"]);
+        if row[4].contains("Go template") {
+            ran.fails(2, &["Go template"]);
+            continue;
+        }
+        let nodes =
+            ran.json()["nodes"].as_object().unwrap().len() + noted(&ran.err, "shared segment");
+        assert_eq!(nodes.to_string(), row[1], "{row:?}");
+        shimmer(&["plan", &file, "--mesh"]).ok();
+        networks.push(file);
+    }
+    let labs = networks.iter().enumerate().map(|(number, file)| {
+        scratch.write(&number.to_string(), shimmer(&["convert", file, "--to", "clab"]).ok())
+    });
+    finish(
+        Command::new("/usr/bin/python3")
+            .args(["-c", VALIDATE, &shared("data/clab/clab.schema.json")])
+            .args(labs),
+    )
+    .ok();
+}

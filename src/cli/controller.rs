@@ -11,7 +11,7 @@ use ipnet::IpNet;
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::Planning;
-use super::routers::{Access, Drain, duration};
+use super::routers::{Access, Drain, duration, managed};
 use crate::Routing;
 use crate::controller::client::Client;
 use crate::controller::daemon::{self, Config, Watch};
@@ -63,15 +63,14 @@ impl ServeCommand {
                 "the controller routes one demand at a time, so it takes --routing cspf or pira",
             ));
         }
-        let network = self.planning.read_for_routers()?;
-        self.access.check(&network)?;
+        let network = managed(self.planning.read_for_routers()?)?;
         let config = Config {
             listen,
             state,
             options: self.planning.options(),
             timing: Timing { drain, hold, resync },
-            hosts: self.access.allow_host,
-            reread: Arc::new(move || input.read().map_err(Failure::into_message)),
+            reach: self.access.check(&network)?,
+            reread: Arc::new(move || input.read().and_then(managed).map_err(Failure::into_message)),
         };
         daemon::run(network, config, watch)?;
         Ok(SUCCESS)

@@ -10,9 +10,11 @@ use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::{Input, Reading};
 use super::output::Output;
 use crate::Network;
+use crate::formats::containerlab::writer::Export;
 use crate::formats::network_writer;
 use crate::network::Bandwidth;
 use crate::network::generate::{self, Shape, Traffic};
+use crate::report::counted;
 
 /// Write a network of any known format as a network file, in YAML or JSON
 #[derive(Args)]
@@ -20,15 +22,42 @@ use crate::network::generate::{self, Shape, Traffic};
     after_help = "Example:\n  shimmer convert Abilene.graphml --demands traffic.csv -o abilene.yaml"
 )]
 pub(super) struct ConvertCommand {
+    /// What to write
+    #[arg(long, value_enum, default_value_t, value_name = "FORMAT")]
+    to: Written,
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
     output: Output,
 }
 
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+enum Written {
+    /// A network file
+    #[default]
+    Network,
+    /// A containerlab lab of Linux nodes
+    Clab,
+}
+
 impl ConvertCommand {
     pub fn run(self) -> Outcome {
-        write(&self.input.read()?, self.output)
+        let network = self.input.read()?;
+        if self.to == Written::Network {
+            return write(&network, self.output);
+        }
+        let export = Export::new(&network.topology);
+        if export.renamed() > 0 {
+            tracing::warn!("{} renamed to suit containerlab", counted(export.renamed(), "node"));
+        }
+        if let count @ 1.. = network.demands.iter().len() {
+            tracing::warn!(
+                "{} left out, as a lab holds none; pass them with --demands",
+                counted(count, "demand")
+            );
+        }
+        self.output.or_json_by_name().emit(|| export.json(), |out| export.yaml(out))?;
+        Ok(SUCCESS)
     }
 }
 

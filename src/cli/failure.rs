@@ -58,9 +58,14 @@ impl From<PlanError> for Failure {
 
 impl From<dataplane::Error> for Failure {
     fn from(error: dataplane::Error) -> Self {
-        use dataplane::Error::{IsHost, OtherLab, SameNamespace, TooDeep, TooLong};
+        use dataplane::Error::{IsHost, OtherLab, Parked, SameNamespace, TooDeep, TooLong};
         let status = match error {
-            IsHost(_) | OtherLab { .. } | SameNamespace(..) | TooLong(_) | TooDeep(_) => BAD_INPUT,
+            IsHost(_)
+            | Parked(_)
+            | OtherLab { .. }
+            | SameNamespace(..)
+            | TooLong(_)
+            | TooDeep(_) => BAD_INPUT,
             _ if error.is_lack() => HOST_LACKS,
             _ => CHECK_FAILED,
         };
@@ -72,7 +77,7 @@ impl From<lab::Error> for Failure {
     fn from(error: lab::Error) -> Self {
         let status = match error {
             lab::Error::Dataplane(error) => return error.into(),
-            lab::Error::AlreadyUp(_) | lab::Error::Taken(_) => BAD_INPUT,
+            lab::Error::AlreadyUp(_) | lab::Error::Taken(_) | lab::Error::NotALab(_) => BAD_INPUT,
             lab::Error::Io { ref source, .. } if source.kind() == ErrorKind::PermissionDenied => {
                 HOST_LACKS
             }

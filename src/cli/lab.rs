@@ -20,6 +20,7 @@ use super::planning::Planning;
 use super::routers::Proof;
 use crate::dataplane::{self, Applied, ApplyOptions, Fleet, namespace_name};
 use crate::lab::{self, host};
+use crate::network::Target;
 use crate::report::{counted, plan::summary, routers};
 use crate::{Network, Plan};
 
@@ -66,8 +67,14 @@ impl Run {
                 results.filter_map(|path| nearest_directory(path)).collect(),
             );
         }
-        let (mut fleet, applied) =
-            build(self.planning.plan_for(&self.planning.read_for_routers()?)?)?;
+        let mut network = self.planning.read_for_routers()?;
+        if network.topology.nodes().iter().any(|node| node.target != Target::Lab) {
+            tracing::info!(
+                "this runs on stand-ins; `shimmer apply` programs the network's own routers"
+            );
+            network = network.stand_in();
+        }
+        let (mut fleet, applied) = build(self.planning.plan_for(&network)?)?;
         self.proof.run(&mut fleet, applied.survey.plan)
     }
 }
@@ -83,7 +90,7 @@ fn nearest_directory(path: &Path) -> Option<PathBuf> {
 
 fn build(plan: Plan) -> Result<(Fleet, Applied), Failure> {
     let mut fleet = lab::build(&plan.topology)?;
-    tracing::debug!("built {}", counted(fleet.0.len(), "router"));
+    tracing::debug!("built {}", counted(fleet.routers.len(), "router"));
     let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions::default())?;
     Ok((fleet, applied))
 }
@@ -105,10 +112,10 @@ impl Up {
         if lab::is_up(network.name())? {
             return Err(lab::Error::AlreadyUp(network.name().to_owned()).into());
         }
-        let (fleet, applied) = build(self.planning.plan_for(&network)?)?;
+        let (mut fleet, applied) = build(self.planning.plan_for(&network)?)?;
         // Once the first name is given, a signal must not stop the rest.
         let _held = hold_signals()?;
-        lab::publish(&network.topology, &fleet)?;
+        lab::publish(&network.topology, &mut fleet)?;
         self.output.emit(
             || routers::applied_json(&applied, false),
             |out| writeln!(out, "{}\n{}", summary(&applied.survey.plan), whereabouts(&network)),
@@ -119,7 +126,7 @@ impl Up {
 
 fn whereabouts(network: &Network) -> String {
     let topology = &network.topology;
-    let first = topology.node_ids().next().map(|node| namespace_name(topology, node));
+    let first = topology.node_ids().next().and_then(|node| namespace_name(topology, node));
     format!(
         "the lab is up in {}, such as {}",
         counted(topology.nodes().len(), "namespace"),
@@ -207,9 +214,9 @@ impl Shell {
             tracing::info!("the lab is already up, and will stay so");
             return self.attend(hold_signals()?);
         }
-        let (fleet, _) = build(self.planning.plan_for(&network)?)?;
+        let (mut fleet, _) = build(self.planning.plan_for(&network)?)?;
         let signals = hold_signals()?;
-        lab::publish(&network.topology, &fleet)?;
+        lab::publish(&network.topology, &mut fleet)?;
         drop(fleet);
         if self.command.is_empty() {
             tracing::info!("{}; `exit` removes it", whereabouts(&network));

@@ -44,6 +44,8 @@ enum Command {
     Lab(lab::LabCommand),
     Apply(routers::ApplyCommand),
     Verify(routers::VerifyCommand),
+    #[command(aliases = ["remove", "clean"])]
+    Clear(routers::ClearCommand),
     Serve(controller::ServeCommand),
     #[command(subcommand)]
     Demand(controller::DemandCommand),
@@ -54,6 +56,9 @@ enum Command {
     Experiments(experiments::ExperimentsCommand),
     Vm(machine::VmCommand),
     Doctor(machine::DoctorCommand),
+    /// Serve a controller on standard input and output; ssh runs this on a remote router
+    #[command(after_help = "Example, as a controller runs it:\n  ssh root@router shimmer agent")]
+    Agent,
     /// The first process of the guest that `vm` boots
     #[command(hide = true)]
     GuestInit,
@@ -75,6 +80,8 @@ impl Command {
             Self::Lab(command) => command.run(),
             Self::Apply(command) => command.run(),
             Self::Verify(command) => command.run(),
+            Self::Clear(command) => command.run(),
+            Self::Agent => routers::agent(),
             Self::Serve(command) => command.run(),
             Self::Demand(command) => command.run(),
             Self::Optimise(command) => command.run(),

@@ -1,6 +1,7 @@
 //! The arguments that say how to plan.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use clap::builder::PossibleValue;
@@ -10,6 +11,7 @@ use super::failure::Failure;
 use super::input::Input;
 use super::log::Progress;
 use super::routers::duration;
+use crate::labels::{Label, LabelRange};
 use crate::plan::{Lsp, Overflow};
 use crate::report::counted;
 use crate::{LabelSpace, Method, Network, Objective, Plan, PlanError, PlanOptions, Routing};
@@ -36,6 +38,9 @@ pub(super) struct Model {
     /// What has a label table of its own
     #[arg(long, value_enum, default_value_t)]
     label_space: LabelSpace,
+    /// The numbers that labels may have, to keep clear of another program's
+    #[arg(long, value_name = "FIRST-LAST", default_value = "16-1048574", value_parser = label_range)]
+    label_range: RangeInclusive<u32>,
     /// The same input and seed give the same plan
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -58,6 +63,19 @@ enum Policy {
     Joint,
 }
 
+fn label_range(text: &str) -> Result<RangeInclusive<u32>, &'static str> {
+    let ends = text
+        .split_once("..")
+        .or(text.split_once(['-', ':']))
+        .and_then(|(first, last)| Some(first.parse().ok()?..=last.parse().ok()?));
+    let is_usable = |range: &RangeInclusive<u32>| {
+        !range.is_empty()
+            && [range.start(), range.end()].iter().all(|&&end| LabelRange::ALL.contains(Label(end)))
+    };
+    ends.filter(is_usable)
+        .ok_or("it must be two labels in order, from 16 to 1048574, such as 100000-199999")
+}
+
 impl Model {
     fn routing(&self) -> Routing {
         match self.routing {
@@ -77,6 +95,7 @@ impl Model {
             php,
             objective,
             label_space,
+            label_range: self.label_range.clone(),
             seed,
             effort,
             time_limit,

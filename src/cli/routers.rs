@@ -10,8 +10,9 @@ use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::{Planning, warn_of_gaps};
 use crate::controller::client::Client;
-use crate::dataplane::{self, ApplyOptions, Fleet};
+use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
 use crate::lab::{host, verify};
+use crate::network::Target;
 use crate::report::{counted, routers};
 use crate::{Network, Plan};
 
@@ -20,25 +21,59 @@ use crate::{Network, Plan};
 pub(super) struct Access {
     /// Let this node be the host's own namespace
     #[arg(long, value_name = "NODE")]
-    pub allow_host: Vec<String>,
+    allow_host: Vec<String>,
+    /// The configuration file that ssh uses for remote routers
+    #[arg(long, value_name = "FILE", env = "SHIMMER_SSH_CONFIG")]
+    ssh_config: Option<PathBuf>,
+    /// The shell command that starts the agent on a remote router
+    #[arg(long, value_name = "CMD", env = "SHIMMER_AGENT", default_value = "shimmer agent")]
+    agent: String,
 }
 
 impl Access {
     /// Checks that this host could program the routers of `network`.
-    pub fn check(&self, network: &Network) -> Result<(), Failure> {
+    pub fn check(&self, network: &Network) -> Result<Reach, Failure> {
         for node in &self.allow_host {
             network
                 .topology
                 .find(node)
                 .map_err(|invalid| Failure::input(format!("--allow-host: {invalid}")))?;
         }
-        Ok(host::prepare()?)
+        if network.topology.nodes().iter().any(|node| !matches!(node.target, Target::Ssh(_))) {
+            host::prepare()?;
+        }
+        Ok(Reach {
+            hosts: self.allow_host.clone(),
+            ssh_config: self.ssh_config.clone(),
+            agent: self.agent.clone(),
+        })
     }
 
     fn attach(&self, network: &Network) -> Result<Fleet, Failure> {
-        self.check(network)?;
-        Ok(Fleet::attach(&network.topology, &self.allow_host)?)
+        Ok(Fleet::attach(&network.topology, &self.check(network)?)?)
     }
+}
+
+/// The part of `network` that can be programmed, with a warning about the rest.
+pub(super) fn managed(network: Network) -> Result<Network, Failure> {
+    let (network, left_out) = network.managed();
+    if left_out.nodes.len() + left_out.links > 0 {
+        let names: Vec<&str> = left_out.nodes.iter().take(8).map(String::as_str).collect();
+        let [nodes, links, demands] = [
+            (left_out.nodes.len(), "node"),
+            (left_out.links, "link"),
+            (left_out.demands, "demand"),
+        ]
+        .map(|(count, noun)| counted(count, noun));
+        tracing::warn!(
+            "left out, as they cannot carry our MPLS: {nodes} ({}), {links}, and {demands} that need them",
+            names.join(", ")
+        );
+    }
+    if network.topology.nodes().is_empty() {
+        return Err(Failure::new(CHECK_FAILED, "none of this network's nodes can be programmed"));
+    }
+    Ok(network)
 }
 
 #[derive(Args)]
@@ -78,7 +113,7 @@ pub(super) struct ApplyCommand {
 impl ApplyCommand {
     pub fn run(self) -> Outcome {
         let Self { dry_run, drain: Drain { drain }, .. } = self;
-        let network = self.planning.read_for_routers()?;
+        let network = managed(self.planning.read_for_routers()?)?;
         let (mut fleet, plan) = (self.access.attach(&network)?, self.planning.plan_for(&network)?);
         let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions { dry_run, drain })?;
         self.output.emit(
@@ -103,7 +138,7 @@ pub(super) struct VerifyCommand {
 
 impl VerifyCommand {
     pub fn run(self) -> Outcome {
-        let network = self.planning.read_for_routers()?;
+        let network = managed(self.planning.read_for_routers()?)?;
         let mut fleet = self.access.attach(&network)?;
         let plan = match Client::of_network(network.name()) {
             Some(controller) => {
@@ -116,6 +151,38 @@ impl VerifyCommand {
         };
         self.proof.run(&mut fleet, plan)
     }
+}
+
+/// Take everything that Shimmer added off the routers, and nothing else
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer clear lab.clab.yml")]
+pub(super) struct ClearCommand {
+    /// Planning options are taken and ignored, so that `apply` can be turned into `clear`
+    #[command(flatten)]
+    planning: Planning,
+    #[command(flatten)]
+    access: Access,
+    /// Count what would go, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl ClearCommand {
+    pub fn run(self) -> Outcome {
+        let mut fleet = self.access.attach(&managed(self.planning.input.read()?)?)?;
+        let cleared = dataplane::clear(&mut fleet, self.dry_run)?;
+        self.output.emit(|| &cleared, |out| routers::write_cleared(out, &cleared, self.dry_run))?;
+        Ok(SUCCESS)
+    }
+}
+
+/// Serves a remote controller.
+pub(super) fn agent() -> Outcome {
+    // This loads the MPLS modules if it can. Whatever is still lacking shows in the first answer.
+    let _ = host::prepare();
+    dataplane::agent::serve().map(|()| SUCCESS).map_err(|error| Failure::new(CHECK_FAILED, error))
 }
 
 /// How a verification is reported.

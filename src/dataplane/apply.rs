@@ -180,7 +180,7 @@ fn write_stage(fleet: &mut Fleet, routers: &mut BTreeMap<NodeId, Vec<Change>>) -
                 refused.sort_by_key(|&(position, _)| position);
                 for (position, cause) in refused.into_iter().rev() {
                     let change = Box::new(changes.remove(position));
-                    failure = Some(Failure::Change { node, change, cause: cause.to_string() });
+                    failure = Some(Failure::Change { node, change, cause });
                 }
             }
         }

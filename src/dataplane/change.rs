@@ -4,7 +4,7 @@ use ipnet::IpNet;
 
 use super::{Key, Route, RouterState, Setting};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Change {
     Setting { setting: Setting, from: u32, to: u32 },
     Link { interface: u32, is_up: bool },
@@ -46,6 +46,18 @@ impl Change {
                     held.addresses.extend(is_present.then_some(address));
                 }
             }
+        }
+    }
+
+    pub(super) fn is_about_the_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Setting { setting, .. }, Self::Setting { setting: other, .. }) => {
+                setting == other
+            }
+            (Self::Link { interface, .. }, Self::Link { interface: other, .. }) => {
+                interface == other
+            }
+            _ => self == other,
         }
     }
 

@@ -1,42 +1,46 @@
-//! All the routers of a network, and the checks that each is safe to program.
+//! All the routers of a network, worked on in parallel.
 
-use std::io;
+use std::num::NonZero;
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustc_hash::FxHashMap;
 
-use super::namespace::Identity;
-use super::router::failed;
-use super::{Error, Namespace, Router, RouterState, namespace_name, safe_name};
-use crate::network::{NodeId, Topology};
+use super::{Error, Reach, Router, RouterState, failed};
+use crate::network::{NodeId, Target, Topology};
 
-/// The routers, in the order of the network's nodes.
+const MOST_THREADS: usize = 128;
+
 #[derive(Debug)]
-pub(crate) struct Fleet(pub Vec<Router>);
+pub(crate) struct Fleet {
+    /// In the order of the network's nodes.
+    pub routers: Vec<Router>,
+    pool: ThreadPool,
+}
 
 impl Fleet {
-    /// Attaches to each node's namespace. Only the nodes in `hosts` may be the host's own.
-    pub fn attach(topology: &Topology, hosts: &[String]) -> Result<Self, Error> {
-        raise_file_limit();
-        let nodes: Vec<NodeId> = topology.node_ids().collect();
-        let routers = in_order(nodes.into_par_iter().map(|node| attach(topology, node, hosts)))?;
-        let mut seen = FxHashMap::default();
-        for (router, identity) in &routers {
-            if let Some(twin) = seen.insert(identity, &router.name) {
-                return Err(Error::SameNamespace(twin.clone(), router.name.clone()));
-            }
-        }
-        Ok(Self(routers.into_iter().map(|(router, _)| router).collect()))
+    pub fn new(routers: Vec<Router>) -> Result<Self, Error> {
+        Ok(Self {
+            pool: pool(routers.iter().filter(|router| router.is_remote()).count())?,
+            routers,
+        })
     }
 
-    /// Does `work` on all routers in parallel.
+    pub fn attach(topology: &Topology, reach: &Reach) -> Result<Self, Error> {
+        Self::new(attach_each(topology, reach)?.into_iter().collect::<Result<_, _>>()?)
+    }
+
+    /// Does `work` on all routers, and fails with the first one's error, whichever came first.
     pub fn each<T: Send>(
         &mut self,
         work: impl Fn(NodeId, &mut Router) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        let routers = self.0.par_iter_mut().enumerate().with_max_len(1);
-        in_order(routers.map(|(index, router)| work(NodeId(index as u32), router)))
+        let routers = self.routers.par_iter_mut().enumerate().with_max_len(1);
+        let results: Vec<_> = self.pool.install(|| {
+            routers.map(|(index, router)| work(NodeId(index as u32), router)).collect()
+        });
+        results.into_iter().collect()
     }
 
     pub fn read(&mut self) -> Result<Vec<RouterState>, Error> {
@@ -44,35 +48,31 @@ impl Fleet {
     }
 }
 
-/// Fails with the first router's error, whichever thread met its own first.
-fn in_order<T: Send>(
-    results: impl ParallelIterator<Item = Result<T, Error>>,
-) -> Result<Vec<T>, Error> {
-    results.collect::<Vec<_>>().into_iter().collect()
+/// Each node's router, or why it is not to be had. It fails whole if two are one namespace.
+pub(crate) fn attach_each(
+    topology: &Topology,
+    reach: &Reach,
+) -> Result<Vec<Result<Router, Error>>, Error> {
+    raise_file_limit();
+    let remote =
+        topology.nodes().iter().filter(|node| matches!(node.target, Target::Ssh(_))).count();
+    let nodes = topology.node_ids().collect::<Vec<_>>().into_par_iter().with_max_len(1);
+    let routers: Vec<_> =
+        pool(remote)?.install(|| nodes.map(|node| Router::attach(topology, node, reach)).collect());
+    let mut seen = FxHashMap::default();
+    for router in routers.iter().flatten() {
+        if let Some(twin) = seen.insert(router.identity, &router.name) {
+            return Err(Error::SameNamespace(twin.clone(), router.name.clone()));
+        }
+    }
+    Ok(routers)
 }
 
-pub(crate) fn attach(
-    topology: &Topology,
-    node: NodeId,
-    hosts: &[String],
-) -> Result<(Router, Identity), Error> {
-    let (name, namespace) = (topology.name_of(node), namespace_name(topology, node));
-    let namespace = Namespace::open(&namespace).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => Error::Absent { router: name.to_owned(), namespace },
-        _ => failed(name, "open its namespace")(error),
-    })?;
-    let identity = namespace.identity().map_err(failed(name, "identify its namespace"))?;
-    let mut router = Router::attach(name, namespace)?;
-    let is_host = ["/proc/1/ns/net", "/proc/self/ns/net"]
-        .iter()
-        .any(|host| Identity::at(host).is_ok_and(|host| host == identity));
-    match router.lab()? {
-        Some(lab) if lab != safe_name(&topology.name) => {
-            Err(Error::OtherLab { router: router.name, lab })
-        }
-        None if is_host && !hosts.contains(&router.name) => Err(Error::IsHost(router.name)),
-        _ => Ok((router, identity)),
-    }
+/// A local router keeps a core busy. A remote one is mostly waited for, and gets a thread for that.
+fn pool(remote: usize) -> Result<ThreadPool, Error> {
+    let threads = std::thread::available_parallelism().map_or(1, NonZero::get) + remote;
+    let pool = ThreadPoolBuilder::new().num_threads(threads.min(MOST_THREADS)).build();
+    pool.map_err(std::io::Error::other).map_err(failed("any", "start threads"))
 }
 
 /// A router takes several descriptors, and the usual soft limit of 1,024 is soon reached.

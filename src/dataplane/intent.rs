@@ -4,13 +4,14 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use ipnet::IpNet;
+use rustc_hash::FxHashSet;
 
 use super::change::Change;
 use super::state::{LOOPBACK, NextHop};
-use super::wiring::{Family, LABEL_BYTES, Wiring};
+use super::wiring::{Family, LABEL_BYTES, Port, Wiring};
 use super::{Key, Route, RouterState, Setting};
 use crate::labels::{Entry, Label};
-use crate::network::{ArcId, LinkId, NodeId, Topology};
+use crate::network::{ArcId, LinkId, NodeId, Target, Topology};
 use crate::plan::Lsp;
 
 /// A route that one router should hold.
@@ -39,6 +40,10 @@ pub(crate) struct Intent<'a> {
 impl Intent<'_> {
     fn families(self) -> impl Iterator<Item = Family> {
         [Family::Ipv4].into_iter().chain(self.has_ipv6.then_some(Family::Ipv6))
+    }
+
+    fn is_lab(self, node: NodeId) -> bool {
+        self.topology.nodes()[node.index()].target == Target::Lab
     }
 
     pub fn entry(self, entry: &Entry) -> Option<Route> {
@@ -88,13 +93,18 @@ impl Intent<'_> {
         keys.map(move |key| Wanted { node, key, route: Route::Local })
     }
 
-    /// The egress's counterpart of one ingress route. It does not swallow a default route.
+    /// The egress's counterpart of one ingress route. Only a lab's egress answers for prefixes, and
+    /// not for a default route.
     pub fn landing_for(self, lsp: &Lsp, steering: Key) -> Option<Key> {
         match steering {
             Key::Ip { prefix, .. } if prefix == IpNet::V4(lsp.probe.into()) => {
                 Some(Key::probe(lsp.probe))
             }
-            Key::Ip { prefix, .. } if prefix.prefix_len() > 0 => Some(Key::sink(prefix)),
+            Key::Ip { prefix, .. }
+                if prefix.prefix_len() > 0 && self.is_lab(lsp.egress(self.topology)) =>
+            {
+                Some(Key::sink(prefix))
+            }
             _ => None,
         }
     }
@@ -139,12 +149,34 @@ impl Intent<'_> {
         state: &RouterState,
         highest: Option<Label>,
     ) -> Vec<Change> {
-        let ports = self.topology.ports(node).iter().filter_map(|&arc| self.wiring.port(arc));
-        let mut settings = vec![
-            (Setting::Forwarding(Setting::ALL.into()), 1),
-            (Setting::ReversePathFilter(Setting::ALL.into()), 0),
-            (Setting::ReversePathFilter("lo".into()), 0),
-        ];
+        let mut ports: Vec<&Port> =
+            self.topology.ports(node).iter().filter_map(|&arc| self.wiring.port(arc)).collect();
+        // On a shared segment, one interface serves several links.
+        let mut seen = FxHashSet::default();
+        ports.retain(|port| seen.insert(port.index));
+        let ports = ports.into_iter();
+
+        // Elsewhere than in a lab, the other interfaces are left not to forward, and to filter as
+        // strictly as `all` made them.
+        let mut settings = Vec::from_iter(
+            self.is_lab(node).then(|| (Setting::Forwarding(Setting::ALL.into()), 1)),
+        );
+        let filter = |name: &str| {
+            state.settings.get(&Setting::ReversePathFilter(name.into())).copied().unwrap_or(0)
+        };
+        for other in state
+            .interfaces
+            .iter()
+            .filter(|other| other.index != LOOPBACK && !seen.contains(&other.index))
+        {
+            settings.push((
+                Setting::ReversePathFilter(other.name.clone()),
+                filter(&other.name).max(filter(Setting::ALL)),
+            ));
+        }
+        settings
+            .extend([Setting::ALL, "lo"].map(|name| (Setting::ReversePathFilter(name.into()), 0)));
+        settings.push((Setting::Forwarding("lo".into()), 1));
         settings.extend(self.has_ipv6.then_some((Setting::Ipv6Forwarding, 1)));
         for port in ports.clone() {
             settings.push((Setting::Forwarding(port.name.clone()), 1));

@@ -4,6 +4,7 @@
 //! routes with their link, and any can be lost, so no picture of a router is built from them.
 
 use std::io;
+use std::pin::Pin;
 
 use netlink_packet_route::link::{LinkFlags, LinkHeader};
 use rtnetlink::MulticastGroup as Group;
@@ -11,7 +12,8 @@ use rtnetlink::packet_core::NetlinkBuffer;
 use rtnetlink::sys::{AsyncSocket, AsyncSocketExt, TokioSocket, protocols::NETLINK_ROUTE};
 
 use super::netlink::{DATAGRAM, messages};
-use super::{Error, Router, failed};
+use super::router::Place;
+use super::{Error, Local, Router, failed};
 
 const GROUPS: [Group; 9] = [
     Group::Link,
@@ -25,7 +27,7 @@ const GROUPS: [Group; 9] = [
     Group::MplsNetconf,
 ];
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum News {
     /// The interface of this index has stopped passing packets.
     CarrierLost(u32),
@@ -36,8 +38,25 @@ pub(crate) enum News {
 }
 
 /// Subscribes at once, and returns the task that passes on the news. It needs a tokio runtime.
-pub(crate) fn watch<F: FnMut(News)>(
-    router: &Router,
+pub(crate) fn watch(
+    router: &mut Router,
+    mut tell: impl FnMut(News) + Send + 'static,
+) -> Result<Pin<Box<dyn Future<Output = ()> + Send>>, Error> {
+    let mut news = match &mut router.place {
+        Place::Here(local) => return Ok(Box::pin(watch_here(local, tell)?)),
+        Place::There(remote) => remote.watch()?,
+    };
+    Ok(Box::pin(async move {
+        while let Some(news) = news.recv().await {
+            tell(news);
+        }
+        // The connection has ended, which the reading that this prompts will find.
+        tell(News::Changed);
+    }))
+}
+
+pub(super) fn watch_here<F: FnMut(News)>(
+    router: &Local,
     mut tell: F,
 ) -> Result<impl Future<Output = ()> + use<F>, Error> {
     let subscribe = || {

@@ -5,19 +5,26 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use nix::sched::{CloneFlags, setns, unshare};
 
 use crate::hash;
-use crate::network::{NodeId, Topology};
+use crate::network::{NodeId, Target, Topology};
 
 /// Where `ip netns` and containerlab keep names.
 pub(crate) const NAMESPACE_DIRECTORY: &str = "/run/netns";
 const OWN: &str = "/proc/thread-self/ns/net";
 
-/// `<network>-<node>`, made safe.
-pub(crate) fn namespace_name(topology: &Topology, node: NodeId) -> String {
-    format!("{}-{}", safe_name(&topology.name), safe_name(topology.name_of(node)))
+/// A lab router's is `<network>-<node>`, made safe. A remote one may have none.
+pub(crate) fn namespace_name(topology: &Topology, node: NodeId) -> Option<String> {
+    match &topology.nodes()[node.index()].target {
+        Target::Lab => {
+            Some(format!("{}-{}", safe_name(&topology.name), safe_name(topology.name_of(node))))
+        }
+        Target::Namespace(name) => Some(name.clone()),
+        Target::Ssh(ssh) => ssh.namespace.clone(),
+    }
 }
 
 /// `name`, if it is harmless as a file name and as a shell word. Otherwise a harmless version,
@@ -40,23 +47,37 @@ pub(crate) fn safe_name(name: &str) -> String {
 pub(crate) struct Namespace(File);
 
 /// Equal for two handles exactly when they are the same namespace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Identity(u64, u64);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Identity {
+    boot: u64,
+    device: u64,
+    inode: u64,
+}
 
 impl Identity {
     /// What a name under `/run/netns` leads to now.
-    pub fn of_name(name: &str) -> Option<Self> {
-        Self::at(Path::new(NAMESPACE_DIRECTORY).join(name)).ok()
+    pub(super) fn of_name(name: &str) -> Option<Self> {
+        fs::metadata(Path::new(NAMESPACE_DIRECTORY).join(name)).map(Self::from).ok()
     }
 
-    pub fn at(path: impl AsRef<Path>) -> io::Result<Self> {
-        fs::metadata(path).map(Self::from)
+    /// The machine's own namespace, and the one that this process was started in.
+    pub(super) fn of_hosts() -> impl Iterator<Item = Self> {
+        ["/proc/1/ns/net", "/proc/self/ns/net"]
+            .into_iter()
+            .filter_map(|path| fs::metadata(path).map(Self::from).ok())
+    }
+
+    pub(super) fn inode(self) -> u64 {
+        self.inode
     }
 }
 
 impl From<fs::Metadata> for Identity {
     fn from(file: fs::Metadata) -> Self {
-        Self(file.dev(), file.ino())
+        static BOOT: LazyLock<u64> = LazyLock::new(|| {
+            hash::stable(fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default())
+        });
+        Self { boot: *BOOT, device: file.dev(), inode: file.ino() }
     }
 }
 
@@ -65,9 +86,13 @@ impl Namespace {
         File::open(Path::new(NAMESPACE_DIRECTORY).join(name)).map(Self)
     }
 
+    pub(super) fn own() -> io::Result<Self> {
+        File::open(OWN).map(Self)
+    }
+
     /// A new namespace with no name, which ends when its last handle closes.
     pub fn create() -> io::Result<Self> {
-        away(|| unshare(CloneFlags::CLONE_NEWNET), || File::open(OWN).map(Self))
+        away(|| unshare(CloneFlags::CLONE_NEWNET), Self::own)
     }
 
     /// Runs `work` inside. Sockets that it opens stay there, wherever they are later used from.

@@ -1,163 +1,187 @@
-//! One router: a network namespace, and a netlink connection into it.
+//! One router, on this machine or another. Both take the same requests, so a remote one is simply
+//! a local one at the far end of a pipe.
 
-use std::io;
-use std::os::linux::net::SocketAddrExt;
-use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::net::Ipv4Addr;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
 
 use super::change::Change;
-use super::netlink::route::Owned;
-use super::netlink::{Connection, Request, counters, link, route};
-use super::state::{Interface, LOOPBACK};
-use super::{Counters, Error, Namespace, RouterState, Setting, safe_name};
+use super::local::Local;
+use super::remote::Remote;
+use super::tap::Sighting;
+use super::{Counters, Error, Identity, RouterState, namespace_name};
+use crate::network::{NodeId, Target, Topology};
 
-/// Starts the alias of `lo` in a namespace that a lab made. The lab's name follows.
-const MARK: &str = "shimmer lab ";
+/// How routers may be reached. None of it comes from the network file.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reach {
+    /// The nodes that may be their machine's own namespace.
+    pub hosts: Vec<String>,
+    pub ssh_config: Option<PathBuf>,
+    /// The shell command that starts the agent on another machine.
+    pub agent: String,
+}
+
+/// Which namespace to take, on whichever machine it is.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Address {
+    pub router: String,
+    /// `None` is the one that the process is in.
+    pub namespace: Option<String>,
+    /// The lab that it must belong to, if any lab made it.
+    pub lab: Option<String>,
+    pub may_be_host: bool,
+}
+
+/// Changing these, or anything that they hold, changes the [agent's protocol](super::remote).
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum Request {
+    Claim,
+    Read,
+    Write(Vec<Change>),
+    Count,
+    Journal,
+    ClearJournal,
+    OpenTap { tag: u32, keeps_frames: bool },
+    Probe(Vec<Probe>),
+    Collect,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum Answer {
+    Done,
+    State(RouterState),
+    Refusals(Vec<Refusal>),
+    Counters(Vec<(u32, Counters)>),
+    Changes(Vec<Change>),
+    Sightings(Vec<Sighting>),
+}
+
+/// Something that the kernel did not do, by its position in the batch, and why.
+pub(crate) type Refusal = (usize, String);
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Probe {
+    pub serial: u32,
+    pub to: Ipv4Addr,
+    pub size: u32,
+}
 
 #[derive(Debug)]
 pub(crate) struct Router {
     pub name: String,
-    pub namespace: Namespace,
-    connection: Connection,
-    claim: Option<UnixDatagram>,
+    pub identity: Identity,
+    pub(super) place: Place,
 }
 
-/// One end of a veth pair to be made.
-pub(crate) struct VethEnd<'a> {
-    pub namespace: &'a Namespace,
-    pub name: String,
-    pub index: u32,
-    pub mtu: u32,
+#[derive(Debug)]
+pub(super) enum Place {
+    Here(Local),
+    There(Remote),
 }
 
-/// A change that the kernel did not make, by its position among those written.
-pub(crate) type Refusal = (usize, io::Error);
+impl From<Local> for Router {
+    fn from(local: Local) -> Self {
+        Self { name: local.name.clone(), identity: local.identity, place: Place::Here(local) }
+    }
+}
+
+/// Makes a request, and takes the one kind of answer that it has.
+macro_rules! ask {
+    ($router:expr, $request:expr, $answer:pat => $value:expr) => {
+        match $router.ask($request)? {
+            $answer => Ok($value),
+            _ => Err(Error::Unreachable {
+                router: $router.name.clone(),
+                cause: "its agent answered something else".into(),
+            }),
+        }
+    };
+}
 
 impl Router {
-    pub fn attach(name: &str, namespace: Namespace) -> Result<Self, Error> {
-        let connection =
-            namespace.enter(Connection::open).map_err(failed(name, "enter its namespace"))?;
-        Ok(Self { name: name.to_owned(), namespace, connection, claim: None })
+    pub fn attach(topology: &Topology, node: NodeId, reach: &Reach) -> Result<Self, Error> {
+        let (router, target) =
+            (topology.name_of(node).to_owned(), &topology.nodes()[node.index()].target);
+        let lab = (*target == Target::Lab).then(|| topology.name.clone());
+        let address = Address {
+            may_be_host: reach.hosts.contains(&router),
+            router,
+            namespace: namespace_name(topology, node),
+            lab,
+        };
+        let Target::Ssh(ssh) = target else { return Local::attach(address).map(Self::from) };
+        let name = address.router.clone();
+        let (remote, identity) = Remote::connect(ssh, address, reach)?;
+        Ok(Self { name, identity, place: Place::There(remote) })
+    }
+
+    fn ask(&mut self, request: Request) -> Result<Answer, Error> {
+        match &mut self.place {
+            Place::Here(local) => local.answer(request),
+            Place::There(remote) => remote.ask(request),
+        }
+    }
+
+    pub fn local(&mut self) -> Option<&mut Local> {
+        if let Place::Here(local) = &mut self.place { Some(local) } else { None }
+    }
+
+    pub fn is_remote(&self) -> bool {
+        matches!(self.place, Place::There(_))
+    }
+
+    /// Whether its name no longer leads to it. An agent sees to that by itself.
+    pub fn is_replaced(&self) -> bool {
+        matches!(&self.place, Place::Here(local) if local.is_replaced())
     }
 
     /// Becomes the only Shimmer that may write here, for as long as this value lives.
-    ///
-    /// An abstract socket name belongs to its network namespace, however that was reached, and is
-    /// released when its owner dies, however it dies.
     pub fn claim(&mut self) -> Result<(), Error> {
-        let bind = || UnixDatagram::bind_addr(&SocketAddr::from_abstract_name("shimmer")?);
-        if self.claim.is_none() {
-            self.claim = Some(self.namespace.enter(bind).map_err(|error| match error.kind() {
-                io::ErrorKind::AddrInUse => Error::Busy(self.name.clone()),
-                _ => failed(&self.name, "claim it")(error),
-            })?);
-        }
-        Ok(())
-    }
-
-    pub fn interfaces(&mut self) -> Result<Vec<Interface>, Error> {
-        link::read(&mut self.connection).map_err(failed(&self.name, "read its interfaces"))
+        ask!(self, Request::Claim, Answer::Done => ())
     }
 
     pub fn read(&mut self) -> Result<RouterState, Error> {
-        let interfaces = self.interfaces()?;
-        let settings = self.namespace.enter(|| Setting::read_all(&interfaces));
-        let settings = settings.map_err(failed(&self.name, "read its sysctls"))?;
-        if !settings.contains_key(&Setting::PlatformLabels) {
-            return Err(Error::NoMpls);
-        }
-        let (mut routes, mut foreign) = (Vec::new(), Vec::new());
-        let held =
-            route::read(&mut self.connection).map_err(failed(&self.name, "read its routes"))?;
-        for (key, owned) in held {
-            match owned {
-                Owned::Ours(route) => routes.push((key, route)),
-                Owned::Foreign { protocol } => foreign.push((key, protocol)),
-            }
-        }
-        let (routes, foreign) = (routes.into_iter().collect(), foreign.into_iter().collect());
-        Ok(RouterState { interfaces, settings, routes, foreign })
-    }
-
-    /// The MPLS counters of each interface that has any, by its index.
-    pub fn counters(&mut self) -> Result<Vec<(u32, Counters)>, Error> {
-        counters::read(&mut self.connection).map_err(failed(&self.name, "read its counters"))
-    }
-
-    /// The number that the kernel's events name as their cause when this connection made them.
-    pub(super) fn port(&self) -> io::Result<u32> {
-        self.connection.port()
+        ask!(self, Request::Read, Answer::State(state) => state)
     }
 
     /// Attempts every change, settings first.
     pub fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
-        let (mut settings, mut positions) = (Vec::new(), Vec::new());
-        for (position, change) in changes.iter().enumerate() {
-            match change {
-                Change::Setting { setting, to, .. } => settings.push((position, setting, *to)),
-                _ => positions.push(position),
+        let refused: Vec<Refusal> = match &mut self.place {
+            Place::Here(local) => local.write(changes),
+            Place::There(_) => {
+                ask!(self, Request::Write(changes.to_vec()), Answer::Refusals(refused) => refused)
             }
-        }
-        let mut refused = Vec::new();
-        if !settings.is_empty() {
-            let attempts = settings.into_iter();
-            let errors = attempts
-                .filter_map(|(position, setting, to)| Some((position, setting.write(to).err()?)));
-            refused = self
-                .namespace
-                .enter(|| Ok(errors.collect()))
-                .map_err(failed(&self.name, "write its sysctls"))?;
-        }
-        let errors = self.connection.execute(changes.iter().filter_map(request));
-        let errors = errors.map_err(failed(&self.name, "write to it"))?;
-        refused.extend(errors.into_iter().map(|(position, error)| (positions[position], error)));
-        Ok(refused)
+        }?;
+        Ok(refused.into_iter().filter(|(position, _)| *position < changes.len()).collect())
     }
 
-    /// The safe name of the lab that made this namespace, if one did.
-    pub fn lab(&mut self) -> Result<Option<String>, Error> {
-        let loopback = self.interfaces()?.into_iter().find(|interface| interface.index == LOOPBACK);
-        Ok(loopback.and_then(|loopback| Some(loopback.alias?.strip_prefix(MARK)?.to_owned())))
+    /// The MPLS counters of each interface that has any, by its index.
+    pub fn counters(&mut self) -> Result<Vec<(u32, Counters)>, Error> {
+        ask!(self, Request::Count, Answer::Counters(counters) => counters)
     }
 
-    /// Marks a new namespace as made by `lab`, and readies it for links.
-    pub fn found(&mut self, lab: &str) -> Result<(), Error> {
-        // Links then stay free of IPv6 chatter. A kernel without IPv6 has none to begin with.
-        let _ = self.namespace.enter(|| Setting::Ipv6AddressGeneration.write(1));
-        let mark = link::set_alias(LOOPBACK, &format!("{MARK}{}", safe_name(lab)));
-        self.require("mark its namespace", vec![mark, link::set_up(LOOPBACK, true)])
+    /// The changes made here that bear no mark of ours, oldest first.
+    pub(super) fn journal(&mut self) -> Result<Vec<Change>, Error> {
+        ask!(self, Request::Journal, Answer::Changes(changes) => changes)
     }
 
-    /// Makes veth pairs, wherever their ends lie, and leaves them down.
-    pub fn add_veths(&mut self, pairs: &[[VethEnd; 2]]) -> Result<(), Error> {
-        self.require(
-            "make a link",
-            pairs.iter().map(|[near, far]| link::add_veth(near, far)).collect(),
-        )
+    pub(super) fn clear_journal(&mut self) -> Result<(), Error> {
+        ask!(self, Request::ClearJournal, Answer::Done => ())
     }
 
-    pub fn set_up(&mut self, interfaces: impl Iterator<Item = u32>) -> Result<(), Error> {
-        self.require("bring a link up", interfaces.map(|index| link::set_up(index, true)).collect())
+    /// Starts to watch for probes that carry `tag`.
+    pub fn open_tap(&mut self, tag: u32, keeps_frames: bool) -> Result<(), Error> {
+        ask!(self, Request::OpenTap { tag, keeps_frames }, Answer::Done => ())
     }
 
-    fn require(&mut self, action: &'static str, requests: Vec<Request>) -> Result<(), Error> {
-        let refused = self.connection.execute(requests.into_iter());
-        refused
-            .and_then(|refused| refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error)))
-            .map_err(failed(&self.name, action))
+    pub fn probe(&mut self, probes: Vec<Probe>) -> Result<Vec<Refusal>, Error> {
+        ask!(self, Request::Probe(probes), Answer::Refusals(unsent) => unsent)
     }
-}
 
-fn request(change: &Change) -> Option<Request> {
-    Some(match *change {
-        Change::Setting { .. } => return None,
-        Change::Link { interface, is_up } => link::set_up(interface, is_up),
-        Change::Address { interface, address, is_present } => {
-            link::set_address(interface, address, is_present)
-        }
-        Change::Route { key, ref from, ref to } => route::change(key, from.as_ref(), to.as_ref()),
-    })
-}
-
-pub(crate) fn failed(router: &str, action: &'static str) -> impl FnOnce(io::Error) -> Error {
-    move |source| Error::Io { router: router.to_owned(), action, source }
+    /// What the tap has seen since the last call.
+    pub fn collect(&mut self) -> Result<Vec<Sighting>, Error> {
+        ask!(self, Request::Collect, Answer::Sightings(sightings) => sightings)
+    }
 }

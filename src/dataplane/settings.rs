@@ -9,7 +9,7 @@ use std::io::{self, Read};
 use super::state::Interface;
 
 /// The `String` is an interface's name, or `all`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Setting {
     /// One more than the highest label. Lowering it deletes routes.
     PlatformLabels,

@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::net::IpAddr;
 
-use ipnet::IpNet;
+use ipnet::{IpNet, Ipv4Net};
+use serde::{Deserialize, Serialize};
 
-use super::Setting;
+use super::{LABEL_BYTES, Setting};
 use crate::labels::{Label, Stack};
 
 /// Every namespace's `lo`.
 pub(super) const LOOPBACK: u32 = 1;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RouterState {
     pub interfaces: Vec<Interface>,
     pub settings: BTreeMap<Setting, u32>,
@@ -37,11 +38,13 @@ impl RouterState {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Interface {
     pub index: u32,
     pub name: String,
+    pub other_names: Vec<String>,
     pub alias: Option<String>,
+    pub hardware: [u8; 6],
     pub mtu: u32,
     /// Administratively.
     pub is_up: bool,
@@ -51,14 +54,23 @@ pub(crate) struct Interface {
     pub addresses: Vec<IpNet>,
 }
 
+impl Interface {
+    pub(super) fn ipv4(&self) -> impl Iterator<Item = Ipv4Net> + Clone {
+        self.addresses.iter().filter_map(|address| match address {
+            IpNet::V4(address) => Some(*address),
+            IpNet::V6(_) => None,
+        })
+    }
+}
+
 /// What the kernel tells routes apart by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Key {
     Label(Label),
     Ip { table: Table, prefix: IpNet, metric: u32 },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Table {
     Main,
     Local,
@@ -99,7 +111,7 @@ impl fmt::Display for Key {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Route {
     Forward(NextHop),
     /// To this router's own IP stack.
@@ -108,7 +120,7 @@ pub(crate) enum Route {
     Unusual(Box<[u8]>),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct NextHop {
     pub interface: u32,
     pub gateway: IpAddr,
@@ -118,7 +130,24 @@ pub(crate) struct NextHop {
     pub mtu: Option<u32>,
 }
 
+impl NextHop {
+    /// The largest IP packet that it admits, if it says.
+    pub fn payload(&self) -> Option<u32> {
+        self.mtu.map(|mtu| mtu.saturating_sub(LABEL_BYTES * self.labels.len() as u32))
+    }
+}
+
 impl Route {
+    /// This route, admitting no more than `other` does, if it admits more.
+    pub(super) fn narrowed_to(&self, other: &Self) -> Option<Self> {
+        let hop = self.next_hop()?;
+        let excess = hop
+            .payload()?
+            .checked_sub(other.next_hop()?.payload()?)
+            .filter(|&excess| excess > 0)?;
+        Some(Self::Forward(NextHop { mtu: Some(hop.mtu? - excess), ..hop.clone() }))
+    }
+
     pub fn next_hop(&self) -> Option<&NextHop> {
         if let Self::Forward(hop) = self { Some(hop) } else { None }
     }

@@ -91,6 +91,13 @@ impl<'a> Goal<'a> {
             for (&key, (route, stage)) in goal {
                 let held = state.routes.get(&key);
                 if held != Some(route) && !state.foreign.contains_key(&key) {
+                    // The stack may deepen downstream before the ingress switches, and must then fit.
+                    if let Some(narrowed) = held.and_then(|held| held.narrowed_to(route)) {
+                        add(
+                            Stage::Prepare,
+                            Change::Route { key, from: held.cloned(), to: Some(narrowed) },
+                        );
+                    }
                     add(
                         *stage,
                         Change::Route { key, from: held.cloned(), to: Some(route.clone()) },
@@ -126,7 +133,7 @@ fn check_feasible(Survey { plan, states, wiring, .. }: &Survey) -> Result<(), Er
             return Err(Error::TooLong(lsp.name.clone()));
         }
         if let Some(&arc) = lsp.route.iter().find(|&&arc| wiring.port(arc).is_none()) {
-            wiring::require(topology, states, arc)?;
+            return Err(wiring::explain(topology, states, arc));
         }
         let ingress = lsp.ingress(topology);
         for key in lsp.destinations().map(Key::steering) {

@@ -1,20 +1,17 @@
 //! Ties a topology to real interfaces and addresses.
-//!
-//! Addresses that are there are used. Others are chosen from 100.64.0.0/10, the shared address
-//! space of RFC 6598, which users' own prefixes seldom touch.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use indexmap::IndexMap;
 use ipnet::{IpNet, Ipv4Net};
-use rustc_hash::FxHashSet;
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxBuildHasher;
 
-use super::state::{Interface, LOOPBACK, NextHop};
+use super::addressing::{Addressing, Member};
+use super::state::{Interface, NextHop};
 use super::{Error, RouterState};
 use crate::labels::Stack;
-use crate::network::{ArcId, LinkId, NodeId, Topology};
-
-const LINKS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(100, 64, 0, 0), 11);
-const LOOPBACKS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(100, 96, 0, 0), 12);
+use crate::network::{ArcId, LinkId, NodeId, Target, Topology};
 
 pub(crate) const LABEL_BYTES: u32 = 4;
 const ETHERNET_MTU: u32 = 1500;
@@ -27,11 +24,14 @@ pub(crate) struct Port {
     pub index: u32,
     pub name: String,
     pub mtu: u32,
+    pub hardware: [u8; 6],
     pub address: Ipv4Net,
     /// It has no address yet, so it is ours to address and to bring up.
     pub is_new: bool,
     /// It passes packets, or will once the new ends of its link are up.
     pub is_live: bool,
+    /// Its router is of our own lab.
+    pub is_lab: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -72,23 +72,54 @@ impl Port {
 }
 
 impl Wiring {
-    pub fn new(topology: &Topology, states: &[RouterState]) -> Self {
-        let interfaces = states.iter().flat_map(|state| &state.interfaces);
-        let mut taken: FxHashSet<Ipv4Addr> =
-            interfaces.flat_map(ipv4_addresses).map(|address| address.addr()).collect();
-        let links = topology.link_ids().map(|link| {
-            let [near, far] = link.arcs().map(|arc| interface(topology, states, arc));
-            Some(wire(link, [near?, far?], &mut taken))
+    pub fn new<'a>(topology: &Topology, states: &'a [RouterState]) -> Self {
+        // Links that share an interface are one segment, and need one subnet.
+        let mut members: IndexMap<(NodeId, u32), (Member, LinkId), FxBuildHasher> =
+            IndexMap::default();
+        let mut enrol = |arc: ArcId, held: &'a Interface| {
+            let wish = topology.link_of(arc).addresses.map(|addresses| addresses[arc.index() % 2]);
+            let member = members.entry((topology.tail(arc), held.index));
+            let position = member.index();
+            member.or_insert(((held, wish), arc.link()));
+            position
+        };
+        let ends: Vec<Option<[usize; 2]>> = (topology.link_ids().map(LinkId::arcs))
+            .map(|[near, far]| {
+                let (first, second) =
+                    (interface(topology, states, near)?, interface(topology, states, far)?);
+                Some([enrol(near, first), enrol(far, second)])
+            })
+            .collect();
+        let mut segments = UnionFind::new(members.len());
+        ends.iter().flatten().for_each(|&[near, far]| _ = segments.union(near, far));
+        let mut grouped: IndexMap<usize, Vec<usize>, FxBuildHasher> = IndexMap::default();
+        (0..members.len())
+            .for_each(|member| grouped.entry(segments.find_mut(member)).or_default().push(member));
+
+        let mut addressing = Addressing::new(states);
+        let mut addresses = vec![None; members.len()];
+        for positions in grouped.values() {
+            let segment: Vec<Member> =
+                positions.iter().map(|&position| members[position].0).collect();
+            let chosen = addressing.segment(&segment, members[positions[0]].1.0);
+            positions
+                .iter()
+                .zip(chosen)
+                .for_each(|(&position, address)| addresses[position] = address);
+        }
+        let links = ends.into_iter().zip(topology.links()).map(|(ends, link)| {
+            let [near, far] = ends?;
+            let are_lab =
+                link.endpoints.map(|node| topology.nodes()[node.index()].target == Target::Lab);
+            Some(wire(
+                [near, far].map(|end| members[end].0.0),
+                [addresses[near]?, addresses[far]?],
+                are_lab,
+            ))
         });
-        let links = links.collect();
-        let loopbacks = states.iter().zip(1..).map(|(state, number)| {
-            let held = state.interface(LOOPBACK).into_iter().flat_map(ipv4_addresses);
-            let mut fresh = (number..).map(|offset| offset_in(LOOPBACKS, offset));
-            (held.map(|address| address.addr()).find(|address| LOOPBACKS.contains(address)))
-                .or_else(|| fresh.find(|&address| taken.insert(address)))
-                .expect("the range outnumbers the nodes")
-        });
-        Self { links, loopbacks: loopbacks.collect() }
+        let loopbacks =
+            states.iter().zip(1..).map(|(state, number)| addressing.loopback(state, number));
+        Self { links: links.collect(), loopbacks: loopbacks.collect() }
     }
 
     pub fn port(&self, arc: ArcId) -> Option<&Port> {
@@ -120,40 +151,63 @@ impl Wiring {
 
     /// The arc that a next hop of `node` sends along, if it is exactly that of one of its links.
     pub fn arc_of(&self, topology: &Topology, node: NodeId, hop: &NextHop) -> Option<ArcId> {
-        let arc = self.arc_at(topology, node, hop.interface)?;
-        let far = self.port(arc.reversed())?.address(Family::of(hop.gateway.into()));
-        (far.addr() == hop.gateway).then_some(arc)
+        let family = Family::of(hop.gateway.into());
+        self.arcs_at(topology, node, hop.interface)
+            .find(|(_, far)| far.address(family).addr() == hop.gateway)
+            .map(|(arc, _)| arc)
     }
 
-    /// The arc that leaves `node` by that interface.
-    pub fn arc_at(&self, topology: &Topology, node: NodeId, interface: u32) -> Option<ArcId> {
-        let is_there = |&arc: &ArcId| self.port(arc).is_some_and(|port| port.index == interface);
-        topology.ports(node).iter().copied().find(is_there)
+    /// The arc along which a frame came to that interface of `node`. Only on a shared segment does
+    /// it matter who sent it.
+    pub fn arc_into(
+        &self,
+        topology: &Topology,
+        node: NodeId,
+        interface: u32,
+        sender: [u8; 6],
+    ) -> Option<ArcId> {
+        self.arcs_at(topology, node, interface)
+            .min_by_key(|(_, far)| far.hardware != sender)
+            .map(|(arc, _)| arc.reversed())
+    }
+
+    /// The arcs that leave `node` by that interface, each with its far end.
+    fn arcs_at(
+        &self,
+        topology: &Topology,
+        node: NodeId,
+        interface: u32,
+    ) -> impl Iterator<Item = (ArcId, &Port)> {
+        let own = topology
+            .ports(node)
+            .iter()
+            .filter(move |&&arc| self.port(arc).is_some_and(|port| port.index == interface));
+        own.filter_map(|&arc| Some((arc, self.port(arc.reversed())?)))
     }
 
     /// The largest IP packet that crosses `arc` under `depth` labels. A lab link's spare room is
     /// never handed out, so that there a stack may grow without any ingress having to know.
     pub fn payload(&self, arc: ArcId, depth: usize) -> Option<u32> {
-        Some(match self.port(arc)?.mtu.min(self.port(arc.reversed())?.mtu) {
-            LAB_MTU => ETHERNET_MTU,
+        let (near, far) = (self.port(arc)?, self.port(arc.reversed())?);
+        Some(match near.mtu.min(far.mtu) {
+            LAB_MTU if near.is_lab && far.is_lab => ETHERNET_MTU,
             mtu => mtu.saturating_sub(LABEL_BYTES * depth as u32),
         })
     }
 }
 
-/// Names the end of the link of `arc` that is not there, if one is not.
-pub(super) fn require(
-    topology: &Topology,
-    states: &[RouterState],
-    arc: ArcId,
-) -> Result<(), Error> {
-    match arc.link().arcs().into_iter().find(|&end| interface(topology, states, end).is_none()) {
-        None => Ok(()),
-        Some(end) => Err(Error::NoInterface {
-            router: topology.name_of(topology.tail(end)).to_owned(),
-            interface: topology.interface(end),
-            peer: topology.name_of(topology.head(end)).to_owned(),
-        }),
+/// Why the link of `arc` could not be wired.
+pub(super) fn explain(topology: &Topology, states: &[RouterState], arc: ArcId) -> Error {
+    let missing =
+        arc.link().arcs().into_iter().find(|&end| interface(topology, states, end).is_none());
+    let end = missing.unwrap_or(arc);
+    let [router, peer] =
+        [topology.tail(end), topology.head(end)].map(|node| topology.name_of(node).to_owned());
+    let interface = topology.interface(end);
+    if missing.is_some() {
+        Error::NoInterface { router, interface, peer }
+    } else {
+        Error::NoSubnet { router, interface, peer }
     }
 }
 
@@ -162,62 +216,27 @@ fn interface<'a>(
     states: &'a [RouterState],
     arc: ArcId,
 ) -> Option<&'a Interface> {
-    let name = topology.interface(arc);
-    states[topology.tail(arc).index()].interfaces.iter().find(|interface| interface.name == name)
+    // containerlab makes an alternative name of one that Linux would not take.
+    let name = topology.interface(arc).replace([' ', '/'], "-");
+    let mut interfaces = states[topology.tail(arc).index()].interfaces.iter();
+    interfaces.find(|interface| interface.name == name || interface.other_names.contains(&name))
 }
 
-fn ipv4_addresses(interface: &Interface) -> impl Iterator<Item = Ipv4Net> + Clone {
-    interface.addresses.iter().filter_map(|address| match address {
-        IpNet::V4(address) => Some(*address),
-        IpNet::V6(_) => None,
-    })
-}
-
-fn offset_in(range: Ipv4Net, offset: u32) -> Ipv4Addr {
-    Ipv4Addr::from(range.network().to_bits() + offset)
-}
-
-fn wire(link: LinkId, ends: [&Interface; 2], taken: &mut FxHashSet<Ipv4Addr>) -> [Port; 2] {
-    let addresses = existing_pair(ends, taken).unwrap_or_else(|| {
-        let hosts = |subnet: u32| [1, 2].map(|host| offset_in(LINKS, subnet * 4 + host));
-        let free =
-            (link.0..).map(hosts).find(|hosts| hosts.iter().all(|host| !taken.contains(host)));
-        free.expect("the range outnumbers the links").map(|host| Ipv4Net::new_assert(host, 30))
-    });
-    taken.extend(addresses.map(|address| address.addr()));
-    let is_new = ends.map(|end| ipv4_addresses(end).next().is_none());
+fn wire(ends: [&Interface; 2], addresses: [Ipv4Net; 2], are_lab: [bool; 2]) -> [Port; 2] {
+    let is_new = ends.map(|end| end.ipv4().next().is_none());
     let awaits_us = (0..2).any(|end| is_new[end] && !ends[end].is_up);
     [0, 1].map(|end| {
-        let &Interface { index, ref name, mtu, is_up, has_carrier, .. } = ends[end];
+        let &Interface { index, ref name, mtu, hardware, is_up, has_carrier, .. } = ends[end];
         let is_live = if awaits_us { is_up || is_new[end] } else { is_up && has_carrier };
         Port {
             index,
             name: name.clone(),
             mtu,
+            hardware,
             address: addresses[end],
             is_new: is_new[end],
             is_live,
+            is_lab: are_lab[end],
         }
-    })
-}
-
-/// Addresses that the ends hold in one subnet, or else one that an end holds and a free one
-/// beside it for an end that has none.
-fn existing_pair(ends: [&Interface; 2], taken: &FxHashSet<Ipv4Addr>) -> Option<[Ipv4Net; 2]> {
-    let [mut near, mut far] = ends.map(ipv4_addresses);
-    let shared = near.clone().find_map(|own| {
-        Some([
-            own,
-            far.clone().find(|peer| own.contains(&peer.addr()) && peer.contains(&own.addr()))?,
-        ])
-    });
-    let beside = |own: Ipv4Net| {
-        let host = own.hosts().find(|host| !taken.contains(host))?;
-        Some(Ipv4Net::new_assert(host, own.prefix_len()))
-    };
-    shared.or_else(|| match (near.next(), far.next()) {
-        (Some(own), None) => Some([own, beside(own)?]),
-        (None, Some(own)) => Some([beside(own)?, own]),
-        _ => None,
     })
 }

@@ -17,11 +17,12 @@ pub(crate) enum Format {
     Rocketfuel,
     Repetita,
     Rwa,
+    Containerlab,
 }
 
 impl Format {
     /// Each with its name for `--format`, and what it is.
-    pub const ALL: [(Self, &str, &str); 9] = [
+    pub const ALL: [(Self, &str, &str); 10] = [
         (Self::Network, "network", "Shimmer's own, in YAML or JSON"),
         (Self::Sndlib, "sndlib", "SNDlib's native text"),
         (Self::SndlibXml, "sndlib-xml", "SNDlib's XML"),
@@ -31,6 +32,7 @@ impl Format {
         (Self::Rocketfuel, "rocketfuel", "Rocketfuel's weights"),
         (Self::Repetita, "repetita", "A REPETITA .graph"),
         (Self::Rwa, "rwa", "An RWA benchmark's .net"),
+        (Self::Containerlab, "clab", "containerlab's .clab.yml or topology-data.json"),
     ];
 }
 
@@ -115,6 +117,9 @@ fn by_opening(source: &Source) -> Result<Option<Format>, Fault> {
     }
     if start.starts_with("//") && start.contains('{') {
         return Err(Fault::near(start, "JSON has no comments, and YAML's start with #"));
+    }
+    if super::containerlab::is_one(start) {
+        return Ok(Some(Format::Containerlab));
     }
     if start.starts_with('{') {
         return Ok(Some(if is_node_link(start) { Format::NodeLink } else { Format::Network }));

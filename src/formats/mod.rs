@@ -3,6 +3,7 @@
 //! Knows no algorithm. Every refusal names the file, the line and the cause, and whatever is
 //! dropped, merged or renamed is counted in [`Notes`].
 
+pub(crate) mod containerlab;
 mod csv;
 mod detect;
 mod document;
@@ -101,7 +102,7 @@ impl ReadOptions {
         let text = text.map_err(|fault| ReadError::new(path, "", fault))?;
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let named_json = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
-        let parsed = parse(&Source { text: &text, stem: &stem, named_json }, &mut notes);
+        let parsed = parse(&Source { text: &text, path, stem: &stem, named_json }, &mut notes);
         remarks.extend(notes.lines().map(|note| format!("{}: {note}", path.display())));
         parsed.map_err(|fault| ReadError::new(path, &text, fault))
     }
@@ -121,6 +122,7 @@ impl ReadOptions {
             Format::Rocketfuel => rocketfuel::read(source, self.merge_cities, notes),
             Format::Repetita => repetita::read(source, notes),
             Format::Rwa => rwa::read(source, notes),
+            Format::Containerlab => containerlab::read(source, notes),
         }
     }
 
@@ -147,6 +149,7 @@ impl ReadOptions {
 /// A file's text, and what its name says about it.
 struct Source<'a> {
     text: &'a str,
+    path: &'a Path,
     stem: &'a str,
     named_json: bool,
 }

@@ -13,6 +13,8 @@ const NODE: Shape = Shape::Record(&[
     ("x", Shape::Scalar),
     ("y", Shape::Scalar),
     ("max_labels", Shape::Scalar),
+    ("target", Shape::Scalar),
+    ("managed", Shape::Scalar),
 ]);
 const LINK: Shape = Shape::Record(&[
     ("endpoints", NAMES),
@@ -22,6 +24,9 @@ const LINK: Shape = Shape::Record(&[
     ("reverse_capacity", Shape::Scalar),
     ("reverse_metric", Shape::Scalar),
     ("length", Shape::Scalar),
+    ("interfaces", NAMES),
+    ("addresses", NAMES),
+    ("managed", Shape::Scalar),
     ("srlg", Shape::OneOrList),
 ]);
 const DEMAND: Shape = Shape::Record(&[
@@ -69,8 +74,12 @@ pub(super) fn read_demands(source: &Source, network: &mut Network) -> Result<(),
 
 /// Reads one demand, written as it would be in a network file.
 pub(crate) fn parse_demand(text: &str) -> Result<DemandSpec, String> {
-    document::read(&Source { text, stem: "", named_json: false }, &DEMAND, demand)
-        .map_err(|fault| fault.cause)
+    document::read(
+        &Source { text, path: "".as_ref(), stem: "", named_json: false },
+        &DEMAND,
+        demand,
+    )
+    .map_err(|fault| fault.cause)
 }
 
 fn check_version(version: &str) -> Result<(), Invalid> {
@@ -115,6 +124,8 @@ fn node(name: &str, attributes: &Field) -> Result<Node, Mistake> {
         x: attributes.parse("x", number::real)?,
         y: attributes.parse("y", number::real)?,
         max_labels: attributes.parse("max_labels", whole_number)?,
+        target: attributes.parse("target", str::parse)?.unwrap_or_default(),
+        is_unmanaged: attributes.parse("managed", flag)? == Some(false),
         ..Node::named(name)
     })
 }
@@ -123,12 +134,8 @@ fn link(
     item: &Field,
     mut find: impl FnMut(&str) -> Result<NodeId, Invalid>,
 ) -> Result<Link, Mistake> {
-    let endpoints =
-        item.get("endpoints").ok_or_else(|| item.mistake("a link needs `endpoints`"))?;
-    let ends = endpoints.items().map(|end| find(end.text()).map_err(|invalid| end.refuse(invalid)));
-    let [first, second] = ends.collect::<Result<Vec<_>, _>>()?[..] else {
-        return Err(endpoints.mistake("a link needs exactly two endpoints"));
-    };
+    let [first, second] = pair(item, "endpoints", &mut find)?
+        .ok_or_else(|| item.mistake("a link needs `endpoints`"))?;
     let plain = Link::between(first, second);
     Ok(Link {
         directed: item.parse("directed", flag)?.unwrap_or(plain.directed),
@@ -137,6 +144,9 @@ fn link(
         reverse_capacity: item.parse("reverse_capacity", number::parse)?,
         reverse_metric: item.parse("reverse_metric", number::parse)?,
         length: item.parse("length", kilometres)?,
+        interfaces: pair(item, "interfaces", |name| Ok(name.to_owned()))?.map(Box::new),
+        addresses: pair(item, "addresses", address)?,
+        is_unmanaged: item.parse("managed", flag)? == Some(false),
         risks: item
             .get("srlg")
             .iter()
@@ -144,6 +154,27 @@ fn link(
             .map(|risk| risk.text().to_owned())
             .collect(),
         ..plain
+    })
+}
+
+/// A list with something for each end of a link.
+fn pair<T>(
+    link: &Field,
+    key: &str,
+    mut convert: impl FnMut(&str) -> Result<T, Invalid>,
+) -> Result<Option<[T; 2]>, Mistake> {
+    let Some(list) = link.get(key) else { return Ok(None) };
+    let values =
+        list.items().map(|item| convert(item.text()).map_err(|invalid| item.refuse(invalid)));
+    let values = <[T; 2]>::try_from(values.collect::<Result<Vec<T>, _>>()?);
+    values.map(Some).map_err(|_| list.mistake(format!("a link needs exactly two {key}")))
+}
+
+pub(super) fn address(text: &str) -> Result<ipnet::Ipv4Net, Invalid> {
+    text.parse().map_err(|_| {
+        Invalid::new(format!(
+            "{text:?} is not an IPv4 address with its length, such as 10.0.0.1/30"
+        ))
     })
 }
 

@@ -79,7 +79,7 @@ pub(crate) fn demand_json(spec: &DemandSpec) -> Value {
 fn nodes(topology: &Topology) -> Value {
     let attributes = |node: &Node| {
         record(
-            json!({"latitude": node.latitude, "longitude": node.longitude, "x": node.x, "y": node.y, "max_labels": node.max_labels}),
+            json!({"latitude": node.latitude, "longitude": node.longitude, "x": node.x, "y": node.y, "max_labels": node.max_labels, "target": (node.target != Default::default()).then(|| node.target.to_string()), "managed": node.is_unmanaged.then_some(false)}),
         )
     };
     let nodes: Map<String, Value> =
@@ -100,6 +100,9 @@ fn link(link: &Link, topology: &Topology, audience: Audience) -> Value {
         "reverse_capacity": link.reverse_capacity.map(|capacity| bandwidth(capacity, audience)),
         "reverse_metric": link.reverse_metric.map(metric),
         "length": link.length,
+        "interfaces": link.interfaces,
+        "addresses": link.addresses,
+        "managed": link.is_unmanaged.then_some(false),
         "srlg": (!link.risks.is_empty()).then_some(&link.risks),
     }))
 }

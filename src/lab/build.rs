@@ -3,39 +3,62 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
+use rustc_hash::FxHashSet;
+
 use super::Error;
-use crate::dataplane::{self, Fleet, LAB_MTU, Namespace, Router, VethEnd, failed};
-use crate::network::{ArcId, Topology};
+use crate::dataplane::{self, Fleet, LAB_MTU, Local, Namespace, Router, VethEnd, failed};
+use crate::network::{ArcId, Target, Topology};
 
 const CARRIER_PATIENCE: Duration = Duration::from_secs(10);
 
 /// The routers have no names yet. Until they get them they live only as long as the fleet, so
 /// neither an error nor any signal can leave something behind.
 pub(crate) fn build(topology: &Topology) -> Result<Fleet, Error> {
+    check_buildable(topology)?;
     dataplane::raise_file_limit();
     let create = |name: &str| {
         let mut router =
-            Router::attach(name, Namespace::create().map_err(failed(name, "make its namespace"))?)?;
+            Local::new(name, Namespace::create().map_err(failed(name, "make its namespace"))?)?;
         router.found(&topology.name)?;
         Ok(router)
     };
     let routers = topology.nodes().iter().map(|node| create(&node.name));
-    let mut fleet = Fleet(routers.collect::<Result<_, dataplane::Error>>()?);
+    let mut routers: Vec<Local> = routers.collect::<Result<_, dataplane::Error>>()?;
 
     // Any connection can make a link between any two namespaces; this one borrows neither.
     let mut builder = create(&topology.name)?;
     let end = |arc: ArcId| VethEnd {
-        namespace: &fleet.0[topology.tail(arc).index()].namespace,
+        namespace: &routers[topology.tail(arc).index()].namespace,
         name: topology.interface(arc),
         index: interface_index(arc),
         mtu: LAB_MTU,
     };
     builder.add_veths(&topology.link_ids().map(|link| link.arcs().map(end)).collect::<Vec<_>>())?;
-    fleet.each(|node, router| {
-        router.set_up(topology.ports(node).iter().copied().map(interface_index))
-    })?;
-    fleet.each(|_, router| await_carrier(router))?;
-    Ok(fleet)
+    for (node, router) in topology.node_ids().zip(&mut routers) {
+        router.set_up(topology.ports(node).iter().copied().map(interface_index))?;
+    }
+    routers.iter_mut().try_for_each(await_carrier)?;
+    Ok(Fleet::new(routers.into_iter().map(Router::from).collect())?)
+}
+
+/// A lab makes every link as a veth pair, under a name that Linux takes.
+fn check_buildable(topology: &Topology) -> Result<(), Error> {
+    if let Some(node) = topology.nodes().iter().find(|node| node.target != Target::Lab) {
+        return Err(Error::NotALab(format!("the node {} has a `target`", node.name)));
+    }
+    let mut seen = FxHashSet::default();
+    for (node, name) in topology.arc_ids().map(|arc| (topology.tail(arc), topology.interface(arc)))
+    {
+        let is_legal =
+            name.len() < libc::IFNAMSIZ && name != "lo" && !name.contains(['/', ':', ' ', '%']);
+        if !is_legal || !seen.insert((node, name.clone())) {
+            return Err(Error::NotALab(format!(
+                "{name} of {} cannot be made as one end of one link",
+                topology.name_of(node)
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Unique across the lab. Where both ends of a veth pair have the same index, the kernel takes it
@@ -46,7 +69,7 @@ fn interface_index(arc: ArcId) -> u32 {
     FIRST + arc.0
 }
 
-fn await_carrier(router: &mut Router) -> Result<(), dataplane::Error> {
+fn await_carrier(router: &mut Local) -> Result<(), dataplane::Error> {
     let deadline = Instant::now() + CARRIER_PATIENCE;
     while router.interfaces()?.iter().any(|interface| interface.is_up && !interface.is_running) {
         if Instant::now() > deadline {

@@ -25,6 +25,10 @@ pub(crate) enum Error {
         "the namespace {0} exists, and this lab did not make it; give the network another `name`"
     )]
     Taken(String),
+    #[error(
+        "{0}, so this is no lab to build; `shimmer apply` programs routers that exist, and `shimmer lab run` tries it on stand-ins"
+    )]
+    NotALab(String),
     #[error("cannot {action} {object}: {source}")]
     Io { action: &'static str, object: String, source: io::Error },
     #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]

@@ -15,28 +15,31 @@ use nix::sys::statfs::{NSFS_MAGIC, statfs};
 
 use super::Error;
 use crate::dataplane::{
-    self, Fleet, NAMESPACE_DIRECTORY, Namespace, Router, namespace_name, safe_name,
+    self, Fleet, Local, NAMESPACE_DIRECTORY, Namespace, Router, namespace_name, safe_name,
 };
-use crate::network::{NodeId, Topology};
+use crate::network::{NodeId, Target, Topology};
 
 /// Names every router of a newly built lab, or none.
-pub(crate) fn publish(topology: &Topology, fleet: &Fleet) -> Result<(), Error> {
+pub(crate) fn publish(topology: &Topology, fleet: &mut Fleet) -> Result<(), Error> {
     share_directory().map_err(Error::io("prepare", NAMESPACE_DIRECTORY))?;
     let mut made = Vec::new();
-    let result = topology.node_ids().zip(&fleet.0).try_for_each(|(node, router)| {
-        let name = namespace_name(topology, node);
-        let path = path_of(&name);
-        let mut file = File::create_new(&path).map_err(|error| match error.kind() {
-            io::ErrorKind::AlreadyExists => Error::Taken(name.clone()),
-            _ => Error::io("create", path.display())(error),
-        })?;
-        made.push(name.clone());
-        file.write_all(mount_point_mark(&topology.name).as_bytes())
-            .map_err(Error::io("write", path.display()))?;
-        let source = format!("/proc/self/fd/{}", router.namespace.as_fd().as_raw_fd());
-        remount(Some(&source), &path, MsFlags::MS_BIND)
-            .map_err(Error::io("name the namespace", name))
-    });
+    let result = topology
+        .node_ids()
+        .zip(fleet.routers.iter_mut().filter_map(Router::local))
+        .try_for_each(|(node, router)| {
+            let name = namespace_name(topology, node).unwrap_or_default();
+            let path = path_of(&name);
+            let mut file = File::create_new(&path).map_err(|error| match error.kind() {
+                io::ErrorKind::AlreadyExists => Error::Taken(name.clone()),
+                _ => Error::io("create", path.display())(error),
+            })?;
+            made.push(name.clone());
+            file.write_all(mount_point_mark(&topology.name).as_bytes())
+                .map_err(Error::io("write", path.display()))?;
+            let source = format!("/proc/self/fd/{}", router.namespace.as_fd().as_raw_fd());
+            remount(Some(&source), &path, MsFlags::MS_BIND)
+                .map_err(Error::io("name the namespace", name))
+        });
     if result.is_err() {
         remove_all(&made)?;
     }
@@ -56,10 +59,15 @@ pub(crate) fn down(lab: &str) -> Result<usize, Error> {
 
 /// Moves this thread into a router for good, with that router's `/sys`, as `ip netns exec` does.
 pub(crate) fn enter(topology: &Topology, node: NodeId) -> Result<(), Error> {
-    let name = namespace_name(topology, node);
+    let target = &topology.nodes()[node.index()].target;
+    let name = namespace_name(topology, node).filter(|_| !matches!(target, Target::Ssh(_)));
+    let name = name.ok_or_else(|| {
+        Error::io("enter", target)(io::Error::other("it is on another machine; use ssh"))
+    })?;
     let namespace = Namespace::open(&name).map_err(|_| dataplane::Error::Absent {
         router: topology.name_of(node).to_owned(),
         namespace: name.clone(),
+        is_lab: *target == Target::Lab,
     })?;
     setns(&namespace, CloneFlags::CLONE_NEWNET)
         .and_then(|()| unshare(CloneFlags::CLONE_NEWNS))
@@ -99,7 +107,7 @@ fn owned_names(lab: &str) -> Result<Vec<String>, Error> {
             if statfs(&entry.path()).is_ok_and(|system| system.filesystem_type() == NSFS_MAGIC) {
                 let namespace =
                     Namespace::open(&name).map_err(Error::io("open the namespace", &name))?;
-                Router::attach(&name, namespace)?.lab()?.is_some_and(|owner| owner == safe)
+                Local::new(&name, namespace)?.lab()?.is_some_and(|owner| owner == safe)
             } else {
                 fs::read(entry.path())
                     .is_ok_and(|contents| contents == mount_point_mark(lab).as_bytes())

@@ -87,14 +87,15 @@ impl Binder {
     /// Numbers the labels that some ingress leads to, densely and in order of first use.
     fn number(&self, problem: &Problem, pushes: &[Out]) -> Result<Forwarding, Exhausted> {
         let topology = problem.topology;
-        let mut free = vec![Label::LOWEST; topology.nodes().len()];
+        let mut free = vec![problem.numbers.first; topology.nodes().len()];
         let mut numbers: Vec<Option<Label>> = vec![None; self.definitions.len()];
         let mut pending: Vec<u32> = pushes.iter().flatten().rev().copied().collect();
         while let Some(label) = pending.pop() {
             let Definition { step, out, .. } = &self.definitions[label as usize];
             if numbers[label as usize].is_none() {
                 let node = step.router(topology);
-                numbers[label as usize] = Some(free[node.index()].take(node, topology)?);
+                numbers[label as usize] =
+                    Some(problem.numbers.take(&mut free[node.index()], node, topology)?);
                 pending.extend(out.iter().rev());
             }
         }

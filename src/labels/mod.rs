@@ -27,7 +27,7 @@ pub(crate) use ledger::{Importer, Ledger, Slots, labels as stack_of};
 pub(crate) use meaning::Interpreter;
 pub use method::Method;
 pub(crate) use recover::{Entrance, Installed, Purpose, renumber};
-pub(crate) use table::{Entry, Exhausted, Forwarding, Label, Slot, Stack, Tables};
+pub(crate) use table::{Entry, Exhausted, Forwarding, Label, LabelRange, Slot, Stack, Tables};
 pub(crate) use walker::{Hop, WalkFault, check, walk};
 
 /// What `best` and `exact` make as small as they can.
@@ -51,6 +51,7 @@ pub(crate) struct Problem<'a> {
     /// The most labels that a packet may carry.
     pub depth: usize,
     pub objective: Objective,
+    pub numbers: LabelRange,
 }
 
 /// How hard to try.
@@ -103,7 +104,14 @@ pub(crate) enum Error {
 impl<'a> Problem<'a> {
     /// The fewest labels in all, with a stack of two and no penultimate-hop popping.
     pub fn new(topology: &'a Topology, routes: &'a [&'a [ArcId]]) -> Self {
-        Self { topology, routes, php: false, depth: 2, objective: Objective::Total }
+        Self {
+            topology,
+            routes,
+            php: false,
+            depth: 2,
+            objective: Objective::Total,
+            numbers: LabelRange::ALL,
+        }
     }
 
     /// The length of a route's word. See [`cuts`].

@@ -7,7 +7,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::meaning::Meaning;
-use super::{Entry, Exhausted, Forwarding, Interpreter, Label, Slot, Stack, Tables};
+use super::{
+    Entry, Exhausted, Forwarding, Interpreter, Label, LabelRange, Problem, Slot, Stack, Tables,
+};
 use crate::network::{ArcId, NodeId, Topology};
 
 /// How an ingress sends packets into the tables.
@@ -41,13 +43,14 @@ pub(crate) enum Purpose {
 }
 
 pub(crate) fn renumber(
-    topology: &Topology,
-    routes: &[&[ArcId]],
+    &Problem { topology, routes, numbers, .. }: &Problem,
     planned: &Forwarding,
     installed: &Installed,
     purpose: Purpose,
 ) -> Result<Forwarding, Exhausted> {
-    let mut matcher = Matcher::new(topology, routes, planned, installed);
+    // An audit follows the routers' own numbers, whichever range they were given.
+    let numbers = if purpose == Purpose::Audit { LabelRange::ALL } else { numbers };
+    let mut matcher = Matcher::new(topology, routes, numbers, planned, installed);
     let intact = matcher.intact();
     let mended = matcher.with_damaged(intact.clone(), purpose);
     if mended.numbers.len() > intact.numbers.len() {
@@ -82,6 +85,7 @@ impl Pairing {
 struct Matcher<'a> {
     topology: &'a Topology,
     routes: &'a [&'a [ArcId]],
+    numbers: LabelRange,
     planned: &'a Forwarding,
     installed: &'a Installed,
     plan: Interpreter<'a>,
@@ -97,11 +101,12 @@ impl<'a> Matcher<'a> {
     fn new(
         topology: &'a Topology,
         routes: &'a [&'a [ArcId]],
+        numbers: LabelRange,
         planned: &'a Forwarding,
         installed: &'a Installed,
     ) -> Self {
         let mut routers = Interpreter::new(topology, &installed.tables);
-        let held = (installed.tables.iter())
+        let held = (installed.tables.iter().filter(|&(_, label, _)| numbers.contains(label)))
             .filter_map(|(node, label, _)| Some(((node, label), routers.meaning(node, label)?)))
             .collect();
         for Entrance { arc, push } in &installed.entrances {
@@ -127,7 +132,7 @@ impl<'a> Matcher<'a> {
             }
         }
         let missing = routers.missing;
-        Self { topology, routes, planned, installed, plan, held, missing, meetings }
+        Self { topology, routes, numbers, planned, installed, plan, held, missing, meetings }
     }
 
     /// Pairs labels of equal meaning. Where several numbers mean the same, an LSP keeps its own.
@@ -164,7 +169,7 @@ impl<'a> Matcher<'a> {
     fn with_damaged(&self, mut pairing: Pairing, purpose: Purpose) -> Pairing {
         for &(node, label, number) in &self.meetings {
             let is_ours = !self.installed.foreign.contains(&(node, number));
-            let is_usable = (Label::LOWEST..=Label::HIGHEST).contains(&number);
+            let is_usable = self.numbers.contains(number);
             let is_void = is_ours && is_usable && !self.held.contains_key(&(node, number));
             if is_void || purpose == Purpose::Audit {
                 pairing.offer(node, label, number);
@@ -175,10 +180,10 @@ impl<'a> Matcher<'a> {
 
     /// Gives unpaired labels the lowest numbers that nothing holds or refers to.
     fn rewrite(&mut self, mut pairing: Pairing) -> Result<Forwarding, Exhausted> {
-        let mut free = vec![Label::LOWEST; self.topology.nodes().len()];
+        let mut free = vec![self.numbers.first; self.topology.nodes().len()];
         for (node, label, _) in self.planned.tables.iter() {
             while !pairing.numbers.contains_key(&(node, label)) {
-                let slot = (node, free[node.index()].take(node, self.topology)?);
+                let slot = (node, self.numbers.take(&mut free[node.index()], node, self.topology)?);
                 if !self.installed.occupied.contains(&slot) && !self.missing.contains(&slot) {
                     pairing.offer(node, label, slot.1);
                 }

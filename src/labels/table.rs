@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::{Deref, Index, IndexMut};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::network::{ArcId, NodeId, Topology};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Label(pub u32);
 
 impl Label {
@@ -17,13 +17,36 @@ impl Label {
     pub const LOWEST: Self = Self(16);
     /// One less than twenty bits allow: Linux's table cannot be made larger.
     pub const HIGHEST: Self = Self(1_048_574);
+}
 
-    /// The number after this one at `node`, which must itself be usable.
-    pub(super) fn take(&mut self, node: NodeId, topology: &Topology) -> Result<Self, Exhausted> {
-        if *self > Self::HIGHEST {
-            return Err(Exhausted(topology.name_of(node).to_owned()));
+/// The numbers that labels may have.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct LabelRange {
+    pub first: Label,
+    pub last: Label,
+}
+
+impl LabelRange {
+    pub const ALL: Self = Self { first: Label::LOWEST, last: Label::HIGHEST };
+
+    pub fn contains(self, label: Label) -> bool {
+        (self.first..=self.last).contains(&label)
+    }
+
+    /// Hands out `next` at `node`, if the range reaches that far, and moves it on.
+    pub(super) fn take(
+        self,
+        next: &mut Label,
+        node: NodeId,
+        topology: &Topology,
+    ) -> Result<Label, Exhausted> {
+        if *next > self.last {
+            return Err(Exhausted(
+                topology.name_of(node).to_owned(),
+                self.last.0 + 1 - self.first.0,
+            ));
         }
-        Ok(std::mem::replace(self, Self(self.0 + 1)))
+        Ok(std::mem::replace(next, Label(next.0 + 1)))
     }
 }
 
@@ -37,11 +60,11 @@ impl fmt::Display for Label {
 pub(crate) type Slot = (NodeId, Label);
 
 #[derive(Debug, thiserror::Error)]
-#[error("{0} needs more labels than a router has")]
-pub(crate) struct Exhausted(String);
+#[error("{0} needs more labels than the {1} of its range")]
+pub(crate) struct Exhausted(String, u32);
 
 /// Labels, top first.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Stack(SmallVec<[Label; 4]>);
 
 impl Stack {

@@ -143,7 +143,7 @@ proptest! {
             entrances: Default::default(),
             carriers: vec![None; routes.len()],
         };
-        let running = renumber(&topology, &routes, &planned, &foreign, Purpose::Update).unwrap();
+        let running = renumber(&problem, &planned, &foreign, Purpose::Update).unwrap();
         check(&problem, &running).unwrap();
         let slots: Vec<_> = running.tables.iter().map(|(node, label, _)| (node, label)).collect();
         prop_assert!(slots.iter().all(|slot| !foreign.occupied.contains(slot)));
@@ -151,7 +151,7 @@ proptest! {
 
         let mut installed = installed(&routes, &running);
         installed.occupied.extend(&foreign.occupied);
-        let recover = |installed: &Installed, purpose| renumber(&topology, &routes, &planned, installed, purpose).unwrap();
+        let recover = |installed: &Installed, purpose| renumber(&problem, &planned, installed, purpose).unwrap();
         prop_assert_eq!(&recover(&installed, Purpose::Update), &running);
 
         let &(node, label) = victim.get(&slots);

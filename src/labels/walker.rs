@@ -84,7 +84,7 @@ pub(crate) fn check(problem: &Problem, forwarding: &Forwarding) -> Result<usize,
         })?;
 
     for (node, label, _) in tables.iter() {
-        if !(Label::LOWEST..=Label::HIGHEST).contains(&label) {
+        if !problem.numbers.contains(label) {
             return Err(WalkFault::new(topology, node, format!("label {label} is out of range")));
         }
         if !used.contains(&(node, label)) {

@@ -7,13 +7,16 @@ mod demand;
 mod demand_set;
 pub(crate) mod generate;
 mod quantity;
+mod target;
 mod topology;
+mod views;
 
 use std::sync::Arc;
 
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
 pub(crate) use quantity::{Bandwidth, Metric};
+pub(crate) use target::{Ssh, Target};
 pub(crate) use topology::{ArcId, Link, LinkId, Node, NodeId, Topology};
 
 /// A topology and the demands to carry over it.

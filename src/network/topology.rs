@@ -1,12 +1,14 @@
 //! The graph: routers, and links with one arc for each direction.
 
+use ipnet::Ipv4Net;
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
 
 use super::{
-    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, check_name, suggestion, within_limit,
+    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Target, check_name, suggestion,
+    within_limit,
 };
 
 /// A router, numbered in order of first mention.
@@ -71,6 +73,9 @@ pub(crate) struct Node {
     pub y: Option<f64>,
     /// The most entries that a label table of it should have.
     pub max_labels: Option<u32>,
+    pub target: Target,
+    /// It counts for planning, but cannot be programmed.
+    pub is_unmanaged: bool,
 }
 
 impl Node {
@@ -92,6 +97,12 @@ pub(crate) struct Link {
     pub reverse_metric: Option<Metric>,
     /// In kilometres.
     pub length: Option<f64>,
+    /// At each endpoint. Links that name the same one are on a shared segment.
+    pub interfaces: Option<Box<[String; 2]>>,
+    /// For ends that have none yet.
+    pub addresses: Option<[Ipv4Net; 2]>,
+    /// It counts for planning, but cannot carry our MPLS.
+    pub is_unmanaged: bool,
     /// Shared risk link groups: links that have one in common may fail together.
     pub risks: Vec<String>,
 }
@@ -106,6 +117,9 @@ impl Link {
             reverse_capacity: None,
             reverse_metric: None,
             length: None,
+            interfaces: None,
+            addresses: None,
+            is_unmanaged: false,
             risks: Vec::new(),
         }
     }
@@ -161,6 +175,16 @@ impl Topology {
             let cause = format!("a link joins {:?} to itself", self.name_of(first));
             return Err(Invalid::new(cause).about("endpoints"));
         }
+        link.interfaces
+            .iter()
+            .flat_map(|names| names.iter())
+            .try_for_each(|name| check_name(name).map_err(|invalid| invalid.about("interfaces")))?;
+        if link.addresses.is_some_and(|[near, far]| near.trunc() != far.trunc() || near == far) {
+            return Err(Invalid::new(
+                "a link's addresses must be two different ones in one subnet",
+            )
+            .about("addresses"));
+        }
         within_limit(self.links.len() + 1, MOST_LINKS, "links")?;
         let id = LinkId(self.links.len() as u32);
         let [forward, backward] = id.arcs();
@@ -172,6 +196,16 @@ impl Topology {
         self.ports[second.index()].push(backward);
         self.links.push(link);
         Ok(id)
+    }
+
+    /// The same name, and nothing else.
+    pub(super) fn emptied(&self) -> Self {
+        Self { name: self.name.clone(), ..Self::default() }
+    }
+
+    /// `edit` must leave each node's name as it is.
+    pub(super) fn edit_nodes(&mut self, edit: impl FnMut(&mut Node)) {
+        self.nodes.iter_mut().for_each(edit);
     }
 
     /// `edit` must leave each link's endpoints and direction as they are.
@@ -269,8 +303,15 @@ impl Topology {
 
     /// The name of the interface from which `arc` leaves.
     pub fn interface(&self, arc: ArcId) -> String {
-        let position = self.ports(self.tail(arc)).partition_point(|&port| port < arc);
-        format!("eth{}", position + 1)
+        match &self.link_of(arc).interfaces {
+            Some(names) => names[arc.index() % 2].clone(),
+            None => format!("eth{}", self.port_number(arc)),
+        }
+    }
+
+    /// The position of `arc` among its router's links, from 1.
+    pub fn port_number(&self, arc: ArcId) -> usize {
+        self.ports(self.tail(arc)).partition_point(|&port| port < arc) + 1
     }
 
     /// An unlimited network with the given links between nodes named by their numbers.

@@ -250,9 +250,9 @@ impl Plan {
         let routes: Vec<&[ArcId]> = self.lsps.iter().map(|lsp| &lsp.route[..]).collect();
         let pushes = self.lsps.iter().map(|lsp| lsp.push.clone()).collect();
         let planned = Forwarding { pushes, tables: self.tables.clone() };
-        let forwarding = labels::renumber(topology, &routes, &planned, installed, purpose)?;
+        let problem = self.options.problem(topology, &routes);
+        let forwarding = labels::renumber(&problem, &planned, installed, purpose)?;
         if purpose == labels::Purpose::Update {
-            let problem = self.options.problem(topology, &routes);
             labels::check(&problem, &forwarding)?;
         }
         self.lsps.iter_mut().zip(forwarding.pushes).for_each(|(lsp, push)| lsp.push = push);

@@ -1,8 +1,9 @@
 //! How to plan.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::labels::{Method, Objective, Problem};
+use crate::labels::{Label, LabelRange, Method, Objective, Problem};
 use crate::network::{ArcId, Topology};
 use crate::routing::Policy;
 
@@ -22,6 +23,8 @@ pub struct PlanOptions {
     pub objective: Objective,
     /// What has a label table of its own.
     pub label_space: LabelSpace,
+    /// The numbers that labels may have. Those below 16 and above 1,048,574 never are.
+    pub label_range: RangeInclusive<u32>,
     /// The same network, options and seed give the same plan.
     pub seed: u64,
     /// Multiplies the iterations of a search.
@@ -81,6 +84,7 @@ impl Default for PlanOptions {
             php: false,
             objective,
             label_space,
+            label_range: Label::LOWEST.0..=Label::HIGHEST.0,
             seed: 0,
             effort: 1.0,
             time_limit: None,
@@ -93,6 +97,11 @@ impl PlanOptions {
         self.depth.unwrap_or(if self.method == Method::Strip { usize::MAX } else { 2 })
     }
 
+    pub(crate) fn numbers(&self) -> LabelRange {
+        let first = Label(*self.label_range.start()).clamp(Label::LOWEST, Label::HIGHEST);
+        LabelRange { first, last: Label(*self.label_range.end()).clamp(first, Label::HIGHEST) }
+    }
+
     pub(crate) fn problem<'a>(
         &self,
         topology: &'a Topology,
@@ -102,6 +111,7 @@ impl PlanOptions {
             php: self.php,
             depth: self.depth(),
             objective: self.objective,
+            numbers: self.numbers(),
             ..Problem::new(topology, routes)
         }
     }

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::plan::summary;
 use super::table::Table;
 use super::{counted, grouped};
-use crate::dataplane::Applied;
+use crate::dataplane::{Applied, Cleared};
 use crate::lab::verify::{Failure, Report};
 
 /// Each verb of a change, and its past tense.
@@ -88,4 +88,29 @@ pub(crate) fn write_verified(out: &mut dyn Write, report: &Report) -> io::Result
         counted(report.lsps, "LSP"),
         counted(report.hops, "label stack"),
     )
+}
+
+pub(crate) fn write_cleared(
+    out: &mut dyn Write,
+    cleared: &Cleared,
+    is_dry: bool,
+) -> io::Result<()> {
+    let Cleared { routes, addresses, restored, shared } = cleared;
+    let [routes, restored] =
+        [(routes, "route"), (restored, "setting")].map(|(count, noun)| counted(*count, noun));
+    let addresses =
+        format!("{} address{}", grouped(*addresses), if *addresses == 1 { "" } else { "es" });
+    writeln!(
+        out,
+        "{routes} and {addresses} removed, and {restored} restored{}",
+        if is_dry { ", were this not a dry run" } else { "" }
+    )?;
+    if !shared.is_empty() {
+        writeln!(
+            out,
+            "the sysctls stay on {}, where another program has label routes",
+            shared.join(", ")
+        )?;
+    }
+    Ok(())
 }

@@ -4,6 +4,7 @@
 pub mod controller;
 pub mod frr;
 pub mod lab;
+pub mod sshd;
 
 use std::ffi::OsStr;
 use std::os::unix::process::CommandExt;

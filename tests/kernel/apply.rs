@@ -67,15 +67,7 @@ fn changes_lose_no_packet() {
         assert!(applied["added"].as_u64() > Some(0) && applied["removed"].as_u64() > Some(0));
     }
     ping.signal(Signal::SIGINT);
-    let output = ping.finish();
-    let answered = output.lines().filter(|line| line.contains("bytes from"));
-    let mut sequence: Vec<usize> =
-        answered.map(|line| line.split(['=', ' ']).nth(5).unwrap().parse().unwrap()).collect();
-    sequence.sort_unstable();
-    assert!(
-        sequence.len() > 50 && sequence.windows(2).all(|pair| pair[1] == pair[0] + 1),
-        "{output}"
-    );
+    crate::stream::assert_no_gap(&ping.finish());
     lab.shimmer("verify").ok();
     assert_eq!(lab.plan()["summary"]["labels"], lab.everywhere("-M route").lines().count());
 }

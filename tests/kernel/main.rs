@@ -17,11 +17,14 @@ macro_rules! tests {
 }
 
 mod apply;
+mod beside_frr;
+mod containerlab;
 mod controller;
 mod forwarding;
 mod healing;
 mod interfaces;
 mod lab;
+mod remote;
 mod stream;
 mod verify;
 mod walkthroughs;
@@ -32,6 +35,9 @@ fn main() {
         common::move_into_guest();
     }
     let modules = [
+        beside_frr::tests,
+        remote::tests,
+        containerlab::tests,
         controller::tests,
         healing::tests,
         interfaces::tests,

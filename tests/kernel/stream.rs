@@ -117,3 +117,16 @@ fn pump_once(
     }
     !*is_over
 }
+
+/// Asserts that the replies in the output of `ping` are many, and skip no number.
+#[track_caller]
+pub fn assert_no_gap(output: &str) {
+    let answered = output.lines().filter(|line| line.contains("bytes from"));
+    let mut sequence: Vec<usize> =
+        answered.map(|line| line.split(['=', ' ']).nth(5).unwrap().parse().unwrap()).collect();
+    sequence.sort_unstable();
+    assert!(
+        sequence.len() > 20 && sequence.windows(2).all(|pair| pair[1] == pair[0] + 1),
+        "{output}"
+    );
+}

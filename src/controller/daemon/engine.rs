@@ -8,8 +8,9 @@ use tokio::sync::{mpsc, oneshot};
 use super::Config;
 use super::catalogue::{Catalogue, Rejection};
 use super::metrics::Metrics;
-use super::worker::{Attached, Errand, Workers};
+use super::worker::{Errand, Workers};
 use crate::controller::reconciler::{Action, Event, Note, Reconciler};
+use crate::dataplane::{self, Router};
 use crate::network::{DemandSpec, LinkId, Network, Topology};
 
 /// After a change of topology, requests wait this long at most for the routers to be read again.
@@ -59,7 +60,7 @@ pub(super) struct Engine {
 impl Engine {
     pub fn new(
         catalogue: Catalogue,
-        routers: Vec<Option<Attached>>,
+        routers: Vec<Result<Router, dataplane::Error>>,
         config: Config,
     ) -> (Self, Handle) {
         let (handle, requests) = mpsc::channel(64);
@@ -72,7 +73,7 @@ impl Engine {
                 config.timing,
                 Instant::now(),
             ),
-            workers: Workers::start(&network.topology, routers, &config.hosts, &metrics),
+            workers: Workers::start(&network.topology, routers, &config.reach, &metrics),
             waiters: Vec::new(),
             config,
             catalogue,
@@ -85,7 +86,7 @@ impl Engine {
     pub async fn run(mut self) {
         let mut quiet_until = None;
         loop {
-            if *self.topology != *self.catalogue.network().topology {
+            if self.reconciler.is_outdated() || !self.is_on_current_topology() {
                 self.restart().await;
                 quiet_until = Some(Instant::now() + RESTART_QUIET);
             }
@@ -117,9 +118,19 @@ impl Engine {
         }
     }
 
-    /// A new topology is taken on as after a crash, from what the routers hold, which loses nothing.
+    fn is_on_current_topology(&mut self) -> bool {
+        let current = &self.catalogue.network().topology;
+        let is_same = Arc::ptr_eq(&self.topology, current) || self.topology == *current;
+        if is_same {
+            self.topology = Arc::clone(current);
+        }
+        is_same
+    }
+
+    /// A new topology, or a router that could not be read at the start, is taken on as after a
+    /// crash: from what the routers hold, which loses nothing.
     async fn restart(&mut self) {
-        tracing::info!("the topology has changed; reading the routers again");
+        tracing::info!("reading all the routers anew");
         self.workers.stop().await;
         let network = self.catalogue.network();
         self.topology = Arc::clone(&network.topology);
@@ -130,7 +141,7 @@ impl Engine {
             Instant::now(),
         );
         self.workers =
-            Workers::start(&self.topology, Vec::new(), &self.config.hosts, &self.metrics);
+            Workers::start(&self.topology, Vec::new(), &self.config.reach, &self.metrics);
     }
 
     fn perform(&self, action: Action) {

@@ -19,7 +19,7 @@ use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::Timing;
-use crate::dataplane;
+use crate::dataplane::{self, Reach};
 use crate::network::Network;
 use crate::plan::PlanOptions;
 use catalogue::Catalogue;
@@ -34,8 +34,7 @@ pub(crate) struct Config {
     pub state: PathBuf,
     pub options: PlanOptions,
     pub timing: Timing,
-    /// The nodes that may be the host's own namespace.
-    pub hosts: Vec<String>,
+    pub reach: Reach,
     pub reread: Arc<dyn Fn() -> Result<Network, String> + Send + Sync>,
 }
 
@@ -73,7 +72,7 @@ async fn serve(network: Network, config: Config, watch: Option<Watch>) -> Result
         (network.name().to_owned(), config.listen, Arc::clone(&config.reread));
 
     let catalogue = Catalogue::new(network, Store::open(&config.state, &name)?)?;
-    let routers = worker::attach_all(&catalogue.network().topology, &config.hosts)?;
+    let routers = worker::attach_all(&catalogue.network().topology, &config.reach)?;
     let (_control, private) = ControlSocket::bind(&config.state, &name)?;
     let public =
         TcpListener::bind(address).await.map_err(|source| Error::Listen { address, source })?;

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, spawn_blocking};
 
 use super::metrics::{Metrics, RouterMetrics};
 use crate::controller::reconciler::Event;
-use crate::dataplane::{self, Change, Counters, Error, Identity, News, Router, namespace_name};
+use crate::dataplane::{self, Change, Counters, Error, News, Reach, Router};
 use crate::network::{NodeId, Topology};
 
 /// How often a namespace's name is checked. No event tells when it is deleted or given to another.
@@ -22,38 +21,26 @@ pub(super) enum Errand {
 }
 
 /// A router that is ours to write to.
-pub(super) struct Attached {
+struct Attached {
     router: Router,
-    identity: Identity,
     /// Follows the router's events, until it is dropped.
     monitor: JoinSet<()>,
 }
 
-impl Attached {
-    fn new(topology: &Topology, node: NodeId, hosts: &[String]) -> Result<Self, Error> {
-        let (router, identity) = dataplane::attach(topology, node, hosts)?;
-        Ok(Self { router, identity, monitor: JoinSet::new() })
-    }
-}
-
-/// Claims the routers that exist, or fails. Those that do not are waited for.
+/// Claims the routers that can be reached, or fails. The others are waited for.
 pub(super) fn attach_all(
     topology: &Topology,
-    hosts: &[String],
-) -> Result<Vec<Option<Attached>>, Error> {
-    dataplane::raise_file_limit();
-    let mut seen = FxHashMap::default();
-    let attach = |node| {
-        let mut attached = match Attached::new(topology, node, hosts) {
-            Err(Error::Absent { .. }) => return Ok(None),
-            attached => attached?,
-        };
-        if let Some(twin) = seen.insert(attached.identity, attached.router.name.clone()) {
-            return Err(Error::SameNamespace(twin, attached.router.name));
+    reach: &Reach,
+) -> Result<Vec<Result<Router, Error>>, Error> {
+    let claim = |router: Result<Router, Error>| match router
+        .and_then(|mut router| router.claim().map(|()| router))
+    {
+        Err(error) if !matches!(error, Error::Absent { .. } | Error::Unreachable { .. }) => {
+            Err(error)
         }
-        attached.router.claim().map(|()| Some(attached))
+        outcome => Ok(outcome),
     };
-    topology.node_ids().map(attach).collect()
+    dataplane::attach_each(topology, reach)?.into_iter().map(claim).collect()
 }
 
 pub(super) struct Workers {
@@ -66,8 +53,8 @@ pub(super) struct Workers {
 impl Workers {
     pub fn start(
         topology: &Arc<Topology>,
-        routers: Vec<Option<Attached>>,
-        hosts: &[String],
+        routers: Vec<Result<Router, Error>>,
+        reach: &Reach,
         metrics: &Metrics,
     ) -> Self {
         let (reports, events) = mpsc::unbounded_channel();
@@ -77,8 +64,9 @@ impl Workers {
             let worker = Worker {
                 topology: Arc::clone(topology),
                 node,
-                hosts: hosts.to_vec(),
-                attached: routers.next().flatten(),
+                reach: reach.clone(),
+                first: routers.next(),
+                attached: None,
                 complaint: None,
                 reports: reports.clone(),
                 metrics: metrics.of_router(topology.name_of(node)),
@@ -104,7 +92,9 @@ impl Workers {
 struct Worker {
     topology: Arc<Topology>,
     node: NodeId,
-    hosts: Vec<String>,
+    reach: Reach,
+    /// What came of the attempt to reach it at the start.
+    first: Option<Result<Router, Error>>,
     attached: Option<Attached>,
     /// Why the router could not be reached, so that each reason is logged once.
     complaint: Option<String>,
@@ -131,10 +121,7 @@ impl Worker {
     }
 
     fn is_replaced(&self) -> bool {
-        let is_other = |attached: &Attached| {
-            Identity::of_name(&namespace_name(&self.topology, self.node)) != Some(attached.identity)
-        };
-        self.attached.as_ref().is_some_and(is_other)
+        self.attached.as_ref().is_some_and(|attached| attached.router.is_replaced())
     }
 
     fn perform(mut self, errand: Errand) -> Self {
@@ -163,7 +150,7 @@ impl Worker {
         let _ = self.reports.send(outcome.unwrap_or_else(|error| {
             self.attached = None;
             self.metrics.errors.inc_by(matches!(error, Error::Io { .. }).into());
-            Event::Unreachable { node, is_gone: matches!(error, Error::Absent { .. }) }
+            Event::Unreachable { node, is_gone: error.is_gone() }
         }));
         self
     }
@@ -176,10 +163,16 @@ impl Worker {
         }
         let attached = match self.attached.take() {
             Some(attached) => attached,
-            None => Attached::new(&self.topology, self.node, &self.hosts)?,
+            None => {
+                let mut router = self
+                    .first
+                    .take()
+                    .unwrap_or_else(|| Router::attach(&self.topology, self.node, &self.reach))?;
+                router.claim()?;
+                Attached { router, monitor: JoinSet::new() }
+            }
         };
-        let Attached { router, monitor, .. } = self.attached.insert(attached);
-        router.claim()?;
+        let Attached { router, monitor } = self.attached.insert(attached);
         if monitor.try_join_next().is_some() || monitor.is_empty() {
             let (node, reports, overruns) =
                 (self.node, self.reports.clone(), self.metrics.overruns.clone());
@@ -203,10 +196,7 @@ impl Worker {
         self.metrics.writes.inc_by((changes.len() - refused.len()) as u64);
         self.metrics.errors.inc_by(refused.len() as u64);
         if let Some((position, cause)) = refused.first() {
-            let (change, state) = (
-                &changes[*position],
-                dataplane::RouterState { interfaces: router.interfaces()?, ..Default::default() },
-            );
+            let (change, state) = (&changes[*position], router.read()?);
             let change = format!("{} {}", change.verb(), change.object(&state));
             tracing::warn!(router = router.name, change, %cause, count = refused.len(), "the kernel refused; will retry");
         }

@@ -13,17 +13,18 @@ use super::render::Footprint;
 use super::services::{Path, Service, World};
 use super::{Reconciler, world};
 use crate::dataplane::{self, Key};
-use crate::labels::{Entrance, Importer, Label, Slots};
+use crate::labels::{Entrance, Importer, Slots};
 use crate::network::{Demand, NodeId};
 use crate::routing::{self, Route};
 
 impl Reconciler {
     pub(super) fn adopt(&mut self) {
         let topology = Arc::clone(&self.topology);
+        self.unknown_at_start = self.mirror.unknown();
         let mut installed = dataplane::installed(&topology, &self.wiring, self.mirror.states());
         for node in topology.node_ids() {
             installed.tables[node]
-                .retain(|label, _| (Label::LOWEST..=Label::HIGHEST).contains(label));
+                .retain(|label, _| self.services.options.numbers().contains(*label));
         }
         let mut importer =
             Importer::new(&mut self.services.ledger, &topology, &installed.tables, None)
@@ -121,13 +122,19 @@ impl Reconciler {
             importer.missing().map(|(node, label)| (node, Key::Label(label))).collect();
         for (node, state) in self.topology.node_ids().zip(self.mirror.states()) {
             for (&key, route) in &state.routes {
-                let is_ingress = key.label().is_none() && route.next_hop().is_some();
+                let is_ingress = key.label().is_none()
+                    && route.next_hop().is_some()
+                    && self.unknown_at_start == 0;
                 if is_ingress { &mut inheritance.ingresses } else { &mut kept }.push((node, key));
             }
         }
         kept.into_iter().for_each(|place| self.mirror.inherit(place));
         inheritance.slots = importer.finish();
-        self.renderer.outgoing.push(inheritance);
+        // Any of it may be carrying traffic through a router that cannot be seen. It then stays until
+        // that router can, and all is adopted anew.
+        if self.unknown_at_start == 0 {
+            self.renderer.outgoing.push(inheritance);
+        }
     }
 }
 

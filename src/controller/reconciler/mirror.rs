@@ -17,6 +17,8 @@ use crate::network::{NodeId, Topology};
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LAST_RETRY: Duration = Duration::from_secs(2);
+/// For a router that is there but does not answer, where each try costs a connection.
+const LAST_RECONNECT: Duration = Duration::from_secs(8);
 
 /// Where a route is.
 pub(super) type Place = (NodeId, Key);
@@ -27,6 +29,8 @@ enum Contact {
     Awaited,
     Reachable,
     Lost,
+    /// It has never been read, and may be forwarding anything.
+    Unknown,
 }
 
 enum Errand {
@@ -95,6 +99,14 @@ impl Mirror {
         self.views.iter().all(|view| view.contact != Contact::Awaited)
     }
 
+    /// How many routers may be forwarding we know not what.
+    pub fn unknown(&self) -> usize {
+        self.views
+            .iter()
+            .filter(|view| matches!(view.contact, Contact::Awaited | Contact::Unknown))
+            .count()
+    }
+
     /// Whether the router may hold anything under this number.
     pub fn is_taken(&self, (node, label): Slot) -> bool {
         let (key, state, view) =
@@ -123,6 +135,12 @@ impl Mirror {
 
     pub fn want(&mut self, place @ (node, key): Place, wanted: Option<(Route, Needs)>) {
         let view = &mut self.views[node.index()];
+        // An ingress route that is ours to decide again must also be ours to remove.
+        if key.label().is_none()
+            && wanted.as_ref().is_some_and(|(route, _)| route.next_hop().is_some())
+        {
+            view.inherited.remove(&key);
+        }
         match wanted {
             Some(wanted) => view.wanted.insert(key, wanted),
             None => view.wanted.remove(&key),
@@ -201,7 +219,7 @@ impl Mirror {
         view.unsure.clear();
         if !refused.is_empty() {
             view.refused.extend(refused.iter().map(|&position| changes[position].key()));
-            view.retry_at = Some(view.back_off(now));
+            view.retry_at = Some(view.back_off(now, LAST_RETRY));
             view.read_at = now;
         } else if view.refused.is_empty() {
             view.backoff = FIRST_RETRY;
@@ -222,8 +240,10 @@ impl Mirror {
 
     pub fn lose(&mut self, now: Instant, node: NodeId, is_gone: bool) {
         let view = &mut self.views[node.index()];
-        (view.contact, view.errand) = (Contact::Lost, None);
-        view.read_at = view.back_off(now);
+        let is_known = is_gone || matches!(view.contact, Contact::Reachable | Contact::Lost);
+        (view.contact, view.errand) =
+            (if is_known { Contact::Lost } else { Contact::Unknown }, None);
+        view.read_at = view.back_off(now, if is_gone { LAST_RETRY } else { LAST_RECONNECT });
         if is_gone {
             view.unsure.clear();
             self.states[node.index()] = RouterState::default();
@@ -322,9 +342,9 @@ impl Mirror {
 }
 
 impl View {
-    fn back_off(&mut self, now: Instant) -> Instant {
-        let wait = self.backoff;
-        self.backoff = LAST_RETRY.min(wait * 2);
+    fn back_off(&mut self, now: Instant, longest: Duration) -> Instant {
+        let wait = self.backoff.min(longest);
+        self.backoff = wait * 2;
         now + wait
     }
 }

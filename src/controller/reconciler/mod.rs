@@ -98,6 +98,7 @@ pub(crate) struct Reconciler {
     upkeep: Upkeep,
     /// Until then, or until all routers have answered, nothing is decided.
     starting_until: Option<Instant>,
+    unknown_at_start: usize,
     has_converged: bool,
     busy_since: Option<Instant>,
     failing_since: Option<Instant>,
@@ -123,6 +124,7 @@ impl Reconciler {
             renderer: Renderer::new(timing.drain),
             upkeep: Upkeep::default(),
             starting_until: Some(now + START_PATIENCE),
+            unknown_at_start: 0,
             has_converged: false,
             busy_since: None,
             failing_since: None,
@@ -202,6 +204,12 @@ impl Reconciler {
     /// Whether every write that can be made has been.
     pub fn is_settled(&self) -> bool {
         self.has_converged && self.busy_since.is_none() && !self.upkeep.is_insisting()
+    }
+
+    /// Whether a router that could not be read at the start now has been. Only a new reconciler can
+    /// adopt what runs through it, and this one must not be polled again.
+    pub fn is_outdated(&self) -> bool {
+        self.mirror.unknown() < self.unknown_at_start
     }
 
     fn note(&mut self, note: Note) {

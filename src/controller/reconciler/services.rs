@@ -96,6 +96,7 @@ impl Services {
                 options.method,
                 options.depth(),
                 options.php,
+                options.numbers(),
             ),
             probes: Probes::avoiding(network.demands.iter().flat_map(|demand| &demand.prefixes)),
             waiting: Names::default(),

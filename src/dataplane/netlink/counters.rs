@@ -9,7 +9,7 @@ use rtnetlink::packet_core::Parseable;
 use super::Connection;
 
 /// In the order of [`Counters::KINDS`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Counters(pub [u64; 9]);
 
 impl Counters {

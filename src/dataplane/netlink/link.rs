@@ -43,6 +43,15 @@ fn decode_link(payload: &[u8]) -> Result<Option<Interface>, DecodeError> {
         match attribute.kind() {
             libc::IFLA_IFNAME => interface.name = text(attribute.value()),
             libc::IFLA_IFALIAS => interface.alias = Some(text(attribute.value())),
+            libc::IFLA_ADDRESS => {
+                interface.hardware = attribute.value().try_into().unwrap_or_default()
+            }
+            libc::IFLA_PROP_LIST => {
+                let names = attributes(attribute.value(), 0)
+                    .map_while(Result::ok)
+                    .filter(|name| name.kind() == libc::IFLA_ALT_IFNAME);
+                interface.other_names = names.map(|name| text(name.value())).collect();
+            }
             libc::IFLA_MTU => interface.mtu = parse_u32(attribute.value())?,
             _ => {}
         }

@@ -11,6 +11,7 @@ pub(super) mod route;
 
 use std::ffi::CStr;
 use std::io;
+use std::os::fd::AsRawFd;
 
 use netlink_packet_route::RouteNetlinkMessage;
 use rtnetlink::packet_core::{
@@ -43,6 +44,23 @@ impl Connection {
         socket.set_ext_ack(true)?;
         socket.set_cap_ack(true)?;
         Ok(Self { socket, sequence: 0, inbox: Vec::with_capacity(DATAGRAM) })
+    }
+
+    /// A number that no other namespace has had since the boot. Linux has them from 5.14 on.
+    pub fn namespace_cookie(&self) -> Option<u64> {
+        const SO_NETNS_COOKIE: i32 = 71;
+        let (mut cookie, mut length) = (0u64, size_of::<u64>() as libc::socklen_t);
+        // SAFETY: the pointer and length describe `cookie`, which outlives the call.
+        let result = unsafe {
+            libc::getsockopt(
+                self.socket.as_raw_fd(),
+                libc::SOL_SOCKET,
+                SO_NETNS_COOKIE,
+                (&raw mut cookie).cast(),
+                &mut length,
+            )
+        };
+        (result == 0).then_some(cookie)
     }
 
     pub fn port(&self) -> io::Result<u32> {

@@ -23,6 +23,10 @@ pub(in crate::formats) enum Shape {
     OneOrList,
     /// A map with these keys and no others.
     Record(&'static [(&'static str, Shape)]),
+    /// A map of another program's, of which only these keys matter.
+    Open(&'static [(&'static str, Shape)]),
+    /// Text, which may be empty, or else a map of that shape.
+    TextOr(&'static Shape),
     /// A list of names, or a map from each name to its attributes.
     Named(&'static Shape),
 }
@@ -123,7 +127,7 @@ impl Reader<'_> {
                 Shape::Name | Shape::OneOrList,
                 de::Unexpected::Float(_) | de::Unexpected::Bool(_),
             ) => Err(E::invalid_type(found, &"a name in quotes")),
-            (Shape::Name | Shape::Scalar, _) => Ok(Value::Text(text.into())),
+            (Shape::Name | Shape::Scalar | Shape::TextOr(_), _) => Ok(Value::Text(text.into())),
             (Shape::OneOrList, _) => Ok(Value::List(vec![Value::Text(text.into())])),
             _ => Err(E::invalid_type(found, &self)),
         }
@@ -141,19 +145,27 @@ impl Reader<'_> {
                 return Err(format!("the key {key:?} is repeated"));
             }
             match fields.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)) {
+                None if key != MERGE && matches!(self.shape, Shape::Open(_)) => Ok(Known::Ignored),
                 None if key != MERGE => Err(unknown_key(key, fields)),
                 None if self.merges == DEEPEST_MERGE => {
                     Err(format!("merges are nested over the limit of {DEEPEST_MERGE}"))
                 }
-                field => Ok(field),
+                None => Ok(Known::Merge),
+                Some((name, shape)) => Ok(Known::Field(name, shape)),
             }
         }))? {
-            if let Some((name, shape)) = field {
-                entries.push((Cow::Borrowed(name), map.next_value_seed(self.of(shape))?));
-            } else if let Value::Map(defaults) =
-                map.next_value_seed(Self { merges: self.merges + 1, ..self })?
-            {
-                merged = defaults;
+            match field {
+                Known::Field(name, shape) => {
+                    entries.push((Cow::Borrowed(name), map.next_value_seed(self.of(shape))?))
+                }
+                Known::Ignored => _ = map.next_value::<de::IgnoredAny>()?,
+                Known::Merge => {
+                    if let Value::Map(defaults) =
+                        map.next_value_seed(Self { merges: self.merges + 1, ..self })?
+                    {
+                        merged = defaults;
+                    }
+                }
             }
         }
         merged.retain(|(key, _)| entries.iter().all(|(own, _)| own != key));
@@ -172,6 +184,13 @@ impl Reader<'_> {
         }
         Ok(Value::Map(entries))
     }
+}
+
+/// What a record's key turned out to be.
+enum Known {
+    Field(&'static str, &'static Shape),
+    Merge,
+    Ignored,
 }
 
 fn unknown_key(key: &str, fields: &[(&str, Shape)]) -> String {
@@ -206,7 +225,8 @@ impl<'de> Visitor<'de> for Reader<'_> {
             Shape::List(_) => f.write_str("a list"),
             Shape::OneOrList => f.write_str("a name or a list of names"),
             Shape::Named(_) => f.write_str("a list of names, or a map from name to attributes"),
-            Shape::Record(fields) => {
+            Shape::TextOr(_) => f.write_str("text or a map"),
+            Shape::Record(fields) | Shape::Open(fields) => {
                 let names: Vec<&str> = fields.iter().map(|&(name, _)| name).collect();
                 write!(f, "a map with keys among {}", names.join(", "))
             }
@@ -265,7 +285,8 @@ impl<'de> Visitor<'de> for Reader<'_> {
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Value, A::Error> {
         match self.shape {
-            Shape::Record(fields) => self.record(fields, map),
+            Shape::Record(fields) | Shape::Open(fields) => self.record(fields, map),
+            Shape::TextOr(shape) => self.of(shape).visit_map(map),
             Shape::Named(attributes) => self.of(attributes).named(map),
             _ => Err(de::Error::invalid_type(de::Unexpected::Map, &self)),
         }

@@ -33,8 +33,7 @@ impl<'a> Examiner<'a> {
         let Some(hop) = state.routes.get(&key).and_then(Route::next_hop) else {
             return state.shadowing(key).map(|_| USUAL_SIZE);
         };
-        let admitted = hop.mtu.map(|mtu| mtu.saturating_sub(LABEL_BYTES * hop.labels.len() as u32));
-        Some(admitted.unwrap_or(USUAL_SIZE).min(u16::MAX.into()))
+        Some(hop.payload().unwrap_or(USUAL_SIZE).min(u16::MAX.into()))
     }
 
     /// Probes speak only for their own address. This checks that the prefixes go the same way.
@@ -121,7 +120,7 @@ impl<'a> Examiner<'a> {
     /// Why `node` might mishandle the top label that `hop` brings it.
     fn lookup_fault(&self, node: NodeId, hop: &Hop) -> Option<String> {
         let (&label, settings) = (hop.stack.first()?, &self.state(node).settings);
-        let input = Setting::MplsInput(self.topology.interface(hop.arc.reversed()));
+        let input = Setting::MplsInput(self.survey.wiring.port(hop.arc.reversed())?.name.clone());
         if settings.get(&input) == Some(&0) {
             return Some(format!("it drops labelled packets: {input} is 0"));
         }

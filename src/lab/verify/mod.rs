@@ -1,10 +1,8 @@
 //! Proves that routers forward a plan: probes every LSP, watches every link, and compares.
 
 mod diagnosis;
-mod packet;
 mod pcap;
 mod session;
-mod tap;
 
 use std::path::Path;
 
@@ -79,7 +77,7 @@ pub(crate) fn verify(
         pending.retain(|&index| !answered[index]);
     }
     if let Some(directory) = captures {
-        pcap::write(directory, &survey.plan.topology, session.into_frames())?;
+        pcap::write(directory, &survey.plan.topology, session.frames)?;
     }
 
     let verified = survey.plan.lsps.iter().zip(&failures).filter(|(_, failure)| failure.is_none());

@@ -1,24 +1,18 @@
 //! Sends probes through the routers, and gathers where each was seen.
 
 use std::hash::{BuildHasher, RandomState};
-use std::io;
-use std::time::Duration;
+use std::thread;
+use std::time::{Duration, Instant};
 
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-
-use super::packet::{self, Echo};
-use super::tap::Tap;
-use crate::dataplane::{Fleet, Survey, failed};
-use crate::lab::Error;
+use crate::dataplane::{self, Error, Fleet, Sighting, Survey};
 use crate::labels::Stack;
 use crate::network::{ArcId, LinkId, NodeId};
 use crate::plan::Lsp;
 
 /// Probes sent between two emptyings of the capture buffers.
-const BURST: usize = 64;
-/// With nothing seen for this many milliseconds, no more is coming.
-const SILENCE: u16 = 400;
-const LARGEST_FRAME: usize = 1 << 17;
+const BURST: usize = 512;
+/// With nothing seen for this long, no more is coming.
+const SILENCE: Duration = Duration::from_millis(400);
 
 pub(super) struct Probe<'a> {
     pub lsp: &'a Lsp,
@@ -29,7 +23,7 @@ pub(super) struct Probe<'a> {
 #[derive(Default)]
 pub(super) struct Trace {
     pub size: u32,
-    pub unsent: Option<io::Error>,
+    pub unsent: Option<String>,
     /// Each link that it crossed and its labels there, in no particular order.
     pub sightings: Vec<(ArcId, Stack)>,
     pub delivered_at: Option<NodeId>,
@@ -43,103 +37,104 @@ pub(super) struct Frame {
 }
 
 pub(super) struct Session<'a> {
+    fleet: &'a mut Fleet,
     survey: &'a Survey,
-    taps: Vec<Tap>,
-    /// Tells our probes from those of another run on the same routers.
-    tag: u32,
     /// The serial number of the first of `traces`. Stragglers from earlier rounds fall below it.
     first_serial: u32,
     traces: Vec<Trace>,
-    frames: Option<Vec<Frame>>,
-    buffer: Vec<u8>,
+    pub frames: Vec<Frame>,
 }
 
 impl<'a> Session<'a> {
-    pub fn open(fleet: &mut Fleet, survey: &'a Survey, keeps_frames: bool) -> Result<Self, Error> {
+    pub fn open(
+        fleet: &'a mut Fleet,
+        survey: &'a Survey,
+        keeps_frames: bool,
+    ) -> Result<Self, Error> {
+        // Tells our probes from those of another run on the same routers.
         let tag = RandomState::new().hash_one(std::process::id()) as u32;
-        let taps = fleet.each(|_, router| {
-            router
-                .namespace
-                .enter(|| Tap::open(tag))
-                .map_err(failed(&router.name, "capture packets"))
-        })?;
-        let (frames, buffer) = (keeps_frames.then(Vec::new), vec![0; LARGEST_FRAME]);
-        Ok(Self { survey, taps, tag, first_serial: 0, traces: Vec::new(), frames, buffer })
+        fleet.each(|_, router| router.open_tap(tag, keeps_frames))?;
+        Ok(Self { fleet, survey, first_serial: 0, traces: Vec::new(), frames: Vec::new() })
     }
 
     pub fn run(&mut self, probes: &[Probe]) -> Result<Vec<Trace>, Error> {
-        self.send_and_gather(probes).map_err(Error::io("capture", "the probes"))?;
+        for burst in probes.chunks(BURST) {
+            self.send(burst)?;
+            self.gather()?;
+        }
+        let mut last_seen = Instant::now();
+        while last_seen.elapsed() < SILENCE
+            && self.traces.iter().any(|trace| !trace.is_answered && trace.unsent.is_none())
+        {
+            thread::sleep(SILENCE / 20);
+            if self.gather()? {
+                last_seen = Instant::now();
+            }
+        }
+        // A reply can be read before the frames that led to it.
+        self.gather()?;
         self.first_serial += probes.len() as u32;
         Ok(std::mem::take(&mut self.traces))
     }
 
-    pub fn into_frames(self) -> Vec<Frame> {
-        self.frames.unwrap_or_default()
-    }
-
-    fn send_and_gather(&mut self, probes: &[Probe]) -> io::Result<()> {
-        for burst in probes.chunks(BURST) {
-            for &Probe { lsp, size } in burst {
-                let message =
-                    packet::request(size, self.first_serial + self.traces.len() as u32, self.tag);
-                let ingress = &self.taps[lsp.ingress(&self.survey.plan.topology).index()];
-                let unsent = ingress.send(&message, lsp.probe).err();
-                self.traces.push(Trace { size, unsent, ..Trace::default() });
-            }
-            self.gather(0)?;
-        }
-        let is_awaited = |trace: &Trace| !trace.is_answered && trace.unsent.is_none();
-        while self.traces.iter().any(is_awaited) && self.gather(SILENCE)? {}
-        // A reply can be read before the frames that led to it.
-        self.gather(0).map(drop)
-    }
-
-    /// Reads all that is waiting, and tells whether there was any within `patience` milliseconds.
-    fn gather(&mut self, patience: u16) -> io::Result<bool> {
-        let sockets = self.taps.iter().flat_map(Tap::sockets);
-        let mut sockets: Vec<PollFd> =
-            sockets.map(|socket| PollFd::new(socket, PollFlags::POLLIN)).collect();
-        let any = poll(&mut sockets, PollTimeout::from(patience))? > 0;
-        let routers = self.survey.plan.topology.node_ids().zip(sockets.chunks(2));
-        let ready =
-            routers.filter(|(_, pair)| pair.iter().any(|socket| socket.any() == Some(true)));
-        for node in ready.map(|(node, _)| node).collect::<Vec<_>>() {
-            self.empty(node)?;
-        }
-        Ok(any)
-    }
-
-    fn empty(&mut self, node: NodeId) -> io::Result<()> {
-        let Self { survey, traces, first_serial, .. } = self;
-        let position = |echo: &Echo| echo.serial.wrapping_sub(*first_serial) as usize;
-        let tap = &self.taps[node.index()];
-        while let Some(packet) = tap.delivered(&mut self.buffer)? {
-            let Some(echo) = packet::echo(packet) else { continue };
-            match traces.get_mut(position(&echo)) {
-                Some(trace) if echo.is_reply => trace.is_answered = true,
-                Some(trace) => trace.delivered_at = Some(node),
-                None => {}
-            }
-        }
-        while let Some(arrival) = tap.arrived(&mut self.buffer)? {
-            let Some(back) = survey.wiring.arc_at(&survey.plan.topology, node, arrival.interface)
-            else {
-                continue;
-            };
-            if let Some(frames) = &mut self.frames {
-                frames.push(Frame {
-                    link: back.link(),
-                    time: arrival.time,
-                    bytes: arrival.frame.into(),
-                });
-            }
-            if let Some((stack, packet)) = packet::unwrap(arrival.frame)
-                && let Some(echo) = packet::echo(packet).filter(|echo| !echo.is_reply)
-                && let Some(trace) = traces.get_mut(position(&echo))
-            {
-                trace.sightings.push((back.reversed(), stack));
-            }
+    fn send(&mut self, burst: &[Probe]) -> Result<(), Error> {
+        let (topology, start) =
+            (&self.survey.plan.topology, self.first_serial + self.traces.len() as u32);
+        self.traces
+            .extend(burst.iter().map(|probe| Trace { size: probe.size, ..Trace::default() }));
+        let unsent = self.fleet.each(|node, router| {
+            let own =
+                burst.iter().zip(start..).filter(|(probe, _)| probe.lsp.ingress(topology) == node);
+            let own: Vec<_> = own
+                .map(|(probe, serial)| dataplane::Probe {
+                    serial,
+                    to: probe.lsp.probe,
+                    size: probe.size,
+                })
+                .collect();
+            let refused = if own.is_empty() { Vec::new() } else { router.probe(own.clone())? };
+            Ok(refused
+                .into_iter()
+                .filter_map(|(position, cause)| Some((own.get(position)?.serial, cause)))
+                .collect::<Vec<_>>())
+        })?;
+        for (serial, cause) in unsent.into_iter().flatten() {
+            self.traces[(serial - self.first_serial) as usize].unsent = Some(cause);
         }
         Ok(())
+    }
+
+    /// Takes in all that the routers have seen, and tells whether that was anything.
+    fn gather(&mut self) -> Result<bool, Error> {
+        let Survey { plan, wiring, .. } = self.survey;
+        let seen = self.fleet.each(|_, router| router.collect())?;
+        let any = seen.iter().any(|sightings| !sightings.is_empty());
+        for (node, sightings) in plan.topology.node_ids().zip(seen) {
+            for Sighting { serial, is_reply, arrival } in sightings {
+                let trace = self.traces.get_mut(serial.wrapping_sub(self.first_serial) as usize);
+                let Some(arrival) = arrival else {
+                    match trace {
+                        Some(trace) if is_reply => trace.is_answered = true,
+                        Some(trace) => trace.delivered_at = Some(node),
+                        None => {}
+                    }
+                    continue;
+                };
+                let Some(arc) =
+                    wiring.arc_into(&plan.topology, node, arrival.interface, arrival.sender)
+                else {
+                    continue;
+                };
+                self.frames.extend(arrival.frame.map(|(time, bytes)| Frame {
+                    link: arc.link(),
+                    time,
+                    bytes,
+                }));
+                if let Some(trace) = trace.filter(|_| !is_reply) {
+                    trace.sightings.push((arc, arrival.stack));
+                }
+            }
+        }
+        Ok(any)
     }
 }

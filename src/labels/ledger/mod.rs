@@ -14,7 +14,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::meaning::Step;
-use super::{Entry, Exhausted, Label, Method, Slot, Stack, Tables};
+use super::{Entry, Exhausted, Label, LabelRange, Method, Slot, Stack, Tables};
 use crate::network::{NodeId, Topology};
 pub(crate) use import::Importer;
 
@@ -44,6 +44,7 @@ pub(crate) struct Ledger {
     topology: Arc<Topology>,
     php: bool,
     depth: usize,
+    numbers: LabelRange,
     is_sharing: bool,
     bindings: FxHashMap<Slot, Binding>,
     /// The entries that new LSPs may use.
@@ -53,15 +54,22 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(topology: Arc<Topology>, method: Method, depth: usize, php: bool) -> Self {
+    pub fn new(
+        topology: Arc<Topology>,
+        method: Method,
+        depth: usize,
+        php: bool,
+        numbers: LabelRange,
+    ) -> Self {
         let unused =
-            vec![Unused { below: BTreeSet::new(), from: Label::LOWEST }; topology.nodes().len()];
+            vec![Unused { below: BTreeSet::new(), from: numbers.first }; topology.nodes().len()];
         let depth = method.about().deepest.map_or(depth, |deepest| depth.min(deepest));
         let (bindings, by_meaning, changed) = Default::default();
         Self {
             topology,
             php,
             depth,
+            numbers,
             is_sharing: method != Method::None,
             bindings,
             by_meaning,
@@ -109,7 +117,7 @@ impl Ledger {
     /// No label of `node` is above this.
     pub fn highest(&self, node: NodeId) -> Option<Label> {
         let from = self.unused[node.index()].from;
-        (from > Label::LOWEST).then(|| Label(from.0 - 1))
+        (from > self.numbers.first).then(|| Label(from.0 - 1))
     }
 
     /// The number of labels on each link that a packet crosses after this push, and then zeros.
@@ -214,8 +222,11 @@ impl Ledger {
         let Unused { below, from } = &self.unused[node.index()];
         let mut candidates =
             preferred.into_iter().chain(below.iter().copied()).chain((from.0..).map(Label));
-        let label =
-            candidates.find(is_free).unwrap_or(Label(u32::MAX)).take(node, &self.topology)?;
+        let label = self.numbers.take(
+            &mut candidates.find(is_free).unwrap_or(Label(u32::MAX)),
+            node,
+            &self.topology,
+        )?;
         self.insert((node, label), step, onward);
         Ok((node, label))
     }

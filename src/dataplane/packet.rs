@@ -9,7 +9,7 @@ const ECHO_REQUEST: u8 = 8;
 
 /// The ICMP message of a probe whose IP packet is `size` bytes long.
 pub(super) fn request(size: u32, serial: u32, tag: u32) -> Vec<u8> {
-    let mut message = vec![0; size as usize - IP_HEADER - 8];
+    let mut message = vec![0; size.clamp(64, u16::MAX.into()) as usize - IP_HEADER - 8];
     message[0] = ECHO_REQUEST;
     message[4..6].copy_from_slice(&(tag as u16).to_be_bytes());
     message[6..8].copy_from_slice(&(serial as u16).to_be_bytes());

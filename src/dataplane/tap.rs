@@ -1,8 +1,8 @@
 //! The sockets in one router that send probes and see them pass.
 
 use std::io::{self, IoSliceMut};
-use std::net::{Ipv4Addr, SocketAddrV4};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::net::SocketAddrV4;
+use std::os::fd::AsRawFd;
 use std::time::Duration;
 
 use nix::errno::Errno;
@@ -10,19 +10,39 @@ use nix::sys::socket::{
     ControlMessageOwned, LinkAddr, MsgFlags, recv, recvmsg, setsockopt, sockopt,
 };
 use nix::sys::time::TimeVal;
+use serde::{Deserialize, Serialize};
 use socket2::{Domain, Protocol, SockFilter, Socket, Type};
 
+use super::packet::{self, Echo};
+use super::router::{Probe, Refusal};
+use crate::labels::Stack;
+
+const LARGEST_FRAME: usize = 1 << 17;
 const RECEIVE_BUFFER: usize = 8 << 20;
 
-/// A frame that arrived on a link.
-pub(super) struct Arrival<'a> {
-    pub interface: u32,
-    /// Since the Unix epoch.
-    pub time: Duration,
-    pub frame: &'a [u8],
+/// A probe, or the reply to one.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Sighting {
+    pub serial: u32,
+    pub is_reply: bool,
+    /// `None` where it reached the router's IP stack.
+    pub arrival: Option<Arrival>,
 }
 
+/// How it came in on a link.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Arrival {
+    pub interface: u32,
+    pub sender: [u8; 6],
+    pub stack: Stack,
+    /// The time since the Unix epoch and the whole frame, if those were asked for.
+    pub frame: Option<(Duration, Vec<u8>)>,
+}
+
+#[derive(Debug)]
 pub(super) struct Tap {
+    tag: u32,
+    keeps_frames: bool,
     /// Sends probes, and gets those that reach this router's IP stack, and their replies.
     icmp: Socket,
     /// Gets the frames that arrive on any interface.
@@ -31,7 +51,7 @@ pub(super) struct Tap {
 
 impl Tap {
     /// Opens in the calling thread's namespace, seeing only packets that end in `tag`.
-    pub fn open(tag: u32) -> io::Result<Self> {
+    pub fn open(tag: u32, keeps_frames: bool) -> io::Result<Self> {
         let icmp = Socket::new(Domain::IPV4, Type::RAW, Some(Protocol::ICMPV4))?;
         icmp.set_ttl_v4(255)?;
         // Sets "don't fragment", and ignores any smaller path MTU that was learnt earlier.
@@ -44,25 +64,59 @@ impl Tap {
             setsockopt(socket, sockopt::RcvBufForce, &RECEIVE_BUFFER)?;
         }
         set_option(&wire, libc::SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)?;
-        Ok(Self { icmp, wire })
+        Ok(Self { tag, keeps_frames, icmp, wire })
     }
 
-    pub fn send(&self, message: &[u8], to: Ipv4Addr) -> io::Result<()> {
-        self.icmp.send_to(message, &SocketAddrV4::new(to, 0).into()).map(drop)
+    /// Returns those that could not be sent.
+    pub fn send(&self, probes: &[Probe]) -> Vec<Refusal> {
+        let send = |&Probe { serial, to, size }: &Probe| {
+            self.icmp
+                .send_to(&packet::request(size, serial, self.tag), &SocketAddrV4::new(to, 0).into())
+        };
+        probes
+            .iter()
+            .enumerate()
+            .filter_map(|(position, probe)| Some((position, send(probe).err()?.to_string())))
+            .collect()
     }
 
-    pub fn sockets(&self) -> [BorrowedFd<'_>; 2] {
-        [self.icmp.as_fd(), self.wire.as_fd()]
+    /// All that is waiting.
+    pub fn collect(&mut self) -> io::Result<Vec<Sighting>> {
+        let (mut buffer, mut sightings) = (vec![0; LARGEST_FRAME], Vec::new());
+        while let Some(length) =
+            if_waiting(recv(self.icmp.as_raw_fd(), &mut buffer, MsgFlags::MSG_DONTWAIT))?
+        {
+            sightings.extend(
+                packet::echo(&buffer[..length]).map(|Echo { serial, is_reply }| Sighting {
+                    serial,
+                    is_reply,
+                    arrival: None,
+                }),
+            );
+        }
+        while let Some((length, link, time)) = self.next_frame(&mut buffer)? {
+            // A bridge floods frames to routers that they are not for.
+            let link = link.filter(|link| link.pkttype() != libc::PACKET_OTHERHOST);
+            sightings.extend(link.and_then(|link| {
+                let (stack, packet) = packet::unwrap(&buffer[..length])?;
+                let Echo { serial, is_reply } = packet::echo(packet)?;
+                let frame = self.keeps_frames.then(|| (time, buffer[..length].to_vec()));
+                let arrival = Arrival {
+                    interface: link.ifindex() as u32,
+                    sender: link.addr().unwrap_or_default(),
+                    stack,
+                    frame,
+                };
+                Some(Sighting { serial, is_reply, arrival: Some(arrival) })
+            }));
+        }
+        Ok(sightings)
     }
 
-    /// The next IP packet that was delivered here, if one is waiting.
-    pub fn delivered<'a>(&self, buffer: &'a mut [u8]) -> io::Result<Option<&'a [u8]>> {
-        let length = if_waiting(recv(self.icmp.as_raw_fd(), buffer, MsgFlags::MSG_DONTWAIT))?;
-        Ok(length.map(|length| &buffer[..length]))
-    }
-
-    /// The next frame that arrived here, if one is waiting.
-    pub fn arrived<'a>(&self, buffer: &'a mut [u8]) -> io::Result<Option<Arrival<'a>>> {
+    fn next_frame(
+        &self,
+        buffer: &mut [u8],
+    ) -> io::Result<Option<(usize, Option<LinkAddr>, Duration)>> {
         let (mut parts, mut control) = ([IoSliceMut::new(buffer)], nix::cmsg_space!(TimeVal));
         let message = recvmsg::<LinkAddr>(
             self.wire.as_raw_fd(),
@@ -77,9 +131,7 @@ impl Tap {
             }
             _ => Duration::ZERO,
         };
-        let (length, interface) =
-            (message.bytes, message.address.map_or(0, |link| link.ifindex() as u32));
-        Ok(Some(Arrival { interface, time, frame: &buffer[..length] }))
+        Ok(Some((message.bytes, message.address, time)))
     }
 }
 

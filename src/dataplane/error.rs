@@ -1,0 +1,78 @@
+//! Why a router could not be reached, read or written. An agent sends these as they are.
+
+use std::io;
+
+use serde::{Deserialize, Serialize};
+
+use super::{DEEPEST_STACK, Key};
+use crate::plan::PlanError;
+
+#[derive(Debug, thiserror::Error, Serialize, Deserialize)]
+pub(crate) enum Error {
+    #[error("router {router} has no namespace {namespace}; {}", if *is_lab { "build the lab with `shimmer lab up`" } else { "is it running?" })]
+    Absent { router: String, namespace: String, is_lab: bool },
+    #[error("router {0} is parked: its container is stopped; start it first")]
+    Parked(String),
+    #[error("router {0} is the host's own namespace; to program it, pass `--allow-host {0}`")]
+    IsHost(String),
+    #[error("routers {0} and {1} are one and the same namespace")]
+    SameNamespace(String, String),
+    #[error("the namespace of router {router} belongs to the lab {lab:?}")]
+    OtherLab { router: String, lab: String },
+    #[error("another Shimmer is programming router {0}; stop it, or make the change through it")]
+    Busy(String),
+    #[error(
+        "the kernel of router {0} has no MPLS routing; `shimmer doctor` there tells why, and the cure"
+    )]
+    NoMpls(String),
+    #[error("router {router}: cannot {action}: {cause}")]
+    Io { router: String, action: String, cause: String, is_denied: bool },
+    #[error("router {router} is unreachable: {cause}")]
+    Unreachable { router: String, cause: String },
+    #[error("router {router} has no interface {interface} for its link to {peer}")]
+    NoInterface { router: String, interface: String, peer: String },
+    #[error(
+        "the IPv4 addresses on {interface} of router {router} and at the other end, on {peer}, leave them no common subnet"
+    )]
+    NoSubnet { router: String, interface: String, peer: String },
+    #[error("the LSP {0} has more hops than a packet's TTL allows")]
+    TooLong(String),
+    #[error("the plan stacks {0} labels, and Linux takes {DEEPEST_STACK}; pass a --depth")]
+    TooDeep(usize),
+    #[error(
+        "router {router} already has a route to {key} that is not ours (protocol {protocol}); \
+         remove it, or take that prefix out of the demand"
+    )]
+    Foreign { router: String, key: Key, protocol: u8 },
+    #[error("{cause}; {aftermath}")]
+    Abandoned { cause: String, aftermath: String },
+    #[error("{0}")]
+    Plan(String),
+}
+
+impl Error {
+    /// Whether the cure is a different kernel or more privileges.
+    pub fn is_lack(&self) -> bool {
+        matches!(self, Self::NoMpls(_) | Self::Io { is_denied: true, .. })
+    }
+
+    /// Whether the router is known not to be forwarding.
+    pub fn is_gone(&self) -> bool {
+        matches!(self, Self::Absent { .. } | Self::Parked(_))
+    }
+}
+
+impl From<PlanError> for Error {
+    fn from(error: PlanError) -> Self {
+        Self::Plan(error.to_string())
+    }
+}
+
+pub(crate) fn failed(router: &str, action: &'static str) -> impl FnOnce(io::Error) -> Error {
+    move |error| Error::Io {
+        router: router.to_owned(),
+        action: action.into(),
+        cause: error.to_string(),
+        is_denied: error.kind() == io::ErrorKind::PermissionDenied,
+    }
+}

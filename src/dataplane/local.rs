@@ -1,0 +1,246 @@
+//! A router on this machine: a network namespace, and a netlink connection into it.
+
+use std::io;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
+
+use super::change::Change;
+use super::journal::Journal;
+use super::netlink::route::Owned;
+use super::netlink::{self, Connection, counters, link, route};
+use super::router::{Address, Answer, Refusal, Request};
+use super::state::{Interface, LOOPBACK};
+use super::tap::Tap;
+use super::{Error, Identity, Namespace, RouterState, Setting, failed, safe_name};
+
+/// Starts the alias of `lo` in a namespace that a lab made. The lab's name follows.
+const MARK: &str = "shimmer lab ";
+
+#[derive(Debug)]
+pub(crate) struct Local {
+    pub name: String,
+    pub namespace: Namespace,
+    pub(super) identity: Identity,
+    /// The name under `/run/netns` by which it was found.
+    found_as: Option<String>,
+    connection: Connection,
+    claim: Option<UnixDatagram>,
+    /// A lab's router needs none: it goes whole.
+    journal: Option<Journal>,
+    tap: Option<Tap>,
+}
+
+/// One end of a veth pair to be made.
+pub(crate) struct VethEnd<'a> {
+    pub namespace: &'a Namespace,
+    pub name: String,
+    pub index: u32,
+    pub mtu: u32,
+}
+
+impl Local {
+    pub fn new(name: &str, namespace: Namespace) -> Result<Self, Error> {
+        let connection =
+            namespace.enter(Connection::open).map_err(failed(name, "enter its namespace"))?;
+        let identity = namespace.identity().map_err(failed(name, "identify its namespace"))?;
+        Ok(Self {
+            name: name.to_owned(),
+            namespace,
+            identity,
+            found_as: None,
+            connection,
+            claim: None,
+            journal: None,
+            tap: None,
+        })
+    }
+
+    /// Finds a namespace, and checks that it is safe to program.
+    pub(super) fn attach(
+        Address { router, namespace, lab, may_be_host }: Address,
+    ) -> Result<Self, Error> {
+        let opened = namespace.as_deref().map_or_else(Namespace::own, Namespace::open);
+        let opened = opened.map_err(|error| match (error.kind(), &namespace) {
+            (io::ErrorKind::NotFound, Some(name)) => Error::Absent {
+                router: router.clone(),
+                namespace: name.clone(),
+                is_lab: lab.is_some(),
+            },
+            _ => failed(&router, "open its namespace")(error),
+        })?;
+        let mut local = Self { found_as: namespace, ..Self::new(&router, opened)? };
+        let is_at = |found: Option<Identity>| found == Some(local.identity);
+        let is_host =
+            local.found_as.is_some() && Identity::of_hosts().any(|host| is_at(Some(host)));
+        // containerlab keeps a stopped node's interfaces there, and points the node's name at it.
+        let is_parked = local
+            .found_as
+            .as_ref()
+            .is_some_and(|name| is_at(Identity::of_name(&format!("clab-park-{name}"))));
+        match local.lab()? {
+            Some(maker) if lab.is_some_and(|lab| maker != safe_name(&lab)) => {
+                Err(Error::OtherLab { router, lab: maker })
+            }
+            Some(_) => Ok(local),
+            None if is_parked => Err(Error::Parked(router)),
+            None if is_host && !may_be_host => Err(Error::IsHost(router)),
+            None => {
+                Ok(Self { journal: Some(Journal::of(&local.connection, local.identity)), ..local })
+            }
+        }
+    }
+
+    pub(super) fn is_replaced(&self) -> bool {
+        self.found_as.as_ref().is_some_and(|name| Identity::of_name(name) != Some(self.identity))
+    }
+
+    pub(super) fn answer(&mut self, request: Request) -> Result<Answer, Error> {
+        let no_tap = || io::Error::other("no capture is open");
+        let (action, answer) = match request {
+            Request::Claim => return self.claim().map(|()| Answer::Done),
+            Request::Read => return self.read().map(Answer::State),
+            Request::Write(changes) => return self.write(&changes).map(Answer::Refusals),
+            Request::Count => {
+                ("read its counters", counters::read(&mut self.connection).map(Answer::Counters))
+            }
+            Request::Journal => (
+                "read its journal",
+                self.journal.as_ref().map_or(Ok(Vec::new()), Journal::read).map(Answer::Changes),
+            ),
+            Request::ClearJournal => (
+                "clear its journal",
+                self.journal.as_ref().map_or(Ok(()), Journal::clear).map(|()| Answer::Done),
+            ),
+            Request::OpenTap { tag, keeps_frames } => {
+                let opened = self.namespace.enter(|| Tap::open(tag, keeps_frames));
+                ("capture packets", opened.map(|tap| self.tap = Some(tap)).map(|()| Answer::Done))
+            }
+            Request::Probe(probes) => (
+                "send probes",
+                self.tap.as_ref().ok_or_else(no_tap).map(|tap| Answer::Refusals(tap.send(&probes))),
+            ),
+            Request::Collect => (
+                "capture packets",
+                self.tap.as_mut().ok_or_else(no_tap).and_then(Tap::collect).map(Answer::Sightings),
+            ),
+        };
+        answer.map_err(failed(&self.name, action))
+    }
+
+    /// An abstract socket name belongs to its network namespace, however that was reached, and is
+    /// released when its owner dies, however it dies.
+    fn claim(&mut self) -> Result<(), Error> {
+        let bind = || UnixDatagram::bind_addr(&SocketAddr::from_abstract_name("shimmer")?);
+        if self.claim.is_none() {
+            self.claim = Some(self.namespace.enter(bind).map_err(|error| match error.kind() {
+                io::ErrorKind::AddrInUse => Error::Busy(self.name.clone()),
+                _ => failed(&self.name, "claim it")(error),
+            })?);
+        }
+        Ok(())
+    }
+
+    pub fn interfaces(&mut self) -> Result<Vec<Interface>, Error> {
+        link::read(&mut self.connection).map_err(failed(&self.name, "read its interfaces"))
+    }
+
+    fn read(&mut self) -> Result<RouterState, Error> {
+        let interfaces = self.interfaces()?;
+        let settings = self.namespace.enter(|| Setting::read_all(&interfaces));
+        let settings = settings.map_err(failed(&self.name, "read its sysctls"))?;
+        if !settings.contains_key(&Setting::PlatformLabels) {
+            return Err(Error::NoMpls(self.name.clone()));
+        }
+        let (mut routes, mut foreign) = (Vec::new(), Vec::new());
+        let held =
+            route::read(&mut self.connection).map_err(failed(&self.name, "read its routes"))?;
+        for (key, owned) in held {
+            match owned {
+                Owned::Ours(route) => routes.push((key, route)),
+                Owned::Foreign { protocol } => foreign.push((key, protocol)),
+            }
+        }
+        let (routes, foreign) = (routes.into_iter().collect(), foreign.into_iter().collect());
+        Ok(RouterState { interfaces, settings, routes, foreign })
+    }
+
+    /// The number that the kernel's events name as their cause when this connection made them.
+    pub(super) fn port(&self) -> io::Result<u32> {
+        self.connection.port()
+    }
+
+    pub(super) fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
+        if let Some(journal) = &self.journal {
+            journal.record(changes).map_err(failed(&self.name, "keep its journal"))?;
+        }
+        let (mut settings, mut positions) = (Vec::new(), Vec::new());
+        for (position, change) in changes.iter().enumerate() {
+            match change {
+                Change::Setting { setting, to, .. } => settings.push((position, setting, *to)),
+                _ => positions.push(position),
+            }
+        }
+        let mut refused: Vec<(usize, io::Error)> = Vec::new();
+        if !settings.is_empty() {
+            let errors = settings
+                .into_iter()
+                .filter_map(|(position, setting, to)| Some((position, setting.write(to).err()?)));
+            refused = self
+                .namespace
+                .enter(|| Ok(errors.collect()))
+                .map_err(failed(&self.name, "write its sysctls"))?;
+        }
+        let errors = self.connection.execute(changes.iter().filter_map(request));
+        let errors = errors.map_err(failed(&self.name, "write to it"))?;
+        refused.extend(errors.into_iter().map(|(position, error)| (positions[position], error)));
+        Ok(refused.into_iter().map(|(position, error)| (position, error.to_string())).collect())
+    }
+
+    /// The safe name of the lab that made this namespace, if one did.
+    pub fn lab(&mut self) -> Result<Option<String>, Error> {
+        let loopback = self.interfaces()?.into_iter().find(|interface| interface.index == LOOPBACK);
+        Ok(loopback.and_then(|loopback| Some(loopback.alias?.strip_prefix(MARK)?.to_owned())))
+    }
+
+    /// Marks a new namespace as made by `lab`, and readies it for links.
+    pub fn found(&mut self, lab: &str) -> Result<(), Error> {
+        // Links then stay free of IPv6 chatter. A kernel without IPv6 has none to begin with.
+        let _ = self.namespace.enter(|| Setting::Ipv6AddressGeneration.write(1));
+        let mark = link::set_alias(LOOPBACK, &format!("{MARK}{}", safe_name(lab)));
+        self.require("mark its namespace", vec![mark, link::set_up(LOOPBACK, true)])
+    }
+
+    /// Makes veth pairs, wherever their ends lie, and leaves them down.
+    pub fn add_veths(&mut self, pairs: &[[VethEnd; 2]]) -> Result<(), Error> {
+        self.require(
+            "make a link",
+            pairs.iter().map(|[near, far]| link::add_veth(near, far)).collect(),
+        )
+    }
+
+    pub fn set_up(&mut self, interfaces: impl Iterator<Item = u32>) -> Result<(), Error> {
+        self.require("bring a link up", interfaces.map(|index| link::set_up(index, true)).collect())
+    }
+
+    fn require(
+        &mut self,
+        action: &'static str,
+        requests: Vec<netlink::Request>,
+    ) -> Result<(), Error> {
+        let refused = self.connection.execute(requests.into_iter());
+        refused
+            .and_then(|refused| refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error)))
+            .map_err(failed(&self.name, action))
+    }
+}
+
+fn request(change: &Change) -> Option<netlink::Request> {
+    Some(match *change {
+        Change::Setting { .. } => return None,
+        Change::Link { interface, is_up } => link::set_up(interface, is_up),
+        Change::Address { interface, address, is_present } => {
+            link::set_address(interface, address, is_present)
+        }
+        Change::Route { key, ref from, ref to } => route::change(key, from.as_ref(), to.as_ref()),
+    })
+}

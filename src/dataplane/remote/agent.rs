@@ -1,0 +1,82 @@
+//! `shimmer agent`: serves one router on standard input and output, until its input ends.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Write};
+use std::os::fd::AsFd;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+use super::wire::{self, FromAgent, HEARTBEAT, LEASE, ToAgent};
+use crate::dataplane::local::Local;
+use crate::dataplane::{Error, failed, monitor};
+
+pub(crate) fn serve() -> io::Result<()> {
+    wire::greet(&mut io::stdout().lock())?;
+    let mut input = BufReader::new(Leased(io::stdin().as_fd().try_clone_to_owned()?.into()));
+    let (messages, inbox) = mpsc::sync_channel(64);
+    // Writing may block for good across a cut, so this thread only reads, and its end is the agent's.
+    thread::spawn(move || std::process::exit(work(&inbox).is_err().into()));
+    loop {
+        match wire::receive(&mut input) {
+            Ok(ToAgent::Heartbeat) => {}
+            Ok(message) => messages.send(message).map_err(io::Error::other)?,
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(()),
+            Err(error) => return Err(error),
+        }
+    }
+}
+
+fn work(inbox: &mpsc::Receiver<ToAgent>) -> io::Result<()> {
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_io().build()?;
+    let _context = runtime.enter();
+    let mut router: Option<Local> = None;
+    loop {
+        let message = match inbox.recv_timeout(HEARTBEAT) {
+            Ok(message) => message,
+            // Ending lets go of the namespace, and makes the controller look for the new one.
+            Err(RecvTimeoutError::Timeout) if router.as_ref().is_some_and(Local::is_replaced) => {
+                return Ok(());
+            }
+            Err(RecvTimeoutError::Timeout) => continue,
+            Err(RecvTimeoutError::Disconnected) => return Ok(()),
+        };
+        let reply = match (message, &mut router) {
+            (ToAgent::Attach(address), _) => Local::attach(address)
+                .map(|local| FromAgent::Attached(router.insert(local).identity)),
+            (ToAgent::Ask(request), Some(local)) => local.answer(request).map(FromAgent::Answer),
+            (ToAgent::Watch, Some(local)) => {
+                monitor::watch_here(local, |news| _ = send(&FromAgent::News(news))).map(
+                    |watching| {
+                        runtime.spawn(watching);
+                        FromAgent::Attached(local.identity)
+                    },
+                )
+            }
+            _ => Err::<_, Error>(failed("unknown", "answer")(io::Error::other(
+                "no router is attached",
+            ))),
+        };
+        send(&reply.unwrap_or_else(FromAgent::Failed))?;
+    }
+}
+
+fn send(message: &FromAgent) -> io::Result<()> {
+    let (frame, mut out) = (wire::frame(message), io::stdout().lock());
+    out.write_all(&frame).and_then(|()| out.flush())
+}
+
+/// Input that fails when nothing has come for as long as the lease.
+struct Leased(File);
+
+impl Read for Leased {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let patience = PollTimeout::try_from(LEASE).map_err(io::Error::other)?;
+        if poll(&mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)], patience)? == 0 {
+            return Err(io::Error::other("the controller has gone silent"));
+        }
+        self.0.read(buffer)
+    }
+}

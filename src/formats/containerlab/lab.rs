@@ -1,0 +1,209 @@
+//! What both of containerlab's files describe, and the network that it makes.
+
+use ipnet::Ipv4Net;
+use petgraph::unionfind::UnionFind;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::formats::document::{Field, Mistake, Shape};
+use crate::formats::network_file::{address, flag};
+use crate::formats::{Notes, number};
+use crate::network::{
+    Bandwidth, Invalid, Link, MOST_NODES, Network, Node, NodeId, Topology, within_limit,
+};
+
+/// The kinds whose namespace is an ordinary Linux router's.
+const LINUX: [&str; 2] = ["linux", "ext-container"];
+const BRIDGES: [&str; 2] = ["bridge", "ovs-bridge"];
+/// Ends of a link that are not nodes.
+const OUTSIDE: [&str; 3] = ["host", "mgmt-net", "macvlan"];
+const CAPACITIES: [(&str, &str); 4] =
+    [("capacity", ""), ("bandwidth", ""), ("capacity_mbps", "M"), ("capacity_gbps", "G")];
+
+/// A list gives one value for each direction.
+pub(super) const VARS: Shape = Shape::Open(&[
+    ("capacity", Shape::OneOrList),
+    ("bandwidth", Shape::OneOrList),
+    ("capacity_mbps", Shape::OneOrList),
+    ("capacity_gbps", Shape::OneOrList),
+    ("metric", Shape::OneOrList),
+    ("directed", Shape::Scalar),
+    ("srlg", Shape::OneOrList),
+]);
+
+#[derive(Clone)]
+pub(super) struct End {
+    pub node: String,
+    pub interface: String,
+    pub address: Option<Ipv4Net>,
+}
+
+impl End {
+    /// From a map with `node` and `interface`.
+    pub fn of(field: &Field) -> Result<Self, Mistake> {
+        let text = |key| {
+            field
+                .get(key)
+                .map(|value| value.text().to_owned())
+                .ok_or_else(|| field.mistake(format!("an endpoint needs `{key}`")))
+        };
+        Ok(Self {
+            node: text("node")?,
+            interface: text("interface")?,
+            address: field.parse("ipv4", address)?,
+        })
+    }
+}
+
+pub(super) struct Lab<'n> {
+    topology: Topology,
+    bridges: FxHashMap<String, usize>,
+    segments: UnionFind<usize>,
+    /// Each with its bridge, and the attributes of its link to that.
+    attachments: Vec<(usize, NodeId, End, Link)>,
+    used: FxHashSet<(String, String)>,
+    notes: &'n mut Notes,
+}
+
+impl<'n> Lab<'n> {
+    pub fn new(name: &str, notes: &'n mut Notes) -> Result<Self, Invalid> {
+        let (bridges, attachments, used) = Default::default();
+        Ok(Self {
+            topology: Topology::new(name)?,
+            bridges,
+            segments: UnionFind::new_empty(),
+            attachments,
+            used,
+            notes,
+        })
+    }
+
+    pub fn add_node(&mut self, name: &str, kind: &str, container: &str) -> Result<(), Invalid> {
+        let kind = kind.to_lowercase();
+        if BRIDGES.contains(&&*kind) {
+            within_limit(self.bridges.len(), MOST_NODES, "bridges")?;
+            self.bridges.insert(name.into(), self.segments.new_set());
+            self.notes.add(1, "bridge{s} taken as a shared segment, with a link between every two interfaces on it");
+            return Ok(());
+        }
+        let is_unmanaged = !LINUX.contains(&&*kind);
+        self.notes.add(
+            is_unmanaged.into(),
+            &format!("node{{s}} of kind {kind} can be planned for, but not programmed"),
+        );
+        self.topology
+            .add_node(Node { target: container.parse()?, is_unmanaged, ..Node::named(name) })
+            .map(drop)
+    }
+
+    pub fn add_link(&mut self, item: &Field, ends: Vec<End>) -> Result<(), Mistake> {
+        let is_outside = |end: &End| {
+            OUTSIDE.iter().any(|name| name.eq_ignore_ascii_case(&end.node))
+                && self.topology.get(&end.node).is_none()
+        };
+        let [near, far] = match <[End; 2]>::try_from(ends) {
+            Ok(ends) if !ends.iter().any(is_outside) => ends,
+            _ => {
+                self.notes.add(1, "link{s} with an end outside the lab, or none, dropped");
+                return Ok(());
+            }
+        };
+        if let Some(end) = [&near, &far]
+            .into_iter()
+            .find(|end| !self.used.insert((end.node.clone(), end.interface.clone())))
+        {
+            return Err(item.mistake(format!("{}:{} is in two links", end.node, end.interface)));
+        }
+        let link = attributes(item)?;
+        let find =
+            |end: &End| self.topology.find(&end.node).map_err(|invalid| item.refuse(invalid));
+        match [&near, &far].map(|end| self.bridges.get(&end.node).copied()) {
+            [Some(first), Some(second)] => _ = self.segments.union(first, second),
+            [Some(bridge), None] => self.attachments.push((bridge, find(&far)?, far, link)),
+            [None, Some(bridge)] => self.attachments.push((bridge, find(&near)?, near, link)),
+            [None, None] if near.node == far.node => self.notes.add(1, "self-loop{s} dropped"),
+            [None, None] => self
+                .join([(find(&near)?, &near), (find(&far)?, &far)], link)
+                .map_err(|invalid| item.refuse(invalid))?,
+        }
+        Ok(())
+    }
+
+    fn join(&mut self, ends: [(NodeId, &End); 2], link: Link) -> Result<(), Invalid> {
+        let interfaces = Some(Box::new(ends.map(|(_, end)| end.interface.clone())));
+        // These addresses are only a wish: containerlab does not set them on Linux nodes.
+        let addresses = ends[0]
+            .1
+            .address
+            .zip(ends[1].1.address)
+            .filter(|(near, far)| near.trunc() == far.trunc() && near != far)
+            .map(Into::into);
+        self.topology
+            .add_link(Link { endpoints: ends.map(|(node, _)| node), interfaces, addresses, ..link })
+            .map(drop)
+    }
+
+    pub fn finish(mut self) -> Result<Network, Invalid> {
+        let mut attachments = std::mem::take(&mut self.attachments);
+        attachments.iter_mut().for_each(|(bridge, ..)| *bridge = self.segments.find_mut(*bridge));
+        attachments.sort_by_key(|&(segment, node, ..)| (segment, node));
+        for segment in attachments.chunk_by(|a, b| a.0 == b.0) {
+            for (_, first, near, own) in segment {
+                for (_, second, far, other) in
+                    &segment[segment.partition_point(|(_, node, ..)| node <= first)..]
+                {
+                    let capacity = own.capacity.into_iter().chain(other.capacity).min();
+                    self.join(
+                        [(*first, near), (*second, far)],
+                        Link {
+                            capacity,
+                            metric: own.metric.max(other.metric),
+                            ..Link::between(*first, *second)
+                        },
+                    )?;
+                }
+            }
+        }
+        if self.topology.nodes().is_empty() {
+            return Err(Invalid::new("the lab has no nodes but bridges"));
+        }
+        Ok(Network::new(self.topology))
+    }
+}
+
+/// A link between no nodes yet, with what its `vars` say.
+fn attributes(item: &Field) -> Result<Link, Mistake> {
+    let mut link = Link::between(NodeId(0), NodeId(0));
+    let Some(vars) = item.get("vars") else { return Ok(link) };
+    for (key, unit) in CAPACITIES {
+        if let [Some(forward), reverse] = each_way::<Bandwidth>(&vars, key, unit)? {
+            (link.capacity, link.reverse_capacity) = (Some(forward), reverse);
+        }
+    }
+    let [metric, reverse_metric] = each_way(&vars, "metric", "")?;
+    Ok(Link {
+        metric: metric.unwrap_or(link.metric),
+        reverse_metric,
+        directed: vars.parse("directed", flag)?.unwrap_or_default(),
+        risks: vars
+            .get("srlg")
+            .iter()
+            .flat_map(Field::items)
+            .map(|risk| risk.text().to_owned())
+            .collect(),
+        ..link
+    })
+}
+
+fn each_way<T: std::str::FromStr<Err = Invalid>>(
+    vars: &Field,
+    key: &str,
+    unit: &str,
+) -> Result<[Option<T>; 2], Mistake> {
+    let field = vars.get(key);
+    let parse = |item: Field| {
+        number::parse(&format!("{}{unit}", item.text()))
+            .map_err(|invalid| item.mistake(format!("{key}: {invalid}")))
+    };
+    let mut values = field.iter().flat_map(Field::items).map(parse);
+    Ok([values.next().transpose()?, values.next().transpose()?])
+}

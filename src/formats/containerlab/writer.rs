@@ -1,0 +1,130 @@
+//! Writes a lab of `kind: linux` nodes, using only what both containerlab and its schema accept.
+
+use std::io::{self, Write};
+
+use rustc_hash::FxHashSet;
+use serde_json::{Value, json};
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+use crate::network::{ArcId, Metric, Topology};
+
+/// containerlab warns of container names beyond 60 characters.
+const LONGEST_NAME: usize = 24;
+const RESERVED: [&str; 3] = ["host", "mgmt-net", "macvlan"];
+
+pub(crate) struct Export<'a> {
+    topology: &'a Topology,
+    names: Vec<String>,
+}
+
+impl<'a> Export<'a> {
+    pub fn new(topology: &'a Topology) -> Self {
+        let own = || topology.nodes().iter().map(|node| &node.name);
+        let is_fine =
+            |name: &&String| legal(name) == **name && !RESERVED.contains(&&*name.to_lowercase());
+        let mut taken: FxHashSet<String> = own().filter(is_fine).cloned().collect();
+        let names = own().zip(1..).map(|(name, position): (_, usize)| {
+            let stem = legal(name);
+            let mut candidates = [stem.clone()]
+                .into_iter()
+                .chain((position..).map(|number| format!("{stem}-{number}")));
+            let is_free = |other: &String| {
+                !RESERVED.contains(&&*other.to_lowercase()) && taken.insert(other.clone())
+            };
+            if is_fine(&name) { name.clone() } else { candidates.find(is_free).unwrap_or(stem) }
+        });
+        Self { topology, names: names.collect() }
+    }
+
+    pub fn renamed(&self) -> usize {
+        self.names
+            .iter()
+            .zip(self.topology.nodes())
+            .filter(|(name, node)| **name != node.name)
+            .count()
+    }
+
+    pub fn json(&self) -> Value {
+        let nodes: serde_json::Map<String, Value> =
+            self.names.iter().map(|name| (name.clone(), json!({}))).collect();
+        let mut topology =
+            json!({"defaults": {"kind": "linux", "image": "alpine:3"}, "nodes": nodes});
+        if !self.topology.links().is_empty() {
+            topology["links"] =
+                self.topology.link_ids().map(|link| self.link(link.arcs())).collect();
+        }
+        json!({"name": legal(&self.topology.name), "topology": topology})
+    }
+
+    pub fn yaml(&self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(
+            out,
+            "name: {:?}\ntopology:\n  defaults:\n    kind: linux\n    image: alpine:3\n  nodes:",
+            legal(&self.topology.name)
+        )?;
+        self.names.iter().try_for_each(|name| writeln!(out, "    {name:?}: {{}}"))?;
+        if !self.topology.links().is_empty() {
+            writeln!(out, "  links:")?;
+        }
+        for link in self.topology.link_ids().map(|link| self.link(link.arcs())) {
+            writeln!(out, "    - endpoints: [{}, {}]", link["endpoints"][0], link["endpoints"][1])?;
+            link.get("vars").iter().try_for_each(|vars| writeln!(out, "      vars: {vars}"))?;
+        }
+        Ok(())
+    }
+
+    fn link(&self, arcs: [ArcId; 2]) -> Value {
+        let (topology, link) = (self.topology, self.topology.link_of(arcs[0]));
+        let end = |arc| {
+            format!("{}:eth{}", self.names[topology.tail(arc).index()], topology.port_number(arc))
+        };
+        let value = |text: String| text.parse::<u32>().map_or(json!(text), Value::from);
+        let each_way = |[forward, reverse]: [String; 2]| {
+            if forward == reverse {
+                value(forward)
+            } else {
+                json!([value(forward), value(reverse)])
+            }
+        };
+        let mut vars = serde_json::Map::new();
+        if let [Some(forward), Some(reverse)] = arcs.map(|arc| topology.capacity(arc)) {
+            vars.insert(
+                "capacity".into(),
+                each_way([forward, reverse].map(|capacity| capacity.to_string())),
+            );
+        }
+        if arcs.iter().any(|&arc| topology.metric(arc) != Metric::ONE) {
+            vars.insert(
+                "metric".into(),
+                each_way(arcs.map(|arc| topology.metric(arc).to_string())),
+            );
+        }
+        vars.extend(link.directed.then(|| ("directed".into(), true.into())));
+        // The file goes through a template and an expansion, to which `{{` and `$` are syntax.
+        let risks = link.risks.iter().map(|risk| {
+            risk.replace(|letter: char| !letter.is_alphanumeric() && !"-_. ".contains(letter), "_")
+        });
+        vars.extend((!link.risks.is_empty()).then(|| ("srlg".into(), risks.collect())));
+        if vars.is_empty() {
+            json!({"endpoints": arcs.map(end)})
+        } else {
+            json!({"endpoints": arcs.map(end), "vars": vars})
+        }
+    }
+}
+
+/// ASCII letters and digits, with single marks between them.
+fn legal(name: &str) -> String {
+    let is_kept = |letter: char| letter.is_ascii_alphanumeric() || "._".contains(letter);
+    let unaccented: String = name.nfd().filter(|&letter| !is_combining_mark(letter)).collect();
+    let mut legal = unaccented
+        .split(|letter| !is_kept(letter))
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("-")
+        .replace("__", "_");
+    legal = legal.trim_start_matches(['.', '_', '-']).into();
+    legal.truncate(LONGEST_NAME);
+    Some(legal.trim_end_matches('-')).filter(|legal| !legal.is_empty()).unwrap_or("node").into()
+}

@@ -1,0 +1,58 @@
+//! A network as it is to be installed, which is not always all of it, nor always where it says.
+
+use super::{Link, Network, Node, Target, Topology};
+
+/// What [`Network::managed`] left out.
+#[derive(Default)]
+pub(crate) struct LeftOut {
+    pub nodes: Vec<String>,
+    pub links: usize,
+    pub demands: usize,
+}
+
+impl Network {
+    /// Without the nodes and links that are not ours to program, and the demands that need them.
+    pub(crate) fn managed(self) -> (Self, LeftOut) {
+        let whole = &*self.topology;
+        let mut left_out = LeftOut::default();
+        if whole.nodes().iter().all(|node| !node.is_unmanaged)
+            && whole.links().iter().all(|link| !link.is_unmanaged)
+        {
+            return (self, left_out);
+        }
+        let mut topology = whole.emptied();
+        for node in whole.nodes() {
+            if node.is_unmanaged || topology.add_node(node.clone()).is_err() {
+                left_out.nodes.push(node.name.clone());
+            }
+        }
+        for (id, link) in whole.link_ids().zip(whole.links()) {
+            // An interface that goes by its position must keep its name.
+            let interfaces = Some(Box::new(id.arcs().map(|arc| whole.interface(arc))));
+            let is_kept = match link.endpoints.map(|node| topology.get(whole.name_of(node))) {
+                [Some(first), Some(second)] if !link.is_unmanaged => topology
+                    .add_link(Link { endpoints: [first, second], interfaces, ..link.clone() })
+                    .is_ok(),
+                _ => false,
+            };
+            left_out.links += usize::from(!is_kept);
+        }
+        let mut network = Self::new(topology);
+        left_out.demands = self
+            .demands
+            .iter()
+            .filter(|demand| network.add_demand(demand.spec(whole)).is_err())
+            .count();
+        (network, left_out)
+    }
+
+    /// The same graph as a lab of Shimmer's own, wherever its real routers are.
+    pub(crate) fn stand_in(self) -> Self {
+        let mut topology = Topology::clone(&self.topology);
+        topology.edit_nodes(|node| {
+            *node = Node { target: Target::Lab, is_unmanaged: false, ..node.clone() }
+        });
+        topology.edit_links(|link| (link.interfaces, link.is_unmanaged) = (None, false));
+        Self { topology: topology.into(), ..self }
+    }
+}

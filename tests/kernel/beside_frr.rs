@@ -1,0 +1,45 @@
+//! Shimmer and FRR's LDP on the same routers.
+
+use nix::sys::signal::Signal;
+
+use crate::common::controller::eventually;
+use crate::common::frr::{Frr, Router};
+use crate::common::lab::Lab;
+
+tests![both_keep_forwarding_through_apply_change_and_removal];
+
+fn both_keep_forwarding_through_apply_change_and_removal() {
+    let range = ["--label-range", "5000-5999"];
+    let line = "links: [{endpoints: [a, b]}, {endpoints: [b, c]}]";
+    let lab = Lab::up("ldp", line, &range);
+    for node in ["a", "b", "c"] {
+        lab.run(node, "ip route flush proto 83; echo 1000 >/proc/sys/net/mpls/platform_labels")
+            .ok();
+    }
+    let _frr = Frr::start(&Router::all(&lab));
+    let is_labelled = |node, to| lab.ip(node, &format!("route show {to}")).contains("encap mpls");
+    eventually("LDP has converged", || {
+        is_labelled("a", "100.96.0.3")
+            && is_labelled("c", "100.96.0.1")
+            && lab.pings("a", "-I 100.96.0.1 100.96.0.3")
+    });
+    let theirs = || lab.everywhere("-M route show proto ldp");
+    let before = theirs();
+    let ping = lab.start("a", "ping -i 0.05 -w 300 -I 100.96.0.1 100.96.0.3", "bytes from");
+
+    for command in ["apply --mesh --method none", "apply --mesh --php"] {
+        lab.shimmer(command).ok();
+        assert_eq!(
+            lab.shimmer(&command.replace("apply", "verify --json")).exits(0).json()["answered"],
+            6
+        );
+        let ours = lab.everywhere("-M route show proto 83");
+        assert!(!ours.is_empty() && ours.lines().all(|route| route.starts_with("50")), "{ours}");
+    }
+    lab.shimmer("clear").ok();
+    assert_eq!(lab.everywhere("route show table all proto 83"), "");
+    assert!(theirs().contains(before.lines().next().unwrap()) && is_labelled("a", "100.96.0.3"));
+
+    ping.signal(Signal::SIGINT);
+    crate::stream::assert_no_gap(&ping.finish());
+}

@@ -1,0 +1,117 @@
+//! Routers behind a real sshd, mixed with a local namespace.
+
+use serde_json::json;
+
+use crate::common::controller::{Controller, eventually};
+use crate::common::lab::Lab;
+use crate::common::sh;
+use crate::common::sshd::Machine;
+use crate::stream::Streams;
+
+tests![
+    remote_routers_are_programmed_verified_and_cleared,
+    forwarding_outlasts_a_cut_and_restarts_in_mid_update
+];
+
+/// `a` is here, `b` is a machine, and `c` is a namespace on that machine.
+struct Bench {
+    lab: Lab,
+    machine: Machine,
+}
+
+impl Bench {
+    fn new(name: &str, number: u8) -> Self {
+        let machine = Machine::start(&format!("{name}-b"), number);
+        sh(&format!(
+            "ip netns add {name}-a; ip netns add {name}-c
+             ip -n {name}-a link add left mtu 1500 type veth peer west mtu 1500 netns {name}-b
+             ip -n {name}-b link add east mtu 1400 type veth peer right mtu 1400 netns {name}-c"
+        ))
+        .ok();
+        let network = format!(
+            "nodes: {{a: {{target: {name}-a}}, b: {{target: 'ssh://root@{0}'}}, c: {{target: 'ssh://root@{0}:22/{name}-c'}}}}
+links:
+  - {{endpoints: [a, b], interfaces: [left, west], addresses: [10.1.0.0/31, 10.1.0.1/31]}}
+  - {{endpoints: [b, c], interfaces: [east, right]}}
+demands: [{{from: a, to: c}}, {{from: c, to: a}}]",
+            machine.address
+        );
+        Self { lab: Lab::planned(name, &network, &[]), machine }
+    }
+
+    fn shimmer(&self, command: &str) -> crate::common::Ran {
+        crate::common::shimmer(
+            &[self.lab.arguments(command), self.machine.options().into()].concat(),
+        )
+    }
+
+    fn serve(&self) -> Controller {
+        Controller::start(&self.lab, &self.machine.options().each_ref().map(String::as_str))
+    }
+}
+
+impl Drop for Bench {
+    fn drop(&mut self) {
+        sh(&format!("ip netns delete {0}-a; ip netns delete {0}-c", self.lab.name));
+    }
+}
+
+fn remote_routers_are_programmed_verified_and_cleared() {
+    let bench = Bench::new("far", 1);
+    let lab = &bench.lab;
+    bench.shimmer("apply").ok();
+    assert!(lab.ip("b", "address show west").contains("10.1.0.1/31"));
+    let captures = lab.scratch.path("captures");
+    eventually("it verifies", || {
+        bench.shimmer(&format!("verify --json --pcap {captures}")).json()["answered"] == 2
+    });
+    assert!(sh(&format!("tcpdump -nr {captures}/b-east--c-right.pcap")).ok().contains("MPLS"));
+    assert!(lab.pings("a", &format!("-M do -s 1368 {}", lab.probe("a-c"))));
+    assert!(
+        lab.run("a", &format!("ping -c 1 -M do -s 1369 {}", lab.probe("a-c")))
+            .err
+            .contains("too long")
+    );
+
+    lab.ip("b", "-M route delete 16");
+    assert_eq!(bench.shimmer("verify --json").exits(1).json()["failed"][0]["node"], "b");
+    bench.shimmer("clear").ok();
+    assert_eq!(
+        lab.everywhere("route show table all proto 83") + &lab.ip("b", "-4 address show west"),
+        ""
+    );
+
+    bench.machine.forget_host_key();
+    bench.shimmer("apply").fails(1, &["router b is unreachable", "Host key verification failed"]);
+}
+
+fn forwarding_outlasts_a_cut_and_restarts_in_mid_update() {
+    let mut bench = Bench::new("cut", 2);
+    let controller = bench.serve();
+    ["a-c", "c-a"].iter().for_each(|name| controller.await_state(name, "up"));
+    eventually("it answers", || bench.lab.pings("a", &bench.lab.probe("a-c")));
+    let streams = Streams::start(&bench.lab, &controller.json("/v1/demands"));
+    bench.lab.ip("c", "route add blackhole 203.0.113.0/24 proto 83");
+    eventually("its event leads to a repair", || !bench.lab.ip("c", "route").contains("blackhole"));
+    assert!(controller.metric("mpls_rx_packets_total{interface=\"west\"") > 0.0);
+
+    // The write for this demand goes into the cut. Nothing tells the old agents that it is over.
+    let cut = |state: &str| sh(&format!("ip link set {} {state}", bench.machine.link)).ok();
+    cut("down");
+    controller.post("/v1/demands", &json!({"from": "b", "to": "c"}));
+    eventually("the loss is noticed", || controller.metric("router_up") == 1.0);
+
+    // Nor may a controller that cannot see those routers take away what runs through them.
+    drop(controller);
+    let controller = bench.serve();
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    cut("up");
+    controller.await_state("b-c", "up");
+
+    bench.machine.stop_sshd();
+    controller.post("/v1/demands", &json!({"from": "c", "to": "b"}));
+    bench.machine.start_sshd();
+    controller.await_state("c-b", "up");
+    assert_eq!(bench.shimmer("verify --json").exits(0).json()["answered"], 4);
+    assert!(streams.finish() > 100);
+}
