@@ -29,10 +29,27 @@ main() {
         apt_get update
         # shellcheck disable=SC2086 # One word for each package.
         apt_get install --yes --no-install-recommends $missing
+        stop_new_daemons
     elif ! can_get_kernel; then
         say "updating the package lists, so that the guest's kernel can be fetched"
         apt_get update
     fi
+}
+
+# Debian starts what it installs. The tests run their own copies, so nothing need be left listening.
+stop_new_daemons() {
+    [ -d /run/systemd/system ] || return 0
+    for package in $missing; do
+        case $package in
+        frr | iperf3 | prometheus) units=$package ;;
+        openssh-server) units="ssh.socket ssh" ;;
+        *) continue ;;
+        esac
+        say "stopping and disabling $units"
+        for unit in $units; do
+            as_root systemctl disable --now "$unit" || true
+        done
+    done
 }
 
 # need PROGRAM PACKAGE
@@ -71,7 +88,10 @@ can_get_kernel() {
 }
 
 apt_get() {
-    set -- env DEBIAN_FRONTEND=noninteractive apt-get --quiet "$@"
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get --quiet "$@"
+}
+
+as_root() {
     if [ "$(id -u)" -ne 0 ]; then
         has sudo || fail "there is no sudo here; run this script as root"
         set -- sudo "$@"
