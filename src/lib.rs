@@ -10,6 +10,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod aols;
 #[doc(hidden)]
 pub mod cli;
 mod controller;
@@ -24,6 +25,7 @@ mod plan;
 mod report;
 mod routing;
 mod solver;
+mod statistics;
 #[cfg(test)]
 mod testing;
 

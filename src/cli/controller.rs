@@ -13,6 +13,7 @@ use super::output::Output;
 use super::planning::Planning;
 use super::routers::{Access, Drain, duration, managed};
 use crate::Routing;
+use crate::aols::Specification;
 use crate::controller::client::Client;
 use crate::controller::daemon::{self, Config, Watch};
 use crate::controller::{State, Timing};
@@ -40,6 +41,12 @@ pub(super) struct ServeCommand {
     /// How often to read every router even though nothing has happened
     #[arg(long, value_name = "TIME", default_value = "10s", value_parser = duration)]
     resync: Duration,
+    /// Also export the parts that the plan would need in all-optical hardware
+    #[arg(long)]
+    aols: bool,
+    /// On each fibre, for those counts
+    #[arg(long, default_value_t = 1, requires = "aols", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    wavelengths: u16,
     #[command(flatten)]
     planning: Planning,
     #[command(flatten)]
@@ -63,11 +70,17 @@ impl ServeCommand {
                 "the controller routes one demand at a time, so it takes --routing cspf or pira",
             ));
         }
+        let options = self.planning.options();
+        let aols = self
+            .aols
+            .then(|| Specification::for_all_plans(&options, self.wavelengths.into()))
+            .transpose()?;
         let network = managed(self.planning.read_for_routers()?)?;
         let config = Config {
             listen,
             state,
-            options: self.planning.options(),
+            options,
+            aols,
             timing: Timing { drain, hold, resync },
             reach: self.access.check(&network)?,
             reread: Arc::new(move || input.read().and_then(managed).map_err(Failure::into_message)),

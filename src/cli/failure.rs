@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Write};
 
 use crate::controller::{client, daemon};
 use crate::lab::{self, guest, host};
-use crate::{PlanError, ReadError, dataplane};
+use crate::{PlanError, ReadError, aols, dataplane};
 
 pub(super) const SUCCESS: u8 = 0;
 pub(super) const CHECK_FAILED: u8 = 1;
@@ -53,6 +53,15 @@ impl From<PlanError> for Failure {
             _ => CHECK_FAILED,
         };
         Self::new(status, error)
+    }
+}
+
+impl From<aols::Error> for Failure {
+    fn from(error: aols::Error) -> Self {
+        match error {
+            aols::Error::Plan(error) => error.into(),
+            _ => Self::input(error),
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The command line: arguments in, text and an exit status out.
 
+mod aols;
 mod controller;
 mod convert;
 mod experiments;
@@ -51,6 +52,7 @@ enum Command {
     Demand(controller::DemandCommand),
     #[command(aliases = ["optimize", "reoptimise", "reoptimize"])]
     Optimise(controller::OptimiseCommand),
+    Aols(aols::AolsCommand),
     Convert(convert::ConvertCommand),
     Generate(convert::GenerateCommand),
     Experiments(experiments::ExperimentsCommand),
@@ -85,6 +87,7 @@ impl Command {
             Self::Serve(command) => command.run(),
             Self::Demand(command) => command.run(),
             Self::Optimise(command) => command.run(),
+            Self::Aols(command) => command.run(),
             Self::Convert(command) => command.run(),
             Self::Generate(command) => command.run(),
             Self::Experiments(command) => command.run(),

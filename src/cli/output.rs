@@ -30,6 +30,10 @@ impl Output {
         }
     }
 
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
     pub fn emit<T: Serialize>(
         &self,
         json: impl FnOnce() -> T,

@@ -4,13 +4,14 @@ use std::collections::HashSet;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use clap::builder::PossibleValue;
+use clap::builder::{EnumValueParser, PossibleValue, TypedValueParser};
 use clap::{Args, ValueEnum};
 
 use super::failure::Failure;
 use super::input::Input;
 use super::log::Progress;
 use super::routers::duration;
+use crate::aols;
 use crate::labels::{Label, LabelRange};
 use crate::plan::{Lsp, Overflow};
 use crate::report::counted;
@@ -36,8 +37,8 @@ pub(super) struct Model {
     #[arg(long, value_enum, default_value_t)]
     objective: Objective,
     /// What has a label table of its own
-    #[arg(long, value_enum, default_value_t)]
-    label_space: LabelSpace,
+    #[arg(long, default_value = "per-router", value_parser = EnumValueParser::<LabelSpace>::new().map(aols::Policy::from))]
+    label_space: aols::Policy,
     /// The numbers that labels may have, to keep clear of another program's
     #[arg(long, value_name = "FIRST-LAST", default_value = "16-1048574", value_parser = label_range)]
     label_range: RangeInclusive<u32>,
@@ -94,7 +95,7 @@ impl Model {
             depth,
             php,
             objective,
-            label_space,
+            label_space: label_space.label_space(),
             label_range: self.label_range.clone(),
             seed,
             effort,
@@ -112,9 +113,9 @@ pub(super) fn plan(network: &Network, options: &PlanOptions) -> Result<Plan, Pla
 pub(super) struct Planning {
     #[command(flatten)]
     pub input: Input,
-    /// How labels are shared
-    #[arg(long, value_enum, default_value_t, help_heading = "Planning")]
-    method: Method,
+    /// How labels are shared [default: best]
+    #[arg(long, value_enum, help_heading = "Planning")]
+    pub method: Option<Method>,
     #[command(flatten)]
     model: Model,
 }
@@ -132,7 +133,7 @@ impl Planning {
     pub fn read_for_routers(&self) -> Result<Network, Failure> {
         let network = self.input.read()?;
         network.check_unicast().map_err(Failure::input)?;
-        if self.model.label_space == LabelSpace::PerLink {
+        if self.label_space() != aols::Policy::Global {
             return Err(Failure::input(
                 "--label-space per-link is for planning only: Linux has one label table for all links",
             ));
@@ -141,7 +142,12 @@ impl Planning {
     }
 
     pub fn options(&self) -> PlanOptions {
-        self.model.options(self.method)
+        self.model.options(self.method.unwrap_or_default())
+    }
+
+    /// Only `aols` accepts those that depend on the wavelength.
+    pub fn label_space(&self) -> aols::Policy {
+        self.model.label_space
     }
 }
 

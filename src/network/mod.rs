@@ -56,6 +56,13 @@ impl Network {
             .edit_links(|link| (link.capacity, link.reverse_capacity) = (capacity, None));
     }
 
+    /// Lowers every node's `max_labels` to at most `most`.
+    pub(crate) fn limit_labels(&mut self, most: u32) {
+        Arc::make_mut(&mut self.topology).edit_nodes(|node| {
+            node.max_labels = Some(node.max_labels.map_or(most, |own| own.min(most)))
+        });
+    }
+
     /// Adds a demand of no bandwidth for every ordered pair of routers.
     pub(crate) fn add_mesh(&mut self) -> Result<(), Invalid> {
         let count = self.topology.nodes().len();

@@ -175,37 +175,38 @@ impl Plan {
         {
             return Err(Cause::Options("the stretch must be at least 1").into());
         }
-        let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
-        let time_left = || Some(deadline?.saturating_duration_since(Instant::now()));
-        let watch = |done, total| {
-            if time_left() == Some(Duration::ZERO) {
-                ControlFlow::Break(())
-            } else {
-                watch(done, total)
+        with_effort(options, watch, |effort| {
+            let (lsps, blocked) = route(network, options.routing.policy());
+            let plan = Self::labelled(&network.topology, options, lsps, blocked, effort)?;
+            match options.routing {
+                Routing::Joint { max_stretch } => {
+                    joint::improve(plan, network, max_stretch, effort)
+                }
+                _ => Ok(plan),
             }
-        };
-        let effort = Effort {
-            search: Search { seed: options.seed, effort: options.effort, watch: &watch },
-            time_left: &time_left,
-        };
+        })
+    }
 
-        let (lsps, blocked) = route(network, options.routing.policy());
-        let plan = Self::labelled(network, options, lsps, blocked, &effort)?;
-        match options.routing {
-            Routing::Joint { max_stretch } => joint::improve(plan, network, max_stretch, &effort),
-            _ => Ok(plan),
-        }
+    /// New labels for those of this plan's LSPs that `keep` accepts, on the same routes.
+    pub(crate) fn relabelled(
+        &self,
+        keep: impl Fn(&Lsp) -> bool,
+        options: &PlanOptions,
+    ) -> Result<Self, PlanError> {
+        let lsps = self.lsps.iter().filter(|lsp| keep(lsp)).cloned().collect();
+        with_effort(options, &|_, _| ControlFlow::Continue(()), |effort| {
+            Self::labelled(&self.topology, options, lsps, Vec::new(), effort)
+        })
     }
 
     /// Finds labels for LSPs that have their routes.
     fn labelled(
-        network: &Network,
+        topology: &Arc<Topology>,
         options: &PlanOptions,
         mut lsps: Vec<Lsp>,
         blocked: Vec<Blocked>,
         effort: &Effort,
     ) -> Result<Self, PlanError> {
-        let topology = &network.topology;
         let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
         let problem = options.problem(topology, &routes);
         let Assignment { forwarding, lower_bound } = if is_laid_out(options, &lsps) {
@@ -275,6 +276,27 @@ impl Plan {
         labels::walk(&self.topology, &self.tables, &lsp.route, &lsp.push)
             .expect("a plan's LSPs are walked when it is made")
     }
+}
+
+/// Runs `search` with the effort that `options` allow, from now on.
+fn with_effort<T>(
+    options: &PlanOptions,
+    watch: &(dyn Fn(u64, u64) -> ControlFlow<()> + Sync),
+    search: impl FnOnce(&Effort) -> T,
+) -> T {
+    let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+    let time_left = || Some(deadline?.saturating_duration_since(Instant::now()));
+    let watch = |done, total| {
+        if time_left() == Some(Duration::ZERO) {
+            ControlFlow::Break(())
+        } else {
+            watch(done, total)
+        }
+    };
+    search(&Effort {
+        search: Search { seed: options.seed, effort: options.effort, watch: &watch },
+        time_left: &time_left,
+    })
 }
 
 /// The LSPs, as yet without labels, and the demands that found no route.

@@ -1,5 +1,7 @@
 //! Results as text for people.
 
+pub(crate) mod aols;
+pub(crate) mod aols_trace;
 pub(crate) mod compare;
 pub(crate) mod demands;
 pub(crate) mod experiments;

@@ -71,7 +71,7 @@ pub(crate) struct Program {
 
 pub(crate) struct Solution {
     values: Vec<f64>,
-    pub cost: f64,
+
     /// False if the time limit came first.
     pub is_optimal: bool,
 }
@@ -126,7 +126,7 @@ impl Program {
         self.check_size()?;
         if self.columns.is_empty() {
             let values = self.holds(&[]).then(Vec::new).ok_or(Error::Infeasible)?;
-            return Ok(Solution { values, cost: 0.0, is_optimal: true });
+            return Ok(Solution { values, is_optimal: true });
         }
         let mut variables = ProblemVariables::new();
         let define = |column: &Column| {
@@ -165,9 +165,13 @@ impl Program {
         if !is_optimal && !self.holds(&values) {
             return Err(Error::TimedOut);
         }
-        let cost =
-            self.columns.iter().zip(&values).map(|(column, value)| column.cost * value).sum();
-        Ok(Solution { values, cost, is_optimal })
+        Ok(Solution { values, is_optimal })
+    }
+
+    #[cfg(test)]
+    pub fn least_cost(&self) -> f64 {
+        let solution = self.minimise(None).unwrap();
+        self.columns.iter().zip(solution.values).map(|(column, value)| column.cost * value).sum()
     }
 
     fn holds(&self, values: &[f64]) -> bool {

@@ -99,7 +99,7 @@ fn a_running_lab_is_programmed_and_left_exactly_as_it_was() {
     let lab = &containers.lab;
     lab.run(
         "br",
-        "ip link add br up type bridge; for port in p1 p2 p3; do ip link set $port master br; done",
+        "ip link add name br up type bridge; for port in p1 p2 p3; do ip link set dev $port master br; done",
     )
     .ok();
     lab.run("b", "ip link property add dev clab-1234 altname to-the-far-side-of-a; ip address add 10.5.0.2/24 dev clab-1234").ok();

@@ -24,6 +24,7 @@ mod forwarding;
 mod healing;
 mod interfaces;
 mod lab;
+mod optical;
 mod remote;
 mod stream;
 mod verify;
@@ -45,6 +46,7 @@ fn main() {
         apply::tests,
         verify::tests,
         lab::tests,
+        optical::tests,
         walkthroughs::tests,
     ];
     libtest_mimic::run(&arguments, modules.iter().flat_map(|tests| tests()).collect()).exit();

@@ -46,7 +46,7 @@ impl Handle {
 }
 
 pub(super) struct Engine {
-    config: Config,
+    pub config: Config,
     catalogue: Catalogue,
     /// The one that the reconciler and the workers were started on.
     pub topology: Arc<Topology>,

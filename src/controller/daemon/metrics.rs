@@ -13,9 +13,10 @@ use tokio::time::{Instant, timeout_at};
 
 use super::engine::Engine;
 use super::worker::Errand;
+use crate::aols::{Hardware, HeaderFormat, Specification};
 use crate::controller::State;
 use crate::dataplane::Counters;
-use crate::plan::PlanError;
+use crate::plan::{Plan, PlanError};
 
 /// A router that is slower than this is left out of the scrape.
 const COUNTER_PATIENCE: Duration = Duration::from_secs(2);
@@ -104,6 +105,7 @@ pub(super) struct Scrape {
     events: Registry,
     present: Registry,
     routers: Vec<Reading>,
+    optical: Option<(Plan, Specification)>,
 }
 
 struct Reading {
@@ -180,13 +182,26 @@ impl Scrape {
                 .map(|interface| (interface.index, interface.name.clone()));
             Reading { router: router.to_owned(), interfaces: interfaces.collect(), counters }
         });
-        Ok(Self { routers: routers.collect(), events: engine.metrics.registry.clone(), present })
+        let (routers, events) = (routers.collect(), engine.metrics.registry.clone());
+        Ok(Self {
+            routers,
+            events,
+            present,
+            optical: engine.config.aols.map(|specification| (plan, specification)),
+        })
     }
 
     pub async fn finish(self) -> prometheus::Result<String> {
         let families = Counters::KINDS.map(|(kind, help)| {
             counter(&self.present, &format!("mpls_{kind}_total"), help, &["node", "interface"])
         });
+        if let Some((plan, specification)) = &self.optical {
+            let hardware = tokio::task::block_in_place(|| Hardware::new(plan, *specification));
+            export_parts(
+                &self.present,
+                &hardware.map_err(|error| prometheus::Error::Msg(error.to_string()))?,
+            );
+        }
         let deadline = Instant::now() + COUNTER_PATIENCE;
         for Reading { router, interfaces, counters } in self.routers {
             for (index, Counters(counts)) in
@@ -203,6 +218,32 @@ impl Scrape {
         }
         TextEncoder::new().encode_to_string(&[self.present.gather(), self.events.gather()].concat())
     }
+}
+
+fn export_parts(registry: &Registry, hardware: &Hardware) {
+    let gauge = |name, help, labels: &[&str]| {
+        register(registry, GaugeVec::new(options(name, help), labels))
+    };
+    let families = [
+        gauge("aols_correlators", "XOR correlators in the node's optical blocks", &["node"]),
+        gauge("aols_odls", "Optical delay lines in them, incoming and outgoing", &["node"]),
+        gauge("aols_flip_flops", "Optical flip-flops in them", &["node"]),
+    ];
+    // The bit rate sets only the lengths, which are not exported.
+    for (node, parts) in hardware.parts_by_node(1.0) {
+        for (family, count) in
+            families.iter().zip([parts.correlators, parts.odls, parts.flip_flops])
+        {
+            family.with_label_values(&[hardware.topology.name_of(node)]).set(count as f64);
+        }
+    }
+    let header = HeaderFormat::default().bits(hardware.slots, hardware.bits);
+    gauge("aols_label_bits", "The width of an optical label", &[])
+        .with_label_values(&[""; 0])
+        .set(hardware.bits.into());
+    gauge("aols_header_bits", "The size of an optical header", &[])
+        .with_label_values(&[""; 0])
+        .set(header as f64);
 }
 
 fn options(name: &str, help: &str) -> Opts {

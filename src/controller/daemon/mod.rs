@@ -33,6 +33,8 @@ pub(crate) struct Config {
     pub listen: SocketAddr,
     pub state: PathBuf,
     pub options: PlanOptions,
+    /// The optical hardware whose parts are exported, if any.
+    pub aols: Option<crate::aols::Specification>,
     pub timing: Timing,
     pub reach: Reach,
     pub reread: Arc<dyn Fn() -> Result<Network, String> + Send + Sync>,

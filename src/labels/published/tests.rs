@@ -115,7 +115,7 @@ fn brute_force(paths: &[Vec<u32>]) -> usize {
         }
     }
     claims.into_iter().flatten().for_each(|claims| program.require(claims, Sense::AtMost, 1.0));
-    (unreduced as f64 + program.minimise(None).unwrap().cost).round() as usize
+    (unreduced as f64 + program.least_cost()).round() as usize
 }
 
 /// The merging index of two paths to one egress, as 1.2.2 defines it.

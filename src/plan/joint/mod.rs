@@ -41,7 +41,7 @@ pub(super) fn improve(
     if lsps == plan.lsps {
         return Ok(plan);
     }
-    match Plan::labelled(network, options, lsps, plan.blocked.clone(), effort) {
+    match Plan::labelled(&network.topology, options, lsps, plan.blocked.clone(), effort) {
         Ok(moved) if is_better(&moved, &plan) => Ok(moved),
         Err(bug @ PlanError(Cause::Labels(labels::Error::Unsound(_)))) => Err(bug),
         // A method may refuse the new routes, as too long for its stack or too many for its solver.

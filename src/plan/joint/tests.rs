@@ -104,7 +104,7 @@ fn optimum(cspf: &Plan, max_stretch: f64) -> usize {
     for (arc, terms) in loads {
         program.require(terms, Sense::AtMost, units(topology.capacity(arc).unwrap()));
     }
-    program.minimise(None).unwrap().cost.round() as usize
+    program.least_cost().round() as usize
 }
 
 /// Two ingresses reach router 5 by paths of their own, and either could join the other's for an extra hop.
