@@ -14,7 +14,7 @@ read -r lsp probe ingress transit < <(
         awk '$5 == ">" && $2 ~ "/" && NF > most { most = NF; row = $1 " " $3 " " $4 " " $6 } END { print row }'
 )
 
-show shimmer compare "$network" --mesh
+show shimmer compare "$network" --mesh --method none,merge,best
 show shimmer trace "$network" "$lsp" --mesh
 show ip -n "nsfnet-$transit" -M route
 

@@ -81,5 +81,5 @@ fn what_hardware_cannot_do_is_refused_with_the_reason() {
         aols("tunnel", options).fails(2, &[reason]);
     }
     shimmer(&["plan", &project("topologies/tunnel.yaml"), "--label-space", "per-colour"])
-        .fails(2, &["only for `shimmer aols`"]);
+        .fails(2, &["possible values: per-router, per-link"]);
 }

@@ -12,20 +12,22 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     let range = ["--label-range", "5000-5999"];
     let line = "links: [{endpoints: [a, b]}, {endpoints: [b, c]}]";
     let lab = Lab::up("ldp", line, &range);
-    for node in ["a", "b", "c"] {
+    // FRR carries addresses of its own. For one that Shimmer routes too, zebra would give way.
+    for (node, number) in ["a", "b", "c"].into_iter().zip(1..) {
+        lab.ip(node, &format!("address add 10.255.0.{number}/32 dev lo"));
         lab.run(node, "ip route flush proto 83; echo 1000 >/proc/sys/net/mpls/platform_labels")
             .ok();
     }
     let _frr = Frr::start(&Router::all(&lab));
     let is_labelled = |node, to| lab.ip(node, &format!("route show {to}")).contains("encap mpls");
     eventually("LDP has converged", || {
-        is_labelled("a", "100.96.0.3")
-            && is_labelled("c", "100.96.0.1")
-            && lab.pings("a", "-I 100.96.0.1 100.96.0.3")
+        is_labelled("a", "10.255.0.3")
+            && is_labelled("c", "10.255.0.1")
+            && lab.pings("a", "-I 10.255.0.1 10.255.0.3")
     });
     let theirs = || lab.everywhere("-M route show proto ldp");
     let before = theirs();
-    let ping = lab.start("a", "ping -i 0.05 -w 300 -I 100.96.0.1 100.96.0.3", "bytes from");
+    let ping = lab.start("a", "ping -i 0.05 -w 300 -I 10.255.0.1 10.255.0.3", "bytes from");
 
     for command in ["apply --mesh --method none", "apply --mesh --php"] {
         lab.shimmer(command).ok();
@@ -38,7 +40,7 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     }
     lab.shimmer("clear").ok();
     assert_eq!(lab.everywhere("route show table all proto 83"), "");
-    assert!(theirs().contains(before.lines().next().unwrap()) && is_labelled("a", "100.96.0.3"));
+    assert!(theirs().contains(before.lines().next().unwrap()) && is_labelled("a", "10.255.0.3"));
 
     ping.signal(Signal::SIGINT);
     crate::stream::assert_no_gap(&ping.finish());

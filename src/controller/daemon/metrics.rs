@@ -238,10 +238,10 @@ fn export_parts(registry: &Registry, hardware: &Hardware) {
         }
     }
     let header = HeaderFormat::default().bits(hardware.slots, hardware.bits);
-    gauge("aols_label_bits", "The width of an optical label", &[])
+    gauge("aols_label_width", "The bits of an optical label", &[])
         .with_label_values(&[""; 0])
         .set(hardware.bits.into());
-    gauge("aols_header_bits", "The size of an optical header", &[])
+    gauge("aols_header_size", "The bits of an optical header", &[])
         .with_label_values(&[""; 0])
         .set(header as f64);
 }
