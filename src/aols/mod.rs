@@ -166,6 +166,7 @@ pub(crate) struct Flow {
 /// One label space of one node, and the blocks that have it. Those are all alike.
 pub(crate) struct Group {
     pub node: NodeId,
+    /// A link that leads to each block.
     pub fibres: Vec<ArcId>,
     pub colours: std::ops::Range<usize>,
     block: Block,
@@ -245,7 +246,7 @@ impl Hardware {
             });
             Group {
                 node: space.node,
-                fibres: space.fibres.clone(),
+                fibres: space.receivers.clone(),
                 colours: space.colours.clone(),
                 block: Block::wire(wishes),
                 in_order: code_words::in_order(&layout, space),

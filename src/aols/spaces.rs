@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::{Design, Error, Flow, Specification};
@@ -25,6 +25,8 @@ pub(super) struct Rule {
 pub(super) struct Space {
     pub node: NodeId,
     pub fibres: Vec<ArcId>,
+    /// The fibres, but only the first of those that are virtual links of one lighttour.
+    pub receivers: Vec<ArcId>,
     pub colours: Range<usize>,
     pub rules: Range<usize>,
 }
@@ -107,9 +109,15 @@ impl Layout {
                 .filter(|&arc| fibre.is_none_or(|fibre| arc == fibre))
                 .collect();
             fibres.sort_unstable();
+            let mut tours = FxHashSet::default();
+            let is_first = |&arc: &ArcId| {
+                topology.link_of(arc).lighttour.as_ref().is_none_or(|tour| tours.insert(tour))
+            };
+            let receivers = fibres.iter().copied().filter(is_first).collect();
             self.spaces.push(Space {
                 node,
                 fibres,
+                receivers,
                 colours: colours.clone(),
                 rules: first..self.rules.len(),
             });

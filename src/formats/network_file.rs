@@ -13,6 +13,7 @@ const NODE: Shape = Shape::Record(&[
     ("x", Shape::Scalar),
     ("y", Shape::Scalar),
     ("max_labels", Shape::Scalar),
+    ("ports", Shape::Scalar),
     ("target", Shape::Scalar),
     ("managed", Shape::Scalar),
 ]);
@@ -28,6 +29,7 @@ const LINK: Shape = Shape::Record(&[
     ("addresses", NAMES),
     ("managed", Shape::Scalar),
     ("srlg", Shape::OneOrList),
+    ("lighttour", Shape::Scalar),
 ]);
 const DEMAND: Shape = Shape::Record(&[
     ("name", Shape::Name),
@@ -124,6 +126,7 @@ fn node(name: &str, attributes: &Field) -> Result<Node, Mistake> {
         x: attributes.parse("x", number::real)?,
         y: attributes.parse("y", number::real)?,
         max_labels: attributes.parse("max_labels", whole_number)?,
+        ports: attributes.parse("ports", whole_number)?,
         target: attributes.parse("target", str::parse)?.unwrap_or_default(),
         is_unmanaged: attributes.parse("managed", flag)? == Some(false),
         ..Node::named(name)
@@ -153,6 +156,7 @@ fn link(
             .flat_map(Field::items)
             .map(|risk| risk.text().to_owned())
             .collect(),
+        lighttour: item.parse("lighttour", |name| Ok(name.into()))?,
         ..plain
     })
 }

@@ -79,7 +79,7 @@ pub(crate) fn demand_json(spec: &DemandSpec) -> Value {
 fn nodes(topology: &Topology) -> Value {
     let attributes = |node: &Node| {
         record(
-            json!({"latitude": node.latitude, "longitude": node.longitude, "x": node.x, "y": node.y, "max_labels": node.max_labels, "target": (node.target != Default::default()).then(|| node.target.to_string()), "managed": node.is_unmanaged.then_some(false)}),
+            json!({"latitude": node.latitude, "longitude": node.longitude, "x": node.x, "y": node.y, "max_labels": node.max_labels, "ports": node.ports, "target": (node.target != Default::default()).then(|| node.target.to_string()), "managed": node.is_unmanaged.then_some(false)}),
         )
     };
     let nodes: Map<String, Value> =
@@ -104,6 +104,7 @@ fn link(link: &Link, topology: &Topology, audience: Audience) -> Value {
         "addresses": link.addresses,
         "managed": link.is_unmanaged.then_some(false),
         "srlg": (!link.risks.is_empty()).then_some(&link.risks),
+        "lighttour": link.lighttour,
     }))
 }
 

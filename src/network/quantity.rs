@@ -92,6 +92,20 @@ impl std::ops::AddAssign for Bandwidth {
     }
 }
 
+impl std::ops::Add for Bandwidth {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(self.0 + other.0)
+    }
+}
+
+impl std::iter::Sum for Bandwidth {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        Self(parts.map(|part| part.0).sum())
+    }
+}
+
 impl std::ops::SubAssign for Bandwidth {
     fn sub_assign(&mut self, other: Self) {
         *self = *self - other;

@@ -73,6 +73,8 @@ pub(crate) struct Node {
     pub y: Option<f64>,
     /// The most entries that a label table of it should have.
     pub max_labels: Option<u32>,
+    /// How many optical routes can end at it.
+    pub ports: Option<u32>,
     pub target: Target,
     /// It counts for planning, but cannot be programmed.
     pub is_unmanaged: bool,
@@ -105,6 +107,8 @@ pub(crate) struct Link {
     pub is_unmanaged: bool,
     /// Shared risk link groups: links that have one in common may fail together.
     pub risks: Vec<String>,
+    /// Links into one node that name the same lighttour arrive at one receiver.
+    pub lighttour: Option<Box<str>>,
 }
 
 impl Link {
@@ -121,6 +125,7 @@ impl Link {
             addresses: None,
             is_unmanaged: false,
             risks: Vec::new(),
+            lighttour: None,
         }
     }
 }
@@ -262,6 +267,25 @@ impl Topology {
     pub fn capacity(&self, arc: ArcId) -> Option<Bandwidth> {
         let link = self.link_of(arc);
         link.reverse_capacity.filter(|_| arc.is_backward()).or(link.capacity)
+    }
+
+    /// The link's `length`, or else the great-circle distance between its ends.
+    pub fn metres(&self, arc: ArcId) -> Option<u64> {
+        const EARTH_RADIUS: f64 = 6_371.0;
+        /// Sums of lengths must not overflow.
+        const LONGEST: f64 = 1e12;
+        let place = |node: NodeId| {
+            let node = &self.nodes[node.index()];
+            Some([node.latitude?, node.longitude?].map(f64::to_radians))
+        };
+        let kilometres = self.link_of(arc).length.or_else(|| {
+            let ([north, east], [far_north, far_east]) =
+                (place(self.tail(arc))?, place(self.head(arc))?);
+            let cosine = north.sin() * far_north.sin()
+                + north.cos() * far_north.cos() * (east - far_east).cos();
+            Some(EARTH_RADIUS * cosine.clamp(-1.0, 1.0).acos())
+        })?;
+        Some((kilometres.min(LONGEST) * 1e3).round() as u64)
     }
 
     /// Whether LSPs may cross the link of `arc` in that direction.
