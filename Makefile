@@ -27,8 +27,8 @@ lint:
 	shellcheck scripts/*.sh .ci/run
 
 bench:
-	scripts/setup.sh frr openssh-client openssh-server python3-networkx
-	cargo bench --locked --bench '*'
+	scripts/setup.sh frr openssh-client openssh-server python3-networkx cmake libclang-dev g++
+	cargo bench --locked --features highs --bench '*'
 
 # Coverage for libFuzzer on stable Rust. What it learns, and any input that fails, go to fuzz/target.
 FUZZ_SECONDS = 300

@@ -24,10 +24,12 @@ mod network;
 mod plan;
 mod report;
 mod routing;
+mod simulation;
 mod solver;
 mod statistics;
 #[cfg(test)]
 mod testing;
+mod wavelength;
 
 pub use formats::{ReadError, ReadOptions, read_network};
 pub use labels::{Method, Objective};

@@ -233,3 +233,29 @@ for name in sys.argv[2:]:
     )
     .ok();
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn rwa_matches_the_best_known_values() {
+    let table = std::fs::read_to_string(shared("data/rwa/BEST_KNOWN.tsv")).unwrap();
+    for row in table.lines().skip(1).map(|row| row.split('\t').collect::<Vec<_>>()) {
+        let [network, demands] = [1, 2].map(|column| shared(&format!("data/rwa/{}", row[column])));
+        let found = shimmer(&["rwa", &network, "--demands", &demands, "--json"]).exits(0).json();
+        assert_eq!(found["wavelengths"].to_string(), row[3], "{row:?}");
+        let lightpaths = found["lightpaths"].as_array().unwrap();
+        assert_eq!(
+            lightpaths.len().to_string(),
+            std::fs::read_to_string(demands).unwrap().split_whitespace().next().unwrap()
+        );
+        let mut taken = std::collections::HashSet::new();
+        for lightpath in lightpaths {
+            assert!(
+                lightpath["path"]
+                    .as_array()
+                    .unwrap()
+                    .windows(2)
+                    .all(|link| taken.insert((link, &lightpath["wavelength"])))
+            );
+        }
+    }
+}

@@ -1,5 +1,7 @@
 //! Timing, and one line for each ratio.
 
+#![allow(dead_code, reason = "no benchmark uses all of it")]
+
 use std::time::{Duration, Instant};
 
 pub enum Target {
@@ -25,4 +27,14 @@ pub fn report(what: &str, ours: Duration, theirs: Duration, target: Target) {
     println!(
         "{what}: {ours:.2?} against {theirs:.2?}, {ratio:.2} times as fast (target {wanted}, {verdict})"
     );
+}
+
+/// Runs the parts that the command line names, or all if it names none.
+pub fn run(parts: &[(&str, fn())]) {
+    let named: Vec<String> =
+        std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    parts
+        .iter()
+        .filter(|(name, _)| named.is_empty() || named.iter().any(|word| word == name))
+        .for_each(|(_, part)| part());
 }

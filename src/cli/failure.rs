@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Write};
 
 use crate::controller::{client, daemon};
 use crate::lab::{self, guest, host};
-use crate::{PlanError, ReadError, aols, dataplane};
+use crate::{PlanError, ReadError, aols, dataplane, solver, wavelength};
 
 pub(super) const SUCCESS: u8 = 0;
 pub(super) const CHECK_FAILED: u8 = 1;
@@ -62,6 +62,17 @@ impl From<aols::Error> for Failure {
             aols::Error::Plan(error) => error.into(),
             _ => Self::input(error),
         }
+    }
+}
+
+impl From<wavelength::Error> for Failure {
+    fn from(error: wavelength::Error) -> Self {
+        let status = match error {
+            wavelength::Error::Solver(solver::Error::TooLarge) => HOST_LACKS,
+            wavelength::Error::Solver(_) | wavelength::Error::Rejected(_) => CHECK_FAILED,
+            _ => BAD_INPUT,
+        };
+        Self::new(status, error)
     }
 }
 

@@ -13,6 +13,8 @@ mod output;
 mod plan;
 mod planning;
 mod routers;
+mod simulate;
+mod wavelength;
 
 use std::process::ExitCode;
 
@@ -53,6 +55,9 @@ enum Command {
     #[command(aliases = ["optimize", "reoptimise", "reoptimize"])]
     Optimise(controller::OptimiseCommand),
     Aols(aols::AolsCommand),
+    Groom(wavelength::GroomCommand),
+    Rwa(wavelength::RwaCommand),
+    Simulate(simulate::SimulateCommand),
     Convert(convert::ConvertCommand),
     Generate(convert::GenerateCommand),
     Experiments(experiments::ExperimentsCommand),
@@ -88,6 +93,9 @@ impl Command {
             Self::Demand(command) => command.run(),
             Self::Optimise(command) => command.run(),
             Self::Aols(command) => command.run(),
+            Self::Groom(command) => command.run(),
+            Self::Rwa(command) => command.run(),
+            Self::Simulate(command) => command.run(),
             Self::Convert(command) => command.run(),
             Self::Generate(command) => command.run(),
             Self::Experiments(command) => command.run(),

@@ -23,9 +23,8 @@ pub(super) struct Output {
 impl Output {
     /// JSON too if the file is named so.
     pub fn or_json_by_name(self) -> Self {
-        let ending = self.output.as_ref().and_then(|path| path.extension());
         Self {
-            json: self.json || ending.is_some_and(|ending| ending.eq_ignore_ascii_case("json")),
+            json: self.json || self.output.as_ref().is_some_and(|path| ends_in(path, "json")),
             ..self
         }
     }
@@ -56,6 +55,10 @@ impl Output {
         };
         write_file(path, write)
     }
+}
+
+pub(super) fn ends_in(path: &Path, ending: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending))
 }
 
 pub(super) fn write_file(

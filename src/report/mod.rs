@@ -7,8 +7,10 @@ pub(crate) mod demands;
 pub(crate) mod experiments;
 pub(crate) mod plan;
 pub(crate) mod routers;
+pub(crate) mod simulation;
 mod table;
 pub(crate) mod trace;
+pub(crate) mod wavelength;
 
 /// A count with its noun: `1 LSP`, `1,332 LSPs`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {

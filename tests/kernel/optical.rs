@@ -6,7 +6,11 @@ use crate::common::controller::Controller;
 use crate::common::lab::{Lab, topology};
 use crate::common::sh;
 
-tests![the_emulator_and_the_captures_agree_hop_by_hop, the_controller_exports_the_parts];
+tests![
+    the_emulator_and_the_captures_agree_hop_by_hop,
+    the_controller_exports_the_parts,
+    pings_cross_the_lighttours
+];
 
 fn the_emulator_and_the_captures_agree_hop_by_hop() {
     let lab = Lab::planned("agree", &topology("europe"), &[]);
@@ -68,4 +72,17 @@ fn the_controller_exports_the_parts() {
         lab.scratch.write("metrics", controller.get("/metrics").unwrap().1)
     ))
     .ok();
+}
+
+fn pings_cross_the_lighttours() {
+    let physical = Lab::planned("tours", &topology("six"), &["--mesh"]);
+    let emitted = physical.scratch.path("tours.yaml");
+    let groomed = physical
+        .shimmer(&format!("groom --json --wavelengths 1 --max-hops 2 --emit {emitted}"))
+        .exits(0)
+        .json();
+    assert!(groomed["summary"]["switchings"].as_u64() > Some(0));
+    let lab = Lab::up("tours", &std::fs::read_to_string(emitted).unwrap(), &[]);
+    assert_eq!(lab.shimmer("verify --json").exits(0).json()["verified"], 30);
+    assert!(lab.pings("a", &lab.probe("a-f")));
 }

@@ -5,12 +5,16 @@
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use std::sync::Mutex;
 
 use libtest_mimic::Trial;
 
 use crate::common::{SHIMMER, finish, project};
 
 const PROMPT: &str = "\u{1e}";
+
+/// Some pages build the same lab.
+static TURN: Mutex<()> = Mutex::new(());
 
 pub fn tests() -> Vec<Trial> {
     let pages = fs::read_dir(project("labs")).unwrap().map(|entry| entry.unwrap().path());
@@ -19,6 +23,7 @@ pub fn tests() -> Vec<Trial> {
     pages.sort();
     let trial = |page: std::path::PathBuf| {
         Trial::test(format!("walkthroughs::{}", page.file_stem().unwrap().display()), move || {
+            let _turn = TURN.lock();
             follow(&fs::read_to_string(&page)?);
             Ok(())
         })
