@@ -12,8 +12,7 @@ use serde_json::{Value, json};
 
 fn main() {
     common::move_into_guest();
-    one_more_lsp();
-    memory();
+    measure::run(&[("add", one_more_lsp), ("memory", memory)]);
 }
 
 /// From the request to the acknowledgement: checked, stored, routed, labelled and installed.

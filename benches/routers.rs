@@ -13,8 +13,7 @@ const ROUNDS: usize = 5;
 
 fn main() {
     common::move_into_guest();
-    install();
-    build_and_verify();
+    measure::run(&[("install", install), ("verify", build_and_verify)]);
 }
 
 /// 20,000 routes on a ring of ten: 2,000 LSPs of eight hops, each with a label on every hop, a

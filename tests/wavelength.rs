@@ -117,9 +117,9 @@ fn impossible_parameters_are_refused() {
         ("groom --ports dd=2", "did you mean \"d\""),
         ("groom --max-length 500", "neither a `length`"),
         ("groom --effort nan", "from 0 to"),
-        ("simulate --load 0", "from 0.001 to"),
-        ("simulate --alpha 1.5", "from 0 to 1"),
-        ("simulate --size 30-20", "from 1 to 100"),
+        ("simulate -w 1 --load 0", "from 0.001 to"),
+        ("simulate -w 1 --alpha 1.5", "from 0 to 1"),
+        ("simulate -w 1 --size 30-20", "from 1 to 100"),
     ] {
         run(command, &topology("lighttour")).fails(2, &[cause]);
     }
@@ -158,7 +158,7 @@ fn tests_1_and_2_of_al_rousan() {
             file,
         );
         let runs = ran.exits(0).json()["runs"].take();
-        [0, 1].map(|run| runs[run]["blocking"]["mean"].as_f64().unwrap())
+        [0, 1].map(|run| runs[run]["blocking"].as_f64().unwrap())
     };
     let [server, signalled] = blocking(4, &topology("bottleneck"));
     assert!(server == 0.0 && signalled > 0.0, "{signalled}");

@@ -10,7 +10,7 @@ use super::input::Input;
 use super::log::Progress;
 use super::output::{Output, ends_in};
 use super::wavelength::{Fibres, between};
-use crate::report::simulation::{write_csv, write_table};
+use crate::report::simulation::{json, write_csv, write_table};
 use crate::simulation::{
     Arbitration, Arrivals, Choice, Grooming, Policy, Preference, Run, Scenario, Signalling, Traffic,
 };
@@ -23,6 +23,7 @@ const MOST_REQUESTS: u64 = 10_000_000_000;
 #[command(
     after_help = "Example:\n  shimmer simulate topologies/nsfnet.yaml --wavelengths 8 --load 40,60,80 --policy first-fit,random"
 )]
+#[command(mut_arg("wavelengths", |count| count.default_value(None).required(true)))]
 pub(super) struct SimulateCommand {
     /// How a request finds its way
     #[arg(long, value_enum, value_delimiter = ',', default_value = "first-fit")]
@@ -159,9 +160,7 @@ impl SimulateCommand {
         let is_csv =
             self.csv || self.output.output.as_ref().is_some_and(|path| ends_in(path, "csv"));
         let write = if is_csv { write_csv } else { write_table };
-        self.output
-            .or_json_by_name()
-            .emit(|| serde_json::json!({ "version": 1, "runs": runs }), |out| write(out, &runs))?;
+        self.output.or_json_by_name().emit(|| json(&runs), |out| write(out, &runs))?;
         Ok(SUCCESS)
     }
 

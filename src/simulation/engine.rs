@@ -7,7 +7,6 @@ use std::collections::BinaryHeap;
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
-use serde::Serialize;
 
 use super::Scenario;
 use crate::network::NodeId;
@@ -54,7 +53,7 @@ pub(super) struct Connection {
     pub set_up_time: f64,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug)]
 pub(crate) struct Measures {
     pub requests: u64,
     pub blocked: u64,

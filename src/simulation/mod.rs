@@ -11,8 +11,6 @@ mod signalling;
 #[cfg(test)]
 mod tests;
 
-use serde::Serialize;
-
 use crate::network::NodeId;
 use crate::wavelength::{Error, Paths, Plant};
 pub(crate) use engine::{Arrivals, Measures, Traffic};
@@ -37,13 +35,13 @@ pub(crate) struct Scenario<'a> {
     pub grooming: Grooming,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug)]
 pub(crate) struct Run {
     pub policy: &'static str,
     pub alpha: Option<f64>,
     /// In erlangs, over the whole network.
     pub load: Option<f64>,
-    #[serde(flatten)]
+
     pub measures: Measures,
 }
 
