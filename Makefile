@@ -7,18 +7,20 @@ demo:
 	target/release/shimmer lab shell topologies/nsfnet.yaml --mesh -- scripts/demo.sh
 
 test:
-	scripts/setup.sh iperf3 prometheus curl frr openssh-client openssh-server
-	cargo test --locked
+	scripts/setup.sh iperf3 prometheus curl frr openssh-client openssh-server glpk-utils
+	cargo test --locked --no-fail-fast
 
 # The tests that read public data from ../shared, which is not part of the project.
 test-shared:
 	scripts/setup.sh python3 python3-jsonschema python3-yaml
 	cargo test --locked --test shared -- --ignored
 
-# `exact` with HiGHS, whose first build takes minutes. It reads ../shared too.
+# `exact` with HiGHS, whose first build takes minutes. It reads ../shared too. The solver does the
+# work, so optimising our own code would only lengthen the build.
 test-highs:
 	scripts/setup.sh cmake libclang-dev g++
-	cargo test --locked --features highs --test shared -- --ignored exact
+	cargo test --locked --features highs --config profile.dev.package.shimmer.opt-level=0 \
+		--test shared -- --ignored exact
 
 lint:
 	scripts/setup.sh shellcheck

@@ -8,7 +8,6 @@
 
 #[path = "../tests/common/mod.rs"]
 mod common;
-#[allow(dead_code, reason = "each benchmark uses its own part")]
 mod measure;
 
 use std::collections::BTreeMap;

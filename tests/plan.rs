@@ -263,3 +263,16 @@ fn a_time_limit_still_gives_a_sound_plan_and_its_bound() {
         );
     }
 }
+
+#[test]
+fn glpk_finds_the_same_optimum_in_the_exported_model() {
+    let scratch = Scratch::new();
+    let (model, network) = (scratch.path("model.lp"), project("topologies/nsfnet.yaml"));
+    let plan =
+        shimmer(&["plan", &network, "--mesh", "--json", "--write-lp", &model]).exits(0).json();
+    let solved = sh(&format!("glpsol --lp {model} -o {model}.txt && cat {model}.txt")).ok();
+    assert!(
+        solved.contains(&format!("cost = {} (MINimum)", plan["summary"]["labels"])),
+        "{solved}"
+    );
+}
