@@ -34,4 +34,5 @@ mod wavelength;
 pub use formats::{ReadError, ReadOptions, read_network};
 pub use labels::{Method, Objective};
 pub use network::Network;
-pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Routing, Summary};
+pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Summary};
+pub use routing::{Routing, Tuning};

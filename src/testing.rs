@@ -29,3 +29,13 @@ pub fn topologies(most_nodes: u32) -> impl Strategy<Value = Topology> {
         topology
     })
 }
+
+/// The same nodes and links, each link as `edit` leaves it. It also gets the link's number.
+pub fn with_links(shape: &Topology, mut edit: impl FnMut(&mut Link, usize)) -> Topology {
+    let mut topology = Topology::numbered(shape.nodes().len() as u32, &[]);
+    for (number, mut link) in shape.links().iter().cloned().enumerate() {
+        edit(&mut link, number);
+        topology.add_link(link).unwrap();
+    }
+    topology
+}

@@ -142,7 +142,7 @@ impl AolsCommand {
         let mut hardware = Hardware::new(&plan, specification)?;
         let times = [planned - started, planned.elapsed()].map(|time| time.as_secs_f64());
         if self.bits.is_none() {
-            warn_of_gaps(&network, &plan);
+            warn_of_gaps(&plan);
         }
         self.emulation.remove.iter().try_for_each(|place| remove(&mut hardware, place))?;
         if let Some(name) = &self.emulation.trace {

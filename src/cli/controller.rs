@@ -11,13 +11,16 @@ use ipnet::IpNet;
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::Planning;
-use super::routers::{Access, Drain, duration, managed};
+use super::routers::{Access, Drain, managed};
+use super::values::duration;
 use crate::Routing;
 use crate::aols::Specification;
 use crate::controller::client::Client;
 use crate::controller::daemon::{self, Config, Watch};
 use crate::controller::{State, Timing};
-use crate::network::{Bandwidth, DemandSpec, parse_prefix};
+use crate::network::{
+    Bandwidth, Constraints, DemandSpec, Protection, parse_availability, parse_prefix,
+};
 use crate::report::{self, counted};
 
 /// Keep live routers equal to the plan, through changes and failures
@@ -67,7 +70,7 @@ impl ServeCommand {
         });
         if let Routing::Joint { .. } = self.planning.options().routing {
             return Err(Failure::input(
-                "the controller routes one demand at a time, so it takes --routing cspf or pira",
+                "the controller routes one demand at a time, so it takes any --routing but joint",
             ));
         }
         let options = self.planning.options();
@@ -76,6 +79,7 @@ impl ServeCommand {
             .then(|| Specification::for_all_plans(&options, self.wavelengths.into()))
             .transpose()?;
         let network = managed(self.planning.read_for_routers()?)?;
+        self.planning.model.warn(&network);
         let config = Config {
             listen,
             state,
@@ -117,7 +121,7 @@ pub(super) enum DemandCommand {
     )]
     Add {
         #[command(flatten)]
-        demand: NewDemand,
+        demand: Box<NewDemand>,
         #[command(flatten)]
         session: Session,
     },
@@ -156,44 +160,58 @@ pub(super) struct NewDemand {
     /// Steer this IPv4 or IPv6 prefix into it; may be repeated
     #[arg(long = "prefix", value_name = "PREFIX", value_delimiter = ',', value_parser = parse_prefix)]
     prefixes: Vec<IpNet>,
-    /// Pre-install a disjoint backup
+    /// Pre-install a disjoint backup, with its bandwidth reserved
     #[arg(long)]
     protect: bool,
+    /// Or give it this protection: none, reserved or 1:1
+    #[arg(long, value_name = "MODE", conflicts_with = "protect")]
+    protection: Option<Protection>,
     /// The highest is restored first
     #[arg(long, default_value_t = 0, allow_negative_numbers = true)]
     priority: i32,
     /// The most links that its route may have
     #[arg(long, value_name = "COUNT")]
     max_hops: Option<u32>,
+    /// Use only links that have one of these colours
+    #[arg(long, value_name = "COLOUR,...", value_delimiter = ',')]
+    include: Vec<String>,
+    /// Use no link that has any of these
+    #[arg(long, value_name = "COLOUR,...", value_delimiter = ',')]
+    exclude: Vec<String>,
+    /// Use only links that are at least this available
+    #[arg(long, value_name = "SHARE", value_parser = parse_availability)]
+    min_availability: Option<f64>,
+}
+
+impl From<NewDemand> for DemandSpec {
+    fn from(new: NewDemand) -> Self {
+        let NewDemand { name, from, to, path, bandwidth, prefixes, priority, max_hops, .. } = new;
+        let NewDemand { include, exclude, min_availability, .. } = new;
+        let protect =
+            new.protection.or(new.protect.then_some(Protection::Reserved)).unwrap_or_default();
+        let (constraints, also_to) =
+            (Constraints { include, exclude, min_availability }.boxed(), Vec::new());
+        Self {
+            name,
+            from,
+            to,
+            also_to,
+            path,
+            bandwidth,
+            prefixes,
+            protect,
+            priority,
+            max_hops,
+            constraints,
+        }
+    }
 }
 
 impl DemandCommand {
     pub fn run(self) -> Outcome {
         match self {
             Self::Add { demand, session } => {
-                let NewDemand {
-                    name,
-                    from,
-                    to,
-                    path,
-                    bandwidth,
-                    prefixes,
-                    protect,
-                    priority,
-                    max_hops,
-                } = demand;
-                let added = session.client()?.add(&DemandSpec {
-                    name,
-                    from,
-                    to,
-                    also_to: Vec::new(),
-                    path,
-                    bandwidth,
-                    prefixes,
-                    protect,
-                    priority,
-                    max_hops,
-                })?;
+                let added = session.client()?.add(&(*demand).into())?;
                 if added.state != State::Up {
                     tracing::warn!("{} is stored, but is {}", added.name, added.state.name());
                 }

@@ -8,6 +8,7 @@ use encoding_rs::Encoding;
 
 use super::failure::Failure;
 use crate::formats::{Decimal, Format};
+use crate::network::{Bandwidth, Protection};
 use crate::{Network, ReadOptions};
 
 /// How a network is read, for the commands that need none of its demands.
@@ -29,6 +30,9 @@ pub(super) struct Reading {
     /// Take every link as unlimited
     #[arg(long)]
     ignore_capacity: bool,
+    /// Give every link this capacity, each way
+    #[arg(long, value_name = "BANDWIDTH", conflicts_with = "ignore_capacity")]
+    link_capacity: Option<Bandwidth>,
 }
 
 fn format_parser() -> impl TypedValueParser<Value = Format> {
@@ -55,11 +59,12 @@ fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
 
 impl Reading {
     pub fn read(&self, file: &Path, demands: Option<PathBuf>) -> Result<Network, Failure> {
-        let Self { format, encoding, decimal, merge_cities, ignore_capacity } = *self;
+        let Self { format, encoding, decimal, merge_cities, ignore_capacity, link_capacity } =
+            *self;
         let mut network =
             ReadOptions { demands, merge_cities, format, encoding, decimal }.read(file)?;
-        if ignore_capacity {
-            network.lift_capacities();
+        if ignore_capacity || link_capacity.is_some() {
+            network.set_capacities(link_capacity);
         }
         Ok(network)
     }
@@ -75,22 +80,36 @@ pub(super) struct Input {
     /// In place of the file's demands, those of this file: CSV, .demands, .trf or a network
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
     pub demands: Option<PathBuf>,
+    /// Give every demand this protection: none, reserved, 1:1 or 1+1
+    #[arg(long, value_name = "MODE", help_heading = "Reading")]
+    protection: Option<Protection>,
     #[command(flatten)]
     reading: Reading,
 }
 
 impl Input {
     pub fn read(&self) -> Result<Network, Failure> {
+        self.read_with(|_| self.mesh)
+    }
+
+    /// As with `--mesh`, if there are no demands.
+    pub fn read_or_mesh(&self) -> Result<Network, Failure> {
+        self.read_with(|network| self.mesh || network.demands.iter().len() == 0)
+    }
+
+    fn read_with(&self, wants_mesh: impl Fn(&Network) -> bool) -> Result<Network, Failure> {
+        let refuse =
+            |flag, invalid| Failure::input(format!("{}: {flag}: {invalid}", self.file.display()));
         let mut network = self.reading.read(&self.file, self.demands.clone())?;
-        if self.mesh {
+        if wants_mesh(&network) {
             if self.demands.is_none() {
                 network.demands = Default::default();
             }
-            let refuse =
-                |invalid| Failure::input(format!("{}: --mesh: {invalid}", self.file.display()));
-            network.add_mesh().map_err(refuse)?;
+            network.add_mesh().map_err(|invalid| refuse("--mesh", invalid))?;
         }
-        Ok(network)
+        let Some(protection) = self.protection else { return Ok(network) };
+        let protected = network.with_demands(|demand| demand.protect = protection);
+        protected.map_err(|invalid| refuse("--protection", invalid))
     }
 }
 

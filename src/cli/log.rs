@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
@@ -88,7 +89,7 @@ where
 }
 
 /// A bar that shows only on a terminal, and only once the work has proved slow.
-pub(super) struct Progress(ProgressBar);
+pub(super) struct Progress(ProgressBar, AtomicU64);
 
 impl Progress {
     pub fn new(activity: &'static str) -> Self {
@@ -99,7 +100,12 @@ impl Progress {
             ProgressBar::hidden()
         };
         bar.set_style(style.expect("the template is valid"));
-        Self(bar.with_message(activity))
+        Self(bar.with_message(activity), AtomicU64::new(0))
+    }
+
+    /// One more of `total` pieces of work is done, on any thread.
+    pub fn advance(&self, total: usize) {
+        let _ = self.show(self.1.fetch_add(1, Ordering::Relaxed) + 1, total as u64);
     }
 
     pub fn show(&self, done: u64, total: u64) -> ControlFlow<()> {

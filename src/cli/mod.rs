@@ -13,8 +13,12 @@ mod output;
 mod plan;
 mod planning;
 mod routers;
+mod routing;
 mod simulate;
+mod values;
 mod wavelength;
+mod weights;
+mod whatif;
 
 use std::process::ExitCode;
 
@@ -43,6 +47,9 @@ enum Command {
     Plan(plan::PlanCommand),
     Compare(plan::CompareCommand),
     Trace(plan::TraceCommand),
+    #[command(alias = "what-if")]
+    Whatif(whatif::WhatIfCommand),
+    Weights(weights::WeightsCommand),
     #[command(subcommand)]
     Lab(lab::LabCommand),
     Apply(routers::ApplyCommand),
@@ -84,6 +91,8 @@ impl Command {
             Self::Plan(command) => command.run(),
             Self::Compare(command) => command.run(),
             Self::Trace(command) => command.run(),
+            Self::Whatif(command) => command.run(),
+            Self::Weights(command) => command.run(),
             Self::Lab(command) => command.run(),
             Self::Apply(command) => command.run(),
             Self::Verify(command) => command.run(),

@@ -8,6 +8,8 @@ use clap::Args;
 use serde::Serialize;
 
 use super::failure::Failure;
+use crate::Network;
+use crate::formats::network_writer;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -67,6 +69,14 @@ pub(super) fn write_file(
 ) -> Result<(), Failure> {
     let written = File::create(path).and_then(|file| buffered(file, write));
     written.map_err(|error| Failure::input(format!("cannot write {}: {error}", path.display())))
+}
+
+/// In JSON if the file is named so, and otherwise in YAML.
+pub(super) fn write_network(path: &Path, network: &Network) -> Result<(), Failure> {
+    write_file(path, |out| match ends_in(path, "json") {
+        true => Ok(serde_json::to_writer(out, &network_writer::json(network))?),
+        false => network_writer::yaml(out, network),
+    })
 }
 
 fn buffered(

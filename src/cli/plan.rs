@@ -72,6 +72,7 @@ pub(super) struct CompareCommand {
 impl CompareCommand {
     pub fn run(self) -> Outcome {
         let network = self.input.read()?;
+        self.model.warn(&network);
         let mut comparison = Comparison::default();
         let mut has_warned = false;
         for &method in if self.methods.is_empty() { Method::ALL } else { &self.methods } {
@@ -84,7 +85,7 @@ impl CompareCommand {
                 Ok(plan) => {
                     comparison.add(&plan, start.elapsed());
                     if !std::mem::replace(&mut has_warned, true) {
-                        warn_of_gaps(&network, &plan);
+                        warn_of_gaps(&plan);
                     }
                 }
                 Err(error) if self.methods.is_empty() && method != Method::None => {

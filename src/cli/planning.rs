@@ -10,9 +10,11 @@ use clap::{Args, ValueEnum};
 use super::failure::Failure;
 use super::input::Input;
 use super::log::Progress;
-use super::routers::duration;
+use super::routing::Parameters;
+use super::values::{between, duration};
 use crate::aols;
 use crate::labels::{Label, LabelRange};
+use crate::network::Protection;
 use crate::plan::{Lsp, Overflow};
 use crate::report::counted;
 use crate::{LabelSpace, Method, Network, Objective, Plan, PlanError, PlanOptions, Routing};
@@ -21,12 +23,6 @@ use crate::{LabelSpace, Method, Network, Objective, Plan, PlanError, PlanOptions
 #[derive(Args)]
 #[command(next_help_heading = "Planning")]
 pub(super) struct Model {
-    /// How demands are routed
-    #[arg(long, value_enum, default_value_t)]
-    routing: Policy,
-    /// For joint routing, the most that a route's metric may be over the least possible
-    #[arg(long, default_value_t = Routing::USUAL_STRETCH, value_name = "FACTOR")]
-    max_stretch: f64,
     /// The most labels that a packet may carry [default: 2, or for strip what it needs]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
     depth: Option<u16>,
@@ -51,17 +47,17 @@ pub(super) struct Model {
     /// Stop searching after this long, with the best plan so far
     #[arg(long, value_name = "TIME", value_parser = duration)]
     time_limit: Option<Duration>,
-}
-
-#[derive(Clone, Copy, Default, ValueEnum)]
-enum Policy {
-    /// The shortest path by metric that has room
-    #[default]
-    Cspf,
-    /// Path-interfering: along the segments that most routes already share
-    Pira,
-    /// Routes and labels chosen together, within --max-stretch
-    Joint,
+    /// How demands are routed
+    #[arg(long, value_enum, default_value_t, help_heading = "Routing")]
+    routing: Routing,
+    /// For joint routing, the most that a route's metric may be over the least possible
+    #[arg(long, default_value_t = Routing::USUAL_STRETCH, value_name = "FACTOR", help_heading = "Routing")]
+    max_stretch: f64,
+    /// LIOA weighs only a link's free capacity at 0, and only its LSPs at 1 [default: 0.5]
+    #[arg(long, value_parser = between(0.0, 1.0), help_heading = "Routing")]
+    alpha: Option<f64>,
+    #[command(flatten)]
+    parameters: Parameters,
 }
 
 fn label_range(text: &str) -> Result<RangeInclusive<u32>, &'static str> {
@@ -80,10 +76,13 @@ fn label_range(text: &str) -> Result<RangeInclusive<u32>, &'static str> {
 impl Model {
     fn routing(&self) -> Routing {
         match self.routing {
-            Policy::Cspf => Routing::Cspf,
-            Policy::Pira => Routing::Pira,
-            Policy::Joint => Routing::Joint { max_stretch: self.max_stretch },
+            Routing::Joint { .. } => Routing::Joint { max_stretch: self.max_stretch },
+            routing => routing,
         }
+    }
+
+    pub fn warn(&self, network: &Network) {
+        self.parameters.warn(&network.topology, &[self.routing], self.alpha.is_some());
     }
 
     pub fn options(&self, method: Method) -> PlanOptions {
@@ -91,6 +90,7 @@ impl Model {
         let (routing, depth) = (self.routing(), depth.map(usize::from));
         PlanOptions {
             routing,
+            tuning: self.parameters.tuning(self.alpha),
             method,
             depth,
             php,
@@ -117,7 +117,7 @@ pub(super) struct Planning {
     #[arg(long, value_enum, help_heading = "Planning")]
     pub method: Option<Method>,
     #[command(flatten)]
-    model: Model,
+    pub model: Model,
 }
 
 impl Planning {
@@ -126,13 +126,14 @@ impl Planning {
     }
 
     pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
-        Ok(plan(network, &self.options()).inspect(|plan| warn_of_gaps(network, plan))?)
+        self.model.warn(network);
+        Ok(plan(network, &self.options()).inspect(warn_of_gaps)?)
     }
 
     /// Reads the network, and refuses what real routers could not forward.
     pub fn read_for_routers(&self) -> Result<Network, Failure> {
         let network = self.input.read()?;
-        network.check_unicast().map_err(Failure::input)?;
+        network.check_installable().map_err(Failure::input)?;
         if self.label_space() != aols::Policy::Global {
             return Err(Failure::input(
                 "--label-space per-link is for planning only: Linux has one label table for all links",
@@ -145,15 +146,18 @@ impl Planning {
         self.model.options(self.method.unwrap_or_default())
     }
 
+    pub fn has_coverage(&self) -> bool {
+        self.model.parameters.coverage.is_some()
+    }
+
     /// Only `aols` accepts those that depend on the wavelength.
     pub fn label_space(&self) -> aols::Policy {
         self.model.label_space
     }
 }
 
-pub(super) fn warn_of_gaps(network: &Network, plan: &Plan) {
-    let protected =
-        |lsp: &&Lsp| network.demands.get(&lsp.name).is_some_and(|demand| demand.protect);
+pub(super) fn warn_of_gaps(plan: &Plan) {
+    let protected = |lsp: &&Lsp| lsp.protection != Protection::None && lsp.backup_of.is_none();
     let backed: HashSet<&str> =
         plan.lsps.iter().filter_map(|lsp| lsp.backup_of.as_deref()).collect();
     let exposed: Vec<&Lsp> =

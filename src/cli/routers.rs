@@ -9,6 +9,7 @@ use clap::Args;
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::{Planning, warn_of_gaps};
+use super::values::duration;
 use crate::controller::client::Client;
 use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
 use crate::lab::{host, verify};
@@ -83,16 +84,6 @@ pub(super) struct Drain {
     pub drain: Duration,
 }
 
-/// Reads `250ms` or `2m`. A bare number is seconds.
-pub(super) fn duration(text: &str) -> Result<Duration, String> {
-    const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
-    let duration = match text.parse::<f64>() {
-        Ok(seconds) => Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string())?,
-        Err(_) => humantime::parse_duration(text).map_err(|error| error.to_string())?,
-    };
-    if duration > LONGEST { Err("it is longer than a year".into()) } else { Ok(duration) }
-}
-
 /// Make existing routers match the plan, without losing a packet
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer apply topologies/europe.yaml --dry-run")]
@@ -144,7 +135,7 @@ impl VerifyCommand {
             Some(controller) => {
                 tracing::info!("a controller runs these routers, so its plan is the one verified");
                 let plan = controller.plan(&network.topology)?;
-                warn_of_gaps(&network, &plan);
+                warn_of_gaps(&plan);
                 plan
             }
             None => self.planning.plan_for(&network)?,

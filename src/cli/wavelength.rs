@@ -7,9 +7,8 @@ use clap::{Args, ValueEnum, value_parser};
 
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::Input;
-use super::output::{Output, ends_in, write_file};
-use super::routers::duration;
-use crate::formats::network_writer;
+use super::output::{Output, write_network};
+use super::values::{Search, between, duration};
 use crate::network::{Bandwidth, Demand, Network};
 use crate::report::counted;
 use crate::report::wavelength::{Assigned, Groomed};
@@ -21,9 +20,9 @@ use crate::wavelength::{self, Blocked, Equipment, Plant, rwa};
 #[derive(Args)]
 #[command(next_help_heading = "Equipment")]
 pub(super) struct Fibres {
-    /// On each fibre
-    #[arg(short = 'w', long, default_value_t = 16, value_parser = value_parser!(u16).range(1..=1024))]
-    wavelengths: u16,
+    /// On each fibre [default: 16]
+    #[arg(short = 'w', long, value_parser = value_parser!(u16).range(1..=1024))]
+    pub wavelengths: Option<u16>,
     /// In each direction of each link; parallel links add theirs
     #[arg(long, alias = "fibers", default_value_t = 1, value_parser = value_parser!(u8).range(1..))]
     fibres: u8,
@@ -37,30 +36,9 @@ impl Fibres {
         Equipment {
             fibres: self.fibres.into(),
             converts: self.conversion,
-            ..Equipment::plain(self.wavelengths.into())
+            ..Equipment::plain(self.wavelengths.map_or(16, usize::from))
         }
     }
-}
-
-/// A parser of the numbers from `least` to `most`.
-pub(super) fn between(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
-    move |text| {
-        text.parse()
-            .ok()
-            .filter(|number| (least..=most).contains(number))
-            .ok_or_else(|| format!("it must be a number from {least} to {most}"))
-    }
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Search")]
-struct Search {
-    /// The same input and seed give the same result
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Search this many times as long
-    #[arg(long, default_value_t = 1.0, value_name = "FACTOR", value_parser = between(0.0, 1e6))]
-    effort: f64,
 }
 
 /// Groom demands into lightpaths or lighttours, with the fewest switchings
@@ -173,10 +151,7 @@ impl GroomCommand {
         if let Some(path) = &self.emit {
             let virtual_network =
                 design.virtual_network(&network.topology, &demands).map_err(Failure::input)?;
-            write_file(path, |out| match ends_in(path, "json") {
-                true => Ok(serde_json::to_writer(out, &network_writer::json(&virtual_network))?),
-                false => network_writer::yaml(out, &virtual_network),
-            })?;
+            write_network(path, &virtual_network)?;
         }
         let mut report = Groomed::new(name, &network.topology, &demands, &design);
         if let Emulation { emulate: true, load, slots, no_monitors } = self.emulation {
@@ -271,13 +246,14 @@ impl RwaCommand {
 fn warn_of_gaps(network: &Network, blocked: &[Blocked]) {
     let has_wishes = |demand: &&Demand| {
         demand.pinned.is_some()
-            || demand.protect
+            || demand.is_protected()
+            || demand.constraints.is_some()
             || demand.max_hops.is_some()
             || demand.priority != 0
     };
     if let count @ 1.. = network.demands.iter().filter(has_wishes).count() {
         tracing::warn!(
-            "`path`, `protect`, `priority` and `max_hops` are for LSPs, and are ignored in {}",
+            "`path`, `protect`, `priority`, `max_hops` and link constraints are for LSPs, and are ignored in {}",
             counted(count, "demand")
         );
     }

@@ -21,7 +21,7 @@ pub(super) fn network(
     random: &mut impl Rng,
 ) -> Result<Network, Error> {
     let mut network = Network::new(topology.clone());
-    network.lift_capacities();
+    network.set_capacities(None);
     let pairs = (1..edge.len()).flat_map(|offset| {
         (0..edge.len()).map(move |from| (edge[from], edge[(from + offset) % edge.len()]))
     });

@@ -2,7 +2,10 @@
 
 use super::document::{self, Field, Mistake, Shape};
 use super::{Fault, Source, number};
-use crate::network::{DemandSpec, Invalid, Link, Network, Node, NodeId, Topology, parse_prefix};
+use crate::network::{
+    Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, Topology, parse_availability,
+    parse_prefix,
+};
 
 pub(super) const VERSION: u32 = 1;
 
@@ -29,6 +32,8 @@ const LINK: Shape = Shape::Record(&[
     ("addresses", NAMES),
     ("managed", Shape::Scalar),
     ("srlg", Shape::OneOrList),
+    ("colours", Shape::OneOrList),
+    ("availability", Shape::Scalar),
     ("lighttour", Shape::Scalar),
 ]);
 const DEMAND: Shape = Shape::Record(&[
@@ -41,6 +46,9 @@ const DEMAND: Shape = Shape::Record(&[
     ("protect", Shape::Scalar),
     ("priority", Shape::Scalar),
     ("max_hops", Shape::Scalar),
+    ("include", Shape::OneOrList),
+    ("exclude", Shape::OneOrList),
+    ("min_availability", Shape::Scalar),
 ]);
 const FILE: Shape = Shape::Record(&[
     ("version", Shape::Scalar),
@@ -150,15 +158,16 @@ fn link(
         interfaces: pair(item, "interfaces", |name| Ok(name.to_owned()))?.map(Box::new),
         addresses: pair(item, "addresses", address)?,
         is_unmanaged: item.parse("managed", flag)? == Some(false),
-        risks: item
-            .get("srlg")
-            .iter()
-            .flat_map(Field::items)
-            .map(|risk| risk.text().to_owned())
-            .collect(),
+        risks: names(item, "srlg"),
+        colours: names(item, "colours"),
+        availability: item.parse("availability", parse_availability)?,
         lighttour: item.parse("lighttour", |name| Ok(name.into()))?,
         ..plain
     })
+}
+
+fn names(item: &Field, key: &str) -> Vec<String> {
+    item.get(key).iter().flat_map(Field::items).map(|name| name.text().to_owned()).collect()
 }
 
 /// A list with something for each end of a link.
@@ -202,9 +211,15 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
         path: item.get("path").map(|path| path.items().map(text).collect()),
         bandwidth: item.parse("bandwidth", number::parse)?.unwrap_or_default(),
         prefixes: prefixes.iter().flat_map(Field::items).map(prefix).collect::<Result<_, _>>()?,
-        protect: item.parse("protect", flag)?.unwrap_or_default(),
+        protect: item.parse("protect", str::parse)?.unwrap_or_default(),
         priority: item.parse("priority", whole_number)?.unwrap_or_default(),
         max_hops: item.parse("max_hops", whole_number)?,
+        constraints: Constraints {
+            include: names(item, "include"),
+            exclude: names(item, "exclude"),
+            min_availability: item.parse("min_availability", parse_availability)?,
+        }
+        .boxed(),
     })
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::lazy::List;
 use super::network_file::VERSION;
-use crate::network::{Bandwidth, DemandSpec, Link, Metric, Network, Node, Topology};
+use crate::network::{Bandwidth, DemandSpec, Link, Metric, Network, Node, Protection, Topology};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Audience {
@@ -103,24 +103,38 @@ fn link(link: &Link, topology: &Topology, audience: Audience) -> Value {
         "interfaces": link.interfaces,
         "addresses": link.addresses,
         "managed": link.is_unmanaged.then_some(false),
-        "srlg": (!link.risks.is_empty()).then_some(&link.risks),
+        "srlg": unless_empty(&link.risks),
+        "colours": unless_empty(&link.colours),
+        "availability": link.availability,
         "lighttour": link.lighttour,
     }))
 }
 
 fn demand(spec: &DemandSpec, audience: Audience) -> Value {
     let prefixes: Vec<String> = spec.prefixes.iter().map(ToString::to_string).collect();
+    let constraints = spec.constraints.as_deref();
     record(json!({
         "name": spec.name,
         "from": spec.from,
         "to": if spec.also_to.is_empty() { json!(spec.to) } else { spec.to.iter().chain(&spec.also_to).cloned().collect() },
         "path": spec.path,
         "bandwidth": (audience == Audience::Program || spec.bandwidth != Bandwidth::ZERO).then(|| bandwidth(spec.bandwidth, audience)),
-        "prefixes": (!prefixes.is_empty()).then_some(prefixes),
-        "protect": spec.protect.then_some(true),
+        "prefixes": unless_empty(&prefixes),
+        "protect": match spec.protect {
+            Protection::None => Value::Null,
+            Protection::Reserved => true.into(),
+            named => named.to_string().into(),
+        },
         "priority": (spec.priority != 0).then_some(spec.priority),
         "max_hops": spec.max_hops,
+        "include": constraints.and_then(|constraints| unless_empty(&constraints.include)),
+        "exclude": constraints.and_then(|constraints| unless_empty(&constraints.exclude)),
+        "min_availability": constraints.and_then(|constraints| constraints.min_availability),
     }))
+}
+
+fn unless_empty(names: &[String]) -> Option<&[String]> {
+    (!names.is_empty()).then_some(names)
 }
 
 fn record(mut value: Value) -> Value {

@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 
 use super::lazy::List;
 use crate::labels::Label;
-use crate::network::Topology;
+use crate::network::{Protection, Topology};
 use crate::plan::{LabelSpace, Lsp, Overflow, Plan, Summary};
 
 pub(super) const VERSION: u32 = 1;
@@ -36,6 +36,7 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
     Document {
         version: VERSION,
         network: &topology.name,
+        routing: plan.options.routing.name(),
         method: plan.options.method.name(),
         php: plan.options.php,
         label_space: if plan.options.label_space == LabelSpace::PerLink {
@@ -44,7 +45,12 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
             "per-router"
         },
         summary: &plan.summary,
-        lsps: List(plan.lsps.iter().map(|lsp| LspJson::new(lsp, topology))),
+        lsps: List(
+            plan.lsps
+                .iter()
+                .zip(plan.availabilities())
+                .map(|(lsp, availability)| LspJson::new(lsp, availability, topology)),
+        ),
         blocked: &plan.blocked,
         over_limit: plan.overflows(),
         tables: topology.node_ids().map(table).filter(|(_, entries)| !entries.is_empty()).collect(),
@@ -55,6 +61,7 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
 struct Document<'a, Lsps, Blocked> {
     version: u32,
     network: &'a str,
+    routing: &'a str,
     method: &'a str,
     php: bool,
     label_space: &'a str,
@@ -89,10 +96,14 @@ struct LspJson<'a> {
     backup_of: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     segment_of: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    protection: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    availability: Option<f64>,
 }
 
 impl<'a> LspJson<'a> {
-    fn new(lsp: &'a Lsp, topology: &'a Topology) -> Self {
+    fn new(lsp: &'a Lsp, availability: Option<f64>, topology: &'a Topology) -> Self {
         Self {
             name: &lsp.name,
             path: topology.routers_on(&lsp.route).map(|node| topology.name_of(node)).collect(),
@@ -102,6 +113,8 @@ impl<'a> LspJson<'a> {
             bandwidth: lsp.bandwidth.as_f64(),
             prefixes: lsp.prefixes.iter().map(ToString::to_string).collect(),
             backup_of: lsp.backup_of.as_deref(),
+            protection: (lsp.protection != Protection::None).then(|| lsp.protection.to_string()),
+            availability,
             segment_of: lsp.part.as_ref().map(|part| &*part.of),
         }
     }

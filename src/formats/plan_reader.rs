@@ -39,6 +39,7 @@ struct LspJson {
     #[serde(default)]
     prefixes: Vec<String>,
     backup_of: Option<String>,
+    protection: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -85,7 +86,8 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
 }
 
 fn lsp(json: LspJson, topology: &Topology) -> Result<Lsp, Invalid> {
-    let LspJson { name, path, links, push, probe, bandwidth, prefixes, backup_of } = json;
+    let LspJson { name, path, links, push, probe, bandwidth, prefixes, backup_of, protection } =
+        json;
     if links.is_empty() || path.len() != links.len() + 1 {
         return Err(Invalid::new(format!("the path and the links of {name:?} do not agree")));
     }
@@ -101,6 +103,7 @@ fn lsp(json: LspJson, topology: &Topology) -> Result<Lsp, Invalid> {
         bandwidth: bandwidth.to_string().parse()?,
         prefixes,
         backup_of,
+        protection: protection.as_deref().map(str::parse).transpose()?.unwrap_or_default(),
         part: None,
     })
 }

@@ -4,14 +4,14 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::network::Network;
-use crate::routing::{Policy, route_all};
+use crate::routing::{Routing, Tuning, route_all};
 use crate::testing::{seeded, topologies};
 
 fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
     let mut network = Network::new(topology.clone());
     network.add_mesh().unwrap();
     let demands: Vec<_> = network.demands.iter().collect();
-    route_all(topology, &demands, Policy::Shortest)
+    route_all(topology, &demands, Routing::Cspf, &Tuning::USUAL)
         .into_iter()
         .map(|placed| placed.unwrap().primary)
         .collect()

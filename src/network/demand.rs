@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
-use super::{Bandwidth, Invalid, NodeId, Topology, check_name};
+use super::{Bandwidth, Constraints, Invalid, LinkId, NodeId, Protection, Topology, check_name};
 
 pub(super) const BACKUP: &str = " (backup)";
 
@@ -20,12 +20,12 @@ pub(crate) struct DemandSpec {
     pub path: Option<Vec<String>>,
     pub bandwidth: Bandwidth,
     pub prefixes: Vec<IpNet>,
-    /// It gets a disjoint backup.
-    pub protect: bool,
+    pub protect: Protection,
     /// The highest is routed and restored first.
     pub priority: i32,
     /// The most links that its route may have.
     pub max_hops: Option<u32>,
+    pub constraints: Option<Box<Constraints>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,12 +40,12 @@ pub(crate) struct Demand {
     pub pinned: Option<Box<[NodeId]>>,
     pub bandwidth: Bandwidth,
     pub prefixes: Vec<IpNet>,
-    /// It gets a disjoint backup.
-    pub protect: bool,
+    pub protect: Protection,
     /// The highest is routed and restored first.
     pub priority: i32,
     /// The most links that its route may have.
     pub max_hops: Option<u32>,
+    pub constraints: Option<Box<Constraints>>,
 }
 
 impl Demand {
@@ -59,9 +59,25 @@ impl Demand {
             pinned: None,
             bandwidth,
             prefixes: Vec::new(),
-            protect: false,
+            protect: Protection::None,
             priority: 0,
             max_hops: None,
+            constraints: None,
+        }
+    }
+
+    /// One like it, with another bandwidth and nothing that is its alone.
+    pub fn anonymous(&self, bandwidth: Bandwidth) -> Self {
+        let Self { from, to, protect, priority, max_hops, .. } = *self;
+        let (pinned, constraints) = (self.pinned.clone(), self.constraints.clone());
+        Self {
+            pinned,
+            bandwidth,
+            protect,
+            priority,
+            max_hops,
+            constraints,
+            ..Self::between(from, to)
         }
     }
 
@@ -69,12 +85,36 @@ impl Demand {
         !self.also_to.is_empty()
     }
 
-    pub fn check_unicast(&self) -> Result<(), Invalid> {
-        if self.is_multicast() {
-            let cause = "is multicast, which can be planned but not installed: Linux cannot replicate labelled packets";
-            return Err(Invalid::new(format!("the demand {:?} {cause}", self.name)));
-        }
-        Ok(())
+    pub fn is_protected(&self) -> bool {
+        self.protect != Protection::None
+    }
+
+    /// What its backup reserves.
+    pub fn backup_bandwidth(&self) -> Bandwidth {
+        if self.protect == Protection::Shared { Bandwidth::ZERO } else { self.bandwidth }
+    }
+
+    pub fn allows_hops(&self, hops: usize) -> bool {
+        self.max_hops.is_none_or(|limit| hops <= limit as usize)
+    }
+
+    pub fn admits(&self, topology: &Topology, link: LinkId) -> bool {
+        self.constraints.as_ref().is_none_or(|constraints| constraints.admit(topology, link))
+    }
+
+    pub fn min_availability(&self) -> Option<f64> {
+        self.constraints.as_ref()?.min_availability
+    }
+
+    pub fn check_installable(&self) -> Result<(), Invalid> {
+        let cause = if self.is_multicast() {
+            "is multicast, which can be planned but not installed: Linux cannot replicate labelled packets"
+        } else if self.protect == Protection::Duplicated {
+            "has 1+1 protection, which can be planned but not installed: Linux cannot duplicate packets. `protect: true` reserves the same backup"
+        } else {
+            return Ok(());
+        };
+        Err(Invalid::new(format!("the demand {:?} {cause}", self.name)))
     }
 
     pub fn targets(&self) -> impl Iterator<Item = NodeId> {
@@ -99,6 +139,7 @@ impl Demand {
             protect: self.protect,
             priority: self.priority,
             max_hops: self.max_hops,
+            constraints: self.constraints.clone(),
         }
     }
 }
@@ -119,7 +160,7 @@ impl DemandSpec {
         let also_to = resolve_targets(&self.also_to, [from, to], topology)?;
         let is_plain = pinned.is_none()
             && self.prefixes.is_empty()
-            && !self.protect
+            && self.protect == Protection::None
             && self.max_hops.is_none();
         if !also_to.is_empty() && !is_plain {
             return Err(Invalid::new(
@@ -127,8 +168,9 @@ impl DemandSpec {
             )
             .about("to"));
         }
+        self.constraints.as_deref().map_or(Ok(()), Constraints::check)?;
         let name = self.name.unwrap_or_default();
-        let Self { bandwidth, prefixes, protect, priority, max_hops, .. } = self;
+        let Self { bandwidth, prefixes, protect, priority, max_hops, constraints, .. } = self;
         if let Some(limit) = max_hops.filter(|&limit| (limit as usize) < path.len().max(2) - 1) {
             return Err(Invalid::new(format!("no route of this demand can keep to {limit} hops"))
                 .about("max_hops"));
@@ -144,6 +186,7 @@ impl DemandSpec {
             protect,
             priority,
             max_hops,
+            constraints,
         })
     }
 }

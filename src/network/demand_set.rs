@@ -37,8 +37,8 @@ impl DemandSet {
     fn insert_unique(&mut self, demand: Demand, topology: &Topology) -> Result<&Demand, Invalid> {
         within_limit(self.demands.len() + 1, MOST_DEMANDS, "demands")?;
         let protected = demand.name.strip_suffix(BACKUP).and_then(|name| self.get(name));
-        if protected.is_some_and(|other| other.protect)
-            || demand.protect && self.get(&demand.backup_name()).is_some()
+        if protected.is_some_and(Demand::is_protected)
+            || demand.is_protected() && self.get(&demand.backup_name()).is_some()
         {
             let cause = format!("{:?} clashes with the name of a backup", demand.name);
             return Err(Invalid::new(cause).about("name"));

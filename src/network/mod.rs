@@ -3,6 +3,8 @@
 //! Knows nothing of files or labels: a mistake names the offending value, and whoever read that
 //! value adds where it stood.
 
+mod availability;
+mod constraints;
 mod demand;
 mod demand_set;
 pub(crate) mod generate;
@@ -13,6 +15,8 @@ mod views;
 
 use std::sync::Arc;
 
+pub(crate) use availability::{ASSUMED_AVAILABILITY, Availabilities, parse_availability};
+pub(crate) use constraints::{Constraints, Protection};
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
 pub(crate) use quantity::{Bandwidth, Metric};
@@ -42,12 +46,33 @@ impl Network {
     }
 
     /// Refuses a network that can be planned but not forwarded.
-    pub(crate) fn check_unicast(&self) -> Result<(), Invalid> {
-        self.demands.iter().try_for_each(Demand::check_unicast)
+    pub(crate) fn check_installable(&self) -> Result<(), Invalid> {
+        self.demands.iter().try_for_each(Demand::check_installable)
     }
 
-    pub(crate) fn lift_capacities(&mut self) {
-        self.set_capacities(None);
+    /// The same topology, with each demand as `edit` leaves it.
+    pub(crate) fn with_demands(
+        &self,
+        mut edit: impl FnMut(&mut DemandSpec),
+    ) -> Result<Self, Invalid> {
+        let mut network =
+            Self { topology: Arc::clone(&self.topology), demands: DemandSet::default() };
+        for mut spec in self.demands.iter().map(|demand| demand.spec(&self.topology)) {
+            edit(&mut spec);
+            network.add_demand(spec)?;
+        }
+        Ok(network)
+    }
+
+    /// Gives each arc the metric at its position in `metrics`.
+    pub(crate) fn set_metrics(&mut self, metrics: &[Metric]) {
+        let mut pairs = metrics.chunks_exact(2);
+        Arc::make_mut(&mut self.topology).edit_links(|link| {
+            if let Some(&[there, back]) = pairs.next() {
+                link.metric = there;
+                link.reverse_metric = Some(back).filter(|_| back != there && !link.directed);
+            }
+        });
     }
 
     /// Gives every link this capacity in each direction. `None` is unlimited.

@@ -21,6 +21,8 @@ const MULTIPLES: [(&str, u32); 5] = [("P", 15), ("T", 12), ("G", 9), ("M", 6), (
 impl Bandwidth {
     pub const ZERO: Self = Self(0);
     pub const ONE: Self = Self(10u128.pow(Self::DECIMALS));
+    /// Far beyond any sum of bandwidths, and safe to add to itself many times over.
+    pub const UNLIMITED: Self = Self(1 << 112);
     const DECIMALS: u32 = 9;
     const MOST: u128 = 10u128.pow(18 + Self::DECIMALS);
     /// SONET's OC-1.
@@ -28,6 +30,15 @@ impl Bandwidth {
 
     pub fn as_f64(self) -> f64 {
         self.0 as f64 / 10f64.powi(Self::DECIMALS as i32)
+    }
+
+    pub fn times(self, count: u64) -> Self {
+        Self(self.0.saturating_mul(count.into()).min(Self::UNLIMITED.0))
+    }
+
+    /// How often `unit`, which is not zero, fits into it.
+    pub fn count_of(self, unit: Self) -> u64 {
+        (self.0 / unit.0).try_into().unwrap_or(u64::MAX)
     }
 
     pub fn optical_carrier(level: u32) -> Self {
@@ -123,11 +134,18 @@ impl std::ops::Sub for Bandwidth {
 impl Metric {
     const DECIMALS: u32 = 6;
     pub const ONE: Self = Self(10u64.pow(Self::DECIMALS));
-    pub const HIGHEST: Self = Self(Self::MOST as u64);
     const MOST: u128 = u32::MAX as u128 * Self::ONE.0 as u128;
 
     pub fn as_f64(self) -> f64 {
         self.0 as f64 / Self::ONE.0 as f64
+    }
+
+    pub fn from_millionths(millionths: u64) -> Self {
+        Self(millionths)
+    }
+
+    pub fn millionths(self) -> u64 {
+        self.0
     }
 }
 

@@ -6,6 +6,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
 
+use super::constraints::check_colours;
 use super::{
     Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Target, check_name, suggestion,
     within_limit,
@@ -107,6 +108,10 @@ pub(crate) struct Link {
     pub is_unmanaged: bool,
     /// Shared risk link groups: links that have one in common may fail together.
     pub risks: Vec<String>,
+    /// Administrative groups, which demands may include or exclude.
+    pub colours: Vec<String>,
+    /// The share of time for which it works.
+    pub availability: Option<f64>,
     /// Links into one node that name the same lighttour arrive at one receiver.
     pub lighttour: Option<Box<str>>,
 }
@@ -125,6 +130,8 @@ impl Link {
             addresses: None,
             is_unmanaged: false,
             risks: Vec::new(),
+            colours: Vec::new(),
+            availability: None,
             lighttour: None,
         }
     }
@@ -184,6 +191,7 @@ impl Topology {
             .iter()
             .flat_map(|names| names.iter())
             .try_for_each(|name| check_name(name).map_err(|invalid| invalid.about("interfaces")))?;
+        check_colours(&link.colours).map_err(|invalid| invalid.about("colours"))?;
         if link.addresses.is_some_and(|[near, far]| near.trunc() != far.trunc() || near == far) {
             return Err(Invalid::new(
                 "a link's addresses must be two different ones in one subnet",
@@ -317,6 +325,17 @@ impl Topology {
     pub fn arcs_between(&self, tail: NodeId, head: NodeId) -> impl Iterator<Item = ArcId> {
         let leaving = self.graph.edges(tail.into());
         leaving.filter(move |edge| edge.target() == head.into()).map(|edge| *edge.weight())
+    }
+
+    /// Its ends, as in `ams - fra`, with a number for each but the first of parallel links.
+    pub fn link_name(&self, link: LinkId) -> String {
+        let [first, second] = self.links[link.index()].endpoints;
+        let earlier = self.ports(first).iter().filter(|arc| arc.link() < link);
+        let ends = format!("{} - {}", self.name_of(first), self.name_of(second));
+        match earlier.filter(|&&arc| self.head(arc) == second).count() {
+            0 => ends,
+            earlier => format!("{ends} #{}", earlier + 1),
+        }
     }
 
     /// The routers along `route`, both ends included.

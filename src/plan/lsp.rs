@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use ipnet::IpNet;
 
 use crate::labels::Stack;
-use crate::network::{Bandwidth, Demand, NodeId, Topology};
+use crate::network::{Bandwidth, Demand, NodeId, Protection, Topology};
 use crate::routing::Route;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +19,8 @@ pub(crate) struct Lsp {
     pub prefixes: Vec<IpNet>,
     /// The demand that this LSP stands by for.
     pub backup_of: Option<String>,
+    /// What its demand asks for, whether or not a backup was found.
+    pub protection: Protection,
     pub part: Option<Box<Part>>,
 }
 
@@ -43,6 +45,7 @@ impl Lsp {
             bandwidth: demand.bandwidth,
             prefixes,
             backup_of: None,
+            protection: demand.protect,
             part: None,
         }
     }
@@ -50,7 +53,14 @@ impl Lsp {
     /// The LSP that stands by for `demand`. Only its own probe address leads into it.
     pub fn standing_by(demand: &Demand, route: Route, probe: Ipv4Addr) -> Self {
         let (name, backup_of) = (demand.backup_name(), Some(demand.name.clone()));
-        Self { name, prefixes: Vec::new(), backup_of, ..Self::carrying(demand, route, probe) }
+        let bandwidth = demand.backup_bandwidth();
+        Self {
+            name,
+            prefixes: Vec::new(),
+            backup_of,
+            bandwidth,
+            ..Self::carrying(demand, route, probe)
+        }
     }
 
     pub fn forks(&self) -> bool {

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{LabelSpace, Lsp, Plan};
 use crate::labels::{Hop, Label};
-use crate::network::{ArcId, Bandwidth, NodeId};
+use crate::network::{ArcId, Availabilities, Bandwidth, NodeId};
 
 /// A router, the arc into it if each has a table of its own, and a label.
 type Address = (NodeId, Option<ArcId>, Label);
@@ -42,6 +42,21 @@ impl Plan {
             .sum();
         let hops: usize = self.lsps.iter().map(|lsp| lsp.route.len()).sum();
         LABEL_BYTES * labels as f64 / hops.max(1) as f64
+    }
+
+    /// For each LSP, the share of time for which it or its backup works, if that is known.
+    pub(crate) fn availabilities(&self) -> Vec<Option<f64>> {
+        let known = Availabilities::known(&self.topology);
+        self.with_backups()
+            .flat_map(|lsps| {
+                (0..lsps.len()).map(|first| known.of(lsps[first..].iter().map(|lsp| &lsp.route)))
+            })
+            .collect()
+    }
+
+    /// The LSPs of each demand: one, or one and its backup.
+    pub(crate) fn with_backups(&self) -> impl Iterator<Item = &[Lsp]> {
+        self.lsps.chunk_by(|lsp, next| next.backup_of.as_ref() == Some(&lsp.name))
     }
 
     /// The bandwidth reserved on each arc.

@@ -6,6 +6,7 @@ mod measures;
 mod multicast;
 mod options;
 mod probe;
+pub(crate) mod whatif;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -17,11 +18,11 @@ use crate::labels::{
     self, Assignment, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
 };
 use crate::network::{ArcId, Demand, Network, Topology};
-use crate::routing::{self, Placement, Policy};
+use crate::routing::{self, Placement, Routing};
 use crate::solver::{self, Program};
 pub(crate) use lsp::{Lsp, Part};
 pub(crate) use measures::{Overflow, Rank};
-pub use options::{LabelSpace, PlanOptions, Routing};
+pub use options::{LabelSpace, PlanOptions};
 pub(crate) use probe::Probes;
 
 /// Routes and label tables for a network's demands. Every LSP has been walked through the tables.
@@ -175,8 +176,14 @@ impl Plan {
         {
             return Err(Cause::Options("the stretch must be at least 1").into());
         }
+        if !options.tuning.is_valid() {
+            return Err(Cause::Options(
+                "alpha, beta, coverage and risk must be from 0 to 1, and the cut-off not negative",
+            )
+            .into());
+        }
         with_effort(options, watch, |effort| {
-            let (lsps, blocked) = route(network, options.routing.policy());
+            let (lsps, blocked) = route(network, options);
             let plan = Self::labelled(&network.topology, options, lsps, blocked, effort)?;
             match options.routing {
                 Routing::Joint { max_stretch } => {
@@ -300,17 +307,20 @@ fn with_effort<T>(
 }
 
 /// The LSPs, as yet without labels, and the demands that found no route.
-fn route(network: &Network, policy: Policy) -> (Vec<Lsp>, Vec<Blocked>) {
+fn route(network: &Network, options: &PlanOptions) -> (Vec<Lsp>, Vec<Blocked>) {
     let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
     let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
     let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
     let mut probes = Probes::avoiding(demands.iter().flat_map(|demand| &demand.prefixes));
     let mut lsps = Vec::new();
-    for (demand, placement) in
-        demands.iter().zip(routing::route_all(&network.topology, &demands, policy))
-    {
+    for (demand, placement) in demands.iter().zip(routing::route_all(
+        &network.topology,
+        &demands,
+        options.routing,
+        &options.tuning,
+    )) {
         let probe = probes.take(&demand.name);
-        let spare = demand.protect.then(|| probes.take(&demand.backup_name()));
+        let spare = demand.is_protected().then(|| probes.take(&demand.backup_name()));
         match placement {
             Ok(Placement { primary, backup }) => {
                 let part = parts.remove(&demand.name).map(Box::new);

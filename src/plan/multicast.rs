@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Blocked, Part};
 use crate::network::{Demand, Network};
-use crate::routing::{self, Policy, Reservations};
+use crate::routing::{self, Reservations};
 
 #[derive(Default)]
 pub(super) struct Expansion {
@@ -20,7 +20,7 @@ pub(super) fn expand(network: &Network) -> Expansion {
         network.demands.iter().filter(|demand| demand.is_multicast()).collect();
     trees.sort_by_key(|demand| routing::precedence(demand));
     let (mut expansion, mut reservations) =
-        (Expansion::default(), Reservations::new(topology, Policy::Shortest));
+        (Expansion::default(), Reservations::shortest(topology));
     for demand in trees {
         let segments =
             routing::route_tree(topology, &mut reservations, demand).unwrap_or_else(|blockage| {
@@ -43,6 +43,7 @@ pub(super) fn expand(network: &Network) -> Expansion {
                 pinned: Some(path),
                 bandwidth: demand.bandwidth,
                 priority: i32::MAX,
+                constraints: demand.constraints.clone(),
                 ..plain
             });
         }

@@ -1,11 +1,13 @@
 //! How to plan.
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::labels::{Label, LabelRange, Method, Objective, Problem};
-use crate::network::{ArcId, Topology};
-use crate::routing::Policy;
+use super::PlanError;
+use crate::labels::{Effort, Label, LabelRange, Ledger, Method, Objective, Problem};
+use crate::network::{ArcId, Demand, Topology};
+use crate::routing::{Reservations, Routing, Tuning};
 
 /// How to plan.
 #[derive(Clone, Debug)]
@@ -13,6 +15,8 @@ use crate::routing::Policy;
 pub struct PlanOptions {
     /// How demands are routed.
     pub routing: Routing,
+    /// The routing's parameters.
+    pub tuning: Tuning,
     /// How labels are shared.
     pub method: Method,
     /// The most labels that a packet may carry. `None` is 2, or for [`Method::Strip`] what it needs.
@@ -33,36 +37,6 @@ pub struct PlanOptions {
     pub time_limit: Option<Duration>,
 }
 
-/// How demands are routed.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Routing {
-    /// The shortest path by metric that has room.
-    #[default]
-    Cspf,
-    /// The Path-Interfering Routing Algorithm: along the segments that most routes already share.
-    Pira,
-    /// Routes and labels chosen together. It carries the demands that CSPF carries.
-    Joint {
-        /// The most that a route's metric may be, over the least that the topology allows. At
-        /// least 1. A demand that CSPF sends further may go as far as that.
-        max_stretch: f64,
-    },
-}
-
-impl Routing {
-    /// The stretch that the command line allows joint routing unless told otherwise.
-    pub const USUAL_STRETCH: f64 = 2.0;
-
-    /// How demands are placed one at a time. Joint routing starts from the shortest routes.
-    pub(crate) fn policy(self) -> Policy {
-        match self {
-            Self::Cspf | Self::Joint { .. } => Policy::Shortest,
-            Self::Pira => Policy::path_interfering(),
-        }
-    }
-}
-
 /// What has a label table of its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -79,6 +53,7 @@ impl Default for PlanOptions {
         let (routing, method, objective, label_space) = Default::default();
         Self {
             routing,
+            tuning: Tuning::USUAL,
             method,
             depth: None,
             php: false,
@@ -95,6 +70,36 @@ impl Default for PlanOptions {
 impl PlanOptions {
     pub(crate) fn depth(&self) -> usize {
         self.depth.unwrap_or(if self.method == Method::Strip { usize::MAX } else { 2 })
+    }
+
+    /// With nothing reserved yet.
+    pub(crate) fn reservations<'a>(
+        &self,
+        topology: &Topology,
+        demands: impl Iterator<Item = &'a Demand>,
+    ) -> Reservations {
+        Reservations::new(topology, self.routing, &self.tuning, demands)
+    }
+
+    /// With no label bound yet.
+    pub(crate) fn ledger(&self, topology: &Arc<Topology>) -> Ledger {
+        Ledger::new(Arc::clone(topology), self.method, self.depth(), self.php, self.numbers())
+    }
+
+    /// How many labels the method needs for `routes`, at the usual effort.
+    pub(crate) fn count_labels(
+        &self,
+        topology: &Topology,
+        routes: &[&[ArcId]],
+    ) -> Result<usize, PlanError> {
+        let (problem, effort) = (self.problem(topology, routes), &Effort::USUAL);
+        let assignment = match self.label_space {
+            LabelSpace::PerRouter => problem.solve(self.method, effort),
+            LabelSpace::PerLink => {
+                problem.solve_laid_out(self.method, effort, true, &vec![false; routes.len()])
+            }
+        };
+        Ok(assignment?.forwarding.tables.len())
     }
 
     pub(crate) fn numbers(&self) -> LabelRange {

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::plan::network_line;
 use super::table::Table;
-use super::{counted, grouped, percent};
+use super::{counted, grouped, percent, share};
 use crate::labels::Method;
 use crate::plan::{Plan, Rank, Summary};
 
@@ -77,7 +77,6 @@ impl Comparison {
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let share = |share: f64| format!("{:.1}%", 100.0 * share);
         let mut table = Table::new(&[
             "method",
             ">labels",

@@ -11,6 +11,8 @@ pub(crate) mod simulation;
 mod table;
 pub(crate) mod trace;
 pub(crate) mod wavelength;
+pub(crate) mod weights;
+pub(crate) mod whatif;
 
 /// A count with its noun: `1 LSP`, `1,332 LSPs`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
@@ -25,5 +27,14 @@ fn grouped(count: usize) -> String {
 }
 
 fn percent(part: usize, whole: usize) -> String {
-    format!("{:.1}%", if whole == 0 { 0.0 } else { 100.0 * part as f64 / whole as f64 })
+    share(if whole == 0 { 0.0 } else { part as f64 / whole as f64 })
+}
+
+fn share(share: f64) -> String {
+    format!("{:.1}%", 100.0 * share)
+}
+
+/// With enough places to tell nines apart, and never rounded up to all the time.
+fn availability(share: f64) -> String {
+    format!("{:.4}%", (share * 1e6 + 1e-6).floor() / 1e4)
 }

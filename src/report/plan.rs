@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 
 use super::table::Table;
-use super::{counted, grouped, percent};
+use super::{availability, counted, grouped, percent};
 use crate::labels::Method;
 use crate::network::{ArcId, Topology};
 use crate::plan::{Plan, Summary};
@@ -13,15 +13,16 @@ use crate::plan::{Plan, Summary};
 /// The summary comes last, where it stays in view.
 pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     let topology = &plan.topology;
-    let mut lsps = Table::new(&["LSP", "push", "probe", "route"]);
+    let mut lsps = Table::new(&["LSP", "push", "probe", ">availability", "route"]);
     let mut loads = FxHashMap::default();
-    for lsp in &plan.lsps {
-        lsps.row(&[&lsp.name, &lsp.push, &lsp.probe, &route(topology, &lsp.route)]);
+    for (lsp, up) in plan.lsps.iter().zip(plan.availabilities()) {
+        let up = up.map(availability).unwrap_or_default();
+        lsps.row(&[&lsp.name, &lsp.push, &lsp.probe, &up, &route(topology, &lsp.route)]);
         for hop in plan.hops(lsp) {
             *loads.entry(plan.address(&hop)).or_insert(0) += 1;
         }
     }
-    lsps.write(out)?;
+    lsps.without_empty_columns().write(out)?;
 
     let mut entries = Table::new(&["router", ">in", "operation", "out", "next", ">LSPs"]);
     let branches = plan.branches();

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::table::Table;
+use super::{availability, share};
 use crate::simulation::{Measures, Run};
 use crate::statistics::Estimate;
 
@@ -13,43 +14,53 @@ fn optional(number: Option<f64>) -> String {
 }
 
 pub(crate) fn write_table(out: &mut dyn Write, runs: &[Run]) -> io::Result<()> {
-    let mut table = Table::new(&[
-        "policy",
-        ">load",
-        ">requests",
-        ">blocking",
-        ">95% margin",
-        ">hops",
-        ">loops",
-        ">set-up time",
-    ]);
-    for Run {
-        policy,
-        alpha,
-        load,
-        measures: Measures { requests, blocking, hops, loops, set_up_time, .. },
-    } in runs
-    {
-        let [mean, margin] =
-            [blocking.mean, blocking.margin].map(|share| format!("{:.3}%", 100.0 * share));
-        let [hops, loops, time] =
-            [hops, loops, set_up_time].map(|estimate| format!("{:.3}", estimate.mean));
-        table.row(&[
-            &format!("{policy} {}", optional(*alpha)),
-            &optional(*load),
-            requests,
-            &mean,
-            &margin,
-            &hops,
-            &loops,
-            &time,
-        ]);
-    }
-    table.write(out)
+    let rows: Vec<_> = runs.iter().map(cells).collect();
+    let headings: Vec<&str> = rows.iter().take(1).flatten().map(|(heading, _)| *heading).collect();
+    let mut table = Table::new(&headings);
+    rows.into_iter().for_each(|row| table.push(row.into_iter().map(|(_, cell)| cell).collect()));
+    table.without_empty_columns().write(out)
+}
+
+pub(super) fn name(run: &Run) -> String {
+    format!("{} {}", run.policy, optional(run.alpha)).trim_end().into()
+}
+
+/// A row of the table, each cell with its heading.
+pub(super) fn cells(run: &Run) -> Vec<(&'static str, String)> {
+    let Measures { requests, blocking, hops, loops, set_up_time, .. } = run.measures;
+    let percent = |share: f64| format!("{:.3}%", 100.0 * share);
+    let mean = |estimate: Estimate| format!("{:.3}", estimate.mean);
+    let mut cells = vec![
+        ("policy", name(run)),
+        (">load", optional(run.load)),
+        (">requests", requests.to_string()),
+        (">blocking", percent(blocking.mean)),
+        (">95% margin", percent(blocking.margin)),
+        (">hops", mean(hops)),
+    ];
+    let Some(survey) = run.survey else {
+        cells.extend([(">loops", mean(loops)), (">set-up time", mean(set_up_time))]);
+        return cells;
+    };
+    let tenths = |mean: f64| format!("{mean:.1}");
+    let known = [
+        (">mean load", survey.utilisation.map(share)),
+        (">peak load", survey.peak_utilisation.map(share)),
+        (">hit", survey.hit.map(tenths)),
+        (">rerouted", survey.rerouted.map(tenths)),
+        (">lost", survey.lost.map(tenths)),
+        (">busiest", survey.busiest_link.map(tenths)),
+        (">labels", survey.labels.map(|mean| format!("{mean:.0}"))),
+        (">availability", survey.availability.map(availability)),
+        (">trades", survey.trades.map(|count| count.to_string())),
+        (">relocations", survey.relocations.map(|count| count.to_string())),
+    ];
+    cells.extend(known.map(|(heading, cell)| (heading, cell.unwrap_or_default())));
+    cells
 }
 
 /// The columns of CSV, and the keys of JSON.
-fn record(Run { policy, alpha, load, measures }: &Run) -> Vec<(String, Value)> {
+fn record(Run { policy, alpha, load, measures, survey }: &Run) -> Vec<(String, Value)> {
     let &Measures { requests, blocked, blocking, hops, loops, set_up_time } = measures;
     let plain = [
         ("policy", json!(policy)),
@@ -63,7 +74,14 @@ fn record(Run { policy, alpha, load, measures }: &Run) -> Vec<(String, Value)> {
     let estimates = estimates.into_iter().flat_map(|(name, Estimate { mean, margin })| {
         [(name.into(), json!(mean)), (format!("{name}_margin"), json!(margin))]
     });
-    plain.into_iter().map(|(name, value)| (name.into(), value)).chain(estimates).collect()
+    let survey =
+        if let Value::Object(fields) = json!(survey) { fields } else { Default::default() };
+    plain
+        .into_iter()
+        .map(|(name, value)| (name.into(), value))
+        .chain(estimates)
+        .chain(survey)
+        .collect()
 }
 
 /// The figures of a lone run stand at the top too.

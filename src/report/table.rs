@@ -27,6 +27,16 @@ impl Table {
         self.rows.push(cells);
     }
 
+    pub fn without_empty_columns(mut self) -> Self {
+        for column in (0..self.right_aligned.len()).rev() {
+            if self.rows[1..].iter().all(|row| row[column].is_empty()) {
+                self.right_aligned.remove(column);
+                self.rows.iter_mut().for_each(|row| _ = row.remove(column));
+            }
+        }
+        self
+    }
+
     /// Writes the table and a blank line, or nothing if it has no rows.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         if self.rows.len() == 1 {

@@ -9,9 +9,10 @@ use petgraph::algo::astar;
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashSet;
 
-use super::tree::shortest;
+use super::risk_groups::RiskGroups;
+use super::tree::{Weight, shortest};
 use super::{Placement, Route};
-use crate::network::{ArcId, Demand, Metric, Topology};
+use crate::network::{ArcId, Demand, Topology};
 
 /// How many primaries are tried in search of a backup that shares no risk.
 const MOST_PRIMARIES: usize = 128;
@@ -19,7 +20,9 @@ const MOST_PRIMARIES: usize = 128;
 pub(super) struct Guard<'a> {
     pub topology: &'a Topology,
     pub demand: &'a Demand,
-    pub is_open: &'a dyn Fn(ArcId) -> bool,
+    /// `None` for an arc that may not be used.
+    pub cost: &'a dyn Fn(ArcId) -> Option<f64>,
+    pub risks: &'a RiskGroups,
 }
 
 impl Guard<'_> {
@@ -35,29 +38,34 @@ impl Guard<'_> {
             Some(backup) => Some([primary.clone(), backup]),
             None => self.escape_trap(&primary),
         };
-        match pair.map(|pair| self.safe_pair(&pair).unwrap_or(pair)) {
+        let pair = match pair {
+            Some(pair) if self.are_safe(&pair[0], &pair[1]) => Some(pair),
+            Some(pair) => self.other_pair(true).or(Some(pair)),
+            // With a hop limit, the pair that escapes a trap may be too long while another is not.
+            None => self.demand.max_hops.and_then(|_| self.other_pair(false)),
+        };
+        match pair {
             Some([primary, backup]) => Placement { primary, backup: Some(backup) },
             None => Placement { primary, backup: None },
         }
     }
 
     pub fn least_risky_backup(&self, primary: &Route) -> Option<Route> {
-        self.route(|arc, metric| {
+        shortest(self.topology, self.demand, |arc| {
             let is_apart = primary.iter().all(|used| used.link() != arc.link());
-            is_apart.then(|| {
-                if self.shares_risk(primary, arc) { metric + Metric::HIGHEST } else { metric }
-            })
+            let mut weight = Weight::from((self.cost)(arc).filter(|_| is_apart)?);
+            weight.risky = self.shares_risk(primary, arc).into();
+            Some(weight)
         })
     }
 
-    fn route(&self, cost: impl Fn(ArcId, Metric) -> Option<Metric>) -> Option<Route> {
-        let cost = |arc| cost(arc, self.topology.metric(arc)).filter(|_| (self.is_open)(arc));
+    fn route_over(&self, is_kept: impl Fn(ArcId) -> bool) -> Option<Route> {
+        let cost = |arc| (self.cost)(arc).filter(|_| is_kept(arc)).map(Weight::from);
         shortest(self.topology, self.demand, cost)
     }
 
     fn shares_risk(&self, route: &Route, arc: ArcId) -> bool {
-        let risks = |arc| self.topology.link_of(arc).risks.iter();
-        risks(arc).any(|risk| route.iter().flat_map(|&used| risks(used)).any(|other| other == risk))
+        route.iter().any(|used| self.risks.bind(self.topology, used.link(), arc.link()))
     }
 
     fn are_safe(&self, primary: &Route, backup: &Route) -> bool {
@@ -65,21 +73,17 @@ impl Guard<'_> {
     }
 
     /// Tries other primaries, each the shortest that leaves out some arcs of the earlier ones.
-    fn safe_pair(&self, pair: &[Route; 2]) -> Option<[Route; 2]> {
-        if self.are_safe(&pair[0], &pair[1]) {
-            return None;
-        }
+    fn other_pair(&self, must_be_safe: bool) -> Option<[Route; 2]> {
         let mut queue = VecDeque::from([BTreeSet::new()]);
         let mut queued = FxHashSet::default();
         for _ in 0..MOST_PRIMARIES {
             let left_out = queue.pop_front()?;
-            let Some(primary) =
-                self.route(|arc, metric| (!left_out.contains(&arc)).then_some(metric))
-            else {
+            let Some(primary) = self.route_over(|arc| !left_out.contains(&arc)) else {
                 continue;
             };
-            if let Some(backup) =
-                self.least_risky_backup(&primary).filter(|backup| self.are_safe(&primary, backup))
+            if let Some(backup) = self
+                .least_risky_backup(&primary)
+                .filter(|backup| !must_be_safe || self.are_safe(&primary, backup))
             {
                 return Some([primary, backup]);
             }
@@ -95,16 +99,15 @@ impl Guard<'_> {
     /// backwards along it; the arcs where it does cancel, and the rest make two disjoint routes.
     fn escape_trap(&self, primary: &Route) -> Option<[Route; 2]> {
         let topology = self.topology;
-        let mut residual = DiGraph::<(), (Metric, ArcId)>::new();
+        let mut residual = DiGraph::<(), (Weight, ArcId)>::new();
         topology.node_ids().for_each(|_| _ = residual.add_node(()));
         for arc in topology.arc_ids().filter(|arc| !primary.contains(arc)) {
             let is_backwards = primary.contains(&arc.reversed());
-            if is_backwards || (self.is_open)(arc) {
-                let cost = if is_backwards { Metric::default() } else { topology.metric(arc) };
+            if let Some(cost) = if is_backwards { Some(0.0) } else { (self.cost)(arc) } {
                 residual.add_edge(
                     topology.tail(arc).into(),
                     topology.head(arc).into(),
-                    (cost, arc),
+                    (cost.into(), arc),
                 );
             }
         }
@@ -114,7 +117,7 @@ impl Guard<'_> {
             self.demand.from.into(),
             is_egress,
             |edge| edge.weight().0,
-            |_| Metric::default(),
+            |_| Weight::default(),
         )?;
 
         let mut arcs: FxHashSet<ArcId> = primary.iter().copied().collect();
@@ -125,10 +128,8 @@ impl Guard<'_> {
                 arcs.insert(arc);
             }
         }
-        let first = self.route(|arc, metric| arcs.contains(&arc).then_some(metric))?;
-        let second = self.route(|arc, metric| {
-            (arcs.contains(&arc) && !first.contains(&arc)).then_some(metric)
-        })?;
+        let first = self.route_over(|arc| arcs.contains(&arc))?;
+        let second = self.route_over(|arc| arcs.contains(&arc) && !first.contains(&arc))?;
         Some([first, second])
     }
 }

@@ -6,15 +6,51 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Add;
 
 use super::Route;
-use crate::network::{ArcId, Demand, Metric, NodeId, Topology};
+use crate::network::{ArcId, Demand, NodeId, Topology};
+
+/// What a search adds up and compares. The default is that of no link at all.
+pub(super) trait Cost: Copy + Ord + Default + Add<Output = Self> {}
+
+impl<C: Copy + Ord + Default + Add<Output = C>> Cost for C {}
+
+/// A real cost, behind a count of links that had better be avoided.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Weight {
+    pub risky: u32,
+    /// Of a number that is not negative, so they sort as it does.
+    bits: u64,
+}
+
+impl From<f64> for Weight {
+    fn from(cost: f64) -> Self {
+        Self { risky: 0, bits: cost.to_bits() }
+    }
+}
+
+impl Add for Weight {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let sum = f64::from_bits(self.bits) + f64::from_bits(other.bits);
+        Self { risky: self.risky + other.risky, bits: sum.to_bits() }
+    }
+}
+
+/// Whether `route` visits no router twice.
+pub(super) fn is_simple(topology: &Topology, route: &[ArcId]) -> bool {
+    let mut routers: smallvec::SmallVec<[NodeId; 32]> = topology.routers_on(route).collect();
+    routers.sort_unstable();
+    routers.windows(2).all(|pair| pair[0] != pair[1])
+}
 
 /// The cheapest route for `demand` over the arcs that `cost` admits.
-pub(super) fn shortest(
+pub(super) fn shortest<C: Cost>(
     topology: &Topology,
     demand: &Demand,
-    cost: impl Fn(ArcId) -> Option<Metric>,
+    cost: impl Fn(ArcId) -> Option<C>,
 ) -> Option<Route> {
     let route = Tree::towards(topology, demand.to, Some(demand.from), &cost)
         .route_from(topology, demand.from)?;
@@ -26,16 +62,16 @@ pub(super) fn shortest(
 
 /// Dijkstra's algorithm again, but a router is visited anew whenever a dearer way reaches it in
 /// fewer hops.
-fn within_hops(
+fn within_hops<C: Cost>(
     topology: &Topology,
     demand: &Demand,
     limit: u32,
-    cost: impl Fn(ArcId) -> Option<Metric>,
+    cost: impl Fn(ArcId) -> Option<C>,
 ) -> Option<Route> {
     let mut fewest = vec![u32::MAX; topology.nodes().len()];
     // Each visit's first arc, and the visit that this leads to.
     let mut visits: Vec<Option<(ArcId, usize)>> = Vec::new();
-    let mut frontier = BinaryHeap::from([Reverse((Metric::default(), 0, demand.to, None))]);
+    let mut frontier = BinaryHeap::from([Reverse((C::default(), 0, demand.to, None))]);
     while let Some(Reverse((distance, hops, node, onward))) = frontier.pop() {
         if node == demand.from {
             return Some(
@@ -68,16 +104,15 @@ pub(super) struct Tree(Box<[Option<ArcId>]>);
 impl Tree {
     /// Dijkstra's algorithm, backwards from `root` over the arcs that `cost` admits.
     /// With a `leaf`, it stops as soon as that router's route is known.
-    pub fn towards(
+    pub fn towards<C: Cost>(
         topology: &Topology,
         root: NodeId,
         leaf: Option<NodeId>,
-        cost: impl Fn(ArcId) -> Option<Metric>,
+        cost: impl Fn(ArcId) -> Option<C>,
     ) -> Self {
-        let mut best: Vec<Option<(Metric, u32, NodeId, ArcId)>> =
-            vec![None; topology.nodes().len()];
+        let mut best: Vec<Option<(C, u32, NodeId, ArcId)>> = vec![None; topology.nodes().len()];
         let mut settled = vec![false; best.len()];
-        let mut frontier = BinaryHeap::from([Reverse((Metric::default(), 0, root))]);
+        let mut frontier = BinaryHeap::from([Reverse((C::default(), 0, root))]);
         while let Some(Reverse((distance, hops, node))) = frontier.pop() {
             if Some(node) == leaf {
                 break;
@@ -99,9 +134,10 @@ impl Tree {
     }
 
     pub fn route_from(&self, topology: &Topology, leaf: NodeId) -> Option<Route> {
-        let first = self.0[leaf.index()]?;
-        Some(
-            std::iter::successors(Some(first), |&arc| self.0[topology.head(arc).index()]).collect(),
-        )
+        self.0[leaf.index()].map(|_| self.arcs_from(topology, leaf).collect())
+    }
+
+    pub fn arcs_from(&self, topology: &Topology, leaf: NodeId) -> impl Iterator<Item = ArcId> {
+        std::iter::successors(self.0[leaf.index()], |&arc| self.0[topology.head(arc).index()])
     }
 }

@@ -8,11 +8,8 @@ use std::collections::BinaryHeap;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::Scenario;
 use crate::network::NodeId;
 use crate::statistics::{BATCHES, Estimate};
-use crate::wavelength::OpticalRoute;
-use crate::wavelength::check::{self, Fault};
 
 /// Far longer than any set-up.
 const BURST_HOLDING: f64 = 1e9;
@@ -35,8 +32,19 @@ pub(crate) struct Traffic {
     pub seed: u64,
 }
 
+impl Traffic {
+    pub fn load(&self) -> Option<f64> {
+        if let Arrivals::Poisson(load) = self.arrivals { Some(load) } else { None }
+    }
+}
+
+/// A source and a target.
+pub(super) type Pair = (NodeId, NodeId);
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Request {
+    /// The position of its ends among those offered.
+    pub pair: usize,
     pub from: NodeId,
     pub to: NodeId,
     pub holding: f64,
@@ -70,8 +78,6 @@ pub(super) trait Model {
 
     fn arrive(&mut self, request: Request, clock: &mut Clock<Self::Event>);
     fn handle(&mut self, event: Self::Event, clock: &mut Clock<Self::Event>);
-    /// What is lit now.
-    fn routes(&self) -> Vec<OpticalRoute>;
 }
 
 pub(super) struct Clock<E> {
@@ -92,42 +98,44 @@ struct Tally {
     set_up_time: f64,
 }
 
-pub(super) fn run(
-    scenario: &Scenario,
+/// Each of `pairs` is as likely. Once in each batch, and as often before them, `look` sees the model
+/// and hears whether the warm-up is over.
+pub(super) fn run<M: Model, E>(
+    pairs: &[Pair],
     traffic: Traffic,
-    mut model: impl Model,
-) -> Result<Measures, Fault> {
+    model: &mut M,
+    mut look: impl FnMut(&mut M, bool) -> Result<(), E>,
+) -> Result<Measures, E> {
     let (mut random, mut clock) = (Pcg64::seed_from_u64(traffic.seed), Clock::new(!traffic.seed));
-    let mut pairs = scenario.pairs.clone();
-    pairs.sort_by_key(|&(from, _)| from);
-    let by_ingress: Vec<_> = pairs.chunk_by(|one, other| one.0 == other.0).collect();
+    let mut pairs: Vec<(usize, Pair)> = pairs.iter().copied().enumerate().collect();
+    pairs.sort_by_key(|&(_, (from, _))| from);
+    let by_ingress: Vec<_> = pairs.chunk_by(|one, other| one.1.0 == other.1.0).collect();
     let total = traffic.warm_up + traffic.requests;
     for number in 0..total {
         let mut exponential = || -(1.0 - random.random::<f64>()).ln();
         let (pairs, holding) = match traffic.arrivals {
             Arrivals::Poisson(load) => {
-                clock.run_until(clock.now + exponential() / load, &mut model);
+                clock.run_until(clock.now + exponential() / load, model);
                 (&pairs[..], exponential())
             }
             Arrivals::Bursts(size) => {
                 if number % size == 0 {
-                    clock.run_until(f64::INFINITY, &mut model);
+                    clock.run_until(f64::INFINITY, model);
                     clock.now = 0.0;
                 }
                 (by_ingress[(number % size) as usize % by_ingress.len()], BURST_HOLDING)
             }
         };
-        let (from, to) = pairs[random.random_range(0..pairs.len())];
+        let (pair, (from, to)) = pairs[random.random_range(0..pairs.len())];
         let batch = number
             .checked_sub(traffic.warm_up)
             .map(|counted| (counted * BATCHES as u64 / traffic.requests) as usize);
-        model.arrive(Request { from, to, holding, size: random.random(), batch }, &mut clock);
-        if (total - 1 - number).is_multiple_of(total.div_ceil(BATCHES as u64)) {
-            check::routes(scenario.plant, &model.routes())?;
+        model.arrive(Request { pair, from, to, holding, size: random.random(), batch }, &mut clock);
+        if (total - 1 - number).is_multiple_of(traffic.requests.div_ceil(BATCHES as u64)) {
+            look(model, batch.is_some())?;
         }
     }
-    clock.run_until(f64::INFINITY, &mut model);
-    debug_assert_eq!(model.routes(), []);
+    clock.run_until(f64::INFINITY, model);
     Ok(clock.measures())
 }
 

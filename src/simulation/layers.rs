@@ -13,6 +13,7 @@ use slab::Slab;
 
 use super::Scenario;
 use super::engine::{Clock, Connection, Model, Request};
+use super::optical::Optical;
 use crate::network::NodeId;
 use crate::wavelength::{Occupancy, OpticalRoute, Path, SpanId};
 
@@ -227,7 +228,9 @@ impl Model for Layers<'_> {
             }
         }
     }
+}
 
+impl Optical for Layers<'_> {
     fn routes(&self) -> Vec<OpticalRoute> {
         self.scenario.plant.light(
             self.lightpaths.iter().map(|(_, lightpath)| (&lightpath.path[..], lightpath.colour)),

@@ -7,6 +7,7 @@ use slab::Slab;
 
 use super::Scenario;
 use super::engine::{Clock, Connection, Model, Request};
+use super::optical::Optical;
 use crate::wavelength::{Occupancy, OpticalRoute, SpanId};
 
 /// Among the wavelengths that are free on a route.
@@ -99,7 +100,9 @@ impl Model for Server<'_> {
         let (path, colour) = self.lit.remove(lightpath);
         self.occupancy.release(path, colour);
     }
+}
 
+impl Optical for Server<'_> {
     fn routes(&self) -> Vec<OpticalRoute> {
         self.scenario.plant.light(self.lit.iter().map(|(_, &lightpath)| lightpath))
     }

@@ -9,6 +9,7 @@ use slab::Slab;
 
 use super::Scenario;
 use super::engine::{Clock, Connection, Model, Request};
+use super::optical::Optical;
 use crate::wavelength::{Occupancy, OpticalRoute, SpanId};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -230,7 +231,9 @@ impl Model for Nodes<'_> {
             }
         }
     }
+}
 
+impl Optical for Nodes<'_> {
     fn routes(&self) -> Vec<OpticalRoute> {
         self.scenario.plant.light(self.attempts.iter().filter_map(|(_, attempt)| attempt.lit()))
     }

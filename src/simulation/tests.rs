@@ -3,11 +3,14 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::engine::{Clock, Model, Request};
+use super::optical::Optical;
 use super::server::{ranges_in_order, wavelengths_in_order};
 use super::*;
+use crate::network::NodeId;
 use crate::network::Topology;
 use crate::testing::{seeded, topologies};
 use crate::wavelength::Equipment;
+use crate::wavelength::{Paths, Plant};
 
 const POLICIES: [Policy; 10] = [
     Policy::Server(Choice::FirstFit),
@@ -56,7 +59,7 @@ fn assert_is_erlang_b(run: Run, servers: u32) {
 }
 
 fn request(from: u32, to: u32) -> Request {
-    Request { from: NodeId(from), to: NodeId(to), holding: 1e3, size: 0.0, batch: Some(0) }
+    Request { pair: 0, from: NodeId(from), to: NodeId(to), holding: 1e3, size: 0.0, batch: Some(0) }
 }
 
 #[test]

@@ -38,7 +38,7 @@ impl Catalogue {
 
     pub fn add(&mut self, spec: DemandSpec) -> Result<Demand, Rejection> {
         let demand = spec.resolve(&self.network.topology)?;
-        demand.check_unicast()?;
+        demand.check_installable()?;
         let demand = self.network.demands.insert(demand, &self.network.topology)?.clone();
         let json = demand_json(&demand.spec(&self.network.topology)).to_string();
         self.store
@@ -77,7 +77,7 @@ impl Catalogue {
 }
 
 fn combine(file: &Network, store: &Store) -> Result<Network, Rejection> {
-    file.check_unicast()?;
+    file.check_installable()?;
     let mut network = file.clone();
     let mut lapsed = store.removed()?;
     lapsed.retain(|name| network.demands.remove(name).is_none());

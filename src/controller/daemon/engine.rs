@@ -159,12 +159,7 @@ impl Engine {
     }
 
     fn record(&self, note: Note) {
-        let ends = |link: LinkId| {
-            self.topology.links()[link.index()]
-                .endpoints
-                .map(|node| self.topology.name_of(node))
-                .join(" - ")
-        };
+        let ends = |link: LinkId| self.topology.link_name(link);
         match note {
             Note::LinkDown(link) => tracing::warn!(link = ends(link), "link down"),
             Note::LinkUp { link, held_for } => {

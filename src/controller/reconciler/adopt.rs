@@ -59,7 +59,7 @@ impl Reconciler {
             ingress.contains_key(&steering(address)) && egress.contains_key(&Key::probe(address))
         };
         probes[0] = self.services.probes.reclaim(&demand.name, was_its);
-        if demand.protect {
+        if demand.is_protected() {
             probes[1] = self.services.probes.reclaim(&demand.backup_name(), was_its);
         }
     }
@@ -74,19 +74,21 @@ impl Reconciler {
                 .is_none_or(|pin| self.topology.routers_on(&path.route).eq(pin.iter().copied()))
         };
         // A pinned demand that is off its path has failed over, and its standby is the pinned one.
-        let Some(active) = active.filter(|path| demand.protect || follows_pin(path)) else {
+        let fits = |path: &Path, wanted| self.services.reservations.has_room(&path.route, wanted);
+        let active = active.filter(|path| fits(path, demand.bandwidth));
+        let Some(active) = active.filter(|path| demand.is_protected() || follows_pin(path)) else {
             return;
         };
-        let standby = standby.filter(|path| {
+        let standby = standby.filter(|path| fits(path, demand.backup_bandwidth())).filter(|path| {
             path.route.iter().all(|arc| active.route.iter().all(|used| used.link() != arc.link()))
         });
-        let bandwidth = demand.bandwidth;
+
         for path in [&active].into_iter().chain(&standby) {
-            self.services.reservations.reserve(&path.route, bandwidth);
             self.services.ledger.retain(&path.push);
         }
         let service = &mut self.services.all[index];
         (service.active, service.standby) = (Some(active), standby);
+        self.services.reservations.hold(&service.demand, &service.placement());
         self.services.changed.insert(service.demand.name.clone());
     }
 
@@ -105,14 +107,13 @@ impl Reconciler {
     }
 
     fn suits(&self, demand: &Demand, route: &Route) -> bool {
-        let (topology, is_live) = (&self.topology, |link| self.links.is_live(link));
+        let topology = &self.topology;
         let routers: FxHashSet<NodeId> = topology.routers_on(route).collect();
         topology.routers_on(route).last() == Some(demand.to)
             && routers.len() == route.len() + 1
-            && demand.max_hops.is_none_or(|limit| route.len() <= limit as usize)
-            && route.iter().all(|&arc| {
-                self.services.reservations.is_open(topology, arc, demand.bandwidth, &is_live)
-            })
+            && demand.allows_hops(route.len())
+            && self.links.carries(route)
+            && route.iter().all(|&arc| topology.allows(arc) && demand.admits(topology, arc.link()))
     }
 
     /// Keeps all that the routers hold until every ingress is as wanted, and has drained.

@@ -8,6 +8,7 @@ mod adopt;
 mod links;
 mod mirror;
 mod render;
+mod rerouting;
 mod services;
 mod status;
 #[cfg(test)]

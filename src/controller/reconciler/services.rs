@@ -52,6 +52,13 @@ impl Service {
         self.active.iter().chain(&self.standby)
     }
 
+    /// Its primary is empty if it is not carried.
+    pub fn placement(&self) -> Placement {
+        let [primary, backup] =
+            [&self.active, &self.standby].map(|path| path.as_ref().map(|path| path.route.clone()));
+        Placement { primary: primary.unwrap_or_default(), backup }
+    }
+
     /// The active LSP, and then the standby.
     pub fn lsps(&self) -> impl Iterator<Item = (Lsp, &Path)> {
         let roles = self.paths().zip(self.probes).zip([Lsp::carrying, Lsp::standing_by]);
@@ -75,8 +82,10 @@ pub(super) struct Services {
     pub ledger: Ledger,
     pub probes: Probes,
     /// To be given the best routes that there are now.
-    waiting: Names,
+    pub waiting: Names,
     unplaced: Names,
+    /// All are to be placed again from nothing.
+    pub is_replay_due: bool,
     /// To be rendered again.
     pub changed: Names,
     /// Let go of only once the renderer has taken what it needs of them.
@@ -90,17 +99,12 @@ impl Services {
         let topology = Arc::clone(&network.topology);
         let mut services = Self {
             all: IndexMap::default(),
-            reservations: Reservations::new(&topology, options.routing.policy()),
-            ledger: Ledger::new(
-                Arc::clone(&topology),
-                options.method,
-                options.depth(),
-                options.php,
-                options.numbers(),
-            ),
+            reservations: options.reservations(&topology, network.demands.iter()),
+            ledger: options.ledger(&topology),
             probes: Probes::avoiding(network.demands.iter().flat_map(|demand| &demand.prefixes)),
             waiting: Names::default(),
             unplaced: Names::default(),
+            is_replay_due: false,
             changed: Names::default(),
             dropped: Vec::new(),
             lower_bound: 0,
@@ -143,15 +147,18 @@ impl Services {
 
     /// Gives up a service's paths, which may make room for others.
     fn vacate(&mut self, index: usize) {
-        let service = &mut self.all[index];
-        let (bandwidth, name) = (service.demand.bandwidth, service.demand.name.clone());
-        for path in [service.active.take(), service.standby.take()].into_iter().flatten() {
-            self.reservations.release(&path.route, bandwidth);
-            self.drop_path(path);
-        }
-        self.changed.insert(name);
-        if bandwidth != Default::default() {
+        self.unreserve(index);
+        self.drop_paths(index);
+        if self.all[index].demand.bandwidth != Default::default() {
             self.retry_unplaced();
+        }
+    }
+
+    pub fn drop_paths(&mut self, index: usize) {
+        let service = &mut self.all[index];
+        self.changed.insert(service.demand.name.clone());
+        for path in [service.active.take(), service.standby.take()].into_iter().flatten() {
+            self.drop_path(path);
         }
     }
 
@@ -161,10 +168,14 @@ impl Services {
     }
 
     pub fn review_all(&mut self) {
-        self.waiting.extend(self.all.keys().cloned());
+        if self.reservations.depend_on_order() {
+            self.is_replay_due = true;
+        } else {
+            self.waiting.extend(self.all.keys().cloned());
+        }
     }
 
-    fn retry_unplaced(&mut self) {
+    pub fn retry_unplaced(&mut self) {
         self.waiting.extend(self.unplaced.iter().cloned());
     }
 
@@ -173,50 +184,6 @@ impl Services {
         self.retry_unplaced();
         let switched = self.all.values().filter(|service| service.is_switched);
         self.changed.extend(switched.map(|service| service.demand.name.clone()));
-    }
-
-    /// Gets traffic off the links that have failed, and tells whether there was any on them.
-    pub fn survive(&mut self, world: &World) -> bool {
-        let is_dead = |path: &Option<Path>| {
-            path.as_ref().is_some_and(|path| !world.links.carries(&path.route))
-        };
-        let mut was_hit = false;
-        for index in 0..self.all.len() {
-            let service = &mut self.all[index];
-            let name = || service.demand.name.clone();
-            match (is_dead(&service.active), is_dead(&service.standby)) {
-                (false, false) => {}
-                (false, true) if service.is_switched => _ = self.changed.insert(name()),
-                (false, true) => self.replace_backup(index, world),
-                (true, false) if service.standby.is_some() => {
-                    self.changed.insert(name());
-                    std::mem::swap(&mut service.active, &mut service.standby);
-                    service.is_switched = !service.is_switched;
-                    was_hit = true;
-                }
-                // All release before any is restored, so that priority alone decides who gets room.
-                (true, _) => {
-                    self.waiting.insert(name());
-                    self.vacate(index);
-                    was_hit = true;
-                }
-            }
-        }
-        was_hit
-    }
-
-    fn replace_backup(&mut self, index: usize, world: &World) {
-        let primary = self.unreserve(index).primary;
-        let usable = |link| world.links.is_trusted(link);
-        let backup = self.reservations.find_backup(
-            &self.topology,
-            &self.all[index].demand,
-            &primary,
-            &usable,
-        );
-        self.settle(index, Placement { primary, backup }, &mut |services, route| {
-            services.label(route, world)
-        });
     }
 
     /// Routes the waiting services, highest priority first, and labels them one by one. Tells
@@ -235,9 +202,12 @@ impl Services {
         for &index in &waiting {
             let Service { demand, probes: [probe, spare], .. } = &mut self.all[index];
             probe.get_or_insert_with(|| self.probes.take(&demand.name));
-            if demand.protect {
+            if demand.is_protected() {
                 spare.get_or_insert_with(|| self.probes.take(&demand.backup_name()));
             }
+        }
+        if std::mem::take(&mut self.is_replay_due) {
+            waiting = self.replay(waiting, world, label);
         }
         waiting.sort_by_key(|&index| routing::precedence(&self.all[index].demand));
         for index in waiting {
@@ -251,11 +221,8 @@ impl Services {
 
     /// Frees a service's bandwidth, so that it does not stand in its own way, until [`Self::settle`].
     fn unreserve(&mut self, index: usize) -> Placement {
-        let Service { demand, active, standby, .. } = &self.all[index];
-        let [primary, backup] =
-            [active, standby].map(|path| path.as_ref().map(|path| path.route.clone()));
-        let current = Placement { primary: primary.unwrap_or_default(), backup };
-        current.routes().for_each(|route| self.reservations.release(route, demand.bandwidth));
+        let current = self.all[index].placement();
+        self.reservations.let_go(&self.all[index].demand, &current);
         current
     }
 
@@ -276,12 +243,10 @@ impl Services {
             }
         });
         match found {
-            Ok(placement) if placement.routes().any(|route| route.len() > MOST_HOPS) => {
-                Err(Trouble {
-                    reason: "its route has more hops than a packet's TTL allows".into(),
-                    is_outage: false,
-                })
-            }
+            Ok(placement) if is_too_long(&placement) => Err(Trouble {
+                reason: "its route has more hops than a packet's TTL allows".into(),
+                is_outage: false,
+            }),
             // The primary is kept in place for its return, unless there is a whole new pair.
             Ok(Placement { backup: None, .. })
                 if self.all[index].is_switched && current.backup.is_some() =>
@@ -302,9 +267,9 @@ impl Services {
     }
 
     /// Reserves `placement` for a service that holds no reservation, keeping the paths that it has.
-    fn settle(&mut self, index: usize, placement: Placement, label: Labeller) {
+    pub fn settle(&mut self, index: usize, placement: Placement, label: Labeller) {
         let service = &mut self.all[index];
-        let (name, bandwidth) = (service.demand.name.clone(), service.demand.bandwidth);
+        let name = service.demand.name.clone();
         if !service.paths().map(|path| &path.route).eq(placement.routes()) {
             service.is_switched = false;
             let mut old: Vec<Path> =
@@ -326,9 +291,9 @@ impl Services {
             self.changed.insert(name.clone());
         }
         let service = &mut self.all[index];
-        service.paths().for_each(|path| self.reservations.reserve(&path.route, bandwidth));
+        self.reservations.hold(&service.demand, &service.placement());
         service.trouble = None;
-        if service.demand.protect && service.standby.is_none() {
+        if service.demand.is_protected() && service.standby.is_none() {
             self.unplaced.insert(name);
         } else {
             self.unplaced.swap_remove(&name);
@@ -338,12 +303,10 @@ impl Services {
     fn give_up(&mut self, index: usize, trouble: Trouble) {
         let service = &mut self.all[index];
         service.trouble = Some(trouble);
-        let name = service.demand.name.clone();
-        for path in [service.active.take(), service.standby.take()].into_iter().flatten() {
-            self.drop_path(path);
-            self.changed.insert(name.clone());
+        self.unplaced.insert(service.demand.name.clone());
+        if service.active.is_some() {
+            self.drop_paths(index);
         }
-        self.unplaced.insert(name);
     }
 
     pub fn label(&mut self, route: &Route, world: &World) -> Option<Slots> {
@@ -385,4 +348,8 @@ impl Services {
 }
 
 /// Finds the push for a new route, retained.
-type Labeller<'a> = &'a mut dyn FnMut(&mut Services, &Route) -> Option<Slots>;
+pub(super) type Labeller<'a> = &'a mut dyn FnMut(&mut Services, &Route) -> Option<Slots>;
+
+pub(super) fn is_too_long(placement: &Placement) -> bool {
+    placement.routes().any(|route| route.len() > MOST_HOPS)
+}

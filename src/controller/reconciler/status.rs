@@ -79,7 +79,8 @@ impl Reconciler {
             _ if service.is_switched => (State::Backup, None),
             _ => (
                 State::Up,
-                (demand.protect && lsps.len() < 2).then(|| "it has no disjoint backup".into()),
+                (demand.is_protected() && lsps.len() < 2)
+                    .then(|| "it has no disjoint backup".into()),
             ),
         };
         Status { demand, state, reason, lsps }
@@ -129,6 +130,6 @@ impl Reconciler {
     }
 
     pub fn reserved(&self, arc: ArcId) -> Bandwidth {
-        self.services.reservations.reserved(arc)
+        self.services.reservations.loads()[arc.index()].reserved
     }
 }

@@ -5,9 +5,9 @@ use rustc_hash::FxHashSet;
 use super::sheet::Row;
 use super::{Names, Reader, is_unit, rate_in};
 use crate::formats::fault::Near;
-use crate::formats::network_file::{flag, whole_number};
+use crate::formats::network_file::whole_number;
 use crate::formats::{Fault, import};
-use crate::network::{Demand, DemandSpec, Invalid, parse_prefix};
+use crate::network::{Constraints, Demand, DemandSpec, Invalid, parse_availability, parse_prefix};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
@@ -20,9 +20,12 @@ enum Column {
     Protect,
     Priority,
     MaxHops,
+    Include,
+    Exclude,
+    MinAvailability,
 }
 
-const HEADINGS: [(Column, &[&str]); 9] = [
+const HEADINGS: [(Column, &[&str]); 12] = [
     (Column::Name, &["name", "id", "label", "lsp", "demandname", "demandid"]),
     (Column::From, &["from", "source", "src", "origin", "ingress"]),
     (Column::To, &["to", "target", "dst", "dest", "destination", "egress", "sink"]),
@@ -35,6 +38,9 @@ const HEADINGS: [(Column, &[&str]); 9] = [
     (Column::Protect, &["protect", "protected"]),
     (Column::Priority, &["priority"]),
     (Column::MaxHops, &["maxhops", "hoplimit"]),
+    (Column::Include, &["include"]),
+    (Column::Exclude, &["exclude"]),
+    (Column::MinAvailability, &["minavailability"]),
 ];
 
 pub(super) struct Columns {
@@ -211,7 +217,20 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         .unwrap_or_default()
         .split([' ', ',', ';'])
         .filter(|prefix| !prefix.is_empty());
+    let colours = |column| {
+        let words = cell(column).into_iter().flat_map(|cell| cell.split([',', ';']));
+        words.map(|colour| colour.trim().to_owned()).collect()
+    };
+    let constraints = Constraints {
+        include: colours(Column::Include),
+        exclude: colours(Column::Exclude),
+        min_availability: cell(Column::MinAvailability)
+            .map(|share| parse_availability(&share.replace(',', ".")))
+            .transpose()
+            .near(row.at)?,
+    };
     let spec = DemandSpec {
+        constraints: constraints.boxed(),
         name: cell(Column::Name).map(str::to_owned),
         from: from?,
         to: to?,
@@ -219,7 +238,11 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         path: path.transpose()?,
         bandwidth: bandwidth.transpose()?.unwrap_or_default(),
         prefixes: prefixes.map(parse_prefix).collect::<Result<_, Invalid>>().near(row.at)?,
-        protect: cell(Column::Protect).map(flag).transpose().near(row.at)?.unwrap_or_default(),
+        protect: cell(Column::Protect)
+            .map(str::parse)
+            .transpose()
+            .near(row.at)?
+            .unwrap_or_default(),
         priority: cell(Column::Priority)
             .map(whole_number)
             .transpose()

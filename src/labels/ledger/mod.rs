@@ -24,6 +24,7 @@ pub(crate) type Slots = SmallVec<[Slot; 2]>;
 /// Tells the numbers that may not be given out, since a router holds something under them.
 pub(crate) type IsTaken<'a> = &'a dyn Fn(Slot) -> bool;
 
+#[derive(Clone)]
 struct Binding {
     /// The entry's own step, and then the steps of `onward`.
     meaning: Arc<[Step]>,
@@ -40,6 +41,7 @@ struct Unused {
     from: Label,
 }
 
+#[derive(Clone)]
 pub(crate) struct Ledger {
     topology: Arc<Topology>,
     php: bool,

@@ -13,7 +13,7 @@ use super::census::Census;
 use super::search::{NEW_LABEL, Prices, Request, Searcher};
 use crate::labels::Search;
 use crate::network::Topology;
-use crate::routing::{Policy, Reservations};
+use crate::routing::Reservations;
 
 /// The search states that the usual effort allows for each bundle, and for all of them.
 const WORK_PER_BUNDLE: f64 = 2e5;
@@ -41,7 +41,7 @@ impl<'a> Annealing<'a> {
         census: Census,
         stacks: bool,
     ) -> Self {
-        let reservations = Reservations::new(topology, Policy::Shortest);
+        let reservations = Reservations::shortest(topology);
         let searcher = Searcher::new(topology, stacks);
         let mut annealing = Self { topology, bundles, ways, census, reservations, searcher };
         (0..bundles.len() as u32).for_each(|bundle| annealing.lay(bundle));
@@ -131,7 +131,8 @@ impl<'a> Annealing<'a> {
         let (bundle, way) = (&self.bundles[index as usize], &self.ways[index as usize]);
         let is_open = |arc| {
             (!bundle.is_fixed || way.route.contains(&arc))
-                && self.reservations.is_open(self.topology, arc, bundle.bandwidth, &|_| true)
+                && self.topology.allows(arc)
+                && self.reservations.has_room(&[arc], bundle.bandwidth)
         };
         let request = Request { bundle, is_open: &is_open, prices, most_new_labels };
         self.searcher.cheapest(&self.census, &request)

@@ -59,8 +59,12 @@ pub(super) fn gather(plan: &Plan, network: &Network, max_stretch: f64) -> (Vec<B
 }
 
 /// A protected pair stays as it is, because it was chosen for the risks that it does not share.
+/// So does a demand that bars some links, as the search has one map for all.
 fn is_free(demand: &Demand) -> bool {
-    demand.pinned.is_none() && !demand.protect && !demand.is_multicast()
+    demand.pinned.is_none()
+        && !demand.is_protected()
+        && demand.constraints.is_none()
+        && !demand.is_multicast()
 }
 
 fn way_of(plan: &Plan, lsp: &Lsp) -> Way {

@@ -3,7 +3,7 @@ use rustc_hash::FxHashMap;
 
 use super::bundle;
 use super::census::Census;
-use crate::network::{ArcId, Bandwidth, Demand, Link, Network, NodeId, Topology};
+use crate::network::{ArcId, Bandwidth, Demand, Link, Network, NodeId, Protection, Topology};
 use crate::plan::{LabelSpace, Plan, PlanOptions, Routing};
 use crate::routing::tests::all_routes;
 use crate::solver::{Program, Sense, Variable};
@@ -27,7 +27,7 @@ fn network(shape: &Topology, capacity: u32, wishes: &[Wish], is_plain: bool) -> 
         let mut demand = Demand { bandwidth, ..Demand::between(from, to) };
         match draw % 8 {
             _ if is_plain => {}
-            0 => demand.protect = true,
+            0 => demand.protect = Protection::Reserved,
             1 => demand.max_hops = Some(2),
             2 => demand.priority = 1,
             3 => demand.pinned = Some(shape.routers_on(&all_routes(shape, from, to)[0]).collect()),
@@ -193,7 +193,7 @@ proptest! {
             prop_assert!(all_routes(&shape, demand.from, demand.to).contains(&moved.route));
             prop_assert!(length(&shape, &moved.route) <= allowance(&shape, &lsp.route, 1.5));
             prop_assert!(demand.max_hops.is_none_or(|limit| moved.route.len() <= limit as usize));
-            prop_assert!(moved.route == lsp.route || demand.pinned.is_none() && !demand.protect);
+            prop_assert!(moved.route == lsp.route || demand.pinned.is_none() && !demand.is_protected());
         }
     }
 }

@@ -1,24 +1,25 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::network::Protection;
 use crate::network::{Bandwidth, Network};
 use crate::routing::tests::all_routes;
-use crate::routing::{Policy, Reservations};
+use crate::routing::{Placement, Reservations, Routing, Tuning};
 use crate::testing::{seeded, topologies};
 
 #[test]
 fn a_detour_along_a_busy_segment_wins_until_its_routes_are_released() {
     let ring = Topology::numbered(6, &[(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 0)]);
     let demand = Demand::between(NodeId(0), NodeId(4));
-    let long_way = [0, 2, 4, 6].map(ArcId);
-    let mut reservations = Reservations::new(&ring, Policy::path_interfering());
+    let long_way = Placement { primary: [0, 2, 4, 6].map(ArcId).into(), backup: None };
+    let mut reservations = Reservations::new(&ring, Routing::Pira, &Tuning::USUAL, [].into_iter());
     let hops = |reservations: &mut Reservations, demand: &Demand| {
         reservations.find(&ring, demand, &|_| true).unwrap().primary.len()
     };
-    reservations.reserve(&long_way, Bandwidth::ZERO);
+    reservations.hold(&demand, &long_way);
     assert_eq!(hops(&mut reservations, &demand), 4);
     assert_eq!(hops(&mut reservations, &Demand { max_hops: Some(3), ..demand.clone() }), 2);
-    reservations.release(&long_way, Bandwidth::ZERO);
+    reservations.let_go(&demand, &long_way);
     assert_eq!(hops(&mut reservations, &demand), 2);
 }
 
@@ -90,14 +91,15 @@ proptest! {
         let mut network = Network::new(shape);
         network.set_capacities(Some(capacity));
         let (topology, nodes) = (&network.topology, network.topology.nodes().len() as u32);
-        let mut reservations = Reservations::new(topology, Policy::path_interfering());
+        let mut reservations = Reservations::new(topology, Routing::Pira, &Tuning::USUAL, [].into_iter());
         for (from, offset, limit, protect) in wishes {
             let [from, to] = [from, from + 1 + offset % (nodes - 1)].map(|end| NodeId(end % nodes));
             let bandwidth = Bandwidth::optical_carrier(1);
+            let protect = if protect { Protection::Reserved } else { Protection::None };
             let demand = Demand { bandwidth, protect, max_hops: Some(limit), ..Demand::between(from, to) };
             let mut fitting = all_routes(topology, from, to);
             fitting.retain(|route| {
-                route.len() <= limit as usize && route.iter().all(|&arc| reservations.reserved(arc) < capacity)
+                route.len() <= limit as usize && route.iter().all(|&arc| reservations.has_room(&[arc], bandwidth))
             });
             match reservations.admit(topology, &demand) {
                 Ok(placement) => {

@@ -149,7 +149,13 @@ impl Design {
                 self.boardings(demand, journey).map(|(_, node)| node).chain([demand.to]).collect(),
             );
             network.demands.insert(
-                Demand { pinned, protect: false, max_hops: None, ..demand.clone() },
+                Demand {
+                    pinned,
+                    protect: Default::default(),
+                    max_hops: None,
+                    constraints: None,
+                    ..demand.clone()
+                },
                 &network.topology,
             )?;
         }

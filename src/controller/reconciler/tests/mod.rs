@@ -8,7 +8,7 @@ use rand::RngExt;
 use super::{Event, Note, State};
 use crate::dataplane::{Key, Setting};
 use crate::labels::{Label, Method};
-use crate::network::{Demand, Link, Network, NodeId, Topology};
+use crate::network::{Demand, Link, Network, NodeId, Protection, Topology};
 use crate::plan::{Plan, PlanOptions};
 use crate::testing::{seeded, topologies};
 use fake::{Sim, TIMING};
@@ -91,7 +91,8 @@ fn change_something(sim: &mut Sim, round: usize) {
         _ => {
             let from = sim.random.random_range(0..sim.routers.len() as u32);
             let path = wander(sim, from, None).unwrap();
-            let protect = sim.random.random_bool(0.3);
+            let protect =
+                if sim.random.random_bool(0.3) { Protection::Reserved } else { Protection::None };
             sim.add(Demand { protect, ..pinned(&format!("new{round}"), &path) });
         }
     }
@@ -152,7 +153,7 @@ proptest! {
     fn after_any_failures_and_damage_all_is_as_at_first(topology in topologies(8), php: bool, seed: u64) {
         let mut sim = mesh(topology, 0, php, seed);
         for demand in sim.network.demands.clone().iter().step_by(3) {
-            sim.add(Demand { protect: true, ..demand.clone() });
+            sim.add(Demand { protect: Protection::Reserved, ..demand.clone() });
         }
         sim.run(AGES);
         let routes = |sim: &Sim| sim.reconciler.statuses().flat_map(|status| status.lsps).map(|lsp| lsp.route).collect::<Vec<_>>();
@@ -226,7 +227,7 @@ fn a_smaller_drift_is_undone_only_on_request() {
 
 #[test]
 fn a_protected_lsp_fails_over_at_its_ingress_and_returns_after_the_hold() {
-    let mut sim = start(ring(), [Demand { protect: true, ..demand("d", 0, 2) }]);
+    let mut sim = start(ring(), [Demand { protect: Protection::Reserved, ..demand("d", 0, 2) }]);
     sim.set_link(1, false);
     sim.run(AGES);
     assert_eq!((sim.state("d"), sim.path("d")), (State::Backup, Some(vec![0, 3, 4, 2])));

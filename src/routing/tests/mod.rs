@@ -1,3 +1,6 @@
+mod policies;
+mod recovery;
+
 use std::collections::HashMap;
 
 use petgraph::algo::dijkstra;
@@ -5,7 +8,7 @@ use petgraph::graph::DiGraph;
 use proptest::prelude::*;
 
 use super::*;
-use crate::network::{Bandwidth, Link, Metric, NodeId};
+use crate::network::{Bandwidth, Link, Metric, NodeId, Protection};
 use crate::testing::{seeded, topologies};
 
 fn demand(from: u32, to: u32, bandwidth: &str) -> Demand {
@@ -23,7 +26,8 @@ fn pair(capacities: &[&str]) -> Topology {
 
 fn outcomes(topology: &Topology, demands: &[Demand]) -> Vec<Result<u32, String>> {
     let routes =
-        route_all(topology, &demands.iter().collect::<Vec<_>>(), Policy::Shortest).into_iter();
+        route_all(topology, &demands.iter().collect::<Vec<_>>(), Routing::Cspf, &Tuning::USUAL)
+            .into_iter();
     routes
         .map(|route| route.map(|route| route.primary[0].0).map_err(|why| why.to_string()))
         .collect()
@@ -92,9 +96,8 @@ fn a_trap_topology_still_gets_its_disjoint_pair() {
         8,
         &[(0, 1), (1, 2), (2, 3), (0, 4), (4, 5), (5, 2), (1, 6), (6, 7), (7, 3)],
     );
-    let protected = Demand { protect: true, ..demand(0, 3, "0") };
-    let placement =
-        Reservations::new(&topology, Policy::Shortest).admit(&topology, &protected).unwrap();
+    let protected = Demand { protect: Protection::Reserved, ..demand(0, 3, "0") };
+    let placement = Reservations::shortest(&topology).admit(&topology, &protected).unwrap();
     assert_eq!(placement.routes().map(Vec::len).collect::<Vec<_>>(), [4, 4]);
 }
 
@@ -124,8 +127,8 @@ proptest! {
         for to in topology.node_ids().skip(1) {
             let routes = all_routes(&topology, NodeId(0), to);
             let best = routes.iter().flat_map(|a| routes.iter().map(|b| apart(a, b))).max().unwrap();
-            let protected = Demand { protect: true, ..Demand::between(NodeId(0), to) };
-            let Placement { primary, backup } = Reservations::new(&topology, Policy::Shortest).admit(&topology, &protected).unwrap();
+            let protected = Demand { protect: Protection::Reserved, ..Demand::between(NodeId(0), to) };
+            let Placement { primary, backup } = Reservations::shortest(&topology).admit(&topology, &protected).unwrap();
             prop_assert!(routes.contains(&primary) && backup.iter().all(|backup| routes.contains(backup)));
             prop_assert_eq!(backup.map(|backup| apart(&primary, &backup)), (best > 0).then_some(best));
         }
@@ -141,7 +144,7 @@ proptest! {
             let routes = all_routes(&topology, from, NodeId(0));
             let best = routes.iter().filter(|route| route.len() <= limit).map(|route| length(&topology, route)).min();
             let limited = Demand { max_hops: Some(limit as u32), ..Demand::between(from, NodeId(0)) };
-            let found = Reservations::new(&topology, Policy::Shortest).admit(&topology, &limited).ok().map(|placed| placed.primary);
+            let found = Reservations::shortest(&topology).admit(&topology, &limited).ok().map(|placed| placed.primary);
             prop_assert!(found.iter().all(|route| route.len() <= limit && routes.contains(route)));
             prop_assert_eq!(found.map(|route| length(&topology, &route)), best);
         }
@@ -149,7 +152,7 @@ proptest! {
 
     #[test]
     fn every_part_of_a_route_is_the_route_between_its_ends(topology in topologies(12)) {
-        let mut reservations = Reservations::new(&topology, Policy::Shortest);
+        let mut reservations = Reservations::shortest(&topology);
         let mut routes = HashMap::new();
         for from in topology.node_ids() {
             for to in topology.node_ids().filter(|&to| to != from) {
@@ -176,7 +179,7 @@ proptest! {
         for link in shape.links() {
             topology.add_link(Link { capacity: Some(capacity), ..link.clone() }).unwrap();
         }
-        let mut reservations = Reservations::new(&topology, Policy::Shortest);
+        let mut reservations = Reservations::shortest(&topology);
         let mut free = vec![5; topology.arc_ids().count()];
         for (from, offset, size) in wishes {
             let from = from % nodes;

@@ -1,0 +1,36 @@
+//! Parsers and arguments that several commands share.
+
+use std::time::Duration;
+
+use clap::Args;
+
+#[derive(Args)]
+#[command(next_help_heading = "Search")]
+pub(super) struct Search {
+    /// The same input and seed give the same result
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+    /// Search this many times as long
+    #[arg(long, default_value_t = 1.0, value_name = "FACTOR", value_parser = between(0.0, 1e6))]
+    pub effort: f64,
+}
+
+/// A parser of the numbers from `least` to `most`.
+pub(super) fn between(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        text.parse()
+            .ok()
+            .filter(|number| (least..=most).contains(number))
+            .ok_or_else(|| format!("it must be a number from {least} to {most}"))
+    }
+}
+
+/// Reads `250ms` or `2m`. A bare number is seconds.
+pub(super) fn duration(text: &str) -> Result<Duration, String> {
+    const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
+    let duration = match text.parse::<f64>() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string())?,
+        Err(_) => humantime::parse_duration(text).map_err(|error| error.to_string())?,
+    };
+    if duration > LONGEST { Err("it is longer than a year".into()) } else { Ok(duration) }
+}

@@ -1,0 +1,213 @@
+//! The routes in place, and where one more demand would go among them.
+
+use rustc_hash::FxHashMap;
+
+use super::policy::{Policy, Preference};
+use super::protection::Guard;
+use super::risk_groups::RiskGroups;
+use super::tree::{self, Tree};
+use super::usage::{Load, Role, Usage};
+use super::{Blockage, Placement, Route, Routing, Tuning, Usable};
+use crate::network::{ArcId, Bandwidth, Demand, NodeId, Topology};
+
+/// Cached trees hold at most this many routers between them, eight bytes each.
+const CACHED_ROUTERS: usize = 1 << 24;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Reservations {
+    usage: Usage,
+    /// Shortest paths that ignore capacity. Most demands fit on them and need no search.
+    trees: FxHashMap<NodeId, Tree>,
+    policy: Policy,
+}
+
+impl Reservations {
+    /// For constrained shortest path first (CSPF).
+    pub fn shortest(topology: &Topology) -> Self {
+        Self::new(topology, Routing::Cspf, &Tuning::USUAL, [].into_iter())
+    }
+
+    /// `demands` are those that are expected. Others may come too.
+    pub fn new<'a>(
+        topology: &Topology,
+        routing: Routing,
+        tuning: &Tuning,
+        demands: impl Iterator<Item = &'a Demand>,
+    ) -> Self {
+        let usage = Usage::new(topology);
+        let policy = Policy::new(topology, &usage, routing, tuning, demands);
+        Self { usage, trees: FxHashMap::default(), policy }
+    }
+
+    /// Whether a demand that is lifted and placed again may move, though nothing else has.
+    pub fn depend_on_order(&self) -> bool {
+        !matches!(self.policy, Policy::Shortest)
+    }
+
+    /// Places `demand` with all links usable, and reserves its bandwidth there.
+    pub fn admit(&mut self, topology: &Topology, demand: &Demand) -> Result<Placement, Blockage> {
+        self.find(topology, demand, &|_| true).inspect(|placement| self.hold(demand, placement))
+    }
+
+    /// Where `demand` would go now. Nothing is reserved.
+    pub fn find(
+        &mut self,
+        topology: &Topology,
+        demand: &Demand,
+        usable: Usable,
+    ) -> Result<Placement, Blockage> {
+        let primary = match &demand.pinned {
+            Some(path) => self.follow(topology, demand, path, usable)?,
+            None => self.search(topology, demand, usable)?,
+        };
+        if !demand.is_protected() {
+            return Ok(Placement { primary, backup: None });
+        }
+        let mut placement =
+            self.guard(topology, demand, demand.bandwidth, usable, |guard| guard.protect(primary));
+        if placement.backup.is_none() && demand.backup_bandwidth() < demand.bandwidth {
+            placement.backup = self.find_backup(topology, demand, &placement.primary, usable);
+        }
+        Ok(placement)
+    }
+
+    /// A backup for a primary that must stay where it is. One that will reserve nothing still goes
+    /// where there is room, if it can.
+    pub fn find_backup(
+        &self,
+        topology: &Topology,
+        demand: &Demand,
+        primary: &Route,
+        usable: Usable,
+    ) -> Option<Route> {
+        [demand.bandwidth, demand.backup_bandwidth()].into_iter().find_map(|wanted| {
+            self.guard(topology, demand, wanted, usable, |guard| guard.least_risky_backup(primary))
+        })
+    }
+
+    pub fn hold(&mut self, demand: &Demand, placement: &Placement) {
+        for (route, bandwidth, role) in shares(demand, placement) {
+            self.usage.add(route, bandwidth, role);
+            self.policy.note(&self.usage, demand, route, role, true);
+        }
+    }
+
+    pub fn let_go(&mut self, demand: &Demand, placement: &Placement) {
+        for (route, bandwidth, role) in shares(demand, placement) {
+            self.usage.remove(route, bandwidth, role);
+            self.policy.note(&self.usage, demand, route, role, false);
+        }
+    }
+
+    /// Takes room for no demand in particular, which only CSPF need not hear of.
+    pub fn reserve(&mut self, route: &[ArcId], bandwidth: Bandwidth) {
+        debug_assert!(!self.depend_on_order());
+        self.usage.add(route, bandwidth, Role::Active);
+    }
+
+    pub fn release(&mut self, route: &[ArcId], bandwidth: Bandwidth) {
+        self.usage.remove(route, bandwidth, Role::Active);
+    }
+
+    /// By arc.
+    pub fn loads(&self) -> &[Load] {
+        &self.usage.loads
+    }
+
+    pub fn has_room(&self, route: &[ArcId], wanted: Bandwidth) -> bool {
+        route.iter().all(|&arc| self.usage.has_room(arc, wanted))
+    }
+
+    fn guard<T>(
+        &self,
+        topology: &Topology,
+        demand: &Demand,
+        wanted: Bandwidth,
+        usable: Usable,
+        work: impl FnOnce(&Guard) -> T,
+    ) -> T {
+        let cost = |arc: ArcId| {
+            let is_open = topology.allows(arc)
+                && self.usage.has_room(arc, wanted)
+                && usable(arc.link())
+                && demand.admits(topology, arc.link());
+            is_open.then(|| self.policy.backup_cost(topology, demand, arc))
+        };
+        let named = RiskGroups::default();
+        let risks = self.policy.risk_groups().unwrap_or(&named);
+        work(&Guard { topology, demand, cost: &cost, risks })
+    }
+
+    fn follow(
+        &self,
+        topology: &Topology,
+        demand: &Demand,
+        path: &[NodeId],
+        usable: Usable,
+    ) -> Result<Route, Blockage> {
+        let wanted = demand.bandwidth;
+        let hop = |ends: &[NodeId]| {
+            let parallel = || topology.arcs_between(ends[0], ends[1]);
+            let admitted = || parallel().filter(|arc| demand.admits(topology, arc.link()));
+            let up = || admitted().filter(|arc| usable(arc.link()));
+            let open = up().filter(|&arc| self.usage.has_room(arc, wanted));
+            open.min_by_key(|&arc| (topology.metric(arc), arc)).ok_or_else(|| {
+                let [from, to] = [0, 1].map(|end| topology.name_of(ends[end]).to_owned());
+                match (admitted().next(), up().next()) {
+                    (None, _) => Blockage::PinnedBarred { from, to },
+                    (_, None) => Blockage::PinnedDown { from, to },
+                    _ => Blockage::PinnedFull { wanted, from, to },
+                }
+            })
+        };
+        path.windows(2).map(hop).collect()
+    }
+
+    fn search(
+        &mut self,
+        topology: &Topology,
+        demand: &Demand,
+        usable: Usable,
+    ) -> Result<Route, Blockage> {
+        let Self { usage, trees, policy } = self;
+        let may_use = |arc: ArcId| usable(arc.link()) && demand.admits(topology, arc.link());
+        let has_room = |arc| usage.has_room(arc, demand.bandwidth);
+        let is_open = |arc| has_room(arc) && may_use(arc);
+        let mut unhindered = || {
+            if trees.len() * topology.nodes().len() > CACHED_ROUTERS {
+                trees.clear();
+            }
+            let grow =
+                || Tree::towards(topology, demand.to, None, |arc| Some(topology.metric(arc)));
+            trees.entry(demand.to).or_insert_with(grow).route_from(topology, demand.from)
+        };
+        let mut shortest = |is_open: &dyn Fn(ArcId) -> bool| {
+            let route = unhindered()?;
+            if demand.allows_hops(route.len()) && route.iter().all(|&arc| is_open(arc)) {
+                return Some(route);
+            }
+            tree::shortest(topology, demand, |arc| is_open(arc).then(|| topology.metric(arc)))
+        };
+        let found = match policy.prefer(topology, usage, demand, is_open) {
+            Preference::Found(found) => found,
+            Preference::Shortest => shortest(&is_open),
+            Preference::Igp => match shortest(&may_use) {
+                Some(route) if !route.iter().copied().all(has_room) => {
+                    return Err(Blockage::IgpFull(demand.bandwidth));
+                }
+                found => found,
+            },
+        };
+        found.ok_or_else(|| Blockage::of(topology, demand, unhindered().is_some()))
+    }
+}
+
+/// Each route of `placement`, with what it reserves.
+fn shares<'a>(
+    demand: &Demand,
+    placement: &'a Placement,
+) -> impl Iterator<Item = (&'a Route, Bandwidth, Role)> {
+    let roles = [(demand.bandwidth, Role::Active), (demand.backup_bandwidth(), Role::Backup)];
+    let routes = placement.routes().zip(roles).filter(|(route, _)| !route.is_empty());
+    routes.map(|(route, (bandwidth, role))| (route, bandwidth, role))
+}
