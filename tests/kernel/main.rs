@@ -29,6 +29,7 @@ mod remote;
 mod stream;
 mod verify;
 mod walkthroughs;
+mod whatif;
 
 fn main() {
     let arguments = libtest_mimic::Arguments::from_args();
@@ -41,6 +42,7 @@ fn main() {
         containerlab::tests,
         controller::tests,
         healing::tests,
+        whatif::tests,
         interfaces::tests,
         forwarding::tests,
         apply::tests,

@@ -1,0 +1,233 @@
+//! Traffic engineering from the command line: `--routing`, `whatif`, `weights` and `simulate`.
+
+mod common;
+
+use common::{Ran, Scratch, project, shimmer};
+use serde_json::{Value, json};
+
+const ROUTINGS: &str = "cspf,residual,wsp,mira,lioa,hybrid,lcs,slc,ltc,frga,pira";
+
+fn run(command: &str, file: &str) -> Ran {
+    let (name, options) = command.split_once(' ').unwrap_or((command, ""));
+    shimmer(&[name, file].into_iter().chain(options.split_whitespace()).collect::<Vec<_>>())
+}
+
+fn json(command: &str, file: &str) -> Value {
+    run(&format!("{command} --json"), file).exits(0).json()
+}
+
+fn topology(name: &str) -> String {
+    project(&format!("topologies/{name}.yaml"))
+}
+
+fn each<'a>(list: &'a Value, key: &'a str) -> Vec<&'a Value> {
+    list.as_array().unwrap().iter().map(|item| &item[key]).collect()
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+const TRIANGLE: &str = "links:
+  - {endpoints: [a, b], capacity: 10, colours: satellite, availability: 99%, srlg: duct}
+  - {endpoints: [a, c], capacity: 10, colours: [fibre, leased], availability: 0.999, srlg: duct}
+  - {endpoints: [c, b], capacity: 10, colours: fibre, availability: 0.998}
+";
+
+#[test]
+fn colours_and_availability_hold_under_every_routing() {
+    let scratch = Scratch::new();
+    let demands = "demands:
+  - {from: a, to: b, include: fibre}
+  - {from: a, to: b, exclude: [satellite]}
+  - {from: a, to: b, min_availability: 99.5%}
+  - {from: a, to: b, include: fibre, exclude: leased}
+  - {path: [a, b], include: fibre}
+  - {from: a, to: b, include: fibre, max_hops: 1}";
+    let file = scratch.write("colours.yaml", format!("{TRIANGLE}{demands}"));
+    let converted = scratch.write("converted.yaml", run("convert", &file).ok());
+    assert_eq!(json("convert", &converted), json("convert", &file));
+    for routing in ROUTINGS.split(',').chain(["joint"]) {
+        let plan = json(&format!("plan --routing {routing}"), &file);
+        assert_eq!(each(&plan["lsps"], "path"), [&json!(["a", "c", "b"]); 3], "{routing}");
+        let reasons = each(&plan["blocked"], "reason");
+        for (reason, part) in reasons.iter().zip(["admit", "bar its pinned path", "1 hops"]) {
+            assert!(reason.as_str().unwrap().contains(part), "{routing}: {reason}");
+        }
+    }
+}
+
+#[test]
+fn bad_constraints_are_refused_with_their_line() {
+    let scratch = Scratch::new();
+    for (line, cause) in [
+        ("  - {endpoints: [a, d], availability: 99.9}", "not a share"),
+        ("  - {endpoints: [a, d], colors: red}", "colours"),
+        ("demands: [{from: a, to: b, include: red, exclude: red}]", "both included and excluded"),
+        ("demands: [{from: a, to: b, protect: 2+1}]", "1:1 or 1+1"),
+    ] {
+        run("plan", &scratch.write("bad.yaml", format!("{TRIANGLE}{line}")))
+            .fails(2, &["bad.yaml:5", cause]);
+    }
+    let file = scratch.write("good.yaml", TRIANGLE);
+    run("plan --mesh --routing lioa --alpha 1.5", &file).fails(2, &["from 0 to 1"]);
+    run("plan --mesh --alpha 1", &file).fails(0, &["--alpha has no effect"]);
+    run("apply --mesh --protection 1+1", &file).fails(2, &["cannot duplicate"]);
+    run("whatif --mesh --fail a-d", &file).fails(2, &["no link, node or srlg"]);
+    run("weights --mesh", &file).fails(2, &["no demand with a bandwidth"]);
+    run("simulate --routing lioa --wavelengths 4", &file).fails(2, &["choose one kind"]);
+}
+
+#[test]
+fn an_lsp_has_the_availability_of_its_links_in_series_and_its_backup_in_parallel() {
+    let scratch = Scratch::new();
+    let demands =
+        "demands: [{from: a, to: b, bandwidth: 2}, {from: a, to: b, bandwidth: 2, protect: '1:1'}]";
+    let plan = json("plan", &scratch.write("up.yaml", format!("{TRIANGLE}{demands}")));
+    let long = 0.999 * 0.998;
+    for (found, expected) in
+        each(&plan["lsps"], "availability").into_iter().zip([0.99, 1.0 - 0.01 * (1.0 - long), long])
+    {
+        assert!((number(found) - expected).abs() < 1e-12);
+    }
+    assert_eq!(each(&plan["lsps"], "bandwidth"), [2.0, 2.0, 0.0]);
+}
+
+#[test]
+fn the_first_signalled_starves_the_important_tunnel_unless_priority_decides() {
+    let fates = |order: &str| {
+        let found = json(&format!("whatif --fail 9-7 --recovery {order}"), &topology("race"));
+        let lsps = found["failures"][0]["lsps"].as_array().unwrap().clone();
+        lsps.iter().map(|lsp| json!([lsp["name"], lsp["path"]])).collect::<Value>()
+    };
+    let plan = json("plan", &topology("race"));
+    assert_eq!(
+        json!(each(&plan["lsps"], "path")),
+        json!([["1", "3", "7", "9"], ["1", "2", "6", "7", "9"]])
+    );
+    let detour = ["1", "4", "5", "8", "9"];
+    assert_eq!(fates("fsfr"), json!([["ordinary", detour], ["important", null]]));
+    assert_eq!(fates("hpfr"), json!([["important", detour], ["ordinary", null]]));
+}
+
+#[test]
+fn marking_spares_the_mpls_layer_its_hold_off() {
+    let scratch = Scratch::new();
+    let demands =
+        "demands: [{name: twin, from: a, to: b, protect: 1+1}, {name: plain, from: a, to: b}]";
+    let file = scratch.write("marks.yaml", format!("{TRIANGLE}{demands}"));
+    let [marked, unmarked] = ["", "--no-marking"].map(|flag| {
+        json(&format!("whatif --fail a-b --hold-off 2s {flag}"), &file)["failures"][0]["lsps"]
+            .clone()
+    });
+    assert_eq!(each(&marked, "layer"), ["optical", "mpls"]);
+    let delay = |lsp: usize| {
+        number(&unmarked[lsp]["outage_seconds"]) - number(&marked[lsp]["outage_seconds"])
+    };
+    assert!(delay(0) == 0.0 && (delay(1) - 2.0).abs() < 1e-9);
+}
+
+#[test]
+fn whatif_lists_links_nodes_and_groups_worst_first_or_the_probable_states() {
+    let scratch = Scratch::new();
+    let demands =
+        "demands: [{from: a, to: b, bandwidth: 4}, {from: a, to: c, bandwidth: 3, protect: true}]";
+    let file = scratch.write("cuts.yaml", format!("{TRIANGLE}{demands}"));
+    let failures = json("whatif", &file)["failures"].clone();
+    let row = |each: &Value| {
+        json!(["name", "lost", "switched", "rerouted", "peak_utilisation"].map(|key| &each[key]))
+    };
+    assert_eq!(
+        failures.as_array().unwrap().iter().map(row).collect::<Value>(),
+        json!([
+            ["a", 2, 0, 0, 0.0],
+            ["duct", 2, 0, 0, 0.0],
+            ["b", 1, 0, 0, 0.3],
+            ["c", 1, 0, 0, 0.4],
+            ["a - b", 0, 0, 1, 0.7],
+            ["a - c", 0, 1, 0, 0.7],
+            ["c - b", 0, 0, 0, 0.4]
+        ])
+    );
+    let probable = json("whatif --probable --coverage 0.9999", &file);
+    assert_eq!(each(&probable["failures"], "name"), ["a - b", "a - c", "nothing", "c - b"]);
+    assert!((0.9999..1.0).contains(&number(&probable["coverage"])));
+}
+
+#[test]
+fn replanned_labels_are_those_of_a_plan_without_the_link() {
+    let (scratch, mut network) = (Scratch::new(), json("convert", &topology("nsfnet")));
+    let [online, afresh] = ["", "--replan"].map(|flag| {
+        json(
+            &format!("whatif --mesh --method merge --fail seattle-paloalto {flag}"),
+            &topology("nsfnet"),
+        )["failures"][0]
+            .clone()
+    });
+    network["links"].as_array_mut().unwrap().remove(number(&afresh["links"][0]) as usize);
+    let plan = json("plan --mesh --method merge", &scratch.write("cut.json", network.to_string()));
+    assert_eq!([&online["labels"], &afresh["labels"]], [&plan["summary"]["labels"]; 2]);
+}
+
+#[test]
+fn every_routing_blocks_one_link_as_erlang_b_says() {
+    let scratch = Scratch::new();
+    let link = "links: [{endpoints: [a, b], capacity: 10, directed: true}]\ndemands: [{from: a, to: b, bandwidth: 7}]";
+    let file = scratch.write("link.yaml", link);
+    let erlang_b = (1..=10).fold(1.0, |b, servers| 8.0 * b / (f64::from(servers) + 8.0 * b));
+    let lone = json("simulate --load 8 --requests 200000", &file);
+    assert!((number(&lone["blocking"]) - erlang_b).abs() < 2.0 * number(&lone["blocking_margin"]));
+    assert!((number(&lone["utilisation"]) - 0.8 * (1.0 - erlang_b)).abs() < 0.01);
+    let all = json(&format!("simulate --load 8 --requests 200000 --routing {ROUTINGS}"), &file);
+    assert_eq!(each(&all["runs"], "blocked"), [&lone["blocked"]; 11]);
+}
+
+#[test]
+fn results_are_the_same_on_any_number_of_threads() {
+    for command in [
+        format!(
+            "simulate --bandwidth 10G --load 60 --requests 300 --protection 1:1 --routing {ROUTINGS}"
+        ),
+        "weights --effort 0.1 --method gep --penalty co-evolutionary".into(),
+        "whatif --routing lioa".into(),
+    ] {
+        let [one, three] = ["1", "3"].map(|threads| {
+            let mut process = std::process::Command::new(common::SHIMMER);
+            process
+                .args(command.split(' '))
+                .arg(topology("europe"))
+                .env("RAYON_NUM_THREADS", threads);
+            common::finish(&mut process).ok()
+        });
+        assert_eq!(one, three);
+    }
+}
+
+#[test]
+fn written_weights_give_the_peak_that_was_reported() {
+    let scratch = Scratch::new();
+    let tuned = scratch.path("tuned.yaml");
+    let found = json(&format!("weights --effort 0.2 -o {tuned}"), &topology("europe"));
+    let [bound, peak, before] =
+        [&found["lower_bound"], &found["peak_utilisation"], &found["given"]["peak_utilisation"]]
+            .map(number);
+    assert!(bound <= peak + 1e-6 && peak < before);
+    assert!(
+        (number(&json("weights --effort 0", &tuned)["given"]["peak_utilisation"]) - peak).abs()
+            < 1e-9
+    );
+}
+
+#[test]
+fn traded_tunnels_can_be_planned() {
+    let scratch = Scratch::new();
+    let traded = scratch.path("traded.yaml");
+    let options = "--bandwidth 1G --load 900 --requests 20000 --wavelengths 2";
+    let found = json(
+        &format!("simulate {options} --trading fixed,dap,rcs --emit {traded}"),
+        &topology("europe"),
+    );
+    let blocking: Vec<f64> = each(&found["runs"], "blocking").into_iter().map(number).collect();
+    assert!(blocking[2] < blocking[0], "{blocking:?}");
+    assert_eq!(json("plan", &traded)["blocked"], json!([]));
+}
