@@ -10,12 +10,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use common::{Scratch, project, shared};
-use measure::{Target, median, report, timed};
+use measure::{PYTHON, Target, median, report, timed};
 use shimmer::{Network, ReadOptions};
 
 const ROUNDS: usize = 7;
-/// The one for which Debian installs NetworkX.
-const PYTHON: &str = "/usr/bin/python3";
 
 fn main() {
     let rf1239 =

@@ -4,6 +4,9 @@
 
 use std::time::{Duration, Instant};
 
+/// The one for which Debian installs NetworkX.
+pub const PYTHON: &str = "/usr/bin/python3";
+
 pub enum Target {
     /// At least this many times as fast as the peer.
     Faster(f64),
