@@ -84,6 +84,9 @@ impl Services {
             new.iter().flat_map(Placement::routes).count() >= self.all[*index].paths().count()
         };
         if !placements.iter().all(is_no_worse) {
+            if !self.reservations.depend_on_order() {
+                return order;
+            }
             let is_short = |service: &Service| {
                 let paths = 1 + usize::from(service.demand.is_protected());
                 service.is_switched || service.paths().count() < paths

@@ -10,7 +10,7 @@ use super::links::Links;
 use super::mirror::Mirror;
 use crate::dataplane::MOST_HOPS;
 use crate::labels::{Ledger, Slots, stack_of};
-use crate::network::{Demand, Network, NodeId, Topology};
+use crate::network::{Demand, Network, NodeId, Protection, Topology};
 use crate::plan::{Lsp, PlanOptions, Probes};
 use crate::routing::{self, Blockage, Placement, Reservations, Route};
 
@@ -168,7 +168,9 @@ impl Services {
     }
 
     pub fn review_all(&mut self) {
-        if self.reservations.depend_on_order() {
+        // A 1:1 backup prefers room that it does not reserve, so later demands change its choice.
+        let is_shared = |service: &Service| service.demand.protect == Protection::Shared;
+        if self.reservations.depend_on_order() || self.all.values().any(is_shared) {
             self.is_replay_due = true;
         } else {
             self.waiting.extend(self.all.keys().cloned());
