@@ -259,3 +259,17 @@ fn rwa_matches_the_best_known_values() {
         }
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn optimised_weights_come_within_a_tenth_of_the_flow_bound() {
+    for instance in ["inverseCapacity/Abilene", "unary/Nsfnet", "inverseCapacity/Geant2012"] {
+        let [graph, demands] = ["graph", "0000.demands"]
+            .map(|ending| shared(&format!("data/repetita/2016TopologyZooUCL_{instance}.{ending}")));
+        let found = shimmer(&["weights", &graph, "--demands", &demands, "--json"]).exits(0).json();
+        let [peak, bound] =
+            ["peak_utilisation", "lower_bound"].map(|key| found[key].as_f64().unwrap());
+        // REPETITA scales its demands so that the best flow has a peak of 0.9.
+        assert!((bound - 0.9).abs() < 0.01 && peak < 1.1 * bound, "{instance}: {peak}, {bound}");
+    }
+}

@@ -19,7 +19,11 @@ pub(crate) struct Bound {
 
 pub(super) fn multi_commodity(traffic: &Traffic) -> Bound {
     let is_small = traffic.sinks.len() * traffic.scarcities.len() <= LARGEST_PROGRAM;
-    let exact = is_small.then(|| by_program(traffic)).flatten();
+    let limited = traffic.scarcities.iter().copied().filter(|&scarcity| scarcity > 0.0);
+    // Across a wider range of capacities, the solver takes the widest for unlimited.
+    let is_even =
+        limited.clone().fold(0.0, f64::max) <= 1e5 * limited.fold(f64::INFINITY, f64::min);
+    let exact = (is_small && is_even).then(|| by_program(traffic)).flatten();
     exact.map_or_else(|| by_prices(traffic), |peak| Bound { peak, reached: peak })
 }
 

@@ -17,7 +17,7 @@ const GENERATIONS: f64 = 30.0;
 /// A child's climb reroutes this many destinations times arcs, but no more than tries each arc
 /// `TRIES` times.
 const CLIMB: usize = 2_000_000;
-const TRIES: usize = 3;
+const TRIES: usize = 20;
 /// So near to the bound, the search has nothing left to find.
 const CLOSE: f64 = 1.001;
 

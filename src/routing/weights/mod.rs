@@ -56,7 +56,7 @@ pub(crate) enum Error {
     #[error("no link has a capacity, so none can be overloaded; pass --link-capacity")]
     NoCapacity,
     #[error(
-        "no demand with a bandwidth can be routed; pass --demands, or make some with `shimmer generate --from FILE --traffic gravity`"
+        "no demand with a bandwidth can be routed; pass --demands, or make some with `shimmer generate --topology FILE --traffic gravity`"
     )]
     NoTraffic,
     #[error("the demand {0:?} is multicast, which IGP weights do not route")]
