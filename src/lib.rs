@@ -1,14 +1,30 @@
 //! Shimmer plans the fewest MPLS labels that carry a set of demands, programs that plan into Linux
 //! routers, and proves that packets follow it.
 //!
-//! ```
-//! use shimmer::{Plan, PlanOptions};
+//! Read a [`Network`], make a [`Plan`] for it, and give that to its [`Routers`]:
 //!
-//! let network = shimmer::read_network("topologies/tunnel.yaml")?;
+//! ```no_run
+//! use shimmer::{Plan, PlanOptions, Routers};
+//!
+//! let network = shimmer::read_network("backbone.yaml")?;
 //! let plan = Plan::new(&network, &PlanOptions::default())?;
-//! assert!(plan.summary().labels < plan.summary().unreduced);
+//! let mut routers = Routers::attach(&network)?;
+//! routers.apply(&plan)?;
+//! assert!(routers.verify(&plan)?.failures.is_empty());
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! Planning touches no router and needs no privilege. Options start from their defaults:
+//!
+//! ```
+//! let network = shimmer::example("tunnel").unwrap();
+//! let mut options = shimmer::PlanOptions::default();
+//! options.method = shimmer::Method::Merge;
+//! assert_eq!(shimmer::Plan::new(&network, &options)?.summary().labels, 15);
+//! # Ok::<(), shimmer::PlanError>(())
+//! ```
+//!
+//! Warnings go to [`tracing`].
 
 mod aols;
 #[doc(hidden)]
@@ -31,7 +47,8 @@ mod statistics;
 mod testing;
 mod wavelength;
 
-pub use formats::{ReadError, ReadOptions, read_network};
+pub use formats::{ReadError, ReadOptions, example, read_network};
+pub use lab::{Changes, RouterError, Routers, Verification};
 pub use labels::{Method, Objective};
 pub use network::Network;
 pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Summary};

@@ -21,7 +21,7 @@ use crate::{Method, Network, PlanOptions};
 /// Price a plan in all-optical label swapping hardware, and send packets through the parts
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  shimmer aols topologies/nsfnet.yaml --mesh --wavelengths 4 --compare",
+    after_help = "Example:\n  shimmer aols nsfnet --mesh --wavelengths 4 --compare",
     next_help_heading = "Hardware"
 )]
 #[command(mut_arg("label_space", |space| space.value_parser(clap::value_parser!(Policy)).default_value("global")))]
@@ -30,7 +30,7 @@ pub(super) struct AolsCommand {
     #[arg(long, value_enum)]
     design: Option<DesignName>,
     /// On each fibre
-    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(short = 'w', long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
     wavelengths: u16,
     /// Plan for labels of this width, or name the nodes that do not fit
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=20))]

@@ -16,20 +16,19 @@ use super::values::duration;
 use crate::Routing;
 use crate::aols::Specification;
 use crate::controller::client::Client;
-use crate::controller::daemon::{self, Config, Watch};
+use crate::controller::daemon::{self, Config, Pictures, Watch};
 use crate::controller::{State, Timing};
 use crate::network::{
     Bandwidth, Constraints, DemandSpec, Protection, parse_availability, parse_prefix,
 };
+use crate::report::html::{self, View};
 use crate::report::{self, counted};
 
 /// Keep live routers equal to the plan, through changes and failures
 #[derive(Args)]
-#[command(
-    after_help = "Example:\n  shimmer serve topologies/europe.yaml --state /tmp/shimmer --watch"
-)]
+#[command(after_help = "Example:\n  shimmer serve europe --state /tmp/shimmer --watch")]
 pub(super) struct ServeCommand {
-    /// Where to serve /metrics, /healthz, /readyz and /v1/plan
+    /// Where to serve the live page, /metrics, /healthz, /readyz and /v1/plan
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9469")]
     listen: SocketAddr,
     /// Where to keep the demands added at run time, and the control socket
@@ -48,7 +47,7 @@ pub(super) struct ServeCommand {
     #[arg(long)]
     aols: bool,
     /// On each fibre, for those counts
-    #[arg(long, default_value_t = 1, requires = "aols", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(short = 'w', long, default_value_t = 1, requires = "aols", value_parser = clap::value_parser!(u16).range(1..=1024))]
     wavelengths: u16,
     #[command(flatten)]
     planning: Planning,
@@ -87,6 +86,12 @@ impl ServeCommand {
             aols,
             timing: Timing { drain, hold, resync },
             reach: self.access.check(&network)?,
+            pictures: Pictures {
+                page: |out, plan, live| {
+                    html::write(out, &plan.topology.name, &View::live(plan, live))
+                },
+                view: |out, plan, live| Ok(serde_json::to_writer(out, &View::live(plan, live))?),
+            },
             reread: Arc::new(move || input.read().and_then(managed).map_err(Failure::into_message)),
         };
         daemon::run(network, config, watch)?;

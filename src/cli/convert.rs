@@ -72,14 +72,15 @@ fn write(network: &Network, output: Output) -> Outcome {
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  shimmer generate gabriel --nodes 50 --traffic gravity --bandwidth 400G\n  \
-                        shimmer generate --from topologies/nsfnet.yaml --traffic oc --edge 30%"
+                        shimmer generate --topology nsfnet --traffic oc --edge 30%"
 )]
+#[command(mut_arg("link_capacity", |capacity| capacity.alias("capacity")))]
 pub(super) struct GenerateCommand {
     /// The kind of topology
     #[arg(value_enum, required_unless_present = "from", conflicts_with = "from")]
     shape: Option<Kind>,
     /// Take this file's topology
-    #[arg(long, value_name = "FILE", requires = "traffic")]
+    #[arg(long = "topology", alias = "from", value_name = "FILE", requires = "traffic")]
     from: Option<PathBuf>,
     /// The number of routers
     #[arg(short, long, default_value_t = 16, conflicts_with = "from")]
@@ -90,9 +91,6 @@ pub(super) struct GenerateCommand {
     /// The number of links of a power-law topology [default: twice the nodes]
     #[arg(long, conflicts_with = "from")]
     links: Option<usize>,
-    /// Of every link [default: unlimited]
-    #[arg(long, conflicts_with = "from")]
-    capacity: Option<Bandwidth>,
     /// The kind of demands [default: none]
     #[arg(long, value_enum)]
     traffic: Option<Pattern>,
@@ -189,7 +187,7 @@ impl GenerateCommand {
             Kind::Gabriel => ("gabriel", Shape::Gabriel),
         };
         shape
-            .build(&format!("{name}{nodes}"), nodes, self.capacity, random)
+            .build(&format!("{name}{nodes}"), nodes, self.reading.link_capacity, random)
             .map(Network::new)
             .map_err(Failure::input)
     }

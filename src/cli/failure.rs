@@ -78,12 +78,15 @@ impl From<wavelength::Error> for Failure {
 
 impl From<dataplane::Error> for Failure {
     fn from(error: dataplane::Error) -> Self {
-        use dataplane::Error::{IsHost, OtherLab, Parked, SameNamespace, TooDeep, TooLong};
+        use dataplane::Error::{
+            IsHost, OtherLab, Parked, SameNamespace, TooDeep, TooLong, Unwritable,
+        };
         let status = match error {
             IsHost(_)
             | Parked(_)
             | OtherLab { .. }
             | SameNamespace(..)
+            | Unwritable { .. }
             | TooLong(_)
             | TooDeep(_) => BAD_INPUT,
             _ if error.is_lack() => HOST_LACKS,

@@ -1,5 +1,6 @@
 //! The arguments that say which network to take, and how to read it.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -7,7 +8,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
 
 use super::failure::Failure;
-use crate::formats::{Decimal, Format};
+use crate::formats::{Decimal, Format, examples};
 use crate::network::{Bandwidth, Protection};
 use crate::{Network, ReadOptions};
 
@@ -32,7 +33,7 @@ pub(super) struct Reading {
     ignore_capacity: bool,
     /// Give every link this capacity, each way
     #[arg(long, value_name = "BANDWIDTH", conflicts_with = "ignore_capacity")]
-    link_capacity: Option<Bandwidth>,
+    pub link_capacity: Option<Bandwidth>,
 }
 
 fn format_parser() -> impl TypedValueParser<Value = Format> {
@@ -61,8 +62,20 @@ impl Reading {
     pub fn read(&self, file: &Path, demands: Option<PathBuf>) -> Result<Network, Failure> {
         let Self { format, encoding, decimal, merge_cities, ignore_capacity, link_capacity } =
             *self;
-        let mut network =
-            ReadOptions { demands, merge_cities, format, encoding, decimal }.read(file)?;
+        let options = ReadOptions { demands, merge_cities, format, encoding, decimal };
+        let example =
+            |name: Option<&OsStr>| examples::text(name?.to_str()?).filter(|_| !file.exists());
+        let mut network = match example(Some(file.as_os_str())) {
+            Some(text) => options.read_text(file, text)?,
+            None => options.read(file).map_err(|error| {
+                match (example(file.file_stem()), file.file_stem()) {
+                    (Some(_), Some(name)) => {
+                        Failure::input(format!("{error}; the built-in example is just {name:?}"))
+                    }
+                    _ => error.into(),
+                }
+            })?,
+        };
         if ignore_capacity || link_capacity.is_some() {
             network.set_capacities(link_capacity);
         }
@@ -72,7 +85,7 @@ impl Reading {
 
 #[derive(Args, Clone)]
 pub(super) struct Input {
-    /// The network, in any known format
+    /// The network: a file in any known format, or a name from `shimmer examples`
     pub file: PathBuf,
     /// In place of the file's demands, one for every ordered pair of routers
     #[arg(long, help_heading = "Reading")]

@@ -26,7 +26,7 @@ use crate::{Network, Plan};
 
 /// Build routers out of network namespaces, and work in them
 #[derive(Subcommand)]
-#[command(after_help = "Example:\n  shimmer lab run topologies/nsfnet.yaml --mesh")]
+#[command(after_help = "Example:\n  shimmer lab run nsfnet --mesh")]
 pub(super) enum LabCommand {
     Run(Run),
     Up(Up),
@@ -49,7 +49,7 @@ impl LabCommand {
 
 /// Build the lab, program it, verify it, and tear it down
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer lab run topologies/nsfnet.yaml --mesh")]
+#[command(after_help = "Example:\n  shimmer lab run nsfnet --mesh")]
 pub(super) struct Run {
     #[command(flatten)]
     planning: Planning,
@@ -97,7 +97,7 @@ fn build(plan: Plan) -> Result<(Fleet, Applied), Failure> {
 
 /// Build and program a lab that stays
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer lab up topologies/europe.yaml")]
+#[command(after_help = "Example:\n  shimmer lab up europe")]
 pub(super) struct Up {
     #[command(flatten)]
     planning: Planning,
@@ -141,7 +141,7 @@ fn hold_signals() -> Result<Signals, Failure> {
 
 /// Remove a lab, even a half-built one, and nothing that it did not make
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer lab down topologies/europe.yaml")]
+#[command(after_help = "Example:\n  shimmer lab down europe")]
 pub(super) struct Down {
     /// Planning options are taken and ignored, so that `up` can be turned into `down`
     #[command(flatten)]
@@ -164,9 +164,9 @@ impl Down {
 
 /// Run a command in one router of a lab that is up
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer lab exec topologies/europe.yaml paris -- ip -M route")]
+#[command(after_help = "Example:\n  shimmer lab exec europe paris -- ip -M route")]
 pub(super) struct Exec {
-    /// The network
+    /// The network: a file in any known format, or a name from `shimmer examples`
     file: PathBuf,
     /// The router
     node: String,
@@ -194,7 +194,7 @@ fn cannot_run(program: &OsStr, error: &io::Error) -> Failure {
 
 /// Get a shell with the lab up; leaving it removes the lab again
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer lab shell topologies/tunnel.yaml")]
+#[command(after_help = "Example:\n  shimmer lab shell tunnel")]
 pub(super) struct Shell {
     #[command(flatten)]
     planning: Planning,

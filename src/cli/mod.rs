@@ -1,5 +1,6 @@
 //! The command line: arguments in, text and an exit status out.
 
+mod about;
 mod aols;
 mod controller;
 mod convert;
@@ -9,12 +10,16 @@ mod input;
 mod lab;
 mod log;
 mod machine;
+mod optics;
 mod output;
 mod plan;
 mod planning;
+mod report;
 mod routers;
 mod routing;
 mod simulate;
+#[cfg(test)]
+mod tests;
 mod values;
 mod wavelength;
 mod weights;
@@ -28,7 +33,7 @@ use failure::Outcome;
 
 /// Plan the fewest MPLS labels, program Linux routers, and prove that they forward.
 #[derive(Parser)]
-#[command(name = "shimmer", version, after_help = AFTER_HELP)]
+#[command(name = "shimmer", bin_name = "shimmer", version, after_help = AFTER_HELP)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -38,7 +43,7 @@ struct Cli {
 
 const AFTER_HELP: &str = "\
 Example:
-  shimmer lab run topologies/nsfnet.yaml --mesh
+  shimmer lab run nsfnet --mesh
 
 Exit status: 0 success, 1 a check failed, 2 bad input or usage, 3 the host lacks something.";
 
@@ -49,6 +54,8 @@ enum Command {
     Trace(plan::TraceCommand),
     #[command(alias = "what-if")]
     Whatif(whatif::WhatIfCommand),
+    Report(report::ReportCommand),
+    Export(report::ExportCommand),
     Weights(weights::WeightsCommand),
     #[command(subcommand)]
     Lab(lab::LabCommand),
@@ -68,8 +75,14 @@ enum Command {
     Convert(convert::ConvertCommand),
     Generate(convert::GenerateCommand),
     Experiments(experiments::ExperimentsCommand),
+    Examples(about::ExamplesCommand),
     Vm(machine::VmCommand),
     Doctor(machine::DoctorCommand),
+    Schema(about::SchemaCommand),
+    #[command(alias = "completion")]
+    Completions(about::CompletionsCommand),
+    #[command(alias = "manpage")]
+    Man(about::ManCommand),
     /// Serve a controller on standard input and output; ssh runs this on a remote router
     #[command(after_help = "Example, as a controller runs it:\n  ssh root@router shimmer agent")]
     Agent,
@@ -110,6 +123,12 @@ impl Command {
             Self::Experiments(command) => command.run(),
             Self::Vm(command) => command.run(),
             Self::Doctor(command) => command.run(),
+            Self::Report(command) => command.run(),
+            Self::Export(command) => command.run(),
+            Self::Examples(command) => command.run(),
+            Self::Schema(command) => command.run(),
+            Self::Completions(command) => command.run(),
+            Self::Man(command) => command.run(),
             Self::GuestInit => crate::lab::guest::init(),
         }
     }

@@ -47,16 +47,31 @@ impl Output {
             serde_json::to_writer(&mut *out, &json())?;
             writeln!(out)
         };
-        let Some(path) = &self.output else {
-            return match buffered(io::stdout().lock(), write) {
-                // A reader such as `head` has seen all that it wants.
-                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-                result => result
-                    .map_err(|error| Failure::input(format!("cannot write the result: {error}"))),
-            };
-        };
-        write_file(path, write)
+        deliver(self.output.as_deref(), write)
     }
+}
+
+/// To the file, or else to standard output.
+pub(super) fn deliver(
+    path: Option<&Path>,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
+    if let Some(path) = path {
+        return write_file(path, write);
+    }
+    match buffered(io::stdout().lock(), write) {
+        // A reader such as `head` has seen all that it wants.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        result => {
+            result.map_err(|error| Failure::input(format!("cannot write the result: {error}")))
+        }
+    }
+}
+
+pub(super) fn make_directory(path: &Path) -> Result<(), Failure> {
+    std::fs::create_dir_all(path).map_err(|error| {
+        Failure::input(format!("cannot make the directory {}: {error}", path.display()))
+    })
 }
 
 pub(super) fn ends_in(path: &Path, ending: &str) -> bool {

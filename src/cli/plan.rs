@@ -20,7 +20,7 @@ const SOLVER_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Route the demands, and print the label tables that carry them
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer plan topologies/nsfnet.yaml --mesh")]
+#[command(after_help = "Example:\n  shimmer plan nsfnet --mesh")]
 pub(super) struct PlanCommand {
     #[command(flatten)]
     planning: Planning,
@@ -51,7 +51,7 @@ impl PlanCommand {
 
 /// Set the label methods side by side
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer compare topologies/nsfnet.yaml --mesh")]
+#[command(after_help = "Example:\n  shimmer compare nsfnet --mesh")]
 pub(super) struct CompareCommand {
     #[command(flatten)]
     input: Input,
@@ -101,7 +101,7 @@ impl CompareCommand {
 
 /// Follow one LSP's label stack hop by hop
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer trace topologies/nsfnet.yaml seattle-princeton --mesh")]
+#[command(after_help = "Example:\n  shimmer trace nsfnet seattle-princeton --mesh")]
 pub(super) struct TraceCommand {
     #[command(flatten)]
     planning: Planning,

@@ -27,7 +27,7 @@ pub(super) struct Access {
     #[arg(long, value_name = "FILE", env = "SHIMMER_SSH_CONFIG")]
     ssh_config: Option<PathBuf>,
     /// The shell command that starts the agent on a remote router
-    #[arg(long, value_name = "CMD", env = "SHIMMER_AGENT", default_value = "shimmer agent")]
+    #[arg(long, value_name = "CMD", env = "SHIMMER_AGENT", default_value = dataplane::agent::COMMAND)]
     agent: String,
 }
 
@@ -86,7 +86,7 @@ pub(super) struct Drain {
 
 /// Make existing routers match the plan, without losing a packet
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer apply topologies/europe.yaml --dry-run")]
+#[command(after_help = "Example:\n  shimmer apply europe --dry-run")]
 pub(super) struct ApplyCommand {
     #[command(flatten)]
     planning: Planning,
@@ -117,7 +117,7 @@ impl ApplyCommand {
 
 /// Prove with probes and captures that the routers forward the plan
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer verify topologies/europe.yaml --pcap captures")]
+#[command(after_help = "Example:\n  shimmer verify europe --pcap captures")]
 pub(super) struct VerifyCommand {
     #[command(flatten)]
     planning: Planning,

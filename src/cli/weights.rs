@@ -14,7 +14,7 @@ use crate::routing::weights::{self, Algorithm, Options, PenaltyKind};
 
 /// Find the IGP weights whose equal-cost shortest paths load the busiest link least
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer weights topologies/europe.yaml --emit tuned.yaml")]
+#[command(after_help = "Example:\n  shimmer weights europe --emit tuned.yaml")]
 pub(super) struct WeightsCommand {
     /// How weights are bred
     #[arg(long, value_enum, default_value_t)]

@@ -21,7 +21,7 @@ use crate::routing::failure_states::{MOST_STATES, most_probable};
 /// Fail each link, node and risk group in turn, and list what it would do, worst first
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  shimmer whatif topologies/europe.yaml\n  shimmer whatif topologies/europe.yaml --fail milan-rome\n  shimmer whatif topologies/europe.yaml --probable --coverage 0.9999"
+    after_help = "Examples:\n  shimmer whatif europe\n  shimmer whatif europe --fail milan-rome\n  shimmer whatif europe --probable --coverage 0.9999"
 )]
 pub(super) struct WhatIfCommand {
     /// Fail only these kinds of thing [default: all]
@@ -70,6 +70,7 @@ impl WhatIfCommand {
         *recovery = Recovery { hold_off: self.hold_off, is_marked: !self.no_marking, ..*recovery };
 
         let what_if = WhatIf::new(&network, &plan, self.replan).map_err(Failure::input)?;
+        what_if.check_size(&scenarios).map_err(Failure::input)?;
         let (progress, total) = (Progress::new("failing"), scenarios.len());
         let impacts = what_if.rank(scenarios, &|| progress.advance(total))?;
         drop(progress);

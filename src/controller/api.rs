@@ -13,6 +13,8 @@ use crate::network::Topology;
 pub(super) const RUN_DIRECTORY: &str = "/run/shimmer";
 
 pub(super) const PLAN: &str = "/v1/plan";
+pub(super) const VIEW: &str = "/v1/view";
+pub(super) const REVISION: &str = "/v1/revision";
 pub(super) const DEMANDS: &str = "/v1/demands";
 pub(super) const REMOVE: &str = "/v1/demands/remove";
 pub(super) const OPTIMISE: &str = "/v1/optimise";
@@ -72,6 +74,19 @@ impl DemandStatus {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct DemandList {
     pub demands: Vec<DemandStatus>,
+}
+
+/// What the controller's page shows beyond the plan. Links and routers go by their positions.
+#[derive(Serialize)]
+pub(crate) struct Live {
+    pub down_links: Vec<u32>,
+    pub held_links: Vec<u32>,
+    pub unreachable: Vec<u32>,
+    /// How many demands are simply up, and all the others.
+    pub up: usize,
+    pub troubled: Vec<DemandStatus>,
+    #[serde(skip)]
+    pub counts_parts: bool,
 }
 
 #[derive(Serialize, Deserialize)]

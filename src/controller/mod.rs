@@ -8,4 +8,5 @@ pub(crate) mod client;
 pub(crate) mod daemon;
 mod reconciler;
 
+pub(crate) use api::Live;
 pub(crate) use reconciler::{State, Timing};

@@ -48,6 +48,10 @@ pub(crate) enum Error {
     Abandoned { cause: String, aftermath: String },
     #[error("{0}")]
     Plan(String),
+    #[error(
+        "the interface {interface:?} of router {router} cannot stand in a batch file; name it with at most 15 letters, digits, dots and dashes"
+    )]
+    Unwritable { router: String, interface: String },
 }
 
 impl Error {

@@ -5,6 +5,7 @@
 
 mod addressing;
 mod apply;
+mod batch;
 mod change;
 mod clear;
 mod error;
@@ -26,6 +27,7 @@ mod update;
 mod wiring;
 
 pub(crate) use apply::{Applied, ApplyOptions, apply};
+pub(crate) use batch::batch_files;
 pub(crate) use change::Change;
 pub(crate) use clear::{Cleared, clear};
 pub(crate) use error::{Error, failed};

@@ -25,7 +25,7 @@ pub(crate) enum Setting {
 impl Setting {
     pub const ALL: &str = "all";
 
-    fn path(&self) -> String {
+    pub(super) fn path(&self) -> String {
         match self {
             Self::PlatformLabels => "net/mpls/platform_labels".into(),
             Self::Forwarding(interface) => format!("net/ipv4/conf/{interface}/forwarding"),

@@ -14,7 +14,7 @@ use crate::labels::Stack;
 use crate::network::{ArcId, LinkId, NodeId, Target, Topology};
 
 pub(crate) const LABEL_BYTES: u32 = 4;
-const ETHERNET_MTU: u32 = 1500;
+pub(super) const ETHERNET_MTU: u32 = 1500;
 /// Room for a full Ethernet payload under the deepest stack that Linux takes.
 pub(crate) const LAB_MTU: u32 = ETHERNET_MTU + super::DEEPEST_STACK as u32 * LABEL_BYTES;
 
@@ -211,13 +211,17 @@ pub(super) fn explain(topology: &Topology, states: &[RouterState], arc: ArcId) -
     }
 }
 
+/// containerlab makes an alternative name of one that Linux would not take.
+pub(super) fn kernel_name(topology: &Topology, arc: ArcId) -> String {
+    topology.interface(arc).replace([' ', '/'], "-")
+}
+
 fn interface<'a>(
     topology: &Topology,
     states: &'a [RouterState],
     arc: ArcId,
 ) -> Option<&'a Interface> {
-    // containerlab makes an alternative name of one that Linux would not take.
-    let name = topology.interface(arc).replace([' ', '/'], "-");
+    let name = kernel_name(topology, arc);
     let mut interfaces = states[topology.tail(arc).index()].interfaces.iter();
     interfaces.find(|interface| interface.name == name || interface.other_names.contains(&name))
 }

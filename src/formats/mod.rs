@@ -7,6 +7,7 @@ pub(crate) mod containerlab;
 mod csv;
 mod detect;
 mod document;
+pub(crate) mod examples;
 mod fault;
 mod gml;
 mod graphml;
@@ -48,11 +49,18 @@ pub(crate) use network_file::parse_demand;
 pub(crate) use network_writer::demand_json;
 pub(crate) use number::Decimal;
 
+/// Of the network file.
+pub(crate) const SCHEMA: &str = include_str!("../../packaging/network.schema.json");
 const LARGEST_FILE: u64 = 128 << 20;
 
 /// Reads a network in any format that Shimmer knows, with the default [`ReadOptions`].
 pub fn read_network(path: impl AsRef<Path>) -> Result<Network, ReadError> {
     ReadOptions::default().read(path)
+}
+
+/// The built-in network of that name, such as `"europe"`. `shimmer examples` lists them.
+pub fn example(name: &str) -> Option<Network> {
+    ReadOptions::default().read_text(Path::new(name), examples::text(name)?).ok()
 }
 
 /// How to read a network.
@@ -71,14 +79,21 @@ pub struct ReadOptions {
 impl ReadOptions {
     /// Reads a network, and logs a warning for each kind of thing that it dropped, merged or renamed.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Network, ReadError> {
-        let (network, remarks) = self.read_quietly(path.as_ref())?;
-        remarks.iter().for_each(|remark| tracing::warn!("{remark}"));
-        Ok(network)
+        self.read_loaded(path.as_ref(), load(path.as_ref()))
     }
 
-    pub(crate) fn read_quietly(&self, path: &Path) -> Result<(Network, Vec<String>), ReadError> {
+    /// As if `text` were the file at `path`.
+    pub(crate) fn read_text(&self, path: &Path, text: &str) -> Result<Network, ReadError> {
+        self.read_loaded(path, Ok(text.into()))
+    }
+
+    fn read_loaded(
+        &self,
+        path: &Path,
+        bytes: Result<Vec<u8>, Fault>,
+    ) -> Result<Network, ReadError> {
         let mut remarks = Vec::new();
-        let mut network = self.parse_file(path, load(path), &mut remarks, |source, notes| {
+        let mut network = self.parse_file(path, bytes, &mut remarks, |source, notes| {
             self.parse_network(source, notes)
         })?;
         if let Some(path) = &self.demands {
@@ -87,7 +102,8 @@ impl ReadOptions {
                 self.parse_demands(source, &mut network, notes)
             })?;
         }
-        Ok((network, remarks))
+        remarks.iter().for_each(|remark| tracing::warn!("{remark}"));
+        Ok(network)
     }
 
     fn parse_file<T>(

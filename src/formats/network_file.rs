@@ -248,3 +248,24 @@ fn degrees(text: &str, most: f64) -> Result<f64, Invalid> {
     let degrees = number::real(text).ok().filter(|degrees: &f64| degrees.abs() <= most);
     degrees.ok_or_else(|| Invalid::new(format!("{text:?} is not a number from -{most} to {most}")))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_schema_has_the_keys_that_are_read() {
+        let schema: serde_json::Value = serde_json::from_str(crate::formats::SCHEMA).unwrap();
+        let definitions = &schema["definitions"];
+        for (shape, described) in [
+            (&FILE, &schema),
+            (&NODE, &definitions["node"]),
+            (&LINK, &definitions["link"]),
+            (&DEMAND, &definitions["demand"]),
+        ] {
+            let Shape::Record(fields) = shape else { panic!() };
+            let keys: Vec<&String> = described["properties"].as_object().unwrap().keys().collect();
+            assert_eq!(keys, fields.iter().map(|(key, _)| key).collect::<Vec<_>>());
+        }
+    }
+}

@@ -89,7 +89,7 @@ pub(super) fn count(text: &str) -> Result<usize, Invalid> {
 }
 
 fn pointed(text: &str) -> Result<Cow<'_, str>, Invalid> {
-    if !text.contains(',') {
+    if text.bytes().all(|byte| byte != b',') {
         return Ok(text.into());
     }
     let plain = Decimal::shown_by(text).and_then(|decimal| decimal.plain(text));

@@ -11,6 +11,13 @@ use crate::plan::{LabelSpace, Lsp, Overflow, Plan, Summary};
 
 pub(super) const VERSION: u32 = 1;
 
+impl Plan {
+    /// Writes what `shimmer plan --json` prints.
+    pub fn write_json(&self, out: impl std::io::Write) -> std::io::Result<()> {
+        Ok(serde_json::to_writer(out, &document(self))?)
+    }
+}
+
 pub(crate) fn document(plan: &Plan) -> impl Serialize {
     let topology = &*plan.topology;
     let branches = plan.branches();

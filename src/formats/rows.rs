@@ -4,19 +4,28 @@ use super::{Fault, Notes};
 
 /// The lines that say something, trimmed.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = &str> + Clone {
-    let says_something = |line: &&str| !line.starts_with('#') && !line.chars().all(parts_words);
-    text.lines().map(str::trim).filter(says_something)
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]);
+    let lines = ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end + 1)..end]));
+    lines.filter_map(|line| match line.as_bytes() {
+        [first, .., last] if first.is_ascii_alphanumeric() && last.is_ascii_graphic() => Some(line),
+        _ => Some(line.trim())
+            .filter(|line| !line.starts_with('#') && !line.chars().all(parts_words)),
+    })
 }
 
 pub(super) fn words(mut line: &str) -> impl Iterator<Item = &str> + Clone {
     std::iter::from_fn(move || {
-        line = line.trim_start_matches(parts_words);
-        // Most words are ASCII to their end, which is then found without decoding them.
-        let plain =
-            line.bytes().take_while(|&byte| byte.is_ascii_graphic() && byte != b';').count();
-        let length = line[plain..].find(parts_words).map_or(line.len(), |more| plain + more);
-        let word;
-        (word, line) = line.split_at(length);
+        // Most words are ASCII with one space behind them, and are found without decoding.
+        let plain = line.bytes().position(|byte| !byte.is_ascii_graphic() || byte == b';');
+        let (word, rest) = match plain {
+            None => (line, &line[line.len()..]),
+            Some(end @ 1..) if line.as_bytes()[end] == b' ' => (&line[..end], &line[end + 1..]),
+            Some(_) => {
+                let start = line.trim_start_matches(parts_words);
+                start.split_at(start.find(parts_words).unwrap_or(start.len()))
+            }
+        };
+        line = rest;
         (!word.is_empty()).then_some(word)
     })
 }

@@ -4,6 +4,7 @@
 use std::borrow::Cow;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use memchr::memchr;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 use super::fault::line_after;
@@ -33,13 +34,13 @@ pub(super) fn decode(
     };
     // DOS ended files with Ctrl-Z.
     text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
-    if text.contains('\r') {
+    if memchr(b'\r', text.as_bytes()).is_some() {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
     if let Cow::Owned(changed) = composed(&text) {
         text = changed;
     }
-    match text.find('\0') {
+    match memchr(0, text.as_bytes()) {
         Some(offset) => Err(Fault::at(
             line_after(&text.as_bytes()[..offset]),
             "this is not text: it holds a zero byte",

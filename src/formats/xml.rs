@@ -38,10 +38,7 @@ pub(super) fn parse(text: &str) -> Result<Document<'_>, Fault> {
 
 /// The parser recurses for each level, and compares each attribute and namespace with all before it.
 fn check_limits(text: &str) -> Result<(), Fault> {
-    // `contains` is vectorised, and `find` is not.
-    if text.contains("<!ENTITY")
-        && let Some(offset) = text.find("<!ENTITY")
-    {
+    if let Some(offset) = memchr::memmem::find(text.as_bytes(), b"<!ENTITY") {
         return Err(Fault::near(
             &text[offset..],
             "entity declarations are refused, as they can expand without limit",
@@ -51,7 +48,7 @@ fn check_limits(text: &str) -> Result<(), Fault> {
     let mut open = Vec::new();
     for (tag, attributes) in tags(text) {
         let mut namespaces = open.last().copied().unwrap_or(0);
-        if tag.contains("xmlns") {
+        if attributes > 0 && tag.as_bytes().windows(5).any(|word| word == b"xmlns") {
             namespaces += tag.matches("xmlns").count();
         }
         match tag.as_bytes() {
@@ -75,12 +72,15 @@ fn check_limits(text: &str) -> Result<(), Fault> {
 fn tags(mut rest: &str) -> impl Iterator<Item = (&str, usize)> {
     std::iter::from_fn(move || {
         loop {
-            rest = &rest[rest.find('<')?..];
-            let skipped = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")]
-                .into_iter()
-                .find(|(opening, _)| rest.starts_with(opening));
+            rest = &rest[memchr::memchr(b'<', rest.as_bytes())?..];
+            let skipped = match rest.as_bytes()[1..] {
+                [b'!', b'-', b'-', ..] => Some((4, "-->")),
+                [b'!', b'[', ..] if rest.starts_with("<![CDATA[") => Some((9, "]]>")),
+                [b'?', ..] => Some((2, "?>")),
+                _ => None,
+            };
             if let Some((opening, closing)) = skipped {
-                rest = rest[opening.len()..].split_once(closing)?.1;
+                rest = rest[opening..].split_once(closing)?.1;
                 continue;
             }
             let is_declaration = rest.starts_with("<!");

@@ -6,12 +6,14 @@ mod build;
 pub(crate) mod guest;
 pub(crate) mod host;
 mod names;
+mod routers;
 pub(crate) mod verify;
 
 use std::io;
 
 pub(crate) use build::build;
 pub(crate) use names::{down, enter, is_up, publish};
+pub use routers::{Changes, RouterError, Routers, Verification};
 
 use crate::dataplane;
 

@@ -140,6 +140,11 @@ pub(crate) fn within_limit(count: usize, limit: usize, things: &str) -> Result<(
 
 /// Names end up on terminals and in logs, where a control character would act instead of show.
 pub(crate) fn check_name(name: &str) -> Result<(), Invalid> {
+    // By far the commonest, and files have them by the hundred thousand.
+    if (1..=LONGEST_NAME).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_graphic())
+    {
+        return Ok(());
+    }
     if name.trim().is_empty() {
         return Err(Invalid::new("a name cannot be empty"));
     }

@@ -59,11 +59,11 @@ impl FromStr for Bandwidth {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let text = text.trim();
         // By far the commonest, and files have them by the hundred thousand.
         if let Ok(whole @ ..1_000_000_000_000_000_000) = text.parse::<u64>() {
             return Ok(Self(u128::from(whole) * Self::ONE.0));
         }
+        let text = text.trim();
         if text.ends_with('B') || text.ends_with("B/s") || text.ends_with("Bps") {
             return Err(Invalid::new(format!("{text:?} reads as bytes; write bits, as in 10G")));
         }

@@ -245,6 +245,19 @@ impl Plan {
         &self.summary
     }
 
+    /// Each LSP's name, and its routers from ingress to egress.
+    pub fn routes(&self) -> impl Iterator<Item = (&str, Vec<&str>)> {
+        let name = |node| self.topology.name_of(node);
+        self.lsps
+            .iter()
+            .map(move |lsp| (&*lsp.name, self.topology.routers_on(&lsp.route).map(name).collect()))
+    }
+
+    /// The name of each demand that has no route, and the reason.
+    pub fn blocked(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.blocked.iter().map(|demand| (&*demand.name, &*demand.reason))
+    }
+
     /// The same plan in the label numbers that routers already use, checked again.
     pub(crate) fn renumbered(
         mut self,

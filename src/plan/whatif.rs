@@ -162,6 +162,19 @@ impl<'a> WhatIf<'a> {
         })
     }
 
+    /// Refuses scenarios whose outcomes would not fit into memory.
+    pub fn check_size(&self, scenarios: &[Scenario]) -> Result<(), Invalid> {
+        const MOST_HITS: usize = 20_000_000;
+        let links = scenarios.iter().flat_map(|scenario| &scenario.links);
+        if links.map(|link| self.crossing[link.index()].len()).sum::<usize>() > MOST_HITS {
+            let cure = "narrow them with --only, --fail or a lower --coverage";
+            return Err(Invalid::new(format!(
+                "these failures hit over {MOST_HITS} LSPs between them; {cure}"
+            )));
+        }
+        Ok(())
+    }
+
     /// The worst first: by demands lost, then bandwidth lost, utilisation, and demands moved.
     pub fn rank(
         &self,

@@ -1,10 +1,14 @@
-//! Results as text for people.
+//! Results for people: tables for a terminal, and pictures.
 
 pub(crate) mod aols;
 pub(crate) mod aols_trace;
 pub(crate) mod compare;
 pub(crate) mod demands;
+pub(crate) mod dot;
+pub(crate) mod examples;
 pub(crate) mod experiments;
+pub(crate) mod html;
+mod layout;
 pub(crate) mod plan;
 pub(crate) mod routers;
 pub(crate) mod simulation;

@@ -1,6 +1,7 @@
 //! Runs the `shimmer` binary and other programs, for tests and benchmarks.
 #![allow(dead_code, reason = "each test binary uses its own part")]
 
+pub mod browser;
 pub mod controller;
 pub mod frr;
 pub mod lab;

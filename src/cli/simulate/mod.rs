@@ -3,15 +3,18 @@
 mod lsps;
 mod optical;
 
+use std::io::Write;
+
 use clap::{Args, value_parser};
 use rayon::prelude::*;
 
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::Input;
 use super::log::Progress;
+use super::optics::Fibres;
 use super::output::{Output, ends_in};
 use super::values::between;
-use super::wavelength::Fibres;
+use crate::report::html;
 use crate::report::simulation::{json, write_csv, write_table};
 use crate::simulation::{Arrivals, Traffic};
 
@@ -20,8 +23,8 @@ const MOST_REQUESTS: u64 = 10_000_000_000;
 /// Offer random requests for LSPs, or with --wavelengths for lightpaths, and measure each policy
 #[derive(Args)]
 #[command(after_help = "Examples:
-  shimmer simulate topologies/nsfnet.yaml --link-capacity 20 --load 300 --routing cspf,wsp,lioa
-  shimmer simulate topologies/nsfnet.yaml --wavelengths 8 --load 40,60,80 --policy first-fit,random")]
+  shimmer simulate nsfnet --link-capacity 20 --load 300 --routing cspf,wsp,lioa
+  shimmer simulate nsfnet --wavelengths 8 --load 40,60,80 --policy first-fit,random -o sweep.html")]
 #[command(mut_arg("wavelengths", |count| count.help("On each fibre; unless with --trading, requests are then for lightpaths")))]
 pub(super) struct SimulateCommand {
     /// For LIOA and trading [default: 0.5], or for the policy alpha [default: 0,0.1,…,1]
@@ -40,6 +43,9 @@ pub(super) struct SimulateCommand {
     /// Print CSV instead of a table
     #[arg(long, conflicts_with = "json", help_heading = "Output")]
     csv: bool,
+    /// Print an HTML page of charts instead; so does -o with a name in .html
+    #[arg(long, conflicts_with_all = ["json", "csv"], help_heading = "Output")]
+    html: bool,
     #[command(flatten)]
     output: Output,
 }
@@ -83,10 +89,15 @@ impl SimulateCommand {
         } else {
             self.lsps.run(&network, self.fibres.wavelengths, &self.alpha, &traffics)?
         };
-        let is_csv =
-            self.csv || self.output.output.as_ref().is_some_and(|path| ends_in(path, "csv"));
-        let write = if is_csv { write_csv } else { write_table };
-        self.output.or_json_by_name().emit(|| json(&runs), |out| write(out, &runs))?;
+        let is_named =
+            |ending| self.output.output.as_ref().is_some_and(|path| ends_in(path, ending));
+        let (is_csv, is_html) = (self.csv || is_named("csv"), self.html || is_named("html"));
+        let write = |out: &mut dyn Write| match (is_csv, is_html) {
+            (true, _) => write_csv(out, &runs),
+            (_, true) => html::write(out, network.name(), &html::sweep(network.name(), &runs)),
+            _ => write_table(out, &runs),
+        };
+        self.output.or_json_by_name().emit(|| json(&runs), write)?;
         Ok(SUCCESS)
     }
 }

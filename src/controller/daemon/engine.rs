@@ -1,7 +1,7 @@
 //! The one task that owns the reconciler: feeds it events and the time, and carries out its actions.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use tokio::sync::{mpsc, oneshot};
 
@@ -53,6 +53,8 @@ pub(super) struct Engine {
     pub reconciler: Reconciler,
     pub workers: Workers,
     pub metrics: Metrics,
+    /// Changes whenever anything may have, and is not the same after a restart.
+    pub revision: u64,
     requests: mpsc::Receiver<Request>,
     waiters: Vec<oneshot::Sender<()>>,
 }
@@ -75,6 +77,7 @@ impl Engine {
             ),
             workers: Workers::start(&network.topology, routers, &config.reach, &metrics),
             waiters: Vec::new(),
+            revision: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64),
             config,
             catalogue,
             metrics,
@@ -105,17 +108,22 @@ impl Engine {
             quiet_until.take_if(|until| self.reconciler.is_ready() || *until <= Instant::now());
             let deadline = self.reconciler.deadline().into_iter().chain(quiet_until).min();
             tokio::select! {
-                Some(event) = self.workers.events.recv() => self.reconciler.handle(Instant::now(), event),
+                Some(event) = self.workers.events.recv() => self.handle(event),
                 Some(request) = self.requests.recv(), if quiet_until.is_none() => request(&mut self),
-                () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => {}
+                () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => self.revision += 1,
             }
             // Only those that are waiting now, so that a flood of events cannot put off acting.
             for _ in 0..self.workers.events.len() {
                 if let Ok(event) = self.workers.events.try_recv() {
-                    self.reconciler.handle(Instant::now(), event);
+                    self.handle(event);
                 }
             }
         }
+    }
+
+    fn handle(&mut self, event: Event) {
+        self.revision += 1;
+        self.reconciler.handle(Instant::now(), event);
     }
 
     fn is_on_current_topology(&mut self) -> bool {
@@ -190,6 +198,7 @@ impl Engine {
         let demand = self.catalogue.add(spec)?;
         let name = demand.name.clone();
         tracing::info!(demand = name, "added");
+        self.revision += 1;
         self.reconciler.add(demand);
         Ok(name)
     }
@@ -197,6 +206,7 @@ impl Engine {
     pub fn remove(&mut self, name: &str) -> Result<(), Rejection> {
         self.catalogue.remove(name)?;
         tracing::info!(demand = name, "removed");
+        self.revision += 1;
         self.reconciler.remove(name);
         Ok(())
     }
@@ -210,6 +220,7 @@ impl Engine {
             }
         };
         tracing::info!("read the file again");
+        self.revision += 1;
         self.metrics.reloads.with_label_values(&["accepted"]).inc();
         let after = self.catalogue.network();
         if after.topology == before.topology {

@@ -18,10 +18,10 @@ use std::sync::Arc;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::Timing;
+use super::{Live, Timing};
 use crate::dataplane::{self, Reach};
 use crate::network::Network;
-use crate::plan::PlanOptions;
+use crate::plan::{Plan, PlanOptions};
 use catalogue::Catalogue;
 use engine::Engine;
 use routes::Access;
@@ -37,8 +37,20 @@ pub(crate) struct Config {
     pub aols: Option<crate::aols::Specification>,
     pub timing: Timing,
     pub reach: Reach,
+    pub pictures: Pictures,
     pub reread: Arc<dyn Fn() -> Result<Network, String> + Send + Sync>,
 }
+
+/// How a running plan is shown, which is not the controller's to know.
+#[derive(Clone, Copy)]
+pub(crate) struct Pictures {
+    /// A whole HTML page.
+    pub page: Painter,
+    /// Only its data, as JSON.
+    pub view: Painter,
+}
+
+type Painter = fn(&mut dyn io::Write, &Plan, &Live) -> io::Result<()>;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {

@@ -8,8 +8,10 @@ use super::catalogue::Rejection;
 use super::engine::{Engine, Handle};
 use super::http::{self, Response, json, respond};
 use super::metrics::Scrape;
-use crate::controller::api::{self, DemandList, DemandStatus, Optimised, Removal};
+use crate::controller::State;
+use crate::controller::api::{self, DemandList, DemandStatus, Live, Optimised, Removal};
 use crate::formats::{parse_demand, plan_json};
+use crate::network::LinkId;
 
 /// How long an answer waits for its change to reach the routers. It is stored either way.
 const CHANGE_PATIENCE: Duration = Duration::from_secs(5);
@@ -46,6 +48,22 @@ type Answer = Result<Response, Box<Response>>;
 
 async fn read(path: &str, engine: &Handle) -> Answer {
     Ok(match path {
+        "/" | api::VIEW => {
+            let (plan, live, pictures) = engine
+                .ask(|engine| (engine.reconciler.plan(), live(engine), engine.config.pictures))
+                .await;
+            let (plan, mut body) = (plan.map_err(failure)?, Vec::new());
+            let (paint, kind) = match path {
+                api::VIEW => (pictures.view, "application/json"),
+                _ => (pictures.page, "text/html; charset=utf-8"),
+            };
+            tokio::task::block_in_place(|| paint(&mut body, &plan, &live)).map_err(failure)?;
+            respond(StatusCode::OK, kind, body)
+        }
+        api::REVISION => json(
+            StatusCode::OK,
+            &serde_json::json!({"revision": engine.ask(|engine| engine.revision).await}),
+        ),
         "/healthz" => respond(StatusCode::OK, TEXT, "ok\n"),
         "/readyz" if engine.ask(|engine| engine.reconciler.is_ready()).await => {
             respond(StatusCode::OK, TEXT, "ready\n")
@@ -69,7 +87,7 @@ async fn read(path: &str, engine: &Handle) -> Answer {
         _ => {
             return Err(refusal(
                 StatusCode::NOT_FOUND,
-                "try /metrics, /healthz, /readyz, /v1/plan or /v1/demands",
+                "try /, /metrics, /healthz, /readyz, /v1/plan or /v1/demands",
             ));
         }
     })
@@ -77,6 +95,26 @@ async fn read(path: &str, engine: &Handle) -> Answer {
 
 fn list(engine: &mut Engine) -> Vec<DemandStatus> {
     engine.reconciler.statuses().map(|status| DemandStatus::new(status, &engine.topology)).collect()
+}
+
+fn live(Engine { reconciler, topology, config, .. }: &Engine) -> Live {
+    let links = |is_so: &dyn Fn(LinkId) -> bool| {
+        topology.link_ids().filter(|&link| is_so(link)).map(|link| link.0).collect()
+    };
+    let (up, troubled): (Vec<_>, Vec<_>) =
+        reconciler.statuses().partition(|status| status.state == State::Up);
+    Live {
+        down_links: links(&|link| !reconciler.is_live(link)),
+        held_links: links(&|link| reconciler.is_held(link)),
+        unreachable: topology
+            .node_ids()
+            .filter(|&node| !reconciler.is_reachable(node))
+            .map(|node| node.0)
+            .collect(),
+        up: up.len(),
+        troubled: troubled.into_iter().map(|status| DemandStatus::new(status, topology)).collect(),
+        counts_parts: config.aols.is_some(),
+    }
 }
 
 async fn add(body: &[u8], engine: &Handle) -> Answer {

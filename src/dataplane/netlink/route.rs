@@ -21,7 +21,7 @@ use crate::dataplane::state::{Key, LOOPBACK, NextHop, Route, Table};
 use crate::labels::{Label, Stack};
 
 /// Marks our routes: `ip route show proto 83`. No daemon in iproute2's list uses it.
-const PROTOCOL: u8 = 83;
+pub const PROTOCOL: u8 = 83;
 
 pub enum Owned {
     Ours(Route),

@@ -12,6 +12,9 @@ use super::wire::{self, FromAgent, HEARTBEAT, LEASE, ToAgent};
 use crate::dataplane::local::Local;
 use crate::dataplane::{Error, failed, monitor};
 
+/// What starts an agent on a remote router, unless the user says otherwise.
+pub(crate) const COMMAND: &str = "shimmer agent";
+
 pub(crate) fn serve() -> io::Result<()> {
     wire::greet(&mut io::stdout().lock())?;
     let mut input = BufReader::new(Leased(io::stdin().as_fd().try_clone_to_owned()?.into()));

@@ -1,0 +1,123 @@
+//! Routers as the library's users hold them.
+
+use std::sync::Arc;
+
+use super::{host, verify};
+use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
+use crate::network::{Invalid, Network, Target, Topology};
+use crate::plan::{LabelSpace, Plan};
+
+/// The Linux routers of one network.
+///
+/// Those on this machine need root, and a kernel with MPLS. `shimmer vm -- PROGRAM` gives a program both.
+#[derive(Debug)]
+pub struct Routers {
+    topology: Arc<Topology>,
+    fleet: Fleet,
+}
+
+/// What [`Routers::apply`] wrote: routes, addresses and settings. All are zero if the routers
+/// already matched the plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Changes {
+    /// Those that were added, replaced or set.
+    pub written: usize,
+    /// Those that were no longer needed.
+    pub removed: usize,
+}
+
+/// What [`Routers::verify`] saw.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Verification {
+    /// The LSPs whose packets arrived, with the planned stack on every link.
+    pub verified: usize,
+    /// For each other LSP, a sentence that names it, the router at fault, and the cause.
+    pub failures: Vec<String>,
+}
+
+/// Why routers could not be reached, programmed or probed.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct RouterError(Box<Cause>);
+
+#[derive(Debug, thiserror::Error)]
+enum Cause {
+    #[error("{0}.\n{cure}", cure = .0.cure())]
+    Host(#[from] host::Lack),
+    #[error(transparent)]
+    Network(#[from] Invalid),
+    #[error(transparent)]
+    Lab(#[from] super::Error),
+    #[error(transparent)]
+    Dataplane(#[from] dataplane::Error),
+    #[error("{0}")]
+    Plan(&'static str),
+}
+
+fn failure(cause: impl Into<Cause>) -> RouterError {
+    RouterError(Box::new(cause.into()))
+}
+
+impl Routers {
+    /// Builds the network out of new namespaces, which go when this value is dropped.
+    pub fn lab(network: &Network) -> Result<Self, RouterError> {
+        network.check_installable().map_err(failure)?;
+        host::prepare().map_err(failure)?;
+        let fleet = super::build(&network.topology).map_err(failure)?;
+        Ok(Self { topology: Arc::clone(&network.topology), fleet })
+    }
+
+    /// Reaches routers that exist: a lab that is up, or wherever each node's `target` says.
+    pub fn attach(network: &Network) -> Result<Self, RouterError> {
+        network.check_installable().map_err(failure)?;
+        if network.topology.nodes().iter().any(|node| !matches!(node.target, Target::Ssh(_))) {
+            host::prepare().map_err(failure)?;
+        }
+        let reach =
+            Reach { hosts: Vec::new(), ssh_config: None, agent: dataplane::agent::COMMAND.into() };
+        let fleet = Fleet::attach(&network.topology, &reach).map_err(failure)?;
+        Ok(Self { topology: Arc::clone(&network.topology), fleet })
+    }
+
+    /// Makes the routers match `plan` without losing a packet, or on an error puts them back.
+    pub fn apply(&mut self, plan: &Plan) -> Result<Changes, RouterError> {
+        let plan = self.accept(plan)?;
+        let applied =
+            dataplane::apply(&mut self.fleet, plan, &ApplyOptions::default()).map_err(failure)?;
+        let written = ["add", "replace", "set"].map(|verb| applied.count(verb)).iter().sum();
+        Ok(Changes { written, removed: applied.count("remove") })
+    }
+
+    /// Sends packets down every LSP of `plan`, and captures them on every link.
+    pub fn verify(&mut self, plan: &Plan) -> Result<Verification, RouterError> {
+        let plan = self.accept(plan)?;
+        let report = verify::verify(&mut self.fleet, plan, None).map_err(failure)?;
+        let failures = report
+            .failed
+            .iter()
+            .map(|each| format!("{} fails at {}: {}", each.name, each.node, each.cause));
+        Ok(Verification { verified: report.verified, failures: failures.collect() })
+    }
+
+    fn accept(&self, plan: &Plan) -> Result<Plan, RouterError> {
+        let is_alike = |topology: &Topology| {
+            topology.nodes().iter().map(|node| &node.name).eq(self
+                .topology
+                .nodes()
+                .iter()
+                .map(|node| &node.name))
+        };
+        let cause = if !is_alike(&plan.topology) {
+            "the plan is for a network with other nodes"
+        } else if plan.options.label_space != LabelSpace::PerRouter
+            || plan.lsps.iter().any(|lsp| lsp.part.is_some())
+        {
+            "Linux forwards neither multicast nor a label table for each link"
+        } else {
+            return Ok(plan.clone());
+        };
+        Err(failure(Cause::Plan(cause)))
+    }
+}

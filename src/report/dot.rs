@@ -1,0 +1,52 @@
+//! A plan as a Graphviz graph: routers with their table sizes, and links with their loads.
+
+use std::io::{self, Write};
+
+use super::{counted, layout, share};
+use crate::plan::Plan;
+
+/// Nodes carry positions, which `neato -n` keeps and `dot` ignores.
+pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
+    let topology = &*plan.topology;
+    let points = 250.0 * (topology.nodes().len() as f64).sqrt();
+    writeln!(out, "graph {} {{", quoted(&topology.name))?;
+    writeln!(
+        out,
+        "  node [shape=box, style=rounded, fontname=sans]\n  edge [fontname=sans, fontsize=10]"
+    )?;
+    let sizes = plan.tables.sizes_by_node(topology).into_iter().zip(layout::places(topology));
+    for (node, (labels, [x, y])) in topology.node_ids().zip(sizes) {
+        let label = quoted(&format!("{}\n{}", topology.name_of(node), counted(labels, "label")));
+        writeln!(
+            out,
+            "  n{} [label={label}, pos=\"{:.0},{:.0}\"]",
+            node.0,
+            points * x,
+            points * (1.0 - y)
+        )?;
+    }
+    let (loads, mut lsps) = (plan.loads(), vec![0; topology.links().len()]);
+    plan.lsps.iter().flat_map(|lsp| &lsp.route).for_each(|arc| lsps[arc.link().index()] += 1);
+    let busiest = lsps.iter().copied().max().unwrap_or(0).max(1);
+    for ((id, link), lsps) in topology.link_ids().zip(topology.links()).zip(lsps) {
+        let shares = id
+            .arcs()
+            .into_iter()
+            .filter_map(|arc| Some(loads[arc.index()].as_f64() / topology.capacity(arc)?.as_f64()));
+        let load = shares
+            .filter(|share| *share > 0.0)
+            .reduce(f64::max)
+            .map(|peak| format!(", {}", share(peak)));
+        let label = quoted(&(counted(lsps, "LSP") + &load.unwrap_or_default()));
+        let ([from, to], width) = (link.endpoints, 1.0 + 4.0 * lsps as f64 / busiest as f64);
+        let arrow = if link.directed { ", dir=forward" } else { "" };
+        writeln!(out, "  n{} -- n{} [label={label}, penwidth={width:.1}{arrow}]", from.0, to.0)?;
+    }
+    writeln!(out, "}}")
+}
+
+/// Graphviz reads escapes and character entities even within quotes.
+fn quoted(text: &str) -> String {
+    let escaped = text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
+    format!("\"{}\"", escaped.replace('\n', "\\n"))
+}

@@ -1,0 +1,124 @@
+//! What the page knows of a plan. `page/model.js` declares the same shapes.
+//!
+//! Routers and arcs go by their positions, and the long lists hold arrays, to keep the page small.
+
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use super::charts::{self, Lighttours, MethodBar, PartsBar};
+use crate::controller::Live;
+use crate::labels::{Label, Stack};
+use crate::network::ArcId;
+use crate::plan::{Blocked, Plan, Summary};
+use crate::report::layout;
+
+#[derive(Serialize)]
+pub(crate) struct View<'a> {
+    name: &'a str,
+    routing: &'static str,
+    method: &'static str,
+    summary: &'a Summary,
+    routers: Vec<Router<'a>>,
+    /// Two for each link: from its first end, and from its second.
+    arcs: Vec<Arc>,
+    lsps: Vec<Lsp<'a>>,
+    blocked: &'a [Blocked],
+    methods: Vec<MethodBar>,
+    bound: usize,
+    aols: Result<Vec<PartsBar>, String>,
+    pub lighttours: Option<Lighttours>,
+    /// Only a controller's page has this.
+    live: Option<&'a Live>,
+}
+
+#[derive(Serialize)]
+struct Router<'a> {
+    name: &'a str,
+    x: f32,
+    y: f32,
+    unreduced: usize,
+    table: Vec<Entry<'a>>,
+}
+
+/// Its label, what it puts on, the arc out, the arc in if it is for only one, and its LSPs.
+type Entry<'a> = (Label, &'a Stack, Option<u32>, Option<u32>, usize);
+
+#[derive(Serialize)]
+struct Arc {
+    from: u32,
+    interface: String,
+    reserved: f64,
+    capacity: Option<f64>,
+    lsps: usize,
+}
+
+/// Its name, arcs, push, bandwidth and availability.
+type Lsp<'a> = (&'a str, Vec<u32>, &'a Stack, f64, Option<f32>);
+
+impl<'a> View<'a> {
+    /// Sets the plan beside other methods and optical designs, which takes more planning.
+    pub fn compared(plan: &'a Plan) -> Self {
+        let others = charts::alternatives(plan);
+        Self::new(plan, &others, true)
+    }
+
+    pub fn live(plan: &'a Plan, live: &'a Live) -> Self {
+        Self { live: Some(live), ..Self::new(plan, &[], live.counts_parts) }
+    }
+
+    fn new(plan: &'a Plan, others: &[Plan], counts_parts: bool) -> Self {
+        let topology = &*plan.topology;
+        let (mut users, mut crossing) = (FxHashMap::default(), vec![0; 2 * topology.links().len()]);
+        for hop in plan.lsps.iter().flat_map(|lsp| plan.hops(lsp)) {
+            *users.entry(plan.address(&hop)).or_insert(0) += 1;
+            crossing[hop.arc.index()] += 1;
+        }
+        let number = |arc: Option<ArcId>| arc.map(|arc| arc.0);
+        let places = layout::places(topology).into_iter().zip(plan.unreduced_by_node());
+        let routers = topology.node_ids().zip(places).map(|(node, ([x, y], unreduced))| {
+            let entries = plan.tables.of(topology, node).flat_map(|(arc, table)| {
+                let users = &users;
+                table.iter().map(move |(&label, entry)| {
+                    let lsps = users.get(&Some((node, arc, label))).copied().unwrap_or(0);
+                    (label, &entry.out, number(entry.next), number(arc), lsps)
+                })
+            });
+            Router {
+                name: topology.name_of(node),
+                x: x as f32,
+                y: y as f32,
+                unreduced,
+                table: entries.collect(),
+            }
+        });
+        let arcs = topology.arc_ids().zip(plan.loads()).map(|(arc, reserved)| Arc {
+            from: topology.tail(arc).0,
+            interface: topology.interface(arc),
+            reserved: reserved.as_f64(),
+            capacity: topology.capacity(arc).map(|capacity| capacity.as_f64()),
+            lsps: crossing[arc.index()],
+        });
+        let lsps = plan.lsps.iter().zip(plan.availabilities()).map(|(lsp, up)| {
+            let arcs = lsp.route.iter().map(|arc| arc.0).collect();
+            (&*lsp.name, arcs, &lsp.push, lsp.bandwidth.as_f64(), up.map(|up| up as f32))
+        });
+        Self {
+            name: &topology.name,
+            routing: plan.options.routing.name(),
+            method: plan.options.method.name(),
+            summary: &plan.summary,
+            routers: routers.collect(),
+            arcs: arcs.collect(),
+            lsps: lsps.collect(),
+            blocked: &plan.blocked,
+            methods: charts::methods(plan, others),
+            bound: charts::bound(plan, others),
+            aols: match counts_parts {
+                true => charts::parts(plan, others),
+                false => Err("start the controller with --aols".into()),
+            },
+            lighttours: None,
+            live: None,
+        }
+    }
+}
