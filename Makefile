@@ -4,10 +4,11 @@
 demo:
 	scripts/setup.sh
 	cargo build --locked --release
-	target/release/shimmer lab shell topologies/nsfnet.yaml --mesh -- scripts/demo.sh
+	target/release/shimmer lab shell nsfnet --mesh -- scripts/demo.sh
 
 test:
-	scripts/setup.sh iperf3 prometheus curl frr openssh-client openssh-server glpk-utils
+	scripts/setup.sh iperf3 prometheus curl frr openssh-client openssh-server glpk-utils \
+		chromium chromium-driver fonts-dejavu-core graphviz groff-base procps python3-jsonschema python3-yaml
 	cargo test --locked --no-fail-fast
 
 # The tests that read public data from ../shared, which is not part of the project.
@@ -22,14 +23,22 @@ test-highs:
 	cargo test --locked --features highs --config profile.dev.package.shimmer.opt-level=0 \
 		--test shared -- --ignored exact
 
+PAGE = src/report/html/page
 lint:
-	scripts/setup.sh shellcheck
+	scripts/setup.sh shellcheck flake8 $$(command -v npx >/dev/null || echo npm)
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
+	RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 	shellcheck scripts/*.sh .ci/run
+	flake8 --max-line-length 100 benches/peers
+	npx --yes prettier@3.10.3 --print-width 110 --check $(PAGE)
+	npx --yes eslint@9 --config .ci/eslint.config.mjs $(PAGE)
+	npx --yes --package typescript@5 tsc --noEmit --strict --checkJs --target es2022 \
+		--lib es2022,dom,dom.iterable $(PAGE)/*.js
 
 bench:
-	scripts/setup.sh frr openssh-client openssh-server python3-networkx cmake libclang-dev g++
+	scripts/setup.sh frr openssh-client openssh-server python3-networkx cmake libclang-dev g++ \
+		chromium chromium-driver fonts-dejavu-core
 	cargo bench --locked --features highs --bench '*'
 
 # Coverage for libFuzzer on stable Rust. What it learns, and any input that fails, go to fuzz/target.

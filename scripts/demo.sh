@@ -1,17 +1,17 @@
 #!/usr/bin/env bash
 # Shows a stacked LSP of the NSFNET mesh at work. `make demo` runs it with that lab up.
 set -euo pipefail
-network=topologies/nsfnet.yaml
+network=nsfnet
 
 show() {
     printf '\n$ %s\n' "$*"
     "$@"
 }
 
-# The longest LSP whose ingress pushes two labels. A row is: name, push, probe, a > b > c.
+# The longest LSP whose ingress pushes two labels. A row is: name, push, probe, availability, a > b > c.
 read -r lsp probe ingress transit < <(
     shimmer plan "$network" --mesh |
-        awk '$5 == ">" && $2 ~ "/" && NF > most { most = NF; row = $1 " " $3 " " $4 " " $6 } END { print row }'
+        awk '$6 == ">" && $2 ~ "/" && NF > most { most = NF; row = $1 " " $3 " " $5 " " $7 } END { print row }'
 )
 
 show shimmer compare "$network" --mesh --method none,merge,best

@@ -20,6 +20,7 @@ mod apply;
 mod beside_frr;
 mod containerlab;
 mod controller;
+mod exports;
 mod forwarding;
 mod healing;
 mod interfaces;
@@ -45,6 +46,7 @@ fn main() {
         whatif::tests,
         interfaces::tests,
         forwarding::tests,
+        exports::tests,
         apply::tests,
         verify::tests,
         lab::tests,
