@@ -101,7 +101,8 @@ fn policies() {
     let all = "--routing cspf,residual,wsp,mira,lioa,hybrid,lcs,slc,ltc,frga,pira";
     let sizes = "--link-capacity 100 --max-units 3 --cut-off 2";
     let scratch = Scratch::new();
-    let skewed = scratch.write("skewed.yaml", run("generate --traffic gravity --from", &nsfnet));
+    let skewed =
+        scratch.write("skewed.yaml", run("generate --traffic gravity --topology", &nsfnet));
     for (options, file) in [
         (format!("{sizes} --load 700,900 {all}"), &nsfnet),
         (format!("{sizes} --load 900 --routing lioa --alpha 0,0.25,0.5,0.75,1"), &nsfnet),

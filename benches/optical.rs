@@ -114,7 +114,7 @@ fn six_nodes() {
     for mix in ["10,6,2", "8,6,1"] {
         let file = scratch.write(
             "six.yaml",
-            run(&format!("generate --traffic oc --mix {mix} --from"), &topology("six")),
+            run(&format!("generate --traffic oc --mix {mix} --topology"), &topology("six")),
         );
         println!("Six nodes, mix {mix}:");
         for wavelengths in ["2", "2 --conversion", "3", "5"] {
@@ -126,8 +126,10 @@ fn six_nodes() {
 /// Solano, 4.6.2.
 fn weights() {
     let scratch = Scratch::new();
-    let file = scratch
-        .write("nsfnet.yaml", run("generate --traffic oc --mix 8,6,1 --from", &topology("nsfnet")));
+    let file = scratch.write(
+        "nsfnet.yaml",
+        run("generate --traffic oc --mix 8,6,1 --topology", &topology("nsfnet")),
+    );
     println!("Weights on NSFNET:");
     for method in [
         "s2s --tour-weight 1000",

@@ -10,7 +10,8 @@ use common::{sh, shimmer};
 use measure::{Target, median, report, timed};
 use serde_json::json;
 
-/// The remote router is in the middle of 10,000 LSPs, and holds a label route for each.
+/// The remote router steers 10,000 prefixes into one LSP. With an LSP for each, the time would go to
+/// the ingress's kernel, which compares each new push with all that it has, and would hide the delay.
 fn main() {
     common::move_into_guest();
     let machine = Machine::start("remote-b", 1);
@@ -20,8 +21,11 @@ fn main() {
     .ok();
     let nodes = json!({"a": {"target": "remote-a"}, "b": {"target": format!("ssh://root@{}", machine.address)}, "c": {"target": "remote-c"}});
     let links = json!([{"endpoints": ["a", "b"]}, {"endpoints": ["b", "c"]}]);
-    let network = json!({"nodes": nodes, "links": links, "demands": vec![json!({"from": "a", "to": "c"}); 10_000]});
-    let lab = Lab::planned("remote", &network.to_string(), &["--method", "none"]);
+    let prefixes: Vec<String> =
+        (0..10_000).map(|host| format!("10.0.{}.{}", host / 250, host % 250)).collect();
+    let demands = json!([{"from": "b", "to": "c", "prefixes": prefixes}]);
+    let network = json!({"nodes": nodes, "links": links, "demands": demands});
+    let lab = Lab::planned("remote", &network.to_string(), &[]);
     let run = |command| shimmer(&[lab.arguments(command), machine.options().into()].concat()).ok();
 
     let [near, far] = ["0ms", "20ms"].map(|delay| {
@@ -33,7 +37,7 @@ fn main() {
         .ok();
         let round = |_| {
             let time = timed(|| run("apply"));
-            assert_eq!(lab.ip("b", "-M route").lines().count(), 10_000);
+            assert_eq!(lab.ip("b", "route show root 10.0.0.0/8").lines().count(), 10_000);
             run("clear");
             time
         };

@@ -6,11 +6,12 @@ Usage: read_networkx.py RUNS FILE.graphml
 
 import sys
 import time
+from collections.abc import Iterator
 
 import networkx
 
 
-def read_repetita(graph_path, demands_path):
+def read_repetita(graph_path: str, demands_path: str) -> tuple[networkx.Graph, networkx.Graph]:
     """NetworkX has no reader for REPETITA, so this is the loop that one would write."""
     graph = networkx.MultiDiGraph()
     with open(graph_path, encoding="utf-8") as lines:
@@ -29,14 +30,14 @@ def read_repetita(graph_path, demands_path):
     return graph, demands
 
 
-def section(lines):
+def section(lines: Iterator[str]) -> Iterator[list[str]]:
     """The rows below a count and a line of column names."""
     count = int(next(line for line in lines if line.strip()).split()[1])
     next(lines)
     return (next(lines).split() for _ in range(count))
 
 
-def main(runs, *paths):
+def main(runs: str, *paths: str) -> None:
     read = networkx.read_graphml if len(paths) == 1 else read_repetita
     # Untimed, as the first reading imports what NetworkX put off.
     read(*paths)
