@@ -166,7 +166,7 @@ fn link(
     })
 }
 
-fn names(item: &Field, key: &str) -> Vec<String> {
+pub(super) fn names(item: &Field, key: &str) -> Vec<String> {
     item.get(key).iter().flat_map(Field::items).map(|name| name.text().to_owned()).collect()
 }
 

@@ -5,10 +5,11 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::formats::document::{Field, Mistake, Shape};
-use crate::formats::network_file::{address, flag};
+use crate::formats::network_file::{address, flag, names};
 use crate::formats::{Notes, number};
 use crate::network::{
-    Bandwidth, Invalid, Link, MOST_NODES, Network, Node, NodeId, Topology, within_limit,
+    Bandwidth, Invalid, Link, MOST_NODES, Network, Node, NodeId, Topology, parse_availability,
+    within_limit,
 };
 
 /// The kinds whose namespace is an ordinary Linux router's.
@@ -28,6 +29,8 @@ pub(super) const VARS: Shape = Shape::Open(&[
     ("metric", Shape::OneOrList),
     ("directed", Shape::Scalar),
     ("srlg", Shape::OneOrList),
+    ("colours", Shape::OneOrList),
+    ("availability", Shape::Scalar),
 ]);
 
 #[derive(Clone)]
@@ -184,12 +187,9 @@ fn attributes(item: &Field) -> Result<Link, Mistake> {
         metric: metric.unwrap_or(link.metric),
         reverse_metric,
         directed: vars.parse("directed", flag)?.unwrap_or_default(),
-        risks: vars
-            .get("srlg")
-            .iter()
-            .flat_map(Field::items)
-            .map(|risk| risk.text().to_owned())
-            .collect(),
+        risks: names(&vars, "srlg"),
+        colours: names(&vars, "colours"),
+        availability: vars.parse("availability", parse_availability)?,
         ..link
     })
 }

@@ -102,10 +102,17 @@ impl<'a> Export<'a> {
         }
         vars.extend(link.directed.then(|| ("directed".into(), true.into())));
         // The file goes through a template and an expansion, to which `{{` and `$` are syntax.
-        let risks = link.risks.iter().map(|risk| {
-            risk.replace(|letter: char| !letter.is_alphanumeric() && !"-_. ".contains(letter), "_")
-        });
-        vars.extend((!link.risks.is_empty()).then(|| ("srlg".into(), risks.collect())));
+        let plain = |name: &String| {
+            name.replace(|letter: char| !letter.is_alphanumeric() && !"-_. ".contains(letter), "_")
+        };
+        for (key, names) in [("srlg", &link.risks), ("colours", &link.colours)] {
+            vars.extend(
+                (!names.is_empty()).then(|| (key.into(), names.iter().map(plain).collect())),
+            );
+        }
+        // A lab has no coordinates to derive it from.
+        let availability = topology.known_availability(arcs[0].link());
+        vars.extend(availability.map(|share| ("availability".into(), share.into())));
         if vars.is_empty() {
             json!({"endpoints": arcs.map(end)})
         } else {
