@@ -27,18 +27,23 @@ demands:
 ";
 
 fn each_link_cut_goes_as_predicted() {
-    cut_each_link(&Lab::up("seer", NETWORK, &[]));
+    cut_each_link(&Lab::up("seer", NETWORK, &["--method", "merge"]));
 }
 
 fn and_so_under_lioa_with_the_first_signalled_first() {
     let network = NETWORK.replace(", interfaces: [ab, ba]", ", interfaces: [ab, ba], length: 900");
-    cut_each_link(&Lab::up("oracle", &network, &["--routing", "lioa", "--recovery", "fsfr"]));
+    cut_each_link(&Lab::up(
+        "oracle",
+        &network,
+        &["--method", "merge", "--routing", "lioa", "--recovery", "fsfr"],
+    ));
 }
 
 fn list(value: &Value) -> &[Value] {
     value.as_array().unwrap()
 }
 
+/// With merging, the labels depend on the routes alone, and not on the cuts that came before.
 fn cut_each_link(lab: &Lab) {
     let (plan, predictions) =
         (lab.plan(), lab.shimmer("whatif --only link --json").exits(0).json());
@@ -69,10 +74,8 @@ fn cut_each_link(lab: &Lab) {
             primaries.iter().all(|lsp| is_as(lsp, &prediction(lsp).unwrap_or(lsp)["path"]))
         });
         assert_eq!(controller.metric("lsps{state=\"backup\"}"), failure["switched"]);
-        eventually("the kernels hold no more labels than predicted", || {
-            let held = lab.everywhere("-M route").lines().count();
-            held == controller.json("/v1/plan")["summary"]["labels"]
-                && held as f64 <= failure["labels"].as_f64().unwrap()
+        eventually("the kernels hold the labels that were predicted", || {
+            lab.everywhere("-M route").lines().count() == failure["labels"]
         });
         for lsp in &primaries {
             let (ingress, probe) =

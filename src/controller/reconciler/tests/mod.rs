@@ -1,4 +1,5 @@
 mod fake;
+mod policies;
 
 use std::time::Duration;
 
