@@ -136,8 +136,8 @@ impl From<guest::Error> for Failure {
 
 impl From<host::Lack> for Failure {
     fn from(lack: host::Lack) -> Self {
-        let guest = "Or work in a guest that lacks nothing: `shimmer lab shell FILE` gives a shell \
-                     with the lab up, and `shimmer vm -- CMD` runs any command.";
-        Self::new(HOST_LACKS, format!("{lack}.\n{}\n{guest}", lack.cure()))
+        let guest = "With no change to this host, `shimmer lab shell FILE` gives a shell with the lab \
+                     up, and `shimmer vm -- CMD` runs any command.";
+        Self::new(HOST_LACKS, format!("{lack}; {}.\n{guest}", lack.cure()))
     }
 }

@@ -72,6 +72,9 @@ impl Reading {
                     (Some(_), Some(name)) => {
                         Failure::input(format!("{error}; the built-in example is just {name:?}"))
                     }
+                    _ if !file.exists() => Failure::input(format!(
+                        "{error}; name a network file, or one from `shimmer examples`"
+                    )),
                     _ => error.into(),
                 }
             })?,

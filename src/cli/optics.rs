@@ -4,9 +4,10 @@ use clap::{Args, ValueEnum, value_parser};
 
 use super::failure::Failure;
 use super::values::between;
-use crate::network::{Bandwidth, Network};
+use crate::network::{Bandwidth, Demand, Network};
+use crate::report::counted;
 use crate::wavelength::groom::{self, Architecture, Design, Options, Rules};
-use crate::wavelength::{self, Equipment, Plant};
+use crate::wavelength::{self, Blocked, Equipment, Plant};
 
 /// The equipment of every link and node.
 #[derive(Args)]
@@ -89,7 +90,10 @@ impl Optics {
             ArchitectureName::GPlus => Architecture::Lighttours,
         };
         let rules = Rules { architecture, capacity: self.capacity, is_single_hop: self.single_hop };
-        Ok(groom::groom(&self.plant(network)?, rules, &wavelength::unicast(network)?, options)?)
+        let design =
+            groom::groom(&self.plant(network)?, rules, &wavelength::unicast(network)?, options)?;
+        warn_of_gaps(network, &design.blocked);
+        Ok(design)
     }
 
     fn plant(&self, network: &Network) -> Result<Plant, Failure> {
@@ -128,5 +132,39 @@ impl Optics {
         let mut plant = Plant::new(&network.topology, equipment)?;
         plant.ports = own.into_iter().map(|own| limit(own.or(usual))).collect();
         Ok(plant)
+    }
+}
+
+pub(super) fn warn_of_gaps(network: &Network, blocked: &[Blocked]) {
+    let has_wishes = |demand: &&Demand| {
+        demand.pinned.is_some()
+            || demand.is_protected()
+            || demand.constraints.is_some()
+            || demand.max_hops.is_some()
+            || demand.priority != 0
+    };
+    if let count @ 1.. = network.demands.iter().filter(has_wishes).count() {
+        tracing::warn!(
+            "`path`, `protect`, `priority`, `max_hops` and link constraints are for LSPs, and are ignored in {}",
+            counted(count, "demand")
+        );
+    }
+    match blocked {
+        [] if network.demands.iter().len() == 0 => {
+            tracing::warn!("there are no demands; add some, or pass --mesh")
+        }
+        [] => {}
+        [Blocked { name, reason, resource }, ..] => {
+            let cure = match *resource {
+                "capacity" | "ports" | "transmitters" | "wavelengths" => {
+                    format!("; try a higher --{resource}")
+                }
+                _ => String::new(),
+            };
+            tracing::warn!(
+                "{} blocked, starting with {name}: {reason}{cure}",
+                counted(blocked.len(), "demand")
+            );
+        }
     }
 }

@@ -7,15 +7,13 @@ use clap::{Args, ValueEnum, value_parser};
 
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::Input;
-use super::optics::Optics;
+use super::optics::{Optics, warn_of_gaps};
 use super::output::{Output, write_network};
 use super::values::{Search, between, duration};
-use crate::network::{Demand, Network};
-use crate::report::counted;
 use crate::report::wavelength::{Assigned, Groomed};
 use crate::wavelength::groom::slots::{self, Trial};
 use crate::wavelength::groom::{Method, Options, Weights};
-use crate::wavelength::{self, Blocked, rwa};
+use crate::wavelength::{self, rwa};
 
 /// Groom demands into lightpaths or lighttours, with the fewest switchings
 #[derive(Args)]
@@ -84,7 +82,7 @@ impl GroomCommand {
         let network = self.input.read()?;
         let (design, demands) =
             (self.optics.groom(&network, &self.options())?, wavelength::unicast(&network)?);
-        warn_of_gaps(&network, &design.blocked);
+
         if let Some(path) = &self.emit {
             let virtual_network =
                 design.virtual_network(&network.topology, &demands).map_err(Failure::input)?;
@@ -140,33 +138,5 @@ impl RwaCommand {
         let report = Assigned::new(&network.topology, &assignment);
         self.output.emit(|| &report, |out| report.write(out))?;
         Ok(SUCCESS)
-    }
-}
-
-fn warn_of_gaps(network: &Network, blocked: &[Blocked]) {
-    let has_wishes = |demand: &&Demand| {
-        demand.pinned.is_some()
-            || demand.is_protected()
-            || demand.constraints.is_some()
-            || demand.max_hops.is_some()
-            || demand.priority != 0
-    };
-    if let count @ 1.. = network.demands.iter().filter(has_wishes).count() {
-        tracing::warn!(
-            "`path`, `protect`, `priority`, `max_hops` and link constraints are for LSPs, and are ignored in {}",
-            counted(count, "demand")
-        );
-    }
-    match blocked {
-        [] if network.demands.iter().len() == 0 => {
-            tracing::warn!("there are no demands; add some, or pass --mesh")
-        }
-        [] => {}
-        [first, ..] => tracing::warn!(
-            "{} blocked, starting with {}: {}",
-            counted(blocked.len(), "demand"),
-            first.name,
-            first.reason
-        ),
     }
 }

@@ -89,9 +89,9 @@ pub(crate) struct Assignment {
 pub(crate) enum Error {
     #[error(transparent)]
     Exhausted(#[from] Exhausted),
-    #[error("`{}` needs a depth of {needed} for these routes", method.name())]
+    #[error("`{}` needs a depth of {needed} for these routes; pass --depth {needed}", method.name())]
     TooShallow { method: Method, needed: usize },
-    #[error("`{}` works up to a depth of {deepest}", method.name())]
+    #[error("`{}` works up to a depth of {deepest}; lower --depth, or use --method best", method.name())]
     TooDeep { method: Method, deepest: usize },
     #[error(transparent)]
     Solver(#[from] solver::Error),
