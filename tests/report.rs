@@ -210,9 +210,7 @@ fn the_controllers_page_follows_a_failure_and_its_repair() {
         "sh",
         "-c",
     ]);
-    guest.arg(format!(
-        "shimmer serve diamond --listen {address} --state /tmp/state --hold 1s 2>&1 & sh; kill $!"
-    ));
+    guest.arg(format!("shimmer serve diamond --listen {address} --hold 1s 2>&1 & sh; kill $!"));
     guest.current_dir(env!("CARGO_TARGET_TMPDIR")).stdin(Stdio::piped());
     let mut guest = Background::start(guest, "ready");
     let mut shell = guest.child.stdin.take().unwrap();

@@ -9,6 +9,7 @@ use clap::{Args, Subcommand};
 use ipnet::IpNet;
 
 use super::failure::{Failure, Outcome, SUCCESS};
+use super::machine::is_in_guest;
 use super::output::Output;
 use super::planning::Planning;
 use super::routers::{Access, Drain, managed};
@@ -31,9 +32,9 @@ pub(super) struct ServeCommand {
     /// Where to serve the live page, /metrics, /healthz, /readyz and /v1/plan
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9469")]
     listen: SocketAddr,
-    /// Where to keep the demands added at run time, and the control socket
-    #[arg(long, value_name = "DIR", env = "SHIMMER_STATE", default_value = "/var/lib/shimmer")]
-    state: PathBuf,
+    /// Where to keep the demands added at run time, and the control socket [default: /var/lib/shimmer, or in a guest its memory]
+    #[arg(long, value_name = "DIR", env = "SHIMMER_STATE")]
+    state: Option<PathBuf>,
     /// Read the file again whenever it changes, as SIGHUP does
     #[arg(long)]
     watch: bool,
@@ -60,6 +61,9 @@ pub(super) struct ServeCommand {
 impl ServeCommand {
     pub fn run(self) -> Outcome {
         let Self { listen, state, hold, resync, drain: Drain { drain }, .. } = self;
+        // A guest cannot write to the host's /var, and its routers end with it anyway.
+        let usual = if is_in_guest() { "/run/shimmer-state" } else { "/var/lib/shimmer" };
+        let state = state.unwrap_or_else(|| usual.into());
         if resync < Duration::from_millis(100) {
             return Err(Failure::input("--resync must be at least 100ms"));
         }

@@ -38,9 +38,13 @@ impl VmCommand {
     }
 }
 
+pub(super) fn is_in_guest() -> bool {
+    std::env::var_os("SHIMMER_GUEST").is_some()
+}
+
 /// Runs this very command again in a guest, because of what the host lacks.
 pub(super) fn move_to_guest(lack: host::Lack, writable: Vec<PathBuf>) -> Outcome {
-    if std::env::var_os("SHIMMER_GUEST").is_some() {
+    if is_in_guest() {
         return Err(lack.into());
     }
     tracing::info!("{lack}, so the lab runs in a QEMU guest");
