@@ -20,7 +20,7 @@ use crate::controller::client::Client;
 use crate::controller::daemon::{self, Config, Pictures, Watch};
 use crate::controller::{State, Timing};
 use crate::network::{
-    Bandwidth, Constraints, DemandSpec, Protection, parse_availability, parse_prefix,
+    Bandwidth, Constraints, DemandSpec, Fallback, Protection, parse_availability, parse_prefix,
 };
 use crate::report::html::{self, View};
 use crate::report::{self, counted};
@@ -154,10 +154,10 @@ pub(super) enum DemandCommand {
 pub(super) struct NewDemand {
     /// The demand's name [default: FROM-TO]
     name: Option<String>,
-    /// The ingress
+    /// The ingress, or a site
     #[arg(long, value_name = "NODE", required_unless_present = "path")]
     from: Option<String>,
-    /// The egress
+    /// The egress, or a site
     #[arg(long, value_name = "NODE", required_unless_present = "path")]
     to: Option<String>,
     /// Pin it to these routers
@@ -190,12 +190,15 @@ pub(super) struct NewDemand {
     /// Use only links that are at least this available
     #[arg(long, value_name = "SHARE", value_parser = parse_availability)]
     min_availability: Option<f64>,
+    /// While it has no LSP, its prefixes are unreachable (none) or follow other routes (ip)
+    #[arg(long, value_name = "MODE", default_value = "none")]
+    fallback: Fallback,
 }
 
 impl From<NewDemand> for DemandSpec {
     fn from(new: NewDemand) -> Self {
         let NewDemand { name, from, to, path, bandwidth, prefixes, priority, max_hops, .. } = new;
-        let NewDemand { include, exclude, min_availability, .. } = new;
+        let NewDemand { include, exclude, min_availability, fallback, .. } = new;
         let protect =
             new.protection.or(new.protect.then_some(Protection::Reserved)).unwrap_or_default();
         let (constraints, also_to) =
@@ -212,6 +215,7 @@ impl From<NewDemand> for DemandSpec {
             priority,
             max_hops,
             constraints,
+            fallback,
         }
     }
 }

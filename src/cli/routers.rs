@@ -60,14 +60,16 @@ pub(super) fn managed(network: Network) -> Result<Network, Failure> {
     let (network, left_out) = network.managed();
     if left_out.nodes.len() + left_out.links > 0 {
         let names: Vec<&str> = left_out.nodes.iter().take(8).map(String::as_str).collect();
-        let [nodes, links, demands] = [
+        let [nodes, links, sites, demands] = [
             (left_out.nodes.len(), "node"),
             (left_out.links, "link"),
+            (left_out.sites, "site"),
             (left_out.demands, "demand"),
         ]
         .map(|(count, noun)| counted(count, noun));
+        let sites = if left_out.sites > 0 { format!("{sites} and ") } else { String::new() };
         tracing::warn!(
-            "left out, as they cannot carry our MPLS: {nodes} ({}), {links}, and {demands} that need them",
+            "left out, as they cannot carry our MPLS: {nodes} ({}), {links}, and {sites}{demands} that need them",
             names.join(", ")
         );
     }

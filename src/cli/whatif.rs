@@ -64,6 +64,7 @@ enum Only {
 impl WhatIfCommand {
     pub fn run(self) -> Outcome {
         let network = self.planning.input.read()?;
+        let network = network.with_site_demands().map_err(Failure::input)?;
         let scenarios = self.scenarios(&network.topology)?;
         let mut plan = self.planning.plan_for(&network)?;
         let recovery = &mut plan.options.tuning.recovery;

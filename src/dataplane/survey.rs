@@ -68,10 +68,10 @@ pub(crate) fn installed(topology: &Topology, wiring: &Wiring, states: &[RouterSt
         for (&key, route) in &state.routes {
             match (key, entrance(topology, wiring, node, route)) {
                 (Key::Label(label), Some(Entrance { arc, push })) => {
-                    table.push((label, Entry { out: push, next: Some(arc) }));
+                    table.push((label, Entry { out: push, next: Some(arc), vpn: None }));
                 }
                 (Key::Label(label), None) if *route == Route::Local => {
-                    table.push((label, Entry { out: Default::default(), next: None }));
+                    table.push((label, Entry { out: Default::default(), next: None, vpn: None }));
                 }
                 (Key::Ip { .. }, Some(entrance)) if !entrance.push.is_empty() => {
                     entrances.insert(entrance);

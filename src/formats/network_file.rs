@@ -3,8 +3,8 @@
 use super::document::{self, Field, Mistake, Shape};
 use super::{Fault, Source, number};
 use crate::network::{
-    Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, Topology, parse_availability,
-    parse_prefix,
+    Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, SiteSpec, Topology,
+    parse_availability, parse_prefix,
 };
 
 pub(super) const VERSION: u32 = 1;
@@ -36,6 +36,15 @@ const LINK: Shape = Shape::Record(&[
     ("availability", Shape::Scalar),
     ("lighttour", Shape::Scalar),
 ]);
+const SITE: Shape = Shape::Record(&[
+    ("name", Shape::Name),
+    ("node", Shape::Name),
+    ("prefixes", Shape::OneOrList),
+    ("vpn", Shape::Name),
+    ("interface", Shape::Name),
+    ("addresses", Shape::OneOrList),
+    ("host", Shape::Name),
+]);
 const DEMAND: Shape = Shape::Record(&[
     ("name", Shape::Name),
     ("from", Shape::Name),
@@ -49,12 +58,14 @@ const DEMAND: Shape = Shape::Record(&[
     ("include", Shape::OneOrList),
     ("exclude", Shape::OneOrList),
     ("min_availability", Shape::Scalar),
+    ("fallback", Shape::Scalar),
 ]);
 const FILE: Shape = Shape::Record(&[
     ("version", Shape::Scalar),
     ("name", Shape::Name),
     ("nodes", Shape::Named(&NODE)),
     ("links", Shape::List(&LINK)),
+    ("sites", Shape::List(&SITE)),
     ("demands", Shape::List(&DEMAND)),
 ]);
 
@@ -124,7 +135,40 @@ fn topology(file: &Field, default_name: &str) -> Result<Topology, Mistake> {
     if topology.nodes().is_empty() {
         return Err(file.mistake("the network is empty: it has no `links` and no `nodes`"));
     }
+    for item in file.get("sites").iter().flat_map(Field::items) {
+        topology.add_site(site(&item)?).map_err(|invalid| item.refuse(invalid))?;
+    }
     Ok(topology)
+}
+
+fn site(item: &Field) -> Result<SiteSpec, Mistake> {
+    let text = |key| item.get(key).map(|field| field.text().to_owned());
+    let required = |key| text(key).ok_or_else(|| item.mistake(format!("a site needs `{key}`")));
+    Ok(SiteSpec {
+        name: required("name")?,
+        node: required("node")?,
+        prefixes: each(item, "prefixes", parse_prefix)?,
+        vpn: text("vpn"),
+        interface: text("interface"),
+        addresses: each(item, "addresses", port_address)?,
+        host: text("host"),
+    })
+}
+
+/// Converts every item of the list under `key`.
+fn each<T>(
+    item: &Field,
+    key: &str,
+    convert: impl Fn(&str) -> Result<T, Invalid>,
+) -> Result<Vec<T>, Mistake> {
+    let one = |field: Field| convert(field.text()).map_err(|invalid| field.refuse(invalid));
+    item.get(key).iter().flat_map(Field::items).map(one).collect()
+}
+
+pub(super) fn port_address(text: &str) -> Result<ipnet::IpNet, Invalid> {
+    text.trim().parse().map_err(|_| {
+        Invalid::new(format!("{text:?} is not an address with its length, such as 10.1.0.1/24"))
+    })
 }
 
 fn node(name: &str, attributes: &Field) -> Result<Node, Mistake> {
@@ -200,8 +244,7 @@ fn add_demands(file: &Field, network: &mut Network) -> Result<(), Mistake> {
 
 fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
     let text = |field: Field| field.text().to_owned();
-    let prefix = |field: Field| parse_prefix(field.text()).map_err(|invalid| field.refuse(invalid));
-    let (prefixes, to) = (item.get("prefixes"), item.get("to"));
+    let to = item.get("to");
     let mut targets = to.iter().flat_map(Field::items).map(text);
     Ok(DemandSpec {
         name: item.get("name").map(text),
@@ -210,7 +253,7 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
         also_to: targets.collect(),
         path: item.get("path").map(|path| path.items().map(text).collect()),
         bandwidth: item.parse("bandwidth", number::parse)?.unwrap_or_default(),
-        prefixes: prefixes.iter().flat_map(Field::items).map(prefix).collect::<Result<_, _>>()?,
+        prefixes: each(item, "prefixes", parse_prefix)?,
         protect: item.parse("protect", str::parse)?.unwrap_or_default(),
         priority: item.parse("priority", whole_number)?.unwrap_or_default(),
         max_hops: item.parse("max_hops", whole_number)?,
@@ -220,6 +263,7 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
             min_availability: item.parse("min_availability", parse_availability)?,
         }
         .boxed(),
+        fallback: item.parse("fallback", str::parse)?.unwrap_or_default(),
     })
 }
 
@@ -261,6 +305,7 @@ mod tests {
             (&FILE, &schema),
             (&NODE, &definitions["node"]),
             (&LINK, &definitions["link"]),
+            (&SITE, &definitions["site"]),
             (&DEMAND, &definitions["demand"]),
         ] {
             let Shape::Record(fields) = shape else { panic!() };

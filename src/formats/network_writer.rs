@@ -1,4 +1,4 @@
-//! Writes a network file, one node, link or demand to a line, such that it reads back the same.
+//! Writes a network file, one node, link, site or demand to a line, such that it reads back the same.
 
 use std::io::{self, Write};
 
@@ -7,7 +7,9 @@ use serde_json::{Map, Value, json};
 
 use super::lazy::List;
 use super::network_file::VERSION;
-use crate::network::{Bandwidth, DemandSpec, Link, Metric, Network, Node, Protection, Topology};
+use crate::network::{
+    Bandwidth, DemandSpec, Link, Metric, Network, Node, Protection, SiteSpec, Topology,
+};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Audience {
@@ -23,6 +25,8 @@ pub(crate) fn json(network: &Network) -> impl Serialize {
         name: &'a str,
         nodes: Value,
         links: Links,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        sites: Vec<Value>,
         demands: Demands,
     }
     let topology = &*network.topology;
@@ -31,6 +35,7 @@ pub(crate) fn json(network: &Network) -> impl Serialize {
         name: &topology.name,
         nodes: nodes(topology),
         links: List(topology.links().iter().map(|each| link(each, topology, Audience::Program))),
+        sites: sites(topology).collect(),
         demands: List(
             network.demands.iter().map(|each| demand(&each.spec(topology), Audience::Program)),
         ),
@@ -54,6 +59,9 @@ pub(crate) fn yaml(out: &mut dyn Write, network: &Network) -> io::Result<()> {
             .try_for_each(|node| writeln!(out, "  - {}", scalar(&node.name)))?,
     }
     list(out, "links", topology.links().iter().map(|each| link(each, topology, Audience::Person)))?;
+    if !topology.sites.is_empty() {
+        list(out, "sites", sites(topology))?;
+    }
     list(
         out,
         "demands",
@@ -110,6 +118,22 @@ fn link(link: &Link, topology: &Topology, audience: Audience) -> Value {
     }))
 }
 
+fn sites(topology: &Topology) -> impl ExactSizeIterator<Item = Value> {
+    topology.sites.iter().map(|(_, site)| {
+        let SiteSpec { name, node, prefixes, vpn, interface, addresses, host } =
+            topology.site_spec(site);
+        record(json!({
+            "name": name,
+            "node": node,
+            "prefixes": prefixes,
+            "vpn": vpn,
+            "interface": interface,
+            "addresses": (!addresses.is_empty()).then_some(addresses),
+            "host": host,
+        }))
+    })
+}
+
 fn demand(spec: &DemandSpec, audience: Audience) -> Value {
     let prefixes: Vec<String> = spec.prefixes.iter().map(ToString::to_string).collect();
     let constraints = spec.constraints.as_deref();
@@ -130,6 +154,7 @@ fn demand(spec: &DemandSpec, audience: Audience) -> Value {
         "include": constraints.and_then(|constraints| unless_empty(&constraints.include)),
         "exclude": constraints.and_then(|constraints| unless_empty(&constraints.exclude)),
         "min_availability": constraints.and_then(|constraints| constraints.min_availability),
+        "fallback": spec.fallback.written(),
     }))
 }
 

@@ -2,12 +2,13 @@
 
 use std::net::Ipv4Addr;
 
+use ipnet::IpNet;
 use serde::{Serialize, Serializer};
 
 use super::lazy::List;
 use crate::labels::Label;
-use crate::network::{Protection, Topology};
-use crate::plan::{LabelSpace, Lsp, Overflow, Plan, Summary};
+use crate::network::{Edge, Protection, Topology};
+use crate::plan::{Blocked, LabelSpace, Lsp, Overflow, Plan, Summary};
 
 pub(super) const VERSION: u32 = 1;
 
@@ -35,6 +36,7 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
                 out: &entry.out,
                 next: entry.next.map(|arc| topology.name_of(topology.head(arc))),
                 link: entry.next.map(|arc| arc.link().index()),
+                vpn: entry.vpn.map(|vpn| topology.sites.vpn_name(vpn)),
                 replicate: fed.map(|lsp| &*lsp.name).collect(),
             }
         });
@@ -58,7 +60,7 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
                 .zip(plan.availabilities())
                 .map(|(lsp, availability)| LspJson::new(lsp, availability, topology)),
         ),
-        blocked: &plan.blocked,
+        blocked: List(plan.blocked.iter().map(|blocked| BlockedJson::new(blocked, topology))),
         over_limit: plan.overflows(),
         tables: topology.node_ids().map(table).filter(|(_, entries)| !entries.is_empty()).collect(),
     }
@@ -107,6 +109,56 @@ struct LspJson<'a> {
     protection: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     availability: Option<f64>,
+    #[serde(flatten)]
+    edge: EdgeJson<'a>,
+}
+
+#[derive(Default, Serialize)]
+struct EdgeJson<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from_site: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    to_site: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    vpn: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fallback: Option<&'a str>,
+}
+
+impl<'a> EdgeJson<'a> {
+    fn new(edge: Edge, Topology { sites, .. }: &'a Topology) -> Self {
+        let [from_site, to_site] = edge.sites.map(|site| site.map(|site| &*sites[site].name));
+        let vpn = edge.vpn.map(|vpn| sites.vpn_name(vpn));
+        Self { from_site, to_site, vpn, fallback: edge.fallback.written() }
+    }
+}
+
+#[derive(Serialize)]
+struct BlockedJson<'a> {
+    name: &'a str,
+    reason: &'a str,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    down: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ingress: Option<&'a str>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    prefixes: &'a [IpNet],
+    #[serde(flatten)]
+    edge: EdgeJson<'a>,
+}
+
+impl<'a> BlockedJson<'a> {
+    fn new(Blocked { name, reason, is_down, claim }: &'a Blocked, topology: &'a Topology) -> Self {
+        let claim = claim.as_deref();
+        Self {
+            name,
+            reason,
+            down: *is_down,
+            ingress: claim.map(|claim| topology.name_of(claim.ingress)),
+            prefixes: claim.map_or(&[], |claim| &claim.prefixes),
+            edge: claim.map(|claim| EdgeJson::new(claim.edge, topology)).unwrap_or_default(),
+        }
+    }
 }
 
 impl<'a> LspJson<'a> {
@@ -123,6 +175,7 @@ impl<'a> LspJson<'a> {
             protection: (lsp.protection != Protection::None).then(|| lsp.protection.to_string()),
             availability,
             segment_of: lsp.part.as_ref().map(|part| &*part.of),
+            edge: EdgeJson::new(lsp.edge, topology),
         }
     }
 }
@@ -138,6 +191,8 @@ struct EntryJson<'a> {
     next: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     link: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    vpn: Option<&'a str>,
     /// The segments of a multicast demand that each get a copy.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     replicate: Vec<&'a str>,

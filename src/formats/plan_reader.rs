@@ -8,8 +8,8 @@ use serde::Deserialize;
 
 use super::plan_json::VERSION;
 use crate::labels::{Entry, Label, Method, Stack, Tables};
-use crate::network::{ArcId, Invalid, Topology, parse_prefix};
-use crate::plan::{Blocked, Draft, Lsp, Plan, PlanOptions};
+use crate::network::{ArcId, Edge, Invalid, Topology, VpnId, parse_prefix};
+use crate::plan::{Blocked, Claim, Draft, Lsp, Plan, PlanOptions};
 
 #[derive(Deserialize)]
 struct Document {
@@ -18,7 +18,7 @@ struct Document {
     php: bool,
     summary: Summary,
     lsps: Vec<LspJson>,
-    blocked: Vec<Blocked>,
+    blocked: Vec<BlockedJson>,
     tables: BTreeMap<String, Vec<EntryJson>>,
 }
 
@@ -40,6 +40,29 @@ struct LspJson {
     prefixes: Vec<String>,
     backup_of: Option<String>,
     protection: Option<String>,
+    #[serde(flatten)]
+    edge: EdgeJson,
+}
+
+#[derive(Deserialize)]
+struct EdgeJson {
+    from_site: Option<String>,
+    to_site: Option<String>,
+    vpn: Option<String>,
+    fallback: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct BlockedJson {
+    name: String,
+    reason: String,
+    #[serde(default)]
+    down: bool,
+    ingress: Option<String>,
+    #[serde(default)]
+    prefixes: Vec<String>,
+    #[serde(flatten)]
+    edge: EdgeJson,
 }
 
 #[derive(Deserialize)]
@@ -48,6 +71,7 @@ struct EntryJson {
     out: Vec<u32>,
     next: Option<String>,
     link: Option<usize>,
+    vpn: Option<String>,
 }
 
 pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invalid> {
@@ -61,12 +85,13 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
     }
     let mut tables = Tables::new(topology);
     for (router, entries) in named {
-        for EntryJson { label, out, next, link } in entries {
+        for EntryJson { label, out, next, link, vpn } in entries {
             let next = next
                 .zip(link)
                 .map(|(next, link)| arc(topology, &router, &next, link))
                 .transpose()?;
-            tables[topology.find(&router)?].insert(Label(label), Entry { out: stack(out), next });
+            let entry = Entry { out: stack(out), next, vpn: find_vpn(vpn, topology)? };
+            tables[topology.find(&router)?].insert(Label(label), entry);
         }
     }
     let method =
@@ -74,11 +99,12 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
     let options =
         PlanOptions { method, php, depth: Some(summary.max_depth), ..PlanOptions::default() };
     let lsps = lsps.into_iter().map(|json| lsp(json, topology)).collect::<Result<_, _>>()?;
+    let blocked = blocked.into_iter().map(|json| blocked_demand(json, topology));
     let draft = Draft {
         topology: Arc::clone(topology),
         options,
         lsps,
-        blocked,
+        blocked: blocked.collect::<Result<_, _>>()?,
         tables,
         lower_bound: summary.lower_bound,
     };
@@ -86,26 +112,67 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
 }
 
 fn lsp(json: LspJson, topology: &Topology) -> Result<Lsp, Invalid> {
-    let LspJson { name, path, links, push, probe, bandwidth, prefixes, backup_of, protection } =
-        json;
+    let LspJson {
+        name,
+        path,
+        links,
+        push,
+        probe,
+        bandwidth,
+        prefixes,
+        backup_of,
+        protection,
+        edge,
+    } = json;
     if links.is_empty() || path.len() != links.len() + 1 {
         return Err(Invalid::new(format!("the path and the links of {name:?} do not agree")));
     }
     let hops =
         path.windows(2).zip(links).map(|(ends, link)| arc(topology, &ends[0], &ends[1], link));
     let route = hops.collect::<Result<_, _>>()?;
-    let prefixes = prefixes.iter().map(|prefix| parse_prefix(prefix)).collect::<Result<_, _>>()?;
     Ok(Lsp {
         name,
         route,
         push: stack(push),
         probe,
         bandwidth: bandwidth.to_string().parse()?,
-        prefixes,
+        prefixes: parse_prefixes(&prefixes)?,
         backup_of,
         protection: protection.as_deref().map(str::parse).transpose()?.unwrap_or_default(),
         part: None,
+        edge: find_edge(edge, topology)?,
     })
+}
+
+fn blocked_demand(json: BlockedJson, topology: &Topology) -> Result<Blocked, Invalid> {
+    let BlockedJson { name, reason, down, ingress, prefixes, edge } = json;
+    let claim = |ingress: String| {
+        let (prefixes, edge) = (parse_prefixes(&prefixes)?, find_edge(edge, topology)?);
+        Ok::<_, Invalid>(Box::new(Claim { ingress: topology.find(&ingress)?, prefixes, edge }))
+    };
+    Ok(Blocked { name, reason, is_down: down, claim: ingress.map(claim).transpose()? })
+}
+
+fn parse_prefixes(prefixes: &[String]) -> Result<Vec<ipnet::IpNet>, Invalid> {
+    prefixes.iter().map(|prefix| parse_prefix(prefix)).collect()
+}
+
+fn find_edge(json: EdgeJson, topology: &Topology) -> Result<Edge, Invalid> {
+    let find = |name: String| {
+        topology.sites.get(&name).ok_or_else(|| Invalid::new(format!("unknown site {name:?}")))
+    };
+    Ok(Edge {
+        sites: [json.from_site.map(find).transpose()?, json.to_site.map(find).transpose()?],
+        vpn: find_vpn(json.vpn, topology)?,
+        fallback: json.fallback.as_deref().map(str::parse).transpose()?.unwrap_or_default(),
+    })
+}
+
+fn find_vpn(name: Option<String>, topology: &Topology) -> Result<Option<VpnId>, Invalid> {
+    let find = |name: String| {
+        topology.sites.vpn(&name).ok_or_else(|| Invalid::new(format!("unknown VPN {name:?}")))
+    };
+    name.map(find).transpose()
 }
 
 fn arc(topology: &Topology, from: &str, to: &str, link: usize) -> Result<ArcId, Invalid> {

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::cuts::Cuts;
 use super::meaning::{Meaning, Meanings, Step};
-use super::{Entry, Exhausted, Forwarding, Label, Problem, Tables};
+use super::{Exhausted, Forwarding, Label, Problem, Tables};
 use crate::network::ArcId;
 
 pub(super) fn bind(
@@ -41,7 +41,7 @@ impl Binder {
         let steps = problem.steps(route);
         let egress = problem.topology.head(route[route.len() - 1]);
         let step = |position: usize| {
-            route.get(position).map_or(Step::Deliver(egress), |&arc| Step::Send(arc))
+            route.get(position).map_or(Step::Deliver(egress, None), |&arc| Step::Send(arc))
         };
         let end = |position: usize| cuts[position - 1].end as usize;
         // The positions of the labels that take over from the one at `position`, up to `limit`.
@@ -104,8 +104,7 @@ impl Binder {
         let mut tables = Tables::new(topology);
         for (Definition { step, out, .. }, number) in self.definitions.iter().zip(&numbers) {
             if let Some(number) = number {
-                tables[step.router(topology)]
-                    .insert(*number, Entry { out: stack(out), next: step.arc() });
+                tables[step.router(topology)].insert(*number, step.entry(stack(out)));
             }
         }
         Ok(Forwarding { pushes: pushes.iter().map(stack).collect(), tables })

@@ -111,7 +111,7 @@ impl<'a> Model<'a> {
         let mut needs: Needs = (0..=hops).map(|end| vec![None; end + 1]).collect();
         let mut base = Meaning::NOTHING;
         for end in (1..=hops).rev() {
-            let egress = Step::Deliver(self.problem.topology.head(route[hops - 1]));
+            let egress = Step::Deliver(self.problem.topology.head(route[hops - 1]), None);
             if let Some(step) =
                 route.get(end).copied().map(Step::Send).or((!self.problem.php).then_some(egress))
             {

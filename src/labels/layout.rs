@@ -1,16 +1,20 @@
-//! Label spaces for each link, and multicast, for methods that know of neither.
+//! Label spaces for each link, multicast and VPNs, for methods that know of none of them.
 //!
-//! Both are the ordinary problem on another topology. With a table for each incoming link, the
+//! Each is the ordinary problem on another topology. With a table for each incoming link, the
 //! links are the routers and the turns between them are the links. And a segment that ends in a
 //! branch point goes on to a router of its own, so that the entry which replicates is shared with
 //! nothing and lies in no tunnel (Solano's "no packet replication").
+//!
+//! Where there are VPNs, each table of an egress is a router beyond it, and the last link of every
+//! route goes unlabelled. The label that picks the VRF is then the egress's ordinary entry for that
+//! link, so every method, depth and bound takes it in.
 
 use rustc_hash::FxHashMap;
 
 use super::{
     Assignment, Effort, Entry, Error, Forwarding, Method, Problem, Stack, Tables, check, walk,
 };
-use crate::network::{ArcId, Invalid, Link, Node, NodeId, Topology};
+use crate::network::{ArcId, Invalid, Link, Node, NodeId, Topology, VpnId};
 
 /// What a router of the other topology stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -19,6 +23,8 @@ enum Role {
     Link(ArcId),
     /// Beyond the branch point of the route at this position.
     Sink(usize),
+    /// An IP table of an egress.
+    Vrf(NodeId, Option<VpnId>),
 }
 
 #[derive(Default)]
@@ -26,7 +32,7 @@ pub(crate) struct Layout {
     topology: Topology,
     roles: Vec<Role>,
     nodes: FxHashMap<Role, NodeId>,
-    /// The real arc of each link. The way to a sink has none.
+    /// The real arc of each link. The way to a sink or a VRF has none.
     originals: Vec<Option<ArcId>>,
     arcs: FxHashMap<(NodeId, NodeId, Option<ArcId>), ArcId>,
 }
@@ -42,7 +48,7 @@ impl Problem<'_> {
     ) -> Result<Assignment, Error> {
         self.laid_out(is_per_link, forks, |problem, layout| {
             let sinks: Vec<usize> =
-                (0..forks.len()).filter(|&position| forks[position] && !self.php).collect();
+                (0..forks.len()).filter(|&position| forks[position] && !problem.php).collect();
             // A sink's own label will go, but a method that pushes it at the ingress needs room for it.
             let spare = usize::from(method == Method::Strip && !sinks.is_empty());
             let problem = Problem { depth: self.depth.saturating_add(spare), ..*problem };
@@ -71,7 +77,7 @@ impl Problem<'_> {
         forks: &[bool],
         work: impl FnOnce(&Problem, &Layout) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let mut layout = Layout::default();
+        let (mut layout, has_vpns) = (Layout::default(), self.has_vpns());
         let routes =
             self.routes.iter().zip(forks).enumerate().map(|(position, (route, &forks))| {
                 let role = |arc| {
@@ -81,32 +87,41 @@ impl Problem<'_> {
                         Role::Router(self.topology.head(arc))
                     }
                 };
-                let stops = route
-                    .iter()
-                    .map(|&arc| (role(arc), Some(arc)))
-                    .chain(forks.then_some((Role::Sink(position), None)));
+                let (egress, vpn) =
+                    (self.topology.head(route[route.len() - 1]), self.vpn(position));
+                let is_delivered = has_vpns && (vpn.is_some() || !self.php);
+                let beyond = forks.then_some(Role::Sink(position));
+                let beyond = beyond.or(is_delivered.then_some(Role::Vrf(egress, vpn)));
+                let stops = route.iter().map(|&arc| (role(arc), Some(arc)));
+                let stops = stops.chain(beyond.map(|role| (role, None)));
                 layout.add_route(self.topology, Role::Router(self.topology.tail(route[0])), stops)
             });
         let routes = routes.collect::<Result<Vec<_>, _>>().map_err(|_| Error::TooManyTables)?;
         let routes: Vec<&[ArcId]> = routes.iter().map(Vec::as_slice).collect();
-        work(&Problem { topology: &layout.topology, routes: &routes, ..*self }, &layout)
+        let (topology, php) = (&layout.topology, self.php || has_vpns);
+        work(&Problem { topology, routes: &routes, vpns: &[], php, ..*self }, &layout)
     }
 }
 
 impl Layout {
     /// Fills the real topology's empty `tables` from this one's.
     fn carry_over(&self, real: &Topology, own: &Tables, mut tables: Tables) -> Tables {
-        for (node, label, Entry { out, next }) in own.iter() {
+        for (node, label, Entry { out, next, .. }) in own.iter() {
             let table = match self.roles[node.index()] {
                 Role::Router(router) => &mut tables[router],
                 Role::Link(arc) => tables.at_mut(real, arc),
-                Role::Sink(_) => continue,
+                Role::Sink(_) | Role::Vrf(..) => continue,
+            };
+            let vpn = match next.map(|arc| self.roles[self.topology.head(arc).index()]) {
+                Some(Role::Vrf(_, vpn)) => vpn,
+                _ => None,
             };
             table.insert(
                 label,
                 Entry {
                     out: out.clone(),
                     next: next.and_then(|arc| self.originals[arc.link().index()]),
+                    vpn,
                 },
             );
         }
@@ -144,14 +159,18 @@ impl Layout {
         if let Some(&node) = self.nodes.get(&role) {
             return Ok(node);
         }
-        let max_labels = match role {
-            Role::Router(node) => real.nodes()[node.index()].max_labels,
-            Role::Link(arc) => real.nodes()[real.head(arc).index()].max_labels,
-            Role::Sink(_) => None,
+        let router = match role {
+            Role::Router(node) => Some(&real.nodes()[node.index()]),
+            Role::Link(arc) => Some(&real.nodes()[real.head(arc).index()]),
+            Role::Sink(_) | Role::Vrf(..) => None,
         };
-        let node = self
-            .topology
-            .add_node(Node { max_labels, ..Node::named(format!("table {}", self.roles.len())) })?;
+        // An error names the table, so it goes by its router where it can.
+        let own = router.map(|router| router.name.clone());
+        let numbered = (self.roles.len()..).map(|number| format!("table {number}"));
+        let mut names = own.into_iter().chain(numbered);
+        let name = names.find(|name| self.topology.get(name).is_none()).unwrap_or_default();
+        let max_labels = router.and_then(|router| router.max_labels);
+        let node = self.topology.add_node(Node { max_labels, ..Node::named(name) })?;
         self.roles.push(role);
         self.nodes.insert(role, node);
         Ok(node)

@@ -2,33 +2,45 @@
 //!
 //! A base label means the rest of its route, delivery included. A tunnel label means the rest of
 //! its segment. With penultimate-hop popping no label delivers, so a base label and a tunnel label
-//! over the same arcs mean the same, and are one.
+//! over the same arcs mean the same, and are one. Delivery into a VPN is a step of its own, which
+//! takes a label in either case.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::{Label, Tables};
-use crate::network::{ArcId, NodeId, Topology};
+use super::{Entry, Label, Stack, Tables};
+use crate::network::{ArcId, NodeId, Topology, VpnId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Step {
     Send(ArcId),
-    Deliver(NodeId),
+    Deliver(NodeId, Option<VpnId>),
 }
 
 impl Step {
     pub fn router(self, topology: &Topology) -> NodeId {
         match self {
             Self::Send(arc) => topology.tail(arc),
-            Self::Deliver(node) => node,
+            Self::Deliver(node, _) => node,
         }
     }
 
     pub fn arc(self) -> Option<ArcId> {
         match self {
             Self::Send(arc) => Some(arc),
-            Self::Deliver(_) => None,
+            Self::Deliver(..) => None,
         }
+    }
+
+    /// The first step of an entry of `node`.
+    pub fn of(node: NodeId, entry: &Entry) -> Self {
+        entry.next.map_or(Self::Deliver(node, entry.vpn), Self::Send)
+    }
+
+    /// The entry that takes this step, and puts on `out`.
+    pub fn entry(self, out: Stack) -> Entry {
+        let vpn = if let Self::Deliver(_, vpn) = self { vpn } else { None };
+        Entry { out, next: self.arc(), vpn }
     }
 }
 
@@ -152,7 +164,6 @@ impl<'a> Interpreter<'a> {
         }
         let rest =
             parts.iter().rfold(Meaning::NOTHING, |rest, &part| self.meanings.join(part, rest));
-        let step = entry.next.map_or(Step::Deliver(node), Step::Send);
-        Some(Reading { meaning: self.meanings.prepend(step, rest), steps, end })
+        Some(Reading { meaning: self.meanings.prepend(Step::of(node, entry), rest), steps, end })
     }
 }

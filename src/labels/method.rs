@@ -101,6 +101,9 @@ impl Method {
 
 impl Problem<'_> {
     pub fn solve(&self, method: Method, effort: &Effort) -> Result<Assignment, Error> {
+        if self.has_vpns() {
+            return self.solve_laid_out(method, effort, false, &vec![false; self.routes.len()]);
+        }
         let steps = || self.routes.iter().map(|route| self.steps(route));
         let bind = |cuts: Vec<Cuts>| self.bind(cuts.into_iter(), 0);
         match method {

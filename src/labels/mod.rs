@@ -20,7 +20,7 @@ mod walker;
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use crate::network::{ArcId, NodeId, Topology};
+use crate::network::{ArcId, NodeId, Topology, VpnId};
 use crate::solver;
 pub(crate) use best::Search;
 pub(crate) use ledger::{Importer, Ledger, Slots, labels as stack_of};
@@ -28,7 +28,7 @@ pub(crate) use meaning::Interpreter;
 pub use method::Method;
 pub(crate) use recover::{Entrance, Installed, Purpose, renumber};
 pub(crate) use table::{Entry, Exhausted, Forwarding, Label, LabelRange, Slot, Stack, Tables};
-pub(crate) use walker::{Hop, WalkFault, check, walk};
+pub(crate) use walker::{Hop, WalkFault, check, walk, walk_into};
 
 /// What `best` and `exact` make as small as they can.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,7 +46,9 @@ pub enum Objective {
 pub(crate) struct Problem<'a> {
     pub topology: &'a Topology,
     pub routes: &'a [&'a [ArcId]],
-    /// Penultimate-hop popping: the last link of a route carries no label.
+    /// The VPN of each route. It may be empty if none has any.
+    pub vpns: &'a [Option<VpnId>],
+    /// Penultimate-hop popping: the last link of a route carries no label, except into a VPN.
     pub php: bool,
     /// The most labels that a packet may carry.
     pub depth: usize,
@@ -107,6 +109,7 @@ impl<'a> Problem<'a> {
         Self {
             topology,
             routes,
+            vpns: &[],
             php: false,
             depth: 2,
             objective: Objective::Total,
@@ -114,14 +117,23 @@ impl<'a> Problem<'a> {
         }
     }
 
-    /// The length of a route's word. See [`cuts`].
+    pub fn vpn(&self, position: usize) -> Option<VpnId> {
+        self.vpns.get(position).copied().flatten()
+    }
+
+    fn has_vpns(&self) -> bool {
+        self.vpns.iter().any(Option::is_some)
+    }
+
+    /// The length of a route's word, where there are no VPNs. See [`cuts`].
     pub fn steps(&self, route: &[ArcId]) -> usize {
         route.len() + usize::from(!self.php)
     }
 
     /// The count with no sharing at all.
     pub fn unreduced(&self) -> usize {
-        self.routes.iter().map(|route| self.steps(route) - 1).sum()
+        let kept = if self.php { self.vpns.iter().flatten().count() } else { 0 };
+        self.routes.iter().map(|route| self.steps(route) - 1).sum::<usize>() + kept
     }
 
     /// The most entries that the table of `node` should have.
@@ -140,3 +152,5 @@ impl<'a> Problem<'a> {
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod vpn_tests;

@@ -195,9 +195,9 @@ impl<'a> Matcher<'a> {
             slots.map(|slot| pairing.numbers[&slot]).collect()
         };
         let mut tables = Tables::new(self.topology);
-        for (node, label, &Entry { ref out, next }) in self.planned.tables.iter() {
+        for (node, label, &Entry { ref out, next, vpn }) in self.planned.tables.iter() {
             let out = next.map(|arc| translate(arc, out)).unwrap_or_default();
-            tables[node].insert(pairing.numbers[&(node, label)], Entry { out, next });
+            tables[node].insert(pairing.numbers[&(node, label)], Entry { out, next, vpn });
         }
         let lsps = self.routes.iter().zip(&self.planned.pushes);
         Ok(Forwarding {

@@ -7,7 +7,7 @@ use std::ops::{Deref, Index, IndexMut};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::network::{ArcId, NodeId, Topology};
+use crate::network::{ArcId, NodeId, Topology, VpnId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Label(pub u32);
@@ -102,6 +102,8 @@ impl fmt::Display for Stack {
 pub(crate) struct Entry {
     pub out: Stack,
     pub next: Option<ArcId>,
+    /// The VPN into which it delivers.
+    pub vpn: Option<VpnId>,
 }
 
 impl Entry {

@@ -7,7 +7,7 @@ use crate::network::Network;
 use crate::routing::{Routing, Tuning, route_all};
 use crate::testing::{seeded, topologies};
 
-fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
+pub(super) fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
     let mut network = Network::new(topology.clone());
     network.add_mesh().unwrap();
     let demands: Vec<_> = network.demands.iter().collect();
@@ -17,7 +17,7 @@ fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
         .collect()
 }
 
-fn slices(routes: &[Vec<ArcId>]) -> Vec<&[ArcId]> {
+pub(super) fn slices(routes: &[Vec<ArcId>]) -> Vec<&[ArcId]> {
     routes.iter().map(Vec::as_slice).collect()
 }
 
@@ -50,7 +50,8 @@ fn the_walker_rejects_each_kind_of_damage() {
         (1, 3, vec![], None, "at 1: label 3 is out of range"),
     ] {
         let mut damaged = sound.clone();
-        let entry = Entry { out: out.into_iter().map(Label).collect(), next: next.map(ArcId) };
+        let entry =
+            Entry { out: out.into_iter().map(Label).collect(), next: next.map(ArcId), vpn: None };
         damaged.tables[NodeId(node)].insert(Label(label), entry);
         assert_eq!(check(&problem, &damaged).unwrap_err().to_string(), cause);
     }

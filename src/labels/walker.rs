@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::{Entry, Forwarding, Label, Problem, Stack, Tables};
-use crate::network::{ArcId, NodeId, Topology};
+use crate::network::{ArcId, NodeId, Topology, VpnId};
 
 /// One link of an LSP, and what the router at its far end does.
 pub(crate) struct Hop<'a> {
@@ -59,16 +59,36 @@ pub(crate) fn walk<'a>(
     Ok(hops)
 }
 
+/// Like [`walk`], and fails too unless the packet ends up in `vpn`.
+pub(crate) fn walk_into<'a>(
+    topology: &Topology,
+    tables: &'a Tables,
+    route: &[ArcId],
+    push: &Stack,
+    vpn: Option<VpnId>,
+) -> Result<Vec<Hop<'a>>, WalkFault> {
+    let hops = walk(topology, tables, route, push)?;
+    match hops.last() {
+        Some(last) if last.entry.and_then(|entry| entry.vpn) != vpn => Err(WalkFault::new(
+            topology,
+            topology.head(last.arc),
+            "a packet is delivered into the wrong VPN",
+        )),
+        _ => Ok(hops),
+    }
+}
+
 /// Checks that `forwarding` solves `problem` with no entry to spare, and returns the deepest stack.
 pub(crate) fn check(problem: &Problem, forwarding: &Forwarding) -> Result<usize, WalkFault> {
     type Usage = (usize, FxHashSet<(NodeId, Label)>);
     let (topology, tables) = (problem.topology, &forwarding.tables);
-    let lsps = problem.routes.par_iter().zip_eq(&forwarding.pushes);
+    let lsps = problem.routes.par_iter().zip_eq(&forwarding.pushes).enumerate();
     let (deepest, used) = lsps
-        .try_fold(Usage::default, |(mut deepest, mut used), (route, push)| {
-            for Hop { arc, stack, .. } in walk(topology, tables, route, push)? {
+        .try_fold(Usage::default, |(mut deepest, mut used), (position, (route, push))| {
+            let vpn = problem.vpn(position);
+            for Hop { arc, stack, .. } in walk_into(topology, tables, route, push, vpn)? {
                 let node = topology.head(arc);
-                let is_bare = problem.php && route.last() == Some(&arc);
+                let is_bare = problem.php && vpn.is_none() && route.last() == Some(&arc);
                 if stack.len() > problem.depth || stack.is_empty() != is_bare {
                     let cause = format!("a packet arrives with {} labels", stack.len());
                     return Err(WalkFault::new(topology, node, cause));

@@ -5,11 +5,14 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
-use super::{Bandwidth, Constraints, Invalid, LinkId, NodeId, Protection, Topology, check_name};
+use super::{
+    Bandwidth, Constraints, Edge, Fallback, Invalid, LinkId, NodeId, Protection, SiteId, Topology,
+    check_name,
+};
 
 pub(super) const BACKUP: &str = " (backup)";
 
-/// A demand as it is written, with routers by name.
+/// A demand as it is written, with routers and sites by name.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct DemandSpec {
     pub name: Option<String>,
@@ -26,6 +29,7 @@ pub(crate) struct DemandSpec {
     /// The most links that its route may have.
     pub max_hops: Option<u32>,
     pub constraints: Option<Box<Constraints>>,
+    pub fallback: Fallback,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -46,6 +50,7 @@ pub(crate) struct Demand {
     /// The most links that its route may have.
     pub max_hops: Option<u32>,
     pub constraints: Option<Box<Constraints>>,
+    pub edge: Edge,
 }
 
 impl Demand {
@@ -63,6 +68,7 @@ impl Demand {
             priority: 0,
             max_hops: None,
             constraints: None,
+            edge: Edge::default(),
         }
     }
 
@@ -126,20 +132,31 @@ impl Demand {
         format!("{}{BACKUP}", self.name)
     }
 
+    /// Where it comes from and where it goes: each a site, or else a router.
+    pub fn end_names<'a>(&self, topology: &'a Topology) -> [&'a str; 2] {
+        let [from, to] = self.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
+        [from.unwrap_or(topology.name_of(self.from)), to.unwrap_or(topology.name_of(self.to))]
+    }
+
     pub fn spec(&self, topology: &Topology) -> DemandSpec {
         let name = |node: &NodeId| topology.name_of(*node).to_owned();
+        let [from, to] = self.end_names(topology).map(|name| Some(name.to_owned()));
+        // Those that are simply the site's must go on following it.
+        let are_the_sites =
+            self.edge.sites[1].is_some_and(|to| topology.sites[to].prefixes == self.prefixes);
         DemandSpec {
             name: Some(self.name.clone()),
-            from: Some(name(&self.from)),
-            to: Some(name(&self.to)),
+            from,
+            to,
             also_to: self.also_to.iter().map(name).collect(),
             path: self.pinned.as_ref().map(|path| path.iter().map(name).collect()),
             bandwidth: self.bandwidth,
-            prefixes: self.prefixes.clone(),
+            prefixes: if are_the_sites { Vec::new() } else { self.prefixes.clone() },
             protect: self.protect,
             priority: self.priority,
             max_hops: self.max_hops,
             constraints: self.constraints.clone(),
+            fallback: self.edge.fallback,
         }
     }
 }
@@ -151,20 +168,22 @@ impl DemandSpec {
         }
         let pinned = self.path.map(|path| resolve_path(&path, topology)).transpose()?;
         let path = pinned.as_deref().unwrap_or_default();
-        let from = resolve_end("from", self.from.as_deref(), path.first(), topology)?;
-        let to = resolve_end("to", self.to.as_deref(), path.last(), topology)?;
+        let (from, from_site) = resolve_end("from", self.from.as_deref(), path.first(), topology)?;
+        let (to, to_site) = resolve_end("to", self.to.as_deref(), path.last(), topology)?;
         if from == to {
             let cause = format!("the demand starts and ends at {:?}", topology.name_of(from));
             return Err(Invalid::new(cause).about("to"));
         }
+        let edge = Edge::new([from_site, to_site], self.fallback, topology)?;
         let also_to = resolve_targets(&self.also_to, [from, to], topology)?;
         let is_plain = pinned.is_none()
             && self.prefixes.is_empty()
             && self.protect == Protection::None
-            && self.max_hops.is_none();
+            && self.max_hops.is_none()
+            && edge.sites == [None; 2];
         if !also_to.is_empty() && !is_plain {
             return Err(Invalid::new(
-                "a multicast demand can have no `path`, `prefixes`, `protect` or `max_hops`",
+                "a multicast demand can have no sites, `path`, `prefixes`, `protect` or `max_hops`",
             )
             .about("to"));
         }
@@ -175,6 +194,10 @@ impl DemandSpec {
             return Err(Invalid::new(format!("no route of this demand can keep to {limit} hops"))
                 .about("max_hops"));
         }
+        let prefixes = match to_site {
+            Some(site) if prefixes.is_empty() => topology.sites[site].prefixes.clone(),
+            _ => prefixes,
+        };
         Ok(Demand {
             name,
             from,
@@ -187,6 +210,7 @@ impl DemandSpec {
             priority,
             max_hops,
             constraints,
+            edge,
         })
     }
 }
@@ -236,19 +260,19 @@ fn resolve_end(
     named: Option<&str>,
     of_path: Option<&NodeId>,
     topology: &Topology,
-) -> Result<NodeId, Invalid> {
+) -> Result<(NodeId, Option<SiteId>), Invalid> {
     let Some(name) = named else {
         let cause = format!("the demand needs `{attribute}`, or a `path`");
-        return of_path.copied().ok_or_else(|| Invalid::new(cause));
+        return of_path.map(|&node| (node, None)).ok_or_else(|| Invalid::new(cause));
     };
-    let node = topology.find(name).map_err(|invalid| invalid.about(attribute))?;
+    let (node, site) = topology.find_end(name).map_err(|invalid| invalid.about(attribute))?;
     match of_path {
         Some(&end) if end != node => {
             let end = topology.name_of(end);
             let cause = format!("`{attribute}` is {name:?}, but that end of the path is {end:?}");
             Err(Invalid::new(cause).about(attribute))
         }
-        _ => Ok(node),
+        _ => Ok((node, site)),
     }
 }
 

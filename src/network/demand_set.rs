@@ -9,14 +9,15 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::demand::BACKUP;
 use super::{
-    Demand, Invalid, LONGEST_NAME, MOST_DEMANDS, NodeId, Topology, check_name, within_limit,
+    Demand, Invalid, LONGEST_NAME, MOST_DEMANDS, NodeId, Topology, VpnId, check_name, within_limit,
 };
 
-/// Demands in the order given, with no name repeated and no prefix claimed twice at an ingress.
+/// Demands in the order given, with no name repeated and no prefix claimed twice in one
+/// VPN at an ingress.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct DemandSet {
     demands: IndexSet<ByName, FxBuildHasher>,
-    claims: FxHashMap<(NodeId, IpNet), String>,
+    claims: FxHashMap<(NodeId, Option<VpnId>, IpNet), String>,
     /// How often each `from-to` name was already taken, so that many unnamed twins stay cheap.
     repeats: FxHashMap<String, usize>,
 }
@@ -24,8 +25,7 @@ pub(crate) struct DemandSet {
 impl DemandSet {
     pub fn insert(&mut self, mut demand: Demand, topology: &Topology) -> Result<&Demand, Invalid> {
         if demand.name.is_empty() {
-            let ends = format!("{}-{}", topology.name_of(demand.from), topology.name_of(demand.to));
-            demand.name = self.unused_name(ends);
+            demand.name = self.unused_name(demand.end_names(topology).join("-"));
         } else if self.demands.contains(&*demand.name) {
             let cause = format!("the demand name {:?} is repeated", demand.name);
             return Err(Invalid::new(cause).about("name"));
@@ -45,7 +45,8 @@ impl DemandSet {
         }
         if !demand.prefixes.is_empty() {
             self.check_claims(&demand, topology)?;
-            let claims = demand.prefixes.iter().map(|&prefix| (demand.from, prefix));
+            let claims =
+                demand.prefixes.iter().map(|&prefix| (demand.from, demand.edge.vpn, prefix));
             self.claims.extend(claims.map(|claim| (claim, demand.name.clone())));
         }
         let (position, _) = self.demands.insert_full(ByName(demand));
@@ -77,10 +78,15 @@ impl DemandSet {
         self.demands.get(name).map(|named| &named.0)
     }
 
+    /// Whether some demand steers `prefix` at that ingress.
+    pub fn claims(&self, ingress: NodeId, vpn: Option<VpnId>, prefix: IpNet) -> bool {
+        self.claims.contains_key(&(ingress, vpn, prefix))
+    }
+
     pub fn remove(&mut self, name: &str) -> Option<Demand> {
         let ByName(demand) = self.demands.shift_take(name)?;
         for &prefix in &demand.prefixes {
-            self.claims.remove(&(demand.from, prefix));
+            self.claims.remove(&(demand.from, demand.edge.vpn, prefix));
         }
         Some(demand)
     }
@@ -88,7 +94,7 @@ impl DemandSet {
     fn check_claims(&self, demand: &Demand, topology: &Topology) -> Result<(), Invalid> {
         let mut listed = FxHashSet::default();
         for (position, &prefix) in demand.prefixes.iter().enumerate() {
-            let cause = match self.claims.get(&(demand.from, prefix)) {
+            let cause = match self.claims.get(&(demand.from, demand.edge.vpn, prefix)) {
                 Some(owner) => format!(
                     "the prefix {prefix} is already claimed at {:?} by the demand {owner:?}",
                     topology.name_of(demand.from)

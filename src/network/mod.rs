@@ -1,4 +1,4 @@
-//! Routers, links and demands, valid by construction.
+//! Routers, links, sites and demands, valid by construction.
 //!
 //! Knows nothing of files or labels: a mistake names the offending value, and whoever read that
 //! value adds where it stood.
@@ -9,6 +9,8 @@ mod demand;
 mod demand_set;
 pub(crate) mod generate;
 mod quantity;
+mod site;
+mod site_demands;
 mod target;
 mod topology;
 mod views;
@@ -20,6 +22,8 @@ pub(crate) use constraints::{Constraints, Protection};
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
 pub(crate) use quantity::{Bandwidth, Metric};
+pub(crate) use site::{LONGEST_INTERFACE, Site, SiteId, SiteSpec, Sites, VpnId, interface_name};
+pub(crate) use site_demands::{Edge, Fallback};
 pub(crate) use target::{Ssh, Target};
 pub(crate) use topology::{ArcId, Link, LinkId, Node, NodeId, Topology};
 
@@ -106,7 +110,7 @@ pub(crate) const MOST_LINKS: usize = 500_000;
 pub(crate) const MOST_DEMANDS: usize = 2_000_000;
 const LONGEST_NAME: usize = 1_000;
 
-/// Why a node, link or demand was refused.
+/// Why a node, link, site or demand was refused.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]
 pub(crate) struct Invalid {

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::constraints::check_colours;
 use super::{
-    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Target, check_name, suggestion,
+    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Sites, Target, check_name, suggestion,
     within_limit,
 };
 
@@ -142,6 +142,7 @@ pub(crate) struct Topology {
     pub name: String,
     nodes: Vec<Node>,
     links: Vec<Link>,
+    pub sites: Sites,
     by_name: FxHashMap<String, NodeId>,
     /// The arcs that LSPs may use.
     graph: DiGraph<(), ArcId>,
@@ -150,7 +151,8 @@ pub(crate) struct Topology {
 
 impl PartialEq for Topology {
     fn eq(&self, other: &Self) -> bool {
-        (&self.name, &self.nodes, &self.links) == (&other.name, &other.nodes, &other.links)
+        (&self.name, &self.nodes, &self.links, &self.sites)
+            == (&other.name, &other.nodes, &other.links, &other.sites)
     }
 }
 
@@ -260,6 +262,11 @@ impl Topology {
 
     pub fn name_of(&self, node: NodeId) -> &str {
         &self.nodes[node.index()].name
+    }
+
+    /// Whether the router is one of Shimmer's own lab.
+    pub fn is_lab(&self, node: NodeId) -> bool {
+        self.nodes[node.index()].target == Target::Lab
     }
 
     pub fn link_of(&self, arc: ArcId) -> &Link {

@@ -7,11 +7,13 @@ use super::{Link, Network, Node, Target, Topology};
 pub(crate) struct LeftOut {
     pub nodes: Vec<String>,
     pub links: usize,
+    pub sites: usize,
     pub demands: usize,
 }
 
 impl Network {
-    /// Without the nodes and links that are not ours to program, and the demands that need them.
+    /// Without the nodes and links that are not ours to program, and the sites and demands that need
+    /// them.
     pub(crate) fn managed(self) -> (Self, LeftOut) {
         let whole = &*self.topology;
         let mut left_out = LeftOut::default();
@@ -37,6 +39,8 @@ impl Network {
             };
             left_out.links += usize::from(!is_kept);
         }
+        let sites = whole.sites.iter().map(|(_, site)| whole.site_spec(site));
+        left_out.sites = sites.filter(|site| topology.add_site(site.clone()).is_err()).count();
         let mut network = Self::new(topology);
         left_out.demands = self
             .demands
@@ -53,6 +57,7 @@ impl Network {
             *node = Node { target: Target::Lab, is_unmanaged: false, ..node.clone() }
         });
         topology.edit_links(|link| (link.interfaces, link.is_unmanaged) = (None, false));
+        topology.sites.forget_ports();
         Self { topology: topology.into(), ..self }
     }
 }

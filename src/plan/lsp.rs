@@ -1,11 +1,12 @@
-//! One label switched path of a plan.
+//! What became of one demand in a plan: a label switched path, or none.
 
 use std::net::Ipv4Addr;
 
 use ipnet::IpNet;
+use serde::Serialize;
 
 use crate::labels::Stack;
-use crate::network::{Bandwidth, Demand, NodeId, Protection, Topology};
+use crate::network::{ArcId, Bandwidth, Demand, Edge, NodeId, Protection, Topology, VpnId};
 use crate::routing::Route;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +23,7 @@ pub(crate) struct Lsp {
     /// What its demand asks for, whether or not a backup was found.
     pub protection: Protection,
     pub part: Option<Box<Part>>,
+    pub edge: Edge,
 }
 
 /// An LSP's place in a multicast demand.
@@ -47,6 +49,7 @@ impl Lsp {
             backup_of: None,
             protection: demand.protect,
             part: None,
+            edge: demand.edge,
         }
     }
 
@@ -78,5 +81,58 @@ impl Lsp {
     /// Everything that the ingress steers into this LSP.
     pub fn destinations(&self) -> impl Iterator<Item = IpNet> {
         std::iter::once(IpNet::V4(self.probe.into())).chain(self.prefixes.iter().copied())
+    }
+}
+
+/// A demand that has no LSP.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Blocked {
+    pub name: String,
+    pub reason: String,
+    /// It would have one, were it not for a failure. Only a controller's plan has such demands.
+    #[serde(skip)]
+    pub is_down: bool,
+    #[serde(skip)]
+    pub claim: Option<Box<Claim>>,
+}
+
+/// The prefixes that a demand steers at its ingress.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Claim {
+    pub ingress: NodeId,
+    pub prefixes: Vec<IpNet>,
+    pub edge: Edge,
+}
+
+impl Blocked {
+    pub fn new(demand: &Demand, reason: impl ToString) -> Self {
+        let claim =
+            || Claim { ingress: demand.from, prefixes: demand.prefixes.clone(), edge: demand.edge };
+        Self {
+            name: demand.name.clone(),
+            reason: reason.to_string(),
+            is_down: false,
+            claim: (!demand.prefixes.is_empty()).then(claim).map(Box::new),
+        }
+    }
+}
+
+/// Routes and their VPNs, as the label methods take them.
+#[derive(Default)]
+pub(crate) struct Routes<'a> {
+    pub arcs: Vec<&'a [ArcId]>,
+    pub vpns: Vec<Option<VpnId>>,
+}
+
+impl<'a> Routes<'a> {
+    pub fn of(lsps: &'a [Lsp]) -> Self {
+        lsps.iter().map(|lsp| (&lsp.route[..], lsp.edge.vpn)).collect()
+    }
+}
+
+impl<'a> FromIterator<(&'a [ArcId], Option<VpnId>)> for Routes<'a> {
+    fn from_iter<I: IntoIterator<Item = (&'a [ArcId], Option<VpnId>)>>(routes: I) -> Self {
+        let (arcs, vpns) = routes.into_iter().unzip();
+        Self { arcs, vpns }
     }
 }

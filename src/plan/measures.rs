@@ -82,7 +82,7 @@ impl Plan {
     pub(crate) fn unreduced_by_node(&self) -> Vec<usize> {
         let mut counts = vec![0; self.topology.nodes().len()];
         for lsp in &self.lsps {
-            let is_bare = self.options.php && !lsp.forks();
+            let is_bare = self.options.php && !lsp.forks() && lsp.edge.vpn.is_none();
             let labelled = &lsp.route[..lsp.route.len() - usize::from(is_bare)];
             labelled.iter().for_each(|&arc| counts[self.topology.head(arc).index()] += 1);
         }

@@ -17,10 +17,10 @@ use serde::Serialize;
 use crate::labels::{
     self, Assignment, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
 };
-use crate::network::{ArcId, Demand, Network, Topology};
+use crate::network::{Demand, Invalid, Network, Topology};
 use crate::routing::{self, Placement, Routing};
 use crate::solver::{self, Program};
-pub(crate) use lsp::{Lsp, Part};
+pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};
 pub(crate) use measures::{Overflow, Rank};
 pub use options::{LabelSpace, PlanOptions};
 pub(crate) use probe::Probes;
@@ -54,12 +54,6 @@ pub struct Summary {
     pub max_depth: usize,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, serde::Deserialize)]
-pub(crate) struct Blocked {
-    pub name: String,
-    pub reason: String,
-}
-
 /// Why no plan could be made. Demands that find no route are not an error.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
@@ -71,6 +65,8 @@ enum Cause {
     Options(&'static str),
     #[error(transparent)]
     Labels(labels::Error),
+    #[error(transparent)]
+    Network(Invalid),
 }
 
 impl From<Exhausted> for PlanError {
@@ -89,7 +85,12 @@ impl PlanError {
     /// Whether other options are the cure.
     pub(crate) fn is_usage(&self) -> bool {
         use labels::Error::{TooDeep, TooShallow};
-        matches!(self.0, Cause::Options(_) | Cause::Labels(TooShallow { .. } | TooDeep { .. }))
+        matches!(
+            self.0,
+            Cause::Options(_)
+                | Cause::Network(_)
+                | Cause::Labels(TooShallow { .. } | TooDeep { .. })
+        )
     }
 
     /// Whether a stronger solver is.
@@ -117,7 +118,7 @@ pub(crate) struct Draft {
 impl Draft {
     pub fn check(self) -> Result<Plan, PlanError> {
         let Self { topology, options, lsps, blocked, tables, lower_bound } = self;
-        let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let routes = Routes::of(&lsps);
         let problem = options.problem(&topology, &routes);
         let forwarding =
             Forwarding { pushes: lsps.iter().map(|lsp| lsp.push.clone()).collect(), tables };
@@ -125,7 +126,8 @@ impl Draft {
             // The full check was made on the layout, where its rules hold. This one follows the
             // LSPs through the tables that came of it.
             lsps.iter().try_fold((0, 0), |(labelled, deepest), lsp| {
-                let hops = labels::walk(&topology, &forwarding.tables, &lsp.route, &lsp.push)?;
+                let Lsp { route, push, edge, .. } = lsp;
+                let hops = labels::walk_into(&topology, &forwarding.tables, route, push, edge.vpn)?;
                 let depths = hops.iter().map(|hop| hop.stack.len()).filter(|&depth| depth > 0);
                 Ok::<_, WalkFault>((
                     labelled + depths.clone().count(),
@@ -155,7 +157,7 @@ fn is_laid_out(options: &PlanOptions, lsps: &[Lsp]) -> bool {
 }
 
 impl Plan {
-    /// Routes the network's demands, and finds labels for them.
+    /// Routes the network's demands and those that its sites imply, and finds labels for them.
     pub fn new(network: &Network, options: &PlanOptions) -> Result<Self, PlanError> {
         Self::watched(network, options, &|_, _| ControlFlow::Continue(()))
     }
@@ -182,6 +184,7 @@ impl Plan {
             )
             .into());
         }
+        let network = &*network.with_site_demands().map_err(Cause::Network)?;
         with_effort(options, watch, |effort| {
             let (lsps, blocked) = route(network, options);
             let plan = Self::labelled(&network.topology, options, lsps, blocked, effort)?;
@@ -214,7 +217,7 @@ impl Plan {
         blocked: Vec<Blocked>,
         effort: &Effort,
     ) -> Result<Self, PlanError> {
-        let routes: Vec<&[ArcId]> = lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let routes = Routes::of(&lsps);
         let problem = options.problem(topology, &routes);
         let Assignment { forwarding, lower_bound } = if is_laid_out(options, &lsps) {
             let forks: Vec<bool> = lsps.iter().map(Lsp::forks).collect();
@@ -268,7 +271,7 @@ impl Plan {
             return Ok(self);
         }
         let topology = &self.topology;
-        let routes: Vec<&[ArcId]> = self.lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let routes = Routes::of(&self.lsps);
         let pushes = self.lsps.iter().map(|lsp| lsp.push.clone()).collect();
         let planned = Forwarding { pushes, tables: self.tables.clone() };
         let problem = self.options.problem(topology, &routes);
@@ -282,7 +285,7 @@ impl Plan {
 
     /// The integer program whose optimum is the fewest labels for this plan's routes.
     pub(crate) fn program(&self) -> Result<Program, PlanError> {
-        let routes: Vec<&[ArcId]> = self.lsps.iter().map(|lsp| &lsp.route[..]).collect();
+        let routes = Routes::of(&self.lsps);
         let problem = self.options.problem(&self.topology, &routes);
         let forks: Vec<bool> = self.lsps.iter().map(Lsp::forks).collect();
         Ok(problem.laid_out(
@@ -342,9 +345,7 @@ fn route(network: &Network, options: &PlanOptions) -> (Vec<Lsp>, Vec<Blocked>) {
                     backup.zip(spare).map(|(route, probe)| Lsp::standing_by(demand, route, probe)),
                 );
             }
-            Err(blockage) => {
-                blocked.push(Blocked { name: demand.name.clone(), reason: blockage.to_string() })
-            }
+            Err(blockage) => blocked.push(Blocked::new(demand, blockage)),
         }
     }
     (lsps, blocked)

@@ -24,9 +24,7 @@ pub(super) fn expand(network: &Network) -> Expansion {
     for demand in trees {
         let segments =
             routing::route_tree(topology, &mut reservations, demand).unwrap_or_else(|blockage| {
-                expansion
-                    .blocked
-                    .push(Blocked { name: demand.name.clone(), reason: blockage.to_string() });
+                expansion.blocked.push(Blocked::new(demand, blockage));
                 Vec::new()
             });
         let mut names = (1..)

@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::PlanError;
+use super::{PlanError, Routes};
 use crate::labels::{Effort, Label, LabelRange, Ledger, Method, Objective, Problem};
-use crate::network::{ArcId, Demand, Topology};
+use crate::network::{Demand, Topology};
 use crate::routing::{Reservations, Routing, Tuning};
 
 /// How to plan.
@@ -21,7 +21,7 @@ pub struct PlanOptions {
     pub method: Method,
     /// The most labels that a packet may carry. `None` is 2, or for [`Method::Strip`] what it needs.
     pub depth: Option<usize>,
-    /// Penultimate-hop popping: the last link of each route carries no label.
+    /// Penultimate-hop popping: the last link of each route carries no label, except into a VPN.
     pub php: bool,
     /// What to make as small as possible.
     pub objective: Objective,
@@ -90,13 +90,13 @@ impl PlanOptions {
     pub(crate) fn count_labels(
         &self,
         topology: &Topology,
-        routes: &[&[ArcId]],
+        routes: &Routes,
     ) -> Result<usize, PlanError> {
         let (problem, effort) = (self.problem(topology, routes), &Effort::USUAL);
         let assignment = match self.label_space {
             LabelSpace::PerRouter => problem.solve(self.method, effort),
             LabelSpace::PerLink => {
-                problem.solve_laid_out(self.method, effort, true, &vec![false; routes.len()])
+                problem.solve_laid_out(self.method, effort, true, &vec![false; routes.arcs.len()])
             }
         };
         Ok(assignment?.forwarding.tables.len())
@@ -110,14 +110,15 @@ impl PlanOptions {
     pub(crate) fn problem<'a>(
         &self,
         topology: &'a Topology,
-        routes: &'a [&'a [ArcId]],
+        routes: &'a Routes<'a>,
     ) -> Problem<'a> {
         Problem {
+            vpns: &routes.vpns,
             php: self.php,
             depth: self.depth(),
             objective: self.objective,
             numbers: self.numbers(),
-            ..Problem::new(topology, routes)
+            ..Problem::new(topology, &routes.arcs)
         }
     }
 }

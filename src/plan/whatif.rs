@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::{LabelSpace, Lsp, Plan, PlanError};
+use super::{LabelSpace, Lsp, Plan, PlanError, Routes};
 use crate::labels::{Importer, Ledger, Slots};
 use crate::network::{Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
@@ -128,6 +128,7 @@ pub(crate) struct WhatIf<'a> {
 
 impl<'a> WhatIf<'a> {
     /// Labels are those that a controller holds straight after a failure, unless it `replans`.
+    /// `network` must have the demands that its sites imply.
     pub fn new(network: &'a Network, plan: &'a Plan, replans: bool) -> Result<Self, Invalid> {
         let topology = &*plan.topology;
         if let Some(demand) = network.demands.iter().find(|demand| demand.is_multicast()) {
@@ -233,17 +234,18 @@ impl<'a> WhatIf<'a> {
             return Ok(self.plan.summary.labels);
         }
         let Some((ledger, pushes)) = &self.ledger else {
-            let routes = after.iter().flat_map(|placement| placement.routes());
-            let routes: Vec<&[_]> =
-                routes.filter(|route| !route.is_empty()).map(Vec::as_slice).collect();
+            let routes = after.iter().zip(&self.carried).flat_map(|(placement, (demand, _))| {
+                placement.routes().map(|route| (&route[..], demand.edge.vpn))
+            });
+            let routes: Routes = routes.filter(|(route, _)| !route.is_empty()).collect();
             return self.plan.options.count_labels(&self.plan.topology, &routes);
         };
         let (mut ledger, mut moved) = (ledger.clone(), FxHashMap::default());
         for Outcome { index, placement, .. } in outcomes {
-            let before = &self.carried[*index].1;
+            let (demand, before) = &self.carried[*index];
             let push = |route: &Vec<_>| match before.routes().position(|old| old == route) {
                 Some(kept) => Ok(pushes[*index][kept].clone()),
-                None => ledger.carry(route, &|_| false),
+                None => ledger.carry(route, demand.edge.vpn, &|_| false),
             };
             let routes = placement.routes().filter(|route| !route.is_empty());
             moved.insert(*index, routes.map(push).collect::<Result<Vec<Slots>, _>>()?);

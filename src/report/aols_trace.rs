@@ -57,7 +57,7 @@ impl<'a> Trace<'a> {
                 generated: binary(outcome.generated),
                 flip_flop: outcome.flip_flop,
                 next: outcome.port.map(|port| topology.name_of(topology.head(port))),
-                way: next_hop(topology, outcome.port),
+                way: next_hop(topology, outcome.port, None),
             }),
         };
         Self { name: &flow.name, hops: hardware.trace(flow).into_iter().map(visit).collect() }

@@ -7,17 +7,18 @@ use rustc_hash::FxHashMap;
 use super::table::Table;
 use super::{availability, counted, grouped, percent};
 use crate::labels::Method;
-use crate::network::{ArcId, Topology};
+use crate::network::{ArcId, Topology, VpnId};
 use crate::plan::{Plan, Summary};
 
 /// The summary comes last, where it stays in view.
 pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     let topology = &plan.topology;
-    let mut lsps = Table::new(&["LSP", "push", "probe", ">availability", "route"]);
+    let mut lsps = Table::new(&["LSP", "VPN", "push", "probe", ">availability", "route"]);
     let mut loads = FxHashMap::default();
     for (lsp, up) in plan.lsps.iter().zip(plan.availabilities()) {
         let up = up.map(availability).unwrap_or_default();
-        lsps.row(&[&lsp.name, &lsp.push, &lsp.probe, &up, &route(topology, &lsp.route)]);
+        let vpn = lsp.edge.vpn.map_or("", |vpn| topology.sites.vpn_name(vpn));
+        lsps.row(&[&lsp.name, &vpn, &lsp.push, &lsp.probe, &up, &route(topology, &lsp.route)]);
         for hop in plan.hops(lsp) {
             *loads.entry(plan.address(&hop)).or_insert(0) += 1;
         }
@@ -37,7 +38,7 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
                     &label,
                     &entry.operation(),
                     &entry.out,
-                    &next_hop(topology, entry.next),
+                    &next_hop(topology, entry.next, entry.vpn),
                     &load,
                 ]),
                 Some(fed) => fed.iter().for_each(|lsp| {
@@ -46,7 +47,7 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
                         &label,
                         &"replicate",
                         &lsp.push,
-                        &next_hop(topology, Some(lsp.route[0])),
+                        &next_hop(topology, Some(lsp.route[0]), None),
                         &load,
                     ]);
                 }),
@@ -79,8 +80,12 @@ pub(super) fn network_line(plan: &Plan) -> String {
         0 => String::new(),
         count => format!(", {} blocked", grouped(count)),
     };
+    let sites = match plan.topology.sites.iter().len() {
+        0 => String::new(),
+        count => format!("{}, ", counted(count, "site")),
+    };
     format!(
-        "{}: {routers}, {links}, {}{blocked}",
+        "{}: {routers}, {links}, {sites}{}{blocked}",
         plan.topology.name,
         counted(plan.lsps.len(), "LSP")
     )
@@ -109,8 +114,12 @@ pub(super) fn route(topology: &Topology, route: &[ArcId]) -> String {
     topology.routers_on(route).map(|node| topology.name_of(node)).collect::<Vec<_>>().join(" > ")
 }
 
-pub(super) fn next_hop(topology: &Topology, next: Option<ArcId>) -> String {
-    next.map_or("(deliver)".into(), |arc| {
-        format!("{} ({})", topology.name_of(topology.head(arc)), topology.interface(arc))
-    })
+pub(super) fn next_hop(topology: &Topology, next: Option<ArcId>, vpn: Option<VpnId>) -> String {
+    match (next, vpn) {
+        (Some(arc), _) => {
+            format!("{} ({})", topology.name_of(topology.head(arc)), topology.interface(arc))
+        }
+        (None, Some(vpn)) => format!("(deliver into {})", topology.sites.vpn_name(vpn)),
+        (None, None) => "(deliver)".into(),
+    }
 }

@@ -15,6 +15,12 @@ use crate::plan::{Lsp, Plan};
 pub(crate) struct Trace<'a> {
     name: &'a str,
     probe: Ipv4Addr,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from_site: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    to_site: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    vpn: Option<&'a str>,
     hops: Vec<Visit<'a>>,
     #[serde(skip)]
     route: String,
@@ -42,7 +48,7 @@ impl<'a> Trace<'a> {
             operation,
             out,
             next: next.map(|arc| topology.name_of(topology.head(arc))),
-            way: next_hop(topology, next),
+            way: next_hop(topology, next, lsp.edge.vpn),
         };
         let entering = if lsp.push.is_empty() { "forward" } else { "push" };
         let first = visit(
@@ -64,7 +70,14 @@ impl<'a> Trace<'a> {
             )
         });
         let hops = [first].into_iter().chain(rest).collect();
-        Self { name: &lsp.name, probe: lsp.probe, hops, route: route(topology, &lsp.route) }
+        let [from_site, to_site] =
+            lsp.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
+        let routers = route(topology, &lsp.route);
+        let stops: Vec<&str> =
+            [from_site, Some(&*routers), to_site].into_iter().flatten().collect();
+        let vpn = lsp.edge.vpn.map(|vpn| topology.sites.vpn_name(vpn));
+        let route = stops.join(" > ");
+        Self { name: &lsp.name, probe: lsp.probe, from_site, to_site, vpn, hops, route }
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {

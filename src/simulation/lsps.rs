@@ -7,7 +7,7 @@ use super::engine::{self, Clock, Connection, Model, Request, Traffic};
 use super::market::{Market, Terms};
 use super::{Run, Survey};
 use crate::network::{Availabilities, Bandwidth, Demand, LinkId, Topology};
-use crate::plan::{PlanError, PlanOptions};
+use crate::plan::{PlanError, PlanOptions, Routes};
 use crate::routing::{Failure, Fate, Placement, Reservations};
 
 /// Labels are planned at every so many of a run's twenty looks.
@@ -81,8 +81,8 @@ impl Offer<'_> {
         let measures = engine::run(&self.pairs(), traffic, &mut market, audit)?;
         let tunnels = market.tunnels();
         let routes = tunnels.iter().flat_map(|(placement, _)| placement.routes());
-        let routes: Vec<&[_]> =
-            routes.filter(|route| !route.is_empty()).map(Vec::as_slice).collect();
+        let routes: Routes =
+            routes.filter(|route| !route.is_empty()).map(|route| (&route[..], None)).collect();
         let labels = options.count_labels(self.topology, &routes)? as f64;
         let survey = Some(Survey { labels: Some(labels), ..market.survey() });
         let (policy, alpha) =
@@ -202,7 +202,7 @@ impl Routed<'_> {
             .for_each(|turn| self.cut(LinkId((turn * 999_983 % links) as u32)));
         if look.is_multiple_of(LOOKS_PER_PLAN) {
             let routes = self.live.iter().flat_map(|(_, (_, placement))| placement.routes());
-            let routes: Vec<&[_]> = routes.map(Vec::as_slice).collect();
+            let routes: Routes = routes.map(|route| (&route[..], None)).collect();
             self.means.labels.add(self.options.count_labels(topology, &routes)? as f64);
         }
         self.means.looks += 1;

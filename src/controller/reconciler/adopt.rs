@@ -43,7 +43,7 @@ impl Reconciler {
         let services = &mut self.services;
         let adopted = services.all.values().filter(|service| service.active.is_some()).count();
         if 2 * adopted < services.all.len() {
-            services.route_waiting(world!(self), &mut |_, _| Some(Slots::new()));
+            services.route_waiting(world!(self), &mut |_, _, _| Some(Slots::new()));
             let fresh = services.job().run(&|| false);
             services.take_labels(&fresh, world!(self));
             services.lower_bound = fresh.lower_bound();
@@ -102,8 +102,9 @@ impl Reconciler {
         let Entrance { arc, push } =
             dataplane::entrance(&self.topology, &self.wiring, demand.from, route)?;
         let push = importer.translate(arc, &push)?;
-        let route = self.services.ledger.route_of(arc, &push)?;
-        self.suits(demand, &route).then_some(Path { route, push })
+        let vpn = demand.edge.vpn;
+        let route = self.services.ledger.route_of(arc, &push, vpn)?;
+        self.suits(demand, &route).then_some(Path { route, push, vpn })
     }
 
     fn suits(&self, demand: &Demand, route: &Route) -> bool {

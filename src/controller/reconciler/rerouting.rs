@@ -53,7 +53,9 @@ impl Services {
             self.drop_paths(index);
             self.waiting.insert(name);
         } else {
-            self.settle(index, placement, &mut |services, route| services.label(route, world));
+            self.settle(index, placement, &mut |services, route, vpn| {
+                services.label(route, vpn, world)
+            });
         }
     }
 

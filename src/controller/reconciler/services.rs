@@ -10,7 +10,7 @@ use super::links::Links;
 use super::mirror::Mirror;
 use crate::dataplane::MOST_HOPS;
 use crate::labels::{Ledger, Slots, stack_of};
-use crate::network::{Demand, Network, NodeId, Protection, Topology};
+use crate::network::{Demand, Network, NodeId, Protection, Topology, VpnId};
 use crate::plan::{Lsp, PlanOptions, Probes};
 use crate::routing::{self, Blockage, Placement, Reservations, Route};
 
@@ -27,6 +27,7 @@ pub(super) struct World<'a> {
 pub(super) struct Path {
     pub route: Route,
     pub push: Slots,
+    pub vpn: Option<VpnId>,
 }
 
 /// Why a demand is not carried.
@@ -191,7 +192,7 @@ impl Services {
     /// Routes the waiting services, highest priority first, and labels them one by one. Tells
     /// whether any service has changed since the last rendering.
     pub fn place_waiting(&mut self, world: &World) -> bool {
-        self.route_waiting(world, &mut |services, route| services.label(route, world));
+        self.route_waiting(world, &mut |services, route, vpn| services.label(route, vpn, world));
         !self.changed.is_empty()
     }
 
@@ -271,7 +272,7 @@ impl Services {
     /// Reserves `placement` for a service that holds no reservation, keeping the paths that it has.
     pub fn settle(&mut self, index: usize, placement: Placement, label: Labeller) {
         let service = &mut self.all[index];
-        let name = service.demand.name.clone();
+        let (name, vpn) = (service.demand.name.clone(), service.demand.edge.vpn);
         if !service.paths().map(|path| &path.route).eq(placement.routes()) {
             service.is_switched = false;
             let mut old: Vec<Path> =
@@ -279,7 +280,9 @@ impl Services {
             let mut paths = placement.routes().map_while(|route| {
                 match old.iter().position(|path| path.route == *route) {
                     Some(position) => Some(old.swap_remove(position)),
-                    None => Some(Path { push: label(self, route)?, route: route.clone() }),
+                    None => {
+                        Some(Path { push: label(self, route, vpn)?, route: route.clone(), vpn })
+                    }
                 }
             });
             let (active, standby) = (paths.next(), paths.next());
@@ -311,8 +314,8 @@ impl Services {
         }
     }
 
-    pub fn label(&mut self, route: &Route, world: &World) -> Option<Slots> {
-        self.ledger.carry(route, &|slot| world.mirror.is_taken(slot)).ok()
+    pub fn label(&mut self, route: &Route, vpn: Option<VpnId>, world: &World) -> Option<Slots> {
+        self.ledger.carry(route, vpn, &|slot| world.mirror.is_taken(slot)).ok()
     }
 
     /// Gives each path the push that `choose` returns, retained, where it returns one.
@@ -329,7 +332,7 @@ impl Services {
                 self.changed.insert(service.demand.name.clone());
             }
             *(if is_standby { &mut service.standby } else { &mut service.active }) =
-                Some(Path { push, route: path.route });
+                Some(Path { push, route: path.route, vpn: path.vpn });
             self.dropped.push(path.push);
         }
     }
@@ -343,14 +346,15 @@ impl Services {
                 path.push
                     .iter()
                     .any(|slot| condemned.contains(slot))
-                    .then(|| services.label(&path.route, world))?
+                    .then(|| services.label(&path.route, path.vpn, world))?
             });
         }
     }
 }
 
 /// Finds the push for a new route, retained.
-pub(super) type Labeller<'a> = &'a mut dyn FnMut(&mut Services, &Route) -> Option<Slots>;
+pub(super) type Labeller<'a> =
+    &'a mut dyn FnMut(&mut Services, &Route, Option<VpnId>) -> Option<Slots>;
 
 pub(super) fn is_too_long(placement: &Placement) -> bool {
     placement.routes().any(|route| route.len() > MOST_HOPS)

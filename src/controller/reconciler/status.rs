@@ -89,15 +89,14 @@ impl Reconciler {
     /// The plan that the routers are being held to, in their own label numbers.
     pub fn plan(&self) -> Result<Plan, PlanError> {
         let services = || self.services.all.values();
-        let blocked =
-            services().filter(|service| service.active.is_none()).map(|service| Blocked {
-                name: service.demand.name.clone(),
-                reason: service
-                    .trouble
-                    .as_ref()
-                    .map_or("the controller has yet to route it", |trouble| &trouble.reason)
-                    .into(),
-            });
+        let blocked = services().filter(|service| service.active.is_none()).map(|service| {
+            let (demand, trouble) = (&service.demand, service.trouble.as_ref());
+            let reason = trouble.map_or("the controller has yet to route it", |it| &it.reason);
+            Blocked {
+                is_down: trouble.is_none_or(|it| it.is_outage),
+                ..Blocked::new(demand, reason)
+            }
+        });
         Draft {
             topology: Arc::clone(&self.topology),
             options: self.services.options.clone(),

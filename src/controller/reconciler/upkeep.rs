@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 use super::services::{Service, Services, World};
 use super::{Note, Reconciler, world};
 use crate::labels::{Assignment, Effort, Importer, Search, Stack, Tables};
-use crate::network::{ArcId, Topology};
-use crate::plan::PlanOptions;
+use crate::network::{Topology, VpnId};
+use crate::plan::{PlanOptions, Routes};
 use crate::routing::Route;
 
 /// The count may exceed a fresh plan's by this many percent.
@@ -25,7 +25,7 @@ const REST: u32 = 4;
 pub(crate) struct Job {
     topology: Arc<Topology>,
     options: PlanOptions,
-    routes: Vec<Route>,
+    routes: Vec<(Route, Option<VpnId>)>,
     /// How the same routes were labelled at that moment.
     tables: Tables,
 }
@@ -46,7 +46,7 @@ impl Fresh {
 impl Job {
     /// Takes as long as planning does, unless it `is_cancelled`.
     pub fn run(self, is_cancelled: &(dyn Fn() -> bool + Sync)) -> Fresh {
-        let routes: Vec<&[ArcId]> = self.routes.iter().map(Vec::as_slice).collect();
+        let routes: Routes = self.routes.iter().map(|(route, vpn)| (&route[..], *vpn)).collect();
         let watch =
             |_, _| if is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
         let search = Search { seed: self.options.seed, effort: self.options.effort, watch: &watch };
@@ -103,7 +103,8 @@ impl Reconciler {
         let Some((started, was_asked)) = self.upkeep.running.take() else { return };
         self.upkeep.not_before = Some(now + (now - started) * REST);
         let Some(assignment) = &fresh.assignment else { return };
-        let problem = fresh.job.options.problem(&self.topology, &[]);
+        let none = Routes::default();
+        let problem = fresh.job.options.problem(&self.topology, &none);
         let [running @ [.., from], planned @ [.., to]] =
             [&fresh.job.tables, &assignment.forwarding.tables].map(|tables| problem.rank(tables));
         let allowed = 100 + if was_asked { 0 } else { DRIFT_PERCENT };
@@ -129,7 +130,7 @@ impl Services {
         Job {
             topology: Arc::clone(&self.topology),
             options: self.options.clone(),
-            routes: paths().map(|path| path.route.clone()).collect(),
+            routes: paths().map(|path| (path.route.clone(), path.vpn)).collect(),
             tables: self.ledger.tables(paths().map(|path| &path.push)),
         }
     }
@@ -137,7 +138,7 @@ impl Services {
     /// Moves every path to the labels of `fresh`. One whose route is newer is fitted in among them.
     pub fn take_labels(&mut self, Fresh { job, assignment }: &Fresh, world: &World) {
         let is_taken = |slot| world.mirror.is_taken(slot);
-        let mut pushes: FxHashMap<&Route, Vec<&Stack>> = FxHashMap::default();
+        let mut pushes: FxHashMap<&(Route, Option<VpnId>), Vec<&Stack>> = FxHashMap::default();
         let mut importer = assignment.as_ref().and_then(|Assignment { forwarding, .. }| {
             for (route, push) in job.routes.iter().zip(&forwarding.pushes).rev() {
                 pushes.entry(route).or_default().push(push);
@@ -145,7 +146,7 @@ impl Services {
             Importer::new(&mut self.ledger, &job.topology, &forwarding.tables, Some(&is_taken)).ok()
         });
         self.relabel(|services, path| {
-            let planned = pushes.get_mut(&path.route).and_then(Vec::pop);
+            let planned = pushes.get_mut(&(path.route.clone(), path.vpn)).and_then(Vec::pop);
             match planned
                 .zip(importer.as_mut())
                 .and_then(|(push, importer)| importer.translate(path.route[0], push))
@@ -154,7 +155,7 @@ impl Services {
                     services.ledger.retain(&push);
                     Some(push)
                 }
-                None => services.label(&path.route, world),
+                None => services.label(&path.route, path.vpn, world),
             }
         });
         self.dropped.extend(importer.map(|importer| importer.finish().into()));

@@ -206,7 +206,11 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
     let node = |name: &str| {
         reader.names.find(row, name.trim()).map(|node| topology.name_of(node).to_owned())
     };
-    let [from, to] = [Column::From, Column::To].map(|end| cell(end).map(node).transpose());
+    let node_or_site = |name: &str| match topology.sites.get(name.trim()) {
+        Some(_) => Ok(name.trim().to_owned()),
+        None => node(name),
+    };
+    let [from, to] = [Column::From, Column::To].map(|end| cell(end).map(node_or_site).transpose());
     let path = cell(Column::Path).map(|path| match path.contains(['>', ',', ';']) {
         true => path.split(['>', ',', ';']).map(|name| node(name.trim_end_matches('-'))).collect(),
         false => path.split_whitespace().map(node).collect(),
@@ -235,6 +239,7 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         from: from?,
         to: to?,
         also_to: Vec::new(),
+        fallback: Default::default(),
         path: path.transpose()?,
         bandwidth: bandwidth.transpose()?.unwrap_or_default(),
         prefixes: prefixes.map(parse_prefix).collect::<Result<_, Invalid>>().near(row.at)?,

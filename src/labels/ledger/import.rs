@@ -51,7 +51,7 @@ impl<'a> Importer<'a> {
         is_taken: Option<IsTaken>,
     ) -> Result<(), Exhausted> {
         let entry = &self.tables[node][&label];
-        let step = entry.next.map_or(Step::Deliver(node), Step::Send);
+        let step = Step::of(node, entry);
         let onward = entry.next.and_then(|arc| self.translate(arc, &entry.out)).unwrap_or_default();
         let bound = match is_taken {
             Some(is_taken) => ledger.bind(step, &onward, Some(label), is_taken)?,

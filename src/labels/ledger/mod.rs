@@ -113,7 +113,7 @@ impl Ledger {
     /// The entry in `slot`, and those that it leads to.
     pub fn entry(&self, slot: Slot) -> Option<(Entry, &Slots)> {
         let Binding { meaning, onward, .. } = self.bindings.get(&slot)?;
-        Some((Entry { out: labels(onward), next: meaning[0].arc() }, onward))
+        Some((meaning[0].entry(labels(onward)), onward))
     }
 
     /// No label of `node` is above this.

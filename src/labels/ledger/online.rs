@@ -9,7 +9,7 @@ use smallvec::smallvec;
 use super::{IsTaken, Ledger, Slots};
 use crate::labels::meaning::Step;
 use crate::labels::{Exhausted, Slot};
-use crate::network::ArcId;
+use crate::network::{ArcId, VpnId};
 
 /// The cheapest way on from one position of the route, and the new entries that it takes.
 #[derive(Clone, Copy, Default)]
@@ -23,8 +23,13 @@ struct Way {
 
 impl Ledger {
     /// Binds what `route` lacks, and returns what its ingress pushes, retained once.
-    pub fn carry(&mut self, route: &[ArcId], is_taken: IsTaken) -> Result<Slots, Exhausted> {
-        let steps = self.steps_of(route);
+    pub fn carry(
+        &mut self,
+        route: &[ArcId],
+        vpn: Option<VpnId>,
+        is_taken: IsTaken,
+    ) -> Result<Slots, Exhausted> {
+        let steps = self.steps_of(route, vpn);
         let end = steps.len();
         let bases: Vec<Option<Slot>> =
             (0..=end).map(|position| self.usable(&steps[position..], self.depth)).collect();
@@ -59,16 +64,18 @@ impl Ledger {
         Ok(ways[0].tunnel.into_iter().chain(base).collect())
     }
 
-    /// The route that a push along `first` follows, if it is one that this ledger could have bound.
-    pub fn route_of(&self, first: ArcId, push: &[Slot]) -> Option<Vec<ArcId>> {
+    /// The route that a push along `first` follows, if it is one that this ledger could have bound
+    /// for `vpn`.
+    pub fn route_of(&self, first: ArcId, push: &[Slot], vpn: Option<VpnId>) -> Option<Vec<ArcId>> {
         let steps: Vec<Step> = [Step::Send(first)].into_iter().chain(self.steps(push)).collect();
         let route: Vec<ArcId> = steps.iter().filter_map(|step| step.arc()).collect();
-        (steps == self.steps_of(&route) && self.depth_of(push) <= self.depth).then_some(route)
+        (steps == self.steps_of(&route, vpn) && self.depth_of(push) <= self.depth).then_some(route)
     }
 
-    fn steps_of(&self, route: &[ArcId]) -> Vec<Step> {
-        let egress = route.last().filter(|_| !self.php).map(|&last| self.topology.head(last));
-        route.iter().copied().map(Step::Send).chain(egress.map(Step::Deliver)).collect()
+    fn steps_of(&self, route: &[ArcId], vpn: Option<VpnId>) -> Vec<Step> {
+        let last = route.last().filter(|_| !self.php || vpn.is_some());
+        let delivery = last.map(|&last| Step::Deliver(self.topology.head(last), vpn));
+        route.iter().copied().map(Step::Send).chain(delivery).collect()
     }
 
     fn usable(&self, meaning: &[Step], depth: usize) -> Option<Slot> {

@@ -4,16 +4,17 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::search::distances_from;
-use crate::network::{ArcId, Bandwidth, Demand, Network, NodeId};
+use crate::network::{ArcId, Bandwidth, Demand, Network, NodeId, VpnId};
 use crate::plan::{Lsp, Plan};
 use crate::routing::Route;
 
-/// LSPs that start out on one route, under the same limits. Parting them could only add labels.
+/// LSPs that start out on one route into one VPN, under the same limits. Parting them could only add labels.
 pub(super) struct Bundle {
     /// Positions among the plan's LSPs.
     pub lsps: Vec<usize>,
     pub from: NodeId,
     pub to: NodeId,
+    pub vpn: Option<VpnId>,
     pub bandwidth: Bandwidth,
     /// Only its cuts may change.
     pub is_fixed: bool,
@@ -27,6 +28,7 @@ pub(super) struct Way {
     pub route: Route,
     /// For each arc, whether the router at its head looks up a base label, not a tunnel label.
     pub is_base: Vec<bool>,
+    pub vpn: Option<VpnId>,
 }
 
 /// The plan's LSPs in bundles, each on the way that the plan gives it.
@@ -35,14 +37,14 @@ pub(super) fn gather(plan: &Plan, network: &Network, max_stretch: f64) -> (Vec<B
     for (index, lsp) in plan.lsps.iter().enumerate() {
         let demand = network.demands.get(&lsp.name).filter(|demand| is_free(demand));
         let limits = (demand.is_none(), demand.and_then(|demand| demand.max_hops));
-        groups.entry((&lsp.route, limits)).or_default().push(index);
+        groups.entry((&lsp.route, lsp.edge.vpn, limits)).or_default().push(index);
     }
     // In order of ingress, one search for distances serves a whole run of bundles.
     let topology = &plan.topology;
-    groups.sort_by_cached_key(|(route, _), _| topology.tail(route[0]));
+    groups.sort_by_cached_key(|(route, ..), _| topology.tail(route[0]));
     let mut distances = FxHashMap::default();
 
-    let bundle = |((route, (is_fixed, max_hops)), lsps): ((&Route, _), Vec<usize>)| {
+    let bundle = |((route, vpn, (is_fixed, max_hops)), lsps): ((&Route, _, _), Vec<usize>)| {
         let first = &plan.lsps[lsps[0]];
         let (from, to) = (first.ingress(topology), first.egress(topology));
         if !distances.contains_key(&from) {
@@ -53,7 +55,10 @@ pub(super) fn gather(plan: &Plan, network: &Network, max_stretch: f64) -> (Vec<B
             (max_stretch * distances[&from][to.index()]).max(route.iter().map(metric).sum());
         let mut bandwidth = Bandwidth::ZERO;
         lsps.iter().for_each(|&lsp| bandwidth += plan.lsps[lsp].bandwidth);
-        (Bundle { lsps, from, to, bandwidth, is_fixed, max_hops, max_metric }, way_of(plan, first))
+        (
+            Bundle { lsps, from, to, vpn, bandwidth, is_fixed, max_hops, max_metric },
+            way_of(plan, first),
+        )
     };
     groups.into_iter().map(bundle).unzip()
 }
@@ -70,5 +75,5 @@ fn is_free(demand: &Demand) -> bool {
 fn way_of(plan: &Plan, lsp: &Lsp) -> Way {
     let mut is_base: Vec<bool> = plan.hops(lsp).iter().map(|hop| hop.stack.len() <= 1).collect();
     is_base[lsp.route.len() - 1] = true;
-    Way { route: lsp.route.clone(), is_base }
+    Way { route: lsp.route.clone(), is_base, vpn: lsp.edge.vpn }
 }

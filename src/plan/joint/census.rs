@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::bundle::Way;
-use crate::network::{ArcId, NodeId, Topology};
+use crate::network::{ArcId, NodeId, Topology, VpnId};
 
 /// A hash of the steps from some router to the end of a segment or of a route. A collision could
 /// only mislead the search, as the labels of its result are worked out anew.
@@ -65,13 +65,18 @@ impl Census {
     }
 
     /// What is left of a route at its egress.
-    pub fn delivery(&self, egress: NodeId) -> Steps {
-        if self.php { Steps::ending_at(egress) } else { Steps(2).with(egress.0) }
+    pub fn delivery(&self, egress: NodeId, vpn: Option<VpnId>) -> Steps {
+        match vpn {
+            Some(vpn) => Steps(3).with(egress.0).with(vpn.0),
+            None if self.php => Steps::ending_at(egress),
+            None => Steps(2).with(egress.0),
+        }
     }
 
-    /// The label for `steps` at the head of `arc`, if that router needs one.
-    pub fn label(&self, arc: ArcId, steps: Steps, is_egress: bool) -> Option<Steps> {
-        (!(self.php && is_egress)).then(|| if self.per_link { steps.after(arc) } else { steps })
+    /// The label for `steps` at the head of `arc`, if that router needs one. An egress `may_go_bare`
+    /// unless it has a VRF to pick.
+    pub fn label(&self, arc: ArcId, steps: Steps, may_go_bare: bool) -> Option<Steps> {
+        (!(self.php && may_go_bare)).then(|| if self.per_link { steps.after(arc) } else { steps })
     }
 
     pub fn add(&mut self, topology: &Topology, bundle: u32, way: &Way) {
@@ -106,10 +111,11 @@ impl Census {
     /// The routers of `way` after its ingress, last first.
     pub fn stops(&self, topology: &Topology, way: &Way) -> Vec<Stop> {
         let egress = topology.head(way.route[way.route.len() - 1]);
-        let (mut base, mut tunnel) = (self.delivery(egress), Steps::ending_at(egress));
+        let (mut base, mut tunnel) = (self.delivery(egress, way.vpn), Steps::ending_at(egress));
         let stop = |(&arc, &is_base): (&ArcId, &bool)| {
             let node = topology.head(arc);
-            let label = self.label(arc, if is_base { base } else { tunnel }, node == egress);
+            let may_go_bare = node == egress && way.vpn.is_none();
+            let label = self.label(arc, if is_base { base } else { tunnel }, may_go_bare);
             let stop = Stop { label, base, tunnel: (!is_base).then_some(tunnel) };
             base = base.after(arc);
             tunnel = stop.tunnel.unwrap_or(Steps::ending_at(node)).after(arc);

@@ -85,12 +85,12 @@ impl<'a> Searcher<'a> {
     }
 
     pub fn cheapest(&mut self, census: &Census, request: &Request) -> Option<Way> {
-        let &Bundle { from, to, .. } = request.bundle;
+        let &Bundle { from, to, vpn, .. } = request.bundle;
         self.measure_from(from);
         self.states.clear();
         self.frontier.clear();
         self.visits.clear();
-        let (base, tunnel, onward) = (Some(census.delivery(to)), None, None);
+        let (base, tunnel, onward) = (Some(census.delivery(to, vpn)), None, None);
         self.offer(
             0,
             State { node: to, base, tunnel, metric: 0.0, hops: 0, new_labels: 0, onward },
@@ -101,7 +101,7 @@ impl<'a> Searcher<'a> {
             if state.node == from {
                 let (route, is_base) =
                     self.onward(index).map(|(arc, is_base, _)| (arc, is_base)).unzip();
-                return Some(Way { route, is_base });
+                return Some(Way { route, is_base, vpn });
             }
             if self.states.len() > MOST_STATES {
                 break;
@@ -146,7 +146,9 @@ impl<'a> Searcher<'a> {
             for &is_base in kinds {
                 let steps = if is_base { state.base } else { state.tunnel };
                 let users = steps.map_or(Some(0), |steps| {
-                    census.label(arc, steps, is_egress).map(|label| census.users(label).len())
+                    census
+                        .label(arc, steps, is_egress && bundle.vpn.is_none())
+                        .map(|label| census.users(label).len())
                 });
                 let new_labels = state.new_labels + usize::from(users == Some(0));
                 if new_labels > request.most_new_labels {
