@@ -19,6 +19,7 @@ use crate::aols::Specification;
 use crate::controller::client::Client;
 use crate::controller::daemon::{self, Config, Pictures, Watch};
 use crate::controller::{State, Timing};
+use crate::lab::hosts::Arrears;
 use crate::network::{
     Bandwidth, Constraints, DemandSpec, Fallback, Protection, parse_availability, parse_prefix,
 };
@@ -95,6 +96,9 @@ impl ServeCommand {
                     html::write(out, &plan.topology.name, &View::live(plan, live))
                 },
                 view: |out, plan, live| Ok(serde_json::to_writer(out, &View::live(plan, live))?),
+            },
+            tend_hosts: |topology| {
+                Arrears::of(topology).and_then(Arrears::settle).map_err(|error| error.to_string())
             },
             reread: Arc::new(move || input.read().and_then(managed).map_err(Failure::into_message)),
         };

@@ -100,7 +100,10 @@ impl From<lab::Error> for Failure {
     fn from(error: lab::Error) -> Self {
         let status = match error {
             lab::Error::Dataplane(error) => return error.into(),
-            lab::Error::AlreadyUp(_) | lab::Error::Taken(_) | lab::Error::NotALab(_) => BAD_INPUT,
+            lab::Error::AlreadyUp(_)
+            | lab::Error::Taken(_)
+            | lab::Error::NotALab(_)
+            | lab::Error::NoHost(_) => BAD_INPUT,
             lab::Error::Io { ref source, .. } if source.kind() == ErrorKind::PermissionDenied => {
                 HOST_LACKS
             }

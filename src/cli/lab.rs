@@ -18,8 +18,8 @@ use super::machine::{move_to_guest, own_path};
 use super::output::Output;
 use super::planning::Planning;
 use super::routers::Proof;
-use crate::dataplane::{self, Applied, ApplyOptions, Fleet, namespace_name};
-use crate::lab::{self, host};
+use crate::dataplane::{self, Applied, ApplyOptions, namespace_name};
+use crate::lab::{self, Lab, host};
 use crate::network::Target;
 use crate::report::{counted, plan::summary, routers};
 use crate::{Network, Plan};
@@ -74,8 +74,8 @@ impl Run {
             );
             network = network.stand_in();
         }
-        let (mut fleet, applied) = build(self.planning.plan_for(&network)?)?;
-        self.proof.run(&mut fleet, applied.survey.plan)
+        let (mut built, applied) = build(self.planning.plan_for(&network)?)?;
+        self.proof.run(&mut built, applied.survey.plan)
     }
 }
 
@@ -88,11 +88,11 @@ fn nearest_directory(path: &Path) -> Option<PathBuf> {
         .map(Path::to_owned)
 }
 
-fn build(plan: Plan) -> Result<(Fleet, Applied), Failure> {
-    let mut fleet = lab::build(&plan.topology)?;
-    tracing::debug!("built {}", counted(fleet.routers.len(), "router"));
-    let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions::default())?;
-    Ok((fleet, applied))
+fn build(plan: Plan) -> Result<(Lab, Applied), Failure> {
+    let mut built = lab::build(&plan.topology)?;
+    tracing::debug!("built {}", counted(built.fleet.routers.len(), "router"));
+    let applied = dataplane::apply(&mut built.fleet, plan, &ApplyOptions::default())?;
+    Ok((built, applied))
 }
 
 /// Build and program a lab that stays
@@ -112,12 +112,12 @@ impl Up {
         if lab::is_up(network.name())? {
             return Err(lab::Error::AlreadyUp(network.name().to_owned()).into());
         }
-        let (mut fleet, applied) = build(self.planning.plan_for(&network)?)?;
+        let (mut built, applied) = build(self.planning.plan_for(&network)?)?;
         // Once the first name is given, a signal must not stop the rest.
         let _held = hold_signals()?;
-        lab::publish(&network.topology, &mut fleet)?;
+        lab::publish(&network.topology, &mut built)?;
         self.output.emit(
-            || routers::applied_json(&applied, false),
+            || routers::applied_json(&applied, false, &[]),
             |out| writeln!(out, "{}\n{}", summary(&applied.survey.plan), whereabouts(&network)),
         )?;
         Ok(SUCCESS)
@@ -129,7 +129,7 @@ fn whereabouts(network: &Network) -> String {
     let first = topology.node_ids().next().and_then(|node| namespace_name(topology, node));
     format!(
         "the lab is up in {}, such as {}",
-        counted(topology.nodes().len(), "namespace"),
+        counted(topology.nodes().len() + topology.sites.iter().len(), "namespace"),
         first.unwrap_or_default()
     )
 }
@@ -162,13 +162,13 @@ impl Down {
     }
 }
 
-/// Run a command in one router of a lab that is up
+/// Run a command in one router or host of a lab that is up
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer lab exec europe paris -- ip -M route")]
 pub(super) struct Exec {
     /// The network: a file in any known format, or a name from `shimmer examples`
     file: PathBuf,
-    /// The router
+    /// The router, or a site for its host
     node: String,
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
@@ -180,7 +180,8 @@ pub(super) struct Exec {
 impl Exec {
     fn run(self) -> Outcome {
         let topology = quietly(|| self.reading.read(&self.file, None))?.topology;
-        lab::enter(&topology, topology.find(&self.node).map_err(Failure::input)?)?;
+        let (node, site) = topology.find_end(&self.node).map_err(Failure::input)?;
+        lab::enter(&topology, node, site)?;
         let error = Command::new(&self.command[0]).args(&self.command[1..]).exec();
         Err(cannot_run(&self.command[0], &error))
     }
@@ -214,10 +215,10 @@ impl Shell {
             tracing::info!("the lab is already up, and will stay so");
             return self.attend(hold_signals()?);
         }
-        let (mut fleet, _) = build(self.planning.plan_for(&network)?)?;
+        let (mut built, _) = build(self.planning.plan_for(&network)?)?;
         let signals = hold_signals()?;
-        lab::publish(&network.topology, &mut fleet)?;
-        drop(fleet);
+        lab::publish(&network.topology, &mut built)?;
+        drop(built);
         if self.command.is_empty() {
             tracing::info!("{}; `exit` removes it", whereabouts(&network));
         }

@@ -12,7 +12,8 @@ use super::planning::{Planning, warn_of_gaps};
 use super::values::duration;
 use crate::controller::client::Client;
 use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
-use crate::lab::{host, verify};
+use crate::lab::hosts::{self, Arrears};
+use crate::lab::{Lab, host, verify};
 use crate::network::Target;
 use crate::report::{counted, routers};
 use crate::{Network, Plan};
@@ -108,16 +109,37 @@ impl ApplyCommand {
         let Self { dry_run, drain: Drain { drain }, .. } = self;
         let network = managed(self.planning.read_for_routers()?)?;
         let (mut fleet, plan) = (self.access.attach(&network)?, self.planning.plan_for(&network)?);
+        let arrears = Arrears::of(&network.topology)?;
+        let (making, removing) =
+            if dry_run { ("would make", "would remove") } else { ("making", "removing") };
+        arrears.stale.iter().for_each(|name| tracing::info!("{removing} the host {name}"));
+        arrears
+            .missing
+            .iter()
+            .for_each(|site| tracing::info!("{making} the host of {}", site.name));
+        let is_audited = !dry_run || arrears.missing.is_empty();
+        if !dry_run {
+            arrears.settle_for(&mut fleet)?;
+        }
         let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions { dry_run, drain })?;
+        let has_customers = !network.topology.sites.is_empty()
+            || applied.survey.plan.lsps.iter().any(|lsp| !lsp.prefixes.is_empty());
+        let mut warnings = Vec::new();
+        if is_audited && has_customers {
+            let is_installed = !dry_run || applied.described().next().is_none();
+            warnings =
+                routers::warnings(&verify::audit(&mut fleet, &applied.outcome()?, is_installed)?);
+        }
+        routers::shortened(&warnings).for_each(|warning| tracing::warn!("{warning}"));
         self.output.emit(
-            || routers::applied_json(&applied, dry_run),
+            || routers::applied_json(&applied, dry_run, &warnings),
             |out| routers::write_applied(out, &applied, dry_run),
         )?;
         Ok(SUCCESS)
     }
 }
 
-/// Prove with probes and captures that the routers forward the plan
+/// Prove with probes and captures that the routers forward the plan, and customers' packets by it
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer verify europe --pcap captures")]
 pub(super) struct VerifyCommand {
@@ -132,7 +154,8 @@ pub(super) struct VerifyCommand {
 impl VerifyCommand {
     pub fn run(self) -> Outcome {
         let network = managed(self.planning.read_for_routers()?)?;
-        let mut fleet = self.access.attach(&network)?;
+        let mut lab =
+            Lab { fleet: self.access.attach(&network)?, hosts: hosts::attach(&network.topology)? };
         let plan = match Client::of_network(network.name()) {
             Some(controller) => {
                 tracing::info!("a controller runs these routers, so its plan is the one verified");
@@ -142,7 +165,7 @@ impl VerifyCommand {
             }
             None => self.planning.plan_for(&network)?,
         };
-        self.proof.run(&mut fleet, plan)
+        self.proof.run(&mut lab, plan)
     }
 }
 
@@ -189,9 +212,9 @@ pub(super) struct Proof {
 }
 
 impl Proof {
-    pub fn run(&self, fleet: &mut Fleet, plan: Plan) -> Outcome {
+    pub fn run(&self, lab: &mut Lab, plan: Plan) -> Outcome {
         let summary = crate::report::plan::summary(&plan);
-        let report = verify::verify(fleet, plan, self.pcap.as_deref())?;
+        let report = verify::verify(lab, plan, self.pcap.as_deref())?;
         let text = |out: &mut dyn Write| -> io::Result<()> {
             writeln!(out, "{summary}")?;
             routers::write_verified(out, &report)
@@ -199,11 +222,11 @@ impl Proof {
         self.output.emit(|| &report, text)?;
         if report.answered < report.verified {
             let count = counted(report.verified - report.answered, "LSP");
-            tracing::warn!("{count} delivered, but the reply was lost on the plain IP routes back");
+            tracing::warn!("{count} delivered, but no reply came back over the plain IP routes");
         }
-        if report.lsps == 0 {
+        if report.lsps + report.findings.forwarded == 0 && report.findings.failed.is_empty() {
             return Err(Failure::new(CHECK_FAILED, "nothing was verified: the plan has no LSPs"));
         }
-        Ok(if report.failed.is_empty() { SUCCESS } else { CHECK_FAILED })
+        Ok(if report.findings.failed.is_empty() { SUCCESS } else { CHECK_FAILED })
     }
 }

@@ -41,6 +41,10 @@ pub(crate) struct DemandStatus {
     pub protect: bool,
     pub protection: String,
     pub prefixes: Vec<String>,
+    pub from_site: Option<String>,
+    pub to_site: Option<String>,
+    pub vpn: Option<String>,
+    pub fallback: Option<String>,
     pub state: State,
     pub reason: Option<String>,
     pub probe: Option<Ipv4Addr>,
@@ -53,6 +57,8 @@ impl DemandStatus {
     pub(super) fn new(Status { demand, state, reason, lsps }: Status, topology: &Topology) -> Self {
         let name = |node| topology.name_of(node).to_owned();
         let mut paths = lsps.iter().map(|lsp| topology.routers_on(&lsp.route).map(name).collect());
+        let [from_site, to_site] =
+            demand.edge.sites.map(|site| site.map(|site| topology.sites[site].name.clone()));
         Self {
             name: demand.name.clone(),
             from: name(demand.from),
@@ -62,6 +68,10 @@ impl DemandStatus {
             protect: demand.is_protected(),
             protection: demand.protect.to_string(),
             prefixes: demand.prefixes.iter().map(ToString::to_string).collect(),
+            from_site,
+            to_site,
+            vpn: demand.edge.vpn.map(|vpn| topology.sites.vpn_name(vpn).to_owned()),
+            fallback: demand.edge.fallback.written().map(String::from),
             state,
             reason,
             probe: lsps.first().map(|lsp| lsp.probe),

@@ -8,8 +8,7 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 use rustc_hash::FxHashSet;
 
-use super::RouterState;
-use super::state::{Interface, LOOPBACK};
+use super::{Interface, LOOPBACK, RouterState};
 
 const LINKS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(100, 64, 0, 0), 11);
 const LOOPBACKS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(100, 96, 0, 0), 12);
@@ -25,7 +24,11 @@ pub(super) struct Addressing {
 
 impl Addressing {
     pub fn new(states: &[RouterState]) -> Self {
-        let held = states.iter().flat_map(|state| &state.interfaces).flat_map(Interface::ipv4);
+        // What a customer has in its VRF is no concern of the core's.
+        let interfaces = states.iter().flat_map(|state| {
+            state.interfaces.iter().filter(|interface| state.vrf_of(interface).is_none())
+        });
+        let held = interfaces.flat_map(Interface::ipv4);
         let mut addressing = Self {
             taken: held.clone().map(|address| address.addr()).collect(),
             covered: FxHashSet::default(),

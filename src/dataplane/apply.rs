@@ -32,6 +32,9 @@ pub(crate) struct Applied {
     /// Holds the plan in the label numbers that the routers use.
     pub survey: Survey,
     update: Update,
+    states: Vec<RouterState>,
+    /// With every interface that the changes name.
+    names: Vec<RouterState>,
 }
 
 /// One change, in words.
@@ -48,13 +51,18 @@ impl Applied {
         changes(&self.update).filter(|(.., change)| change.verb() == verb).count()
     }
 
+    /// The routers as they are, or in a dry run as they would be, in as far as we change them.
+    pub fn outcome(&self) -> Result<Survey, Error> {
+        Survey::new(self.survey.plan.clone(), self.states.clone(), Purpose::Audit)
+    }
+
     /// In the order of writing.
     pub fn described(&self) -> impl Iterator<Item = Described<'_>> {
         changes(&self.update).map(|(stage, node, change)| Described {
             stage: stage.name(),
             node: self.survey.plan.topology.name_of(node),
             action: change.verb(),
-            object: change.object(&self.survey.states[node.index()]),
+            object: change.object(&self.names[node.index()]),
         })
     }
 }
@@ -73,19 +81,45 @@ pub(crate) fn apply(
     options: &ApplyOptions,
 ) -> Result<Applied, Error> {
     // Claimed before reading, so that no other writer can come between; but needed only to write.
-    let claimed = (!options.dry_run).then(|| fleet.each(|_, router| router.claim()));
+    let claimed = (!options.dry_run).then(|| fleet.claim());
     let survey = Survey::new(plan, fleet.read()?, Purpose::Update)?;
     let goal = Goal::new(&survey)?;
     let mut update = goal.update_from(&survey.states);
+    let names = interfaces_around(&survey.states, &update);
+    let mut states = None;
     if let Some(claimed) = claimed.filter(|_| !update.is_empty()) {
         claimed?;
         let mut transaction = Transaction { fleet, written: Update::new(), drain: options.drain };
-        if let Err(failure) = transaction.run(&goal, update) {
-            return Err(transaction.abandon(failure, &survey));
+        match transaction.run(&goal, update) {
+            Ok(read_back) => states = Some(read_back),
+            Err(failure) => return Err(transaction.abandon(failure, &survey, &names)),
         }
         update = transaction.written;
+        if changes(&update).any(|(.., change)| matches!(change, Change::Master { .. })) {
+            states = Some(fleet.read_settled(&survey.plan.topology)?);
+        }
     }
-    Ok(Applied { survey, update })
+    let states = states.unwrap_or_else(|| {
+        let mut states = survey.states.clone();
+        changes(&update).for_each(|(_, node, change)| change.apply_to(&mut states[node.index()]));
+        states
+    });
+    Ok(Applied { survey, update, states, names })
+}
+
+/// The interfaces of each router, with those that `update` makes.
+fn interfaces_around(states: &[RouterState], update: &Update) -> Vec<RouterState> {
+    let bare = |state: &RouterState| RouterState {
+        interfaces: state.interfaces.clone(),
+        ..Default::default()
+    };
+    let mut states: Vec<RouterState> = states.iter().map(bare).collect();
+    for (_, node, change) in changes(update) {
+        if let Change::Device { is_present: true, .. } = change {
+            change.apply_to(&mut states[node.index()]);
+        }
+    }
+    states
 }
 
 enum Failure {
@@ -100,20 +134,33 @@ struct Transaction<'a> {
 }
 
 impl Transaction<'_> {
-    fn run(&mut self, goal: &Goal, mut update: Update) -> Result<(), Failure> {
+    /// Returns the routers as they were read back.
+    fn run(&mut self, goal: &Goal, mut update: Update) -> Result<Vec<RouterState>, Failure> {
         let has_retirees = take_retirees(&mut update).is_some();
+        let has_side_effects = changes(&update)
+            .any(|(.., change)| matches!(change, Change::Device { .. } | Change::Master { .. }));
         self.write(update)?;
         if has_retirees {
             thread::sleep(self.drain);
         }
         // The kernel deletes a label whoever owns it, so what goes is decided on a fresh reading.
-        let mut remaining = goal.update_from(&self.read()?);
-        if let Some(retirees) = take_retirees(&mut remaining).filter(|_| remaining.is_empty()) {
+        let mut states = self.read()?;
+        let mut remaining = goal.update_from(&states);
+        let mut retirees = take_retirees(&mut remaining);
+        // A port loses link-local addresses as it changes VRF, and udev sets up new devices its own way.
+        if has_side_effects && !remaining.is_empty() {
+            self.write(remaining)?;
+            states = self.read()?;
+            remaining = goal.update_from(&states);
+            retirees = take_retirees(&mut remaining);
+        }
+        if let Some(retirees) = retirees.filter(|_| remaining.is_empty()) {
             self.write(retirees)?;
-            remaining = goal.update_from(&self.read()?);
+            states = self.read()?;
+            remaining = goal.update_from(&states);
         }
         match changes(&remaining).next() {
-            None => Ok(()),
+            None => Ok(states),
             Some((_, node, change)) => {
                 let cause = "reading back shows that it did not last".into();
                 Err(Failure::Change { node, change: Box::new(change.clone()), cause })
@@ -128,19 +175,22 @@ impl Transaction<'_> {
     fn write(&mut self, update: Update) -> Result<(), Failure> {
         for (stage, mut routers) in update {
             let failure = write_stage(self.fleet, &mut routers);
-            self.written.insert(stage, routers);
+            let written = self.written.entry(stage).or_default();
+            routers
+                .into_iter()
+                .for_each(|(node, changes)| written.entry(node).or_default().extend(changes));
             failure.map_or(Ok(()), Err)?;
         }
         Ok(())
     }
 
     /// Takes back all that was written, last first, which is as hitless as the way there.
-    fn abandon(self, failure: Failure, survey: &Survey) -> Error {
+    fn abandon(self, failure: Failure, survey: &Survey, names: &[RouterState]) -> Error {
         let explain = |failure| match failure {
             Failure::Router(error) => error.to_string(),
             Failure::Change { node, change, cause } => {
                 let router = survey.plan.topology.name_of(node);
-                let object = change.object(&survey.states[node.index()]);
+                let object = change.object(&names[node.index()]);
                 format!("router {router}: cannot {} {object}: {cause}", change.verb())
             }
         };
@@ -163,7 +213,7 @@ impl Transaction<'_> {
 }
 
 fn take_retirees(update: &mut Update) -> Option<Update> {
-    let first = *update.keys().find(|stage| matches!(stage, Stage::Retire(_)))?;
+    let first = *update.keys().find(|stage| matches!(stage, Stage::Retire(_) | Stage::Tidy))?;
     Some(update.split_off(&first))
 }
 

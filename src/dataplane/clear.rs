@@ -2,13 +2,17 @@
 
 use serde::Serialize;
 
-use super::{Change, Error, Fleet, Key, Router, RouterState};
+use super::device::Device;
+use super::{Change, Error, Fleet, Key, LOOPBACK, Route, Router, RouterState, Setting, journal};
 
 #[derive(Default, Serialize)]
 pub(crate) struct Cleared {
     pub routes: usize,
     pub addresses: usize,
-    /// Sysctls and link states that are back as they were.
+    /// VRFs and delivery pairs.
+    pub devices: usize,
+    pub rules: usize,
+    /// Sysctls, link states and VRF memberships that are back as they were.
     pub restored: usize,
     /// The routers whose sysctls stay, since another program's labels may depend on them.
     pub shared: Vec<String>,
@@ -16,7 +20,7 @@ pub(crate) struct Cleared {
 
 pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> {
     if !dry_run {
-        fleet.each(|_, router| router.claim())?;
+        fleet.claim()?;
     }
     let mut cleared = Cleared::default();
     for (name, changes, is_shared) in fleet.each(|_, router| clear_router(router, dry_run))? {
@@ -24,6 +28,8 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
             *match change {
                 Change::Route { .. } => &mut cleared.routes,
                 Change::Address { .. } => &mut cleared.addresses,
+                Change::Device { .. } => &mut cleared.devices,
+                Change::Rule { .. } => &mut cleared.rules,
                 _ => &mut cleared.restored,
             } += 1;
         }
@@ -33,27 +39,28 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
 }
 
 fn clear_router(router: &mut Router, dry_run: bool) -> Result<(String, Vec<Change>, bool), Error> {
-    let (mut state, journal) = (router.read()?, router.journal()?);
+    let state = router.read()?;
     let is_shared = state.foreign.keys().any(|key| matches!(key, Key::Label(_)));
-    let routes = state.routes.iter().map(|(&key, route)| Change::Route {
-        key,
-        from: Some(route.clone()),
-        to: None,
-    });
-    let mut changes: Vec<Change> = routes.collect();
-    for (position, change) in journal.iter().enumerate().rev() {
-        let is_setting = matches!(change, Change::Setting { .. });
-        // The oldest entry about a thing knows how it was before us.
-        let is_first =
-            !journal[..position].iter().any(|earlier| earlier.is_about_the_same_as(change));
-        if let Some(inverse) = change
-            .inverse()
-            .filter(|_| is_first && still_holds(change, &state) && !(is_setting && is_shared))
-        {
-            inverse.apply_to(&mut state);
-            changes.push(inverse);
-        }
-    }
+    let removal =
+        |(&key, route): (&Key, &Route)| Change::Route { key, from: Some(route.clone()), to: None };
+    // A VRF keeps its customers in until their ports have stopped forwarding.
+    let (defaults, mut changes): (Vec<Change>, Vec<Change>) = state
+        .routes
+        .iter()
+        .map(removal)
+        .partition(|change| change.key().is_some_and(Key::is_vrf_default));
+    changes.extend(journal::undo(&state, |entry| {
+        let is_kept = is_shared
+            && matches!(entry, Change::Setting { .. })
+            && !is_about_a_customer(entry, &state);
+        !is_kept && !is_about_our_device(entry, &state)
+    }));
+    changes.extend(defaults);
+    changes.extend(
+        Device::all(&state.interfaces).map(|device| Change::Device { device, is_present: false }),
+    );
+    let rules = state.rules.iter().filter(|rule| rule.is_ours()).cloned();
+    changes.extend(rules.map(|rule| Change::Rule { rule, is_present: false }));
     if !dry_run {
         if let Some((position, cause)) = router.write(&changes)?.first() {
             let change = &changes[*position];
@@ -72,20 +79,24 @@ fn clear_router(router: &mut Router, dry_run: bool) -> Result<(String, Vec<Chang
             router.clear_journal()?;
         }
     }
-    Ok((router.name.clone(), changes, is_shared && !journal.is_empty()))
+    Ok((router.name.clone(), changes, is_shared && !state.journal.is_empty()))
 }
 
-/// What someone has changed again since is theirs.
-fn still_holds(change: &Change, state: &RouterState) -> bool {
-    match change {
-        Change::Setting { setting, to, .. } => state.settings.get(setting) == Some(to),
-        Change::Link { interface, is_up } => {
-            state.interface(*interface).is_some_and(|held| held.is_up == *is_up)
+/// No label depends on the forwarding of a port that takes none.
+fn is_about_a_customer(entry: &Change, state: &RouterState) -> bool {
+    let Change::Setting { setting: Setting::Forwarding(name), .. } = entry else { return false };
+    state.named(name).is_some_and(|port| port.index != LOOPBACK)
+        && state.setting(&Setting::MplsInput(name.clone())) == 0
+}
+
+/// Such a device goes whole.
+fn is_about_our_device(entry: &Change, state: &RouterState) -> bool {
+    let interface = match entry {
+        Change::Setting { setting, .. } => setting.interface().and_then(|name| state.named(name)),
+        Change::Link { interface, .. } | Change::Master { interface, .. } => {
+            state.interface(*interface)
         }
-        Change::Address { interface, address, is_present } => {
-            *is_present
-                && state.interface(*interface).is_some_and(|held| held.addresses.contains(address))
-        }
-        Change::Route { .. } => false,
-    }
+        _ => None,
+    };
+    interface.is_some_and(|interface| interface.is_ours())
 }

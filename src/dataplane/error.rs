@@ -35,6 +35,8 @@ pub(crate) enum Error {
         "the IPv4 addresses on {interface} of router {router} and at the other end, on {peer}, leave them no common subnet"
     )]
     NoSubnet { router: String, interface: String, peer: String },
+    #[error("router {router} cannot serve the site {site}: {cause}")]
+    Site { router: String, site: String, cause: String },
     #[error("the LSP {0} has more hops than a packet's TTL allows")]
     TooLong(String),
     #[error("the plan stacks {0} labels, and Linux takes {DEEPEST_STACK}; pass a --depth")]

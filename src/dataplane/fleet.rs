@@ -1,6 +1,7 @@
 //! All the routers of a network, worked on in parallel.
 
 use std::num::NonZero;
+use std::time::{Duration, Instant};
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use rayon::prelude::*;
@@ -11,6 +12,7 @@ use super::{Error, Reach, Router, RouterState, failed};
 use crate::network::{NodeId, Target, Topology};
 
 const MOST_THREADS: usize = 128;
+const SETTLING: Duration = Duration::from_secs(3);
 
 #[derive(Debug)]
 pub(crate) struct Fleet {
@@ -43,8 +45,32 @@ impl Fleet {
         results.into_iter().collect()
     }
 
+    /// Becomes the only Shimmer that may write to any of them.
+    pub fn claim(&mut self) -> Result<(), Error> {
+        self.each(|_, router| router.claim()).map(drop)
+    }
+
     pub fn read(&mut self) -> Result<Vec<RouterState>, Error> {
         self.each(|_, router| router.read())
+    }
+
+    /// Reads them once the ports of sites are usable. After a port has come up, as it does on
+    /// joining a VRF, that takes its carrier a moment, and its IPv6 addresses a second or two.
+    pub fn read_settled(&mut self, topology: &Topology) -> Result<Vec<RouterState>, Error> {
+        let deadline = Instant::now() + SETTLING;
+        self.each(|node, router| {
+            loop {
+                let state = router.read()?;
+                let mut ports =
+                    topology.sites.at(node).filter_map(|(_, site)| state.named(&site.port()));
+                let is_settled =
+                    ports.all(|it| !it.has_carrier || it.is_running && !it.is_tentative);
+                if is_settled || Instant::now() > deadline {
+                    return Ok(state);
+                }
+                std::thread::sleep(SETTLING / 50);
+            }
+        })
     }
 }
 

@@ -3,15 +3,15 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use ipnet::IpNet;
-use rustc_hash::FxHashSet;
+use std::net::Ipv4Addr;
 
-use super::change::Change;
-use super::state::{LOOPBACK, NextHop};
-use super::wiring::{Family, LABEL_BYTES, Port, Wiring};
-use super::{Key, Route, RouterState, Setting};
-use crate::labels::{Entry, Label};
-use crate::network::{ArcId, LinkId, NodeId, Target, Topology};
+use ipnet::IpNet;
+
+use super::state::NextHop;
+use super::wiring::{LABEL_BYTES, Wiring};
+use super::{Family, Key, LabSite, Route, RouterState, Table};
+use crate::labels::Entry;
+use crate::network::{ArcId, Edge, Fallback, LinkId, NodeId, Topology, VpnId};
 use crate::plan::Lsp;
 
 /// A route that one router should hold.
@@ -33,26 +33,43 @@ pub(crate) struct Reply {
 pub(crate) struct Intent<'a> {
     pub topology: &'a Topology,
     pub wiring: &'a Wiring,
-    /// IPv6 is set up only where some demand steers it.
+    /// IPv6 is set up only where some demand or site has it.
     pub has_ipv6: bool,
+    pub php: bool,
+}
+
+/// Whether any site has an IPv6 prefix.
+pub(crate) fn has_ipv6_sites(topology: &Topology) -> bool {
+    topology.sites.iter().flat_map(|(_, site)| &site.prefixes).any(|prefix| prefix.addr().is_ipv6())
 }
 
 impl Intent<'_> {
-    fn families(self) -> impl Iterator<Item = Family> {
+    pub(super) fn families(self) -> impl Iterator<Item = Family> {
         [Family::Ipv4].into_iter().chain(self.has_ipv6.then_some(Family::Ipv6))
     }
 
-    fn is_lab(self, node: NodeId) -> bool {
-        self.topology.nodes()[node.index()].target == Target::Lab
+    /// Whether the last link of `lsp` carries no label.
+    pub fn ends_bare(self, lsp: &Lsp) -> bool {
+        self.php && lsp.edge.vpn.is_none()
     }
 
-    pub fn entry(self, entry: &Entry) -> Option<Route> {
+    pub fn entry(self, node: NodeId, entry: &Entry) -> Option<Route> {
         match entry.next {
-            None => Some(Route::Local),
+            None => {
+                Some(Route::Deliver(self.wiring.edge(node).deliveries.get(&entry.vpn)?.pop.index))
+            }
             Some(arc) => {
                 self.wiring.next_hop(arc, Family::Ipv4, entry.out.clone()).map(Route::Forward)
             }
         }
+    }
+
+    /// The keys of [`Self::steering`].
+    pub fn steering_keys(self, lsp: &Lsp) -> impl Iterator<Item = Key> {
+        let table = self.wiring.edge(lsp.ingress(self.topology)).table(lsp.edge.vpn);
+        let prefixes =
+            lsp.prefixes.iter().filter_map(move |&prefix| Some(Key::steering(table?, prefix)));
+        [Key::probing(lsp.probe)].into_iter().chain(prefixes)
     }
 
     /// The ingress routes of an LSP: to its probe address, and to its prefixes.
@@ -72,41 +89,92 @@ impl Intent<'_> {
             .flatten();
         let mtu = payload.map(|payload| payload + LABEL_BYTES * lsp.push.len() as u32);
         let node = lsp.ingress(self.topology);
-        lsp.destinations().filter_map(move |prefix| {
-            let family = Family::of(prefix);
+        self.steering_keys(lsp).filter_map(move |key| {
+            let family = Family::of(key.prefix()?);
             let hop = self.wiring.next_hop(lsp.route[0], family, lsp.push.clone())?;
-            let source = Some(self.wiring.loopback(node, family));
-            Some(Wanted {
-                node,
-                key: Key::steering(prefix),
-                route: Route::Forward(NextHop { source, mtu, ..hop }),
-            })
+            // The router's loopback address is in no VRF.
+            let source =
+                (key.table() == Some(Table::Main)).then(|| self.wiring.loopback(node, family));
+            Some(Wanted { node, key, route: Route::Forward(NextHop { source, mtu, ..hop }) })
+        })
+    }
+
+    /// The routes that keep a demand's packets from leaking while it has no LSP. They lie beneath
+    /// its ingress routes all the time, since the kernel deletes those by itself with their link.
+    pub fn guards(
+        self,
+        node: NodeId,
+        edge: Edge,
+        prefixes: &[IpNet],
+    ) -> impl Iterator<Item = Wanted> {
+        let table =
+            self.wiring.edge(node).table(edge.vpn).filter(|_| edge.fallback == Fallback::None);
+        prefixes.iter().filter_map(move |&prefix| {
+            Some(Wanted { node, key: Key::guard(table?, prefix), route: Route::Unreachable })
         })
     }
 
     /// The routes by which the egress of an LSP answers.
     pub fn landing(self, lsp: &Lsp) -> impl Iterator<Item = Wanted> {
-        let node = lsp.egress(self.topology);
-        let keys = lsp
-            .destinations()
-            .filter_map(move |prefix| self.landing_for(lsp, Key::steering(prefix)));
-        keys.map(move |key| Wanted { node, key, route: Route::Local })
+        self.steering_keys(lsp).filter_map(move |key| self.landing_for(lsp, key))
     }
 
     /// The egress's counterpart of one ingress route. Only a lab's egress answers for prefixes, and
-    /// not for a default route.
-    pub fn landing_for(self, lsp: &Lsp, steering: Key) -> Option<Key> {
-        match steering {
-            Key::Ip { prefix, .. } if prefix == IpNet::V4(lsp.probe.into()) => {
-                Some(Key::probe(lsp.probe))
-            }
-            Key::Ip { prefix, .. }
-                if prefix.prefix_len() > 0 && self.is_lab(lsp.egress(self.topology)) =>
-            {
-                Some(Key::sink(prefix))
-            }
-            _ => None,
+    /// not for a default route or for a site's.
+    pub fn landing_for(self, lsp: &Lsp, steering: Key) -> Option<Wanted> {
+        let (node, prefix) = (lsp.egress(self.topology), steering.prefix()?);
+        if steering == Key::probing(lsp.probe) {
+            return self.probe_landing(node, lsp.edge.vpn, lsp.probe);
         }
+        let is_answered = prefix.prefix_len() > 0
+            && self.topology.is_lab(node)
+            && lsp.edge.vpn.is_none()
+            && self.topology.sites.behind(node, None, prefix).is_none();
+        is_answered.then(|| Wanted { node, key: Key::sink(prefix), route: Route::Local })
+    }
+
+    /// A probe address is the egress's own. In a VPN it is a blackhole instead, since a reply would
+    /// have to leave the VPN, and with no route at all the probe could reach a customer.
+    pub fn probe_landing(
+        self,
+        node: NodeId,
+        vpn: Option<VpnId>,
+        probe: Ipv4Addr,
+    ) -> Option<Wanted> {
+        let (table, route) = match vpn {
+            None => (Table::Local, Route::Local),
+            Some(_) => (self.wiring.edge(node).table(vpn)?, Route::Blackhole),
+        };
+        Some(Wanted { node, key: Key::steering(table, IpNet::V4(probe.into())), route })
+    }
+
+    /// The routes that the sites of `node` need whatever the demands.
+    pub fn site_routes(self, node: NodeId, state: &RouterState) -> Vec<Wanted> {
+        let edge = self.wiring.edge(node);
+        let mut routes = Vec::new();
+        // Both families, since a customer can send either whatever its prefixes are.
+        for table in edge.vrfs.values().map(|vrf| Table::numbered(vrf.table)) {
+            let keys = state.families().map(|family| Key::vrf_default(table, family));
+            routes.extend(keys.map(|key| Wanted { node, key, route: Route::Unreachable }));
+        }
+        for (id, site) in self.topology.sites.at(node).filter(|_| self.topology.is_lab(node)) {
+            let lab = LabSite::of(site);
+            let port = edge.ports[&id].as_ref().ok().and_then(|&port| state.interface(port));
+            routes.extend(lab.routed.iter().filter_map(|&prefix| {
+                let [_, gateway] = lab.neighbours_of(Family::of(prefix))?;
+                let interface = port.filter(|port| port.is_up)?.index;
+                let hop = NextHop {
+                    interface,
+                    gateway,
+                    labels: Default::default(),
+                    source: None,
+                    mtu: None,
+                };
+                let key = Key::steering(edge.table(site.vpn)?, prefix);
+                Some(Wanted { node, key, route: Route::Forward(hop) })
+            }));
+        }
+        routes
     }
 
     /// Plain routes to the loopback addresses of `root` over the live links, whatever their
@@ -140,76 +208,5 @@ impl Intent<'_> {
             }));
         }
         routes
-    }
-
-    /// The sysctls, link states and addresses that `node` lacks for labels up to `highest`.
-    pub fn groundwork(
-        self,
-        node: NodeId,
-        state: &RouterState,
-        highest: Option<Label>,
-    ) -> Vec<Change> {
-        let mut ports: Vec<&Port> =
-            self.topology.ports(node).iter().filter_map(|&arc| self.wiring.port(arc)).collect();
-        // On a shared segment, one interface serves several links.
-        let mut seen = FxHashSet::default();
-        ports.retain(|port| seen.insert(port.index));
-        let ports = ports.into_iter();
-
-        // Elsewhere than in a lab, the other interfaces are left not to forward, and to filter as
-        // strictly as `all` made them.
-        let mut settings = Vec::from_iter(
-            self.is_lab(node).then(|| (Setting::Forwarding(Setting::ALL.into()), 1)),
-        );
-        let filter = |name: &str| {
-            state.settings.get(&Setting::ReversePathFilter(name.into())).copied().unwrap_or(0)
-        };
-        for other in state
-            .interfaces
-            .iter()
-            .filter(|other| other.index != LOOPBACK && !seen.contains(&other.index))
-        {
-            settings.push((
-                Setting::ReversePathFilter(other.name.clone()),
-                filter(&other.name).max(filter(Setting::ALL)),
-            ));
-        }
-        settings
-            .extend([Setting::ALL, "lo"].map(|name| (Setting::ReversePathFilter(name.into()), 0)));
-        settings.push((Setting::Forwarding("lo".into()), 1));
-        settings.extend(self.has_ipv6.then_some((Setting::Ipv6Forwarding, 1)));
-        for port in ports.clone() {
-            settings.push((Setting::Forwarding(port.name.clone()), 1));
-            settings.push((Setting::ReversePathFilter(port.name.clone()), 0));
-            settings.push((Setting::MplsInput(port.name.clone()), 1));
-        }
-        let size = state.settings.get(&Setting::PlatformLabels).copied().unwrap_or(0);
-        if let Some(highest) = highest.filter(|highest| highest.0 >= size) {
-            // Growing copies the table, so it grows in large steps.
-            let size = (highest.0 + 1).next_multiple_of(1024).min(Label::HIGHEST.0 + 1);
-            settings.push((Setting::PlatformLabels, size));
-        }
-        let settings = settings.into_iter().filter_map(|(setting, to)| {
-            let from = state.settings.get(&setting).copied().unwrap_or(0);
-            (from != to).then_some(Change::Setting { setting, from, to })
-        });
-
-        // A link that has an address and is down was put down by someone, and stays so.
-        let raised =
-            ports.clone().filter(|port| port.is_new).map(|port| port.index).chain([LOOPBACK]);
-        let links = raised
-            .filter(|&index| state.interface(index).is_some_and(|interface| !interface.is_up))
-            .map(|interface| Change::Link { interface, is_up: true });
-
-        let addresses = self.families().flat_map(|family| {
-            let own = (LOOPBACK, self.wiring.loopback(node, family).into());
-            ports.clone().map(move |port| (port.index, port.address(family))).chain([own])
-        });
-        let addresses = addresses
-            .filter(|(index, address)| {
-                state.interface(*index).is_some_and(|held| !held.addresses.contains(address))
-            })
-            .map(|(interface, address)| Change::Address { interface, address, is_present: true });
-        settings.chain(links).chain(addresses).collect()
     }
 }

@@ -5,13 +5,19 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 
 use super::change::Change;
+use super::device::PROBE_GROUP;
 use super::journal::Journal;
+use super::netlink::nftables::Nftables;
 use super::netlink::route::Owned;
-use super::netlink::{self, Connection, counters, link, route};
-use super::router::{Address, Answer, Refusal, Request};
-use super::state::{Interface, LOOPBACK};
-use super::tap::Tap;
-use super::{Error, Identity, Namespace, RouterState, Setting, failed, safe_name};
+use super::netlink::{self, Connection, counters, link, lookup, route, rule};
+use super::probe::Tap;
+use super::router::{Address, Answer, Refusal, Request, Surroundings};
+use super::state::NextHop;
+use super::writer::Writer;
+use super::{
+    Error, Identity, Interface, LOOPBACK, LabSite, Namespace, RouterState, Rule, Setting, Table,
+    VethEnd, failed, safe_name,
+};
 
 /// Starts the alias of `lo` in a namespace that a lab made. The lab's name follows.
 const MARK: &str = "shimmer lab ";
@@ -28,14 +34,6 @@ pub(crate) struct Local {
     /// A lab's router needs none: it goes whole.
     journal: Option<Journal>,
     tap: Option<Tap>,
-}
-
-/// One end of a veth pair to be made.
-pub(crate) struct VethEnd<'a> {
-    pub namespace: &'a Namespace,
-    pub name: String,
-    pub index: u32,
-    pub mtu: u32,
 }
 
 impl Local {
@@ -103,22 +101,41 @@ impl Local {
             Request::Count => {
                 ("read its counters", counters::read(&mut self.connection).map(Answer::Counters))
             }
-            Request::Journal => (
-                "read its journal",
-                self.journal.as_ref().map_or(Ok(Vec::new()), Journal::read).map(Answer::Changes),
+            Request::LookUp(queries) => (
+                "look up routes",
+                lookup::routes(&mut self.connection, &queries).map(Answer::Lookups),
             ),
+            Request::Resolve(stations) => (
+                "look for neighbours",
+                lookup::resolve(&mut self.connection, &stations).map(Answer::Neighbours),
+            ),
+            Request::Inspect => {
+                ("read its neighbours and rules", self.inspect().map(Answer::Surroundings))
+            }
             Request::ClearJournal => (
                 "clear its journal",
                 self.journal.as_ref().map_or(Ok(()), Journal::clear).map(|()| Answer::Done),
             ),
             Request::OpenTap { tag, keeps_frames } => {
-                let opened = self.namespace.enter(|| Tap::open(tag, keeps_frames));
+                let opened = Tap::open(&self.namespace, tag, keeps_frames);
                 ("capture packets", opened.map(|tap| self.tap = Some(tap)).map(|()| Answer::Done))
             }
-            Request::Probe(probes) => (
-                "send probes",
-                self.tap.as_ref().ok_or_else(no_tap).map(|tap| Answer::Refusals(tap.send(&probes))),
-            ),
+            Request::SetTrap { router, links } => {
+                let tap = self.tap.as_mut().ok_or_else(no_tap);
+                let set = tap.and_then(|tap| tap.set_trap(&self.namespace, router, &links));
+                ("trace packets with nftables", set.map(|()| Answer::Done))
+            }
+            Request::Probe(probes) => {
+                let send = |tap: &mut Tap| tap.send(&self.namespace, &mut self.connection, &probes);
+                (
+                    "send probes",
+                    self.tap.as_mut().ok_or_else(no_tap).map(send).map(Answer::Refusals),
+                )
+            }
+            Request::CloseTap => {
+                self.tap = None;
+                return Ok(Answer::Done);
+            }
             Request::Collect => (
                 "capture packets",
                 self.tap.as_mut().ok_or_else(no_tap).and_then(Tap::collect).map(Answer::Sightings),
@@ -145,23 +162,50 @@ impl Local {
     }
 
     fn read(&mut self) -> Result<RouterState, Error> {
-        let interfaces = self.interfaces()?;
+        let mut interfaces = self.interfaces()?;
+        interfaces.retain(|interface| interface.group != PROBE_GROUP);
         let settings = self.namespace.enter(|| Setting::read_all(&interfaces));
         let settings = settings.map_err(failed(&self.name, "read its sysctls"))?;
         if !settings.contains_key(&Setting::PlatformLabels) {
             return Err(Error::NoMpls(self.name.clone()));
         }
         let (mut routes, mut foreign) = (Vec::new(), Vec::new());
-        let held =
-            route::read(&mut self.connection).map_err(failed(&self.name, "read its routes"))?;
-        for (key, owned) in held {
+        let vrfs: Vec<u32> = interfaces.iter().filter_map(Interface::vrf_table).collect();
+        let is_wanted = |table| !matches!(table, Table::Other(number) if !vrfs.contains(&number));
+        let held = route::read(&mut self.connection, is_wanted);
+        for (key, owned) in held.map_err(failed(&self.name, "read its routes"))? {
             match owned {
                 Owned::Ours(route) => routes.push((key, route)),
-                Owned::Foreign { protocol } => foreign.push((key, protocol)),
+                Owned::Foreign(route) => foreign.push((key, route)),
             }
         }
         let (routes, foreign) = (routes.into_iter().collect(), foreign.into_iter().collect());
-        Ok(RouterState { interfaces, settings, routes, foreign })
+        let rules =
+            rule::read(&mut self.connection).map_err(failed(&self.name, "read its rules"))?;
+        let journal = self.journal.as_ref().map_or(Ok(Vec::new()), Journal::read);
+        let journal = journal.map_err(failed(&self.name, "read its journal"))?;
+        Ok(RouterState { interfaces, settings, routes, foreign, rules, journal })
+    }
+
+    fn inspect(&mut self) -> io::Result<Surroundings> {
+        let mut policy_prefixes = Vec::new();
+        let rules = rule::read(&mut self.connection)?;
+        let tables: Vec<Table> = rules.iter().filter_map(Rule::policy_table).collect();
+        if !tables.is_empty() {
+            let routes = route::read(&mut self.connection, |table| tables.contains(&table))?;
+            let foreign =
+                routes.into_iter().filter(|(_, owned)| matches!(owned, Owned::Foreign(_)));
+            policy_prefixes.extend(foreign.filter_map(|(key, _)| key.prefix()));
+        }
+        // A kernel without nftables has no such chains.
+        let chains =
+            self.namespace.enter(Nftables::open).and_then(|mut it| it.dropping_forward_chains());
+        let neighbours = lookup::neighbours(&mut self.connection)?;
+        Ok(Surroundings {
+            neighbours,
+            policy_prefixes,
+            dropping_chains: chains.unwrap_or_default(),
+        })
     }
 
     /// The number that the kernel's events name as their cause when this connection made them.
@@ -173,26 +217,8 @@ impl Local {
         if let Some(journal) = &self.journal {
             journal.record(changes).map_err(failed(&self.name, "keep its journal"))?;
         }
-        let (mut settings, mut positions) = (Vec::new(), Vec::new());
-        for (position, change) in changes.iter().enumerate() {
-            match change {
-                Change::Setting { setting, to, .. } => settings.push((position, setting, *to)),
-                _ => positions.push(position),
-            }
-        }
-        let mut refused: Vec<(usize, io::Error)> = Vec::new();
-        if !settings.is_empty() {
-            let errors = settings
-                .into_iter()
-                .filter_map(|(position, setting, to)| Some((position, setting.write(to).err()?)));
-            refused = self
-                .namespace
-                .enter(|| Ok(errors.collect()))
-                .map_err(failed(&self.name, "write its sysctls"))?;
-        }
-        let errors = self.connection.execute(changes.iter().filter_map(request));
-        let errors = errors.map_err(failed(&self.name, "write to it"))?;
-        refused.extend(errors.into_iter().map(|(position, error)| (positions[position], error)));
+        let mut writer = Writer { namespace: &self.namespace, connection: &mut self.connection };
+        let refused = writer.write(changes).map_err(failed(&self.name, "write to it"))?;
         Ok(refused.into_iter().map(|(position, error)| (position, error.to_string())).collect())
     }
 
@@ -205,7 +231,9 @@ impl Local {
     /// Marks a new namespace as made by `lab`, and readies it for links.
     pub fn found(&mut self, lab: &str) -> Result<(), Error> {
         // Links then stay free of IPv6 chatter. A kernel without IPv6 has none to begin with.
-        let _ = self.namespace.enter(|| Setting::Ipv6AddressGeneration.write(1));
+        let _ = self
+            .namespace
+            .enter(|| Setting::Ipv6AddressGeneration(Setting::DEFAULT.into()).write(1));
         let mark = link::set_alias(LOOPBACK, &format!("{MARK}{}", safe_name(lab)));
         self.require("mark its namespace", vec![mark, link::set_up(LOOPBACK, true)])
     }
@@ -222,25 +250,37 @@ impl Local {
         self.require("bring a link up", interfaces.map(|index| link::set_up(index, true)).collect())
     }
 
+    /// Gives a lab's host its addresses and its default routes. It has no route to its own subnets,
+    /// since another site's prefix may lie within them.
+    pub fn equip_host(&mut self, interface: u32, site: &LabSite) -> Result<(), Error> {
+        let addresses = site.host.iter().map(|&it| link::add_unconnected_address(interface, it));
+        let routes = site.neighbours.iter().map(|&[gateway, _]| {
+            let source = site.source_by(gateway);
+            route::add_default(NextHop {
+                interface,
+                gateway,
+                labels: Default::default(),
+                source,
+                mtu: None,
+            })
+        });
+        let requests = [link::set_up(interface, true)].into_iter().chain(addresses).chain(routes);
+        self.require("set up its host", requests.collect())
+    }
+
+    pub fn set_alias(&mut self, interface: u32, alias: &str) -> Result<(), Error> {
+        self.require("mark an interface", vec![link::set_alias(interface, alias)])
+    }
+
+    pub fn delete_link(&mut self, interface: u32) -> Result<(), Error> {
+        self.require("delete a link", vec![link::delete(interface)])
+    }
+
     fn require(
         &mut self,
         action: &'static str,
         requests: Vec<netlink::Request>,
     ) -> Result<(), Error> {
-        let refused = self.connection.execute(requests.into_iter());
-        refused
-            .and_then(|refused| refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error)))
-            .map_err(failed(&self.name, action))
+        self.connection.require(requests).map_err(failed(&self.name, action))
     }
-}
-
-fn request(change: &Change) -> Option<netlink::Request> {
-    Some(match *change {
-        Change::Setting { .. } => return None,
-        Change::Link { interface, is_up } => link::set_up(interface, is_up),
-        Change::Address { interface, address, is_present } => {
-            link::set_address(interface, address, is_present)
-        }
-        Change::Route { key, ref from, ref to } => route::change(key, from.as_ref(), to.as_ref()),
-    })
 }

@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 use nix::sched::{CloneFlags, setns, unshare};
 
 use crate::hash;
-use crate::network::{NodeId, Target, Topology};
+use crate::network::{NodeId, Site, Target, Topology};
 
 /// Where `ip netns` and containerlab keep names.
 pub(crate) const NAMESPACE_DIRECTORY: &str = "/run/netns";
@@ -25,6 +25,12 @@ pub(crate) fn namespace_name(topology: &Topology, node: NodeId) -> Option<String
         Target::Namespace(name) => Some(name.clone()),
         Target::Ssh(ssh) => ssh.namespace.clone(),
     }
+}
+
+/// A lab's host is in `<network>-<site>`. Behind an existing router, the file may name one.
+pub(crate) fn host_namespace_name(topology: &Topology, site: &Site) -> Option<String> {
+    let own = || format!("{}-{}", safe_name(&topology.name), safe_name(&site.name));
+    topology.is_lab(site.node).then(own).or_else(|| site.host.clone())
 }
 
 /// `name`, if it is harmless as a file name and as a shell word. Otherwise a harmless version,

@@ -1,16 +1,18 @@
 //! One router, on this machine or another. Both take the same requests, so a remote one is simply
 //! a local one at the far end of a pipe.
 
-use std::net::Ipv4Addr;
+use std::net::IpAddr;
 use std::path::PathBuf;
 
+use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::change::Change;
 use super::local::Local;
 use super::remote::Remote;
-use super::tap::Sighting;
-use super::{Counters, Error, Identity, RouterState, namespace_name};
+use super::{
+    Counters, Error, Identity, Lookup, Probe, Query, RouterState, Sighting, namespace_name,
+};
 use crate::network::{NodeId, Target, Topology};
 
 /// How routers may be reached. None of it comes from the network file.
@@ -41,11 +43,22 @@ pub(super) enum Request {
     Read,
     Write(Vec<Change>),
     Count,
-    Journal,
     ClearJournal,
-    OpenTap { tag: u32, keeps_frames: bool },
-    Probe(Vec<Probe>),
+    OpenTap {
+        tag: u32,
+        keeps_frames: bool,
+    },
+    SetTrap {
+        router: u32,
+        links: Vec<u32>,
+    },
+    /// Each with its serial number.
+    Probe(Vec<(u32, Probe)>),
     Collect,
+    CloseTap,
+    LookUp(Vec<Query>),
+    Inspect,
+    Resolve(Vec<(u32, IpAddr)>),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -54,18 +67,24 @@ pub(super) enum Answer {
     State(RouterState),
     Refusals(Vec<Refusal>),
     Counters(Vec<(u32, Counters)>),
-    Changes(Vec<Change>),
+    Lookups(Vec<Lookup>),
+    Surroundings(Surroundings),
+    Neighbours(Vec<(u32, IpAddr)>),
     Sightings(Vec<Sighting>),
 }
 
 /// Something that the kernel did not do, by its position in the batch, and why.
 pub(crate) type Refusal = (usize, String);
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Probe {
-    pub serial: u32,
-    pub to: Ipv4Addr,
-    pub size: u32,
+/// What bears on customers' packets, and is no part of a router's state.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Surroundings {
+    /// The stations that it has heard from, each with its interface.
+    pub neighbours: Vec<(u32, IpAddr)>,
+    /// Those of the routes in the tables that policy rules lead to.
+    pub policy_prefixes: Vec<IpNet>,
+    /// The table and name of each forward chain whose policy is to drop.
+    pub dropping_chains: Vec<(String, String)>,
 }
 
 #[derive(Debug)]
@@ -146,7 +165,7 @@ impl Router {
         ask!(self, Request::Read, Answer::State(state) => state)
     }
 
-    /// Attempts every change, settings first.
+    /// Attempts every change, in order.
     pub fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
         let refused: Vec<Refusal> = match &mut self.place {
             Place::Here(local) => local.write(changes),
@@ -162,9 +181,22 @@ impl Router {
         ask!(self, Request::Count, Answer::Counters(counters) => counters)
     }
 
-    /// The changes made here that bear no mark of ours, oldest first.
-    pub(super) fn journal(&mut self) -> Result<Vec<Change>, Error> {
-        ask!(self, Request::Journal, Answer::Changes(changes) => changes)
+    /// What the kernel would do with each packet.
+    pub fn look_up(&mut self, queries: Vec<Query>) -> Result<Vec<Lookup>, Error> {
+        let count = queries.len();
+        let mut lookups =
+            ask!(self, Request::LookUp(queries), Answer::Lookups(lookups) => lookups)?;
+        lookups.resize(count, Err(libc::EPROTO));
+        Ok(lookups)
+    }
+
+    /// Starts to look for those stations, and returns all that it has heard from so far.
+    pub fn resolve(&mut self, stations: Vec<(u32, IpAddr)>) -> Result<Vec<(u32, IpAddr)>, Error> {
+        ask!(self, Request::Resolve(stations), Answer::Neighbours(heard) => heard)
+    }
+
+    pub fn inspect(&mut self) -> Result<Surroundings, Error> {
+        ask!(self, Request::Inspect, Answer::Surroundings(surroundings) => surroundings)
     }
 
     pub(super) fn clear_journal(&mut self) -> Result<(), Error> {
@@ -176,7 +208,16 @@ impl Router {
         ask!(self, Request::OpenTap { tag, keeps_frames }, Answer::Done => ())
     }
 
-    pub fn probe(&mut self, probes: Vec<Probe>) -> Result<Vec<Refusal>, Error> {
+    /// From now on, the tap lets probes leave only by `links`, and none whose egress is `router`.
+    pub fn set_trap(&mut self, router: u32, links: Vec<u32>) -> Result<(), Error> {
+        ask!(self, Request::SetTrap { router, links }, Answer::Done => ())
+    }
+
+    pub fn close_tap(&mut self) -> Result<(), Error> {
+        ask!(self, Request::CloseTap, Answer::Done => ())
+    }
+
+    pub fn probe(&mut self, probes: Vec<(u32, Probe)>) -> Result<Vec<Refusal>, Error> {
         ask!(self, Request::Probe(probes), Answer::Refusals(unsent) => unsent)
     }
 

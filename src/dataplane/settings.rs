@@ -6,9 +6,9 @@ use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Read};
 
-use super::state::Interface;
+use super::Interface;
 
-/// The `String` is an interface's name, or `all`.
+/// The `String` is an interface's name, `all` or `default`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Setting {
     /// One more than the highest label. Lowering it deletes routes.
@@ -18,12 +18,32 @@ pub(crate) enum Setting {
     /// The stricter of `all` and the interface applies. Strict drops a packet after its last pop.
     ReversePathFilter(String),
     MplsInput(String),
-    /// How new interfaces get an IPv6 link-local address.
-    Ipv6AddressGeneration,
+    /// How an interface gets its IPv6 link-local address. With 1 it gets none.
+    Ipv6AddressGeneration(String),
+    Ipv6Disabled(String),
+    KeepIpv6Addresses(String),
+    /// Whether TCP sockets that are bound to no VRF take connections from every VRF.
+    TcpInAllVrfs,
+    UdpInAllVrfs,
 }
 
 impl Setting {
     pub const ALL: &str = "all";
+    /// What new interfaces inherit.
+    pub const DEFAULT: &str = "default";
+
+    /// The interface that it is about, if it is about one.
+    pub(super) fn interface(&self) -> Option<&str> {
+        match self {
+            Self::Forwarding(name)
+            | Self::ReversePathFilter(name)
+            | Self::MplsInput(name)
+            | Self::Ipv6AddressGeneration(name)
+            | Self::Ipv6Disabled(name)
+            | Self::KeepIpv6Addresses(name) => Some(name),
+            _ => None,
+        }
+    }
 
     pub(super) fn path(&self) -> String {
         match self {
@@ -32,16 +52,28 @@ impl Setting {
             Self::Ipv6Forwarding => "net/ipv6/conf/all/forwarding".into(),
             Self::ReversePathFilter(interface) => format!("net/ipv4/conf/{interface}/rp_filter"),
             Self::MplsInput(interface) => format!("net/mpls/conf/{interface}/input"),
-            Self::Ipv6AddressGeneration => "net/ipv6/conf/default/addr_gen_mode".into(),
+            Self::Ipv6AddressGeneration(interface) => {
+                format!("net/ipv6/conf/{interface}/addr_gen_mode")
+            }
+            Self::Ipv6Disabled(interface) => format!("net/ipv6/conf/{interface}/disable_ipv6"),
+            Self::KeepIpv6Addresses(interface) => {
+                format!("net/ipv6/conf/{interface}/keep_addr_on_down")
+            }
+            Self::TcpInAllVrfs => "net/ipv4/tcp_l3mdev_accept".into(),
+            Self::UdpInAllVrfs => "net/ipv4/udp_l3mdev_accept".into(),
         }
     }
 
     /// `None` if this kernel or interface has no such setting.
-    fn read(&self) -> io::Result<Option<u32>> {
+    pub(super) fn read(&self) -> io::Result<Option<u32>> {
         let mut text = [0; 16];
         let length = match File::open(format!("/proc/sys/{}", self.path())) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            file => file?.read(&mut text)?,
+            file => match file?.read(&mut text) {
+                // The interface has gone since it was opened.
+                Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+                length => length?,
+            },
         };
         let value = String::from_utf8_lossy(&text[..length]).trim().parse::<i32>();
         value.map(|value| Some(value.cast_unsigned())).map_err(io::Error::other)
@@ -61,11 +93,15 @@ impl Setting {
         let local = interfaces.iter().flat_map(|interface| {
             scoped
                 .into_iter()
-                .chain([Self::MplsInput as _])
+                .chain(
+                    [if interface.is_ours() { Self::Ipv6Disabled } else { Self::MplsInput } as _],
+                )
                 .map(|setting| setting(interface.name.clone()))
         });
+        let has_vrfs = interfaces.iter().any(|interface| interface.vrf_table().is_some());
         [Self::PlatformLabels, Self::Ipv6Forwarding]
             .into_iter()
+            .chain([Self::TcpInAllVrfs, Self::UdpInAllVrfs].into_iter().filter(|_| has_vrfs))
             .chain(global)
             .chain(local)
             .filter_map(|setting| Some(setting.read().transpose()?.map(|value| (setting, value))))

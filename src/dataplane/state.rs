@@ -2,16 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
+use std::ops::RangeInclusive;
 
-use ipnet::{IpNet, Ipv4Net};
+use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
-use super::{LABEL_BYTES, Setting};
+use super::{Change, Family, Interface, LABEL_BYTES, Rule, Setting};
 use crate::labels::{Label, Stack};
-
-/// Every namespace's `lo`.
-pub(super) const LOOPBACK: u32 = 1;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RouterState {
@@ -19,8 +17,21 @@ pub(crate) struct RouterState {
     pub settings: BTreeMap<Setting, u32>,
     /// The routes that carry our protocol number.
     pub routes: BTreeMap<Key, Route>,
-    /// Everyone else's, each with its protocol number.
-    pub foreign: BTreeMap<Key, u8>,
+    /// Everyone else's, in the main and local tables and in those of VRFs.
+    pub foreign: BTreeMap<Key, Foreign>,
+    pub rules: Vec<Rule>,
+    /// The changes made here that bear no mark of ours, oldest first.
+    pub journal: Vec<Change>,
+}
+
+/// The little that is kept of another program's route.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Foreign {
+    pub protocol: u8,
+    /// `None` if it has several, or none.
+    pub interface: Option<u32>,
+    /// It forwards packets or takes them in, and does not drop them.
+    pub delivers: bool,
 }
 
 impl RouterState {
@@ -28,38 +39,44 @@ impl RouterState {
         self.interfaces.iter().find(|interface| interface.index == index)
     }
 
-    /// A foreign route that the kernel would use instead of one at `key`.
+    /// By its name, or by one of its alternative names.
+    pub fn named(&self, name: &str) -> Option<&Interface> {
+        let mut interfaces = self.interfaces.iter();
+        interfaces.find(|it| it.name == name || it.other_names.iter().any(|other| other == name))
+    }
+
+    pub fn name_of(&self, index: u32) -> &str {
+        self.interface(index).map_or("?", |interface| &interface.name)
+    }
+
+    pub fn vrf_of(&self, interface: &Interface) -> Option<&Interface> {
+        self.interface(interface.master?).filter(|master| master.vrf_table().is_some())
+    }
+
+    /// Zero if there is no such setting.
+    pub fn setting(&self, setting: &Setting) -> u32 {
+        self.settings.get(setting).copied().unwrap_or(0)
+    }
+
+    /// Those that its kernel has.
+    pub fn families(&self) -> impl Iterator<Item = Family> + use<> {
+        let has_ipv6 = self.settings.contains_key(&Setting::Ipv6Forwarding);
+        [Family::Ipv4].into_iter().chain(has_ipv6.then_some(Family::Ipv6))
+    }
+
+    /// The protocol of a foreign route that the kernel would use instead of one at `key`.
     pub fn shadowing(&self, key: Key) -> Option<u8> {
         let best = match key {
             Key::Ip { table, prefix, .. } => Key::Ip { table, prefix, metric: 0 },
             Key::Label(_) => key,
         };
-        self.foreign.range(best..=key).next().map(|(_, &protocol)| protocol)
+        self.foreign.range(best..=key).next().map(|(_, route)| route.protocol)
     }
-}
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Interface {
-    pub index: u32,
-    pub name: String,
-    pub other_names: Vec<String>,
-    pub alias: Option<String>,
-    pub hardware: [u8; 6],
-    pub mtu: u32,
-    /// Administratively.
-    pub is_up: bool,
-    pub has_carrier: bool,
-    /// The kernel has acted on the carrier, which it does a moment later.
-    pub is_running: bool,
-    pub addresses: Vec<IpNet>,
-}
-
-impl Interface {
-    pub(super) fn ipv4(&self) -> impl Iterator<Item = Ipv4Net> + Clone {
-        self.addresses.iter().filter_map(|address| match address {
-            IpNet::V4(address) => Some(*address),
-            IpNet::V6(_) => None,
-        })
+    /// Whether some label delivers to `lo`, as those of an earlier Shimmer do.
+    pub fn pops_to_loopback(&self) -> bool {
+        let mut labels = self.routes.iter().take_while(|(key, _)| key.label().is_some());
+        labels.any(|(_, route)| *route == Route::Local)
     }
 }
 
@@ -74,21 +91,93 @@ pub(crate) enum Key {
 pub(crate) enum Table {
     Main,
     Local,
+    Other(u32),
 }
+
+impl Table {
+    pub fn numbered(number: u32) -> Self {
+        [Self::Main, Self::Local]
+            .into_iter()
+            .find(|it| it.number() == number)
+            .unwrap_or(Self::Other(number))
+    }
+
+    pub fn number(self) -> u32 {
+        match self {
+            Self::Main => libc::RT_TABLE_MAIN.into(),
+            Self::Local => libc::RT_TABLE_LOCAL.into(),
+            Self::Other(number) => number,
+        }
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Main => f.write_str("main"),
+            Self::Local => f.write_str("local"),
+            Self::Other(number) => number.fmt(f),
+        }
+    }
+}
+
+/// The worst metric that FRR can give a route, and so the customary one for a VRF's last resort.
+const LAST_RESORT: u32 = 4_278_198_272;
 
 impl Key {
     pub fn label(self) -> Option<Label> {
         if let Self::Label(label) = self { Some(label) } else { None }
     }
 
-    /// The route that steers `prefix` into an LSP, at the best metric that its family has.
-    pub fn steering(prefix: IpNet) -> Self {
-        Self::Ip { table: Table::Main, prefix, metric: u32::from(prefix.addr().is_ipv6()) }
+    pub fn table(self) -> Option<Table> {
+        if let Self::Ip { table, .. } = self { Some(table) } else { None }
     }
 
-    /// The route that makes a probe address the egress's own.
-    pub fn probe(address: std::net::Ipv4Addr) -> Self {
-        Self::Ip { table: Table::Local, prefix: IpNet::V4(address.into()), metric: 0 }
+    pub fn prefix(self) -> Option<IpNet> {
+        if let Self::Ip { prefix, .. } = self { Some(prefix) } else { None }
+    }
+
+    /// The route that steers `prefix` into an LSP, at the best metric that its family has.
+    pub fn steering(table: Table, prefix: IpNet) -> Self {
+        Self::Ip { table, prefix, metric: u32::from(prefix.addr().is_ipv6()) }
+    }
+
+    /// The route that steers a probe address. It is in the main table whatever the LSP's VPN.
+    pub fn probing(address: Ipv4Addr) -> Self {
+        Self::steering(Table::Main, IpNet::V4(address.into()))
+    }
+
+    /// The unreachable route that `prefix` is left with when its LSP is gone. Any other route for
+    /// that very prefix wins over it, and no shorter one does.
+    pub fn guard(table: Table, prefix: IpNet) -> Self {
+        Self::Ip { table, prefix, metric: LAST_RESORT - 1 }
+    }
+
+    /// The unreachable route without which a lookup in a VRF would go on in the main table.
+    pub fn vrf_default(table: Table, family: Family) -> Self {
+        Self::Ip { table, prefix: family.everything(), metric: LAST_RESORT }
+    }
+
+    pub fn is_vrf_default(self) -> bool {
+        matches!(self, Self::Ip { metric: LAST_RESORT, .. })
+    }
+
+    /// The keys of `prefix` and of all that lies within it.
+    pub fn within(table: Table, prefix: IpNet) -> RangeInclusive<Self> {
+        Self::Ip { table, prefix, metric: 0 }..=Self::Ip {
+            table,
+            prefix: prefix.broadcast().into(),
+            metric: u32::MAX,
+        }
+    }
+
+    /// Those, and then the keys of each shorter prefix around it.
+    pub fn overlapping(table: Table, prefix: IpNet) -> impl Iterator<Item = RangeInclusive<Self>> {
+        let exact = move |prefix| {
+            Self::Ip { table, prefix, metric: 0 }..=Self::Ip { table, prefix, metric: u32::MAX }
+        };
+        let around = std::iter::successors(prefix.supernet(), IpNet::supernet);
+        [Self::within(table, prefix)].into_iter().chain(around.map(exact))
     }
 
     /// The plain route to a router's loopback address. A routing daemon's would win over it.
@@ -106,6 +195,9 @@ impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Label(label) => write!(f, "label {label}"),
+            Self::Ip { table: Table::Other(table), prefix, .. } => {
+                write!(f, "{prefix} in table {table}")
+            }
             Self::Ip { prefix, .. } => write!(f, "{prefix}"),
         }
     }
@@ -114,8 +206,12 @@ impl fmt::Display for Key {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Route {
     Forward(NextHop),
-    /// To this router's own IP stack.
+    /// To this router's own IP stack. As a label route it pops to `lo`, which is no longer written.
     Local,
+    /// Pops into the delivery device of this index.
+    Deliver(u32),
+    Unreachable,
+    Blackhole,
     /// Marked as ours, yet nothing that we write. Its netlink message is kept, to put it back.
     Unusual(Box<[u8]>),
 }
@@ -156,7 +252,10 @@ impl Route {
     pub fn describe(&self, key: Key, state: &RouterState) -> String {
         let NextHop { interface, gateway, labels, mtu, .. } = match (self, key) {
             (Self::Forward(hop), _) => hop,
-            (Self::Local, Key::Label(_)) => return "pop and deliver".into(),
+            (Self::Local, Key::Label(_)) => return "pop dev lo".into(),
+            (Self::Deliver(device), _) => return format!("pop dev {}", state.name_of(*device)),
+            (Self::Unreachable, _) => return "unreachable".into(),
+            (Self::Blackhole, _) => return "blackhole".into(),
             (Self::Local, Key::Ip { .. }) => return "local".into(),
             (Self::Unusual(_), _) => return "a kind of route that Shimmer does not write".into(),
         };
@@ -166,7 +265,7 @@ impl Route {
             (Key::Ip { .. }, true) => String::new(),
             (Key::Ip { .. }, false) => format!("push {labels} "),
         };
-        let device = state.interface(*interface).map_or("?", |interface| &interface.name);
+        let device = state.name_of(*interface);
         let mtu = mtu.map(|mtu| format!(" mtu {mtu}")).unwrap_or_default();
         format!("{operation}via {gateway} dev {device}{mtu}")
     }

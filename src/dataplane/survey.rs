@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashSet;
 
-use super::intent::Intent;
+use super::intent::{Intent, has_ipv6_sites};
 use super::wiring::Wiring;
-use super::{Error, Key, Route, RouterState};
+use super::{Checker, Error, Key, Route, RouterState};
 use crate::labels::{Entrance, Entry, Installed, Purpose, Tables};
-use crate::network::{NodeId, Topology};
+use crate::network::{NodeId, Topology, VpnId};
 use crate::plan::Plan;
 
 pub(crate) struct Survey {
@@ -24,23 +24,33 @@ impl Survey {
     pub fn new(plan: Plan, states: Vec<RouterState>, purpose: Purpose) -> Result<Self, Error> {
         let wiring = Wiring::new(&plan.topology, &states);
         let topology = &plan.topology;
+        let mut prefixes = plan.lsps.iter().flat_map(|lsp| &lsp.prefixes);
+        let has_ipv6 = has_ipv6_sites(topology) || prefixes.any(|prefix| prefix.addr().is_ipv6());
+        let intent = Intent { topology, wiring: &wiring, has_ipv6, php: plan.options.php };
         let carriers = plan.lsps.iter().map(|lsp| {
             let node = lsp.ingress(topology);
             let routes = &states[node.index()].routes;
-            lsp.destinations().find_map(|prefix| {
-                entrance(topology, &wiring, node, routes.get(&Key::steering(prefix))?)
-            })
+            intent
+                .steering_keys(lsp)
+                .find_map(|key| entrance(topology, &wiring, node, routes.get(&key)?))
         });
         let installed =
             Installed { carriers: carriers.collect(), ..installed(topology, &wiring, &states) };
         let plan = plan.renumbered(&installed, purpose)?;
-        let has_ipv6 =
-            plan.lsps.iter().flat_map(|lsp| &lsp.prefixes).any(|prefix| prefix.addr().is_ipv6());
         Ok(Self { states, wiring, plan, held: installed.tables, has_ipv6 })
     }
 
     pub fn intent(&self) -> Intent<'_> {
-        Intent { topology: &self.plan.topology, wiring: &self.wiring, has_ipv6: self.has_ipv6 }
+        Intent {
+            topology: &self.plan.topology,
+            wiring: &self.wiring,
+            has_ipv6: self.has_ipv6,
+            php: self.plan.options.php,
+        }
+    }
+
+    pub fn checker(&self) -> Checker<'_> {
+        Checker { intent: self.intent(), states: &self.states }
     }
 }
 
@@ -53,6 +63,14 @@ pub(crate) fn entrance(
 ) -> Option<Entrance> {
     let hop = route.next_hop()?;
     Some(Entrance { arc: wiring.arc_of(topology, node, hop)?, push: hop.labels.clone() })
+}
+
+/// The VPN that a label route of `node` delivers into, if it delivers. A pop to `lo` means the same
+/// as one into the main table, so it keeps its number and is replaced where it stands.
+fn delivered_into(wiring: &Wiring, node: NodeId, route: &Route) -> Option<Option<VpnId>> {
+    let mut deliveries = wiring.edge(node).deliveries.iter();
+    let found = deliveries.find(|(_, delivery)| *route == Route::Deliver(delivery.pop.index));
+    found.map(|(&vpn, _)| vpn).or((*route == Route::Local).then_some(None))
 }
 
 /// The routers' routes in the planner's terms, with no carriers.
@@ -70,8 +88,10 @@ pub(crate) fn installed(topology: &Topology, wiring: &Wiring, states: &[RouterSt
                 (Key::Label(label), Some(Entrance { arc, push })) => {
                     table.push((label, Entry { out: push, next: Some(arc), vpn: None }));
                 }
-                (Key::Label(label), None) if *route == Route::Local => {
-                    table.push((label, Entry { out: Default::default(), next: None, vpn: None }));
+                (Key::Label(label), None) => {
+                    let entry = |vpn| Entry { out: Default::default(), next: None, vpn };
+                    table
+                        .extend(delivered_into(wiring, node, route).map(|vpn| (label, entry(vpn))));
                 }
                 (Key::Ip { .. }, Some(entrance)) if !entrance.push.is_empty() => {
                     entrances.insert(entrance);

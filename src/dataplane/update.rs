@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::change::Change;
+use super::groundwork::LabelUse;
 use super::intent::{Reply, Wanted};
 use super::{DEEPEST_STACK, Error, Key, Route, RouterState, Survey, wiring};
 use crate::labels::Interpreter;
@@ -17,7 +18,9 @@ pub(crate) const MOST_HOPS: usize = 254;
 /// Each stage is finished on all routers before the next one starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Stage {
-    /// Sysctls and addresses.
+    /// The default routes of VRFs, which must be there before any customer is.
+    Enclose,
+    /// Devices, rules, sysctls and addresses.
     Prepare,
     /// Routes this many steps from their end, so that each finds what it leads to in place.
     Build(usize),
@@ -25,15 +28,17 @@ pub(crate) enum Stage {
     Switch,
     /// What nothing enters any more, farthest upstream first, once it has drained.
     Retire(Reverse<usize>),
+    /// The devices and rules of VPNs that have gone.
+    Tidy,
 }
 
 impl Stage {
     pub fn name(self) -> &'static str {
         match self {
-            Self::Prepare => "prepare",
+            Self::Enclose | Self::Prepare => "prepare",
             Self::Build(_) => "build",
             Self::Switch => "switch",
-            Self::Retire(_) => "retire",
+            Self::Retire(_) | Self::Tidy => "retire",
         }
     }
 }
@@ -58,7 +63,7 @@ impl<'a> Goal<'a> {
         let mut interpreter = Interpreter::new(&plan.topology, &plan.tables);
         for (node, label, entry) in plan.tables.iter() {
             let stage = Stage::Build(interpreter.distance(node, label).unwrap_or(MOST_HOPS));
-            if let Some(route) = intent.entry(entry) {
+            if let Some(route) = intent.entry(node, entry) {
                 want(Wanted { node, key: Key::Label(label), route }, stage);
             }
         }
@@ -67,6 +72,21 @@ impl<'a> Goal<'a> {
             intent
                 .steering(lsp, plan.hops(lsp).iter().map(|hop| hop.stack.len()))
                 .for_each(|wanted| want(wanted, Stage::Switch));
+        }
+        let claims = plan.blocked.iter().filter_map(|blocked| blocked.claim.as_deref());
+        let claims = claims.map(|claim| (claim.ingress, claim.edge, &claim.prefixes));
+        let carried =
+            plan.lsps.iter().map(|lsp| (lsp.ingress(&plan.topology), lsp.edge, &lsp.prefixes));
+        for (node, edge, prefixes) in carried.chain(claims) {
+            // In order of keys, each follows its ingress route, and so takes no packet from it.
+            intent.guards(node, edge, prefixes).for_each(|wanted| want(wanted, Stage::Switch));
+        }
+        for (node, state) in plan.topology.node_ids().zip(&survey.states) {
+            for wanted in intent.site_routes(node, state) {
+                let stage =
+                    if wanted.key.is_vrf_default() { Stage::Enclose } else { Stage::Build(0) };
+                want(wanted, stage);
+            }
         }
         for Reply { wanted, distance, .. } in
             plan.topology.node_ids().flat_map(|root| intent.replies(root, |_| false))
@@ -84,10 +104,19 @@ impl<'a> Goal<'a> {
         for ((node, state), goal) in plan.topology.node_ids().zip(states).zip(&self.routes) {
             let mut stages: BTreeMap<Stage, Vec<Change>> = BTreeMap::new();
             let mut add = |stage, change| stages.entry(stage).or_default().push(change);
-            let highest = plan.tables[node].keys().next_back().copied();
-            for change in self.survey.intent().groundwork(node, state, highest) {
-                add(Stage::Prepare, change);
-            }
+            let (intent, table) = (self.survey.intent(), &plan.tables[node]);
+            let labels = LabelUse {
+                highest: table.keys().next_back().copied(),
+                delivers: table.values().any(|entry| entry.next.is_none() && entry.vpn.is_none()),
+            };
+            intent
+                .groundwork(node, state, labels)
+                .into_iter()
+                .for_each(|change| add(Stage::Prepare, change));
+            intent
+                .leftovers(node, state, |_| false)
+                .into_iter()
+                .for_each(|change| add(Stage::Tidy, change));
             for (&key, (route, stage)) in goal {
                 let held = state.routes.get(&key);
                 if held != Some(route) && !state.foreign.contains_key(&key) {
@@ -109,7 +138,8 @@ impl<'a> Goal<'a> {
                     (Key::Label(label), _) => {
                         Stage::Retire(Reverse(old.distance(node, label).unwrap_or(usize::MAX)))
                     }
-                    (Key::Ip { .. }, Route::Local) => Stage::Retire(Reverse(0)),
+                    _ if key.is_vrf_default() => Stage::Retire(Reverse(0)),
+                    (Key::Ip { .. }, Route::Local | Route::Blackhole) => Stage::Retire(Reverse(0)),
                     (Key::Ip { .. }, _) => Stage::Switch,
                 };
                 add(stage, Change::Route { key, from: Some(held.clone()), to: None });
@@ -123,8 +153,15 @@ impl<'a> Goal<'a> {
 }
 
 /// Finds what would stop an LSP from working, before anything is written.
-fn check_feasible(Survey { plan, states, wiring, .. }: &Survey) -> Result<(), Error> {
+fn check_feasible(survey @ Survey { plan, states, wiring, .. }: &Survey) -> Result<(), Error> {
     let topology = &plan.topology;
+    // A lab's port comes with its host, which a dry run does not make.
+    for (id, site) in topology.sites.iter().filter(|(_, site)| !topology.is_lab(site.node)) {
+        if let Err(cause) = &wiring.edge(site.node).ports[&id] {
+            let (router, site) = (topology.name_of(site.node).to_owned(), site.name.clone());
+            return Err(Error::Site { router, site, cause: cause.clone() });
+        }
+    }
     if plan.summary.max_depth > DEEPEST_STACK {
         return Err(Error::TooDeep(plan.summary.max_depth));
     }
@@ -136,7 +173,7 @@ fn check_feasible(Survey { plan, states, wiring, .. }: &Survey) -> Result<(), Er
             return Err(wiring::explain(topology, states, arc));
         }
         let ingress = lsp.ingress(topology);
-        for key in lsp.destinations().map(Key::steering) {
+        for key in survey.intent().steering_keys(lsp) {
             if let Some(protocol) = states[ingress.index()].shadowing(key) {
                 return Err(Error::Foreign {
                     router: topology.name_of(ingress).to_owned(),

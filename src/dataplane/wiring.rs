@@ -8,13 +8,14 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxBuildHasher;
 
 use super::addressing::{Addressing, Member};
-use super::state::{Interface, NextHop};
-use super::{Error, RouterState};
+use super::edge::ProviderEdge;
+use super::state::NextHop;
+use super::{Error, Family, Interface, RouterState};
 use crate::labels::Stack;
-use crate::network::{ArcId, LinkId, NodeId, Target, Topology};
+use crate::network::{ArcId, LinkId, NodeId, Topology};
 
 pub(crate) const LABEL_BYTES: u32 = 4;
-pub(super) const ETHERNET_MTU: u32 = 1500;
+pub(crate) const ETHERNET_MTU: u32 = 1500;
 /// Room for a full Ethernet payload under the deepest stack that Linux takes.
 pub(crate) const LAB_MTU: u32 = ETHERNET_MTU + super::DEEPEST_STACK as u32 * LABEL_BYTES;
 
@@ -39,19 +40,10 @@ pub(crate) struct Wiring {
     /// For each link, both ends or neither.
     links: Vec<Option<[Port; 2]>>,
     loopbacks: Vec<Ipv4Addr>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Family {
-    Ipv4,
-    Ipv6,
+    edges: Vec<ProviderEdge>,
 }
 
 impl Family {
-    pub fn of(prefix: IpNet) -> Self {
-        if prefix.addr().is_ipv4() { Self::Ipv4 } else { Self::Ipv6 }
-    }
-
     /// An IPv6 address is the IPv4 one under a fixed prefix, so it needs no allocating.
     fn address(self, ipv6_prefix: u16, address: Ipv4Addr) -> IpAddr {
         match self {
@@ -109,8 +101,7 @@ impl Wiring {
         }
         let links = ends.into_iter().zip(topology.links()).map(|(ends, link)| {
             let [near, far] = ends?;
-            let are_lab =
-                link.endpoints.map(|node| topology.nodes()[node.index()].target == Target::Lab);
+            let are_lab = link.endpoints.map(|node| topology.is_lab(node));
             Some(wire(
                 [near, far].map(|end| members[end].0.0),
                 [addresses[near]?, addresses[far]?],
@@ -119,7 +110,13 @@ impl Wiring {
         });
         let loopbacks =
             states.iter().zip(1..).map(|(state, number)| addressing.loopback(state, number));
-        Self { links: links.collect(), loopbacks: loopbacks.collect() }
+        let edges = topology.node_ids().zip(states);
+        let edges = edges.map(|(node, state)| ProviderEdge::new(topology, node, state)).collect();
+        Self { links: links.collect(), loopbacks: loopbacks.collect(), edges }
+    }
+
+    pub fn edge(&self, node: NodeId) -> &ProviderEdge {
+        &self.edges[node.index()]
     }
 
     pub fn port(&self, arc: ArcId) -> Option<&Port> {
@@ -132,6 +129,7 @@ impl Wiring {
             ends.as_ref().map(|ends| ends.each_ref().map(|end| (end.index, end.mtu, end.address)))
         };
         self.loopbacks == other.loopbacks
+            && self.edges == other.edges
             && self.links.iter().map(layout).eq(other.links.iter().map(layout))
     }
 
@@ -171,8 +169,13 @@ impl Wiring {
             .map(|(arc, _)| arc.reversed())
     }
 
+    /// Whether that interface of `node` is on one of its links.
+    pub fn is_link(&self, topology: &Topology, node: NodeId, interface: u32) -> bool {
+        self.arcs_at(topology, node, interface).next().is_some()
+    }
+
     /// The arcs that leave `node` by that interface, each with its far end.
-    fn arcs_at(
+    pub fn arcs_at(
         &self,
         topology: &Topology,
         node: NodeId,
@@ -221,9 +224,7 @@ fn interface<'a>(
     states: &'a [RouterState],
     arc: ArcId,
 ) -> Option<&'a Interface> {
-    let name = kernel_name(topology, arc);
-    let mut interfaces = states[topology.tail(arc).index()].interfaces.iter();
-    interfaces.find(|interface| interface.name == name || interface.other_names.contains(&name))
+    states[topology.tail(arc).index()].named(&kernel_name(topology, arc))
 }
 
 fn wire(ends: [&Interface; 2], addresses: [Ipv4Net; 2], are_lab: [bool; 2]) -> [Port; 2] {

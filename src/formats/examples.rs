@@ -10,6 +10,7 @@ macro_rules! embedded {
 pub(crate) const ALL: &[(&str, &str)] = embedded![
     "merge",
     "tunnel",
+    "vpn",
     "diamond",
     "race",
     "europe",

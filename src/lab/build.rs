@@ -5,15 +5,22 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashSet;
 
-use super::Error;
+use super::{Error, Hosts, hosts};
 use crate::dataplane::{self, Fleet, LAB_MTU, Local, Namespace, Router, VethEnd, failed};
 use crate::network::{ArcId, Target, Topology};
 
 const CARRIER_PATIENCE: Duration = Duration::from_secs(10);
 
-/// The routers have no names yet. Until they get them they live only as long as the fleet, so
+/// Routers, and those of their sites' hosts that a lab made.
+#[derive(Debug)]
+pub(crate) struct Lab {
+    pub fleet: Fleet,
+    pub hosts: Hosts,
+}
+
+/// The namespaces have no names yet. Until they get them they live only as long as the lab, so
 /// neither an error nor any signal can leave something behind.
-pub(crate) fn build(topology: &Topology) -> Result<Fleet, Error> {
+pub(crate) fn build(topology: &Topology) -> Result<Lab, Error> {
     check_buildable(topology)?;
     dataplane::raise_file_limit();
     let create = |name: &str| {
@@ -28,17 +35,22 @@ pub(crate) fn build(topology: &Topology) -> Result<Fleet, Error> {
     // Any connection can make a link between any two namespaces; this one borrows neither.
     let mut builder = create(&topology.name)?;
     let end = |arc: ArcId| VethEnd {
-        namespace: &routers[topology.tail(arc).index()].namespace,
+        namespace: Some(&routers[topology.tail(arc).index()].namespace),
         name: topology.interface(arc),
         index: interface_index(arc),
         mtu: LAB_MTU,
+        ..VethEnd::default()
     };
     builder.add_veths(&topology.link_ids().map(|link| link.arcs().map(end)).collect::<Vec<_>>())?;
     for (node, router) in topology.node_ids().zip(&mut routers) {
         router.set_up(topology.ports(node).iter().copied().map(interface_index))?;
     }
-    routers.iter_mut().try_for_each(await_carrier)?;
-    Ok(Fleet::new(routers.into_iter().map(Router::from).collect())?)
+    let mut hosts = Hosts::default();
+    for (id, site) in topology.sites.iter() {
+        hosts.insert(id, hosts::make(topology, site, &mut routers[site.node.index()])?);
+    }
+    routers.iter_mut().chain(hosts.values_mut()).try_for_each(await_carrier)?;
+    Ok(Lab { fleet: Fleet::new(routers.into_iter().map(Router::from).collect())?, hosts })
 }
 
 /// A lab makes every link as a veth pair, under a name that Linux takes.
@@ -47,7 +59,8 @@ fn check_buildable(topology: &Topology) -> Result<(), Error> {
         return Err(Error::NotALab(format!("the node {} has a `target`", node.name)));
     }
     let mut seen = FxHashSet::default();
-    for (node, name) in topology.arc_ids().map(|arc| (topology.tail(arc), topology.interface(arc)))
+    let links = topology.arc_ids().map(|arc| (topology.tail(arc), topology.interface(arc)));
+    for (node, name) in links.chain(topology.sites.iter().map(|(_, site)| (site.node, site.port())))
     {
         let is_legal =
             name.len() < libc::IFNAMSIZ && name != "lo" && !name.contains(['/', ':', ' ', '%']);

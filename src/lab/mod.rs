@@ -5,13 +5,15 @@
 mod build;
 pub(crate) mod guest;
 pub(crate) mod host;
+pub(crate) mod hosts;
 mod names;
 mod routers;
 pub(crate) mod verify;
 
 use std::io;
 
-pub(crate) use build::build;
+pub(crate) use build::{Lab, build};
+pub(crate) use hosts::Hosts;
 pub(crate) use names::{down, enter, is_up, publish};
 pub use routers::{Changes, RouterError, Routers, Verification};
 
@@ -31,6 +33,10 @@ pub(crate) enum Error {
         "{0}, so this is no lab to build; `shimmer apply` programs routers that exist, and `shimmer lab run` tries it on stand-ins"
     )]
     NotALab(String),
+    #[error("the site {0} is on an existing router, and has no `host` to run a command in")]
+    NoHost(String),
+    #[error("site {site} has no namespace {namespace}; {}", if *is_lab { "`shimmer lab up` makes it, and so does `shimmer apply` in a lab that is up" } else { "is it running?" })]
+    AbsentHost { site: String, namespace: String, is_lab: bool },
     #[error("cannot {action} {object}: {source}")]
     Io { action: &'static str, object: String, source: io::Error },
     #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]

@@ -13,33 +13,46 @@ use nix::mount::{MntFlags, MsFlags, mount, umount2};
 use nix::sched::{CloneFlags, setns, unshare};
 use nix::sys::statfs::{NSFS_MAGIC, statfs};
 
-use super::Error;
+use super::{Error, Lab};
 use crate::dataplane::{
-    self, Fleet, Local, NAMESPACE_DIRECTORY, Namespace, Router, namespace_name, safe_name,
+    self, Local, NAMESPACE_DIRECTORY, Namespace, Router, host_namespace_name, namespace_name,
+    safe_name,
 };
-use crate::network::{NodeId, Target, Topology};
+use crate::network::{NodeId, SiteId, Target, Topology};
 
-/// Names every router of a newly built lab, or none.
-pub(crate) fn publish(topology: &Topology, fleet: &mut Fleet) -> Result<(), Error> {
+/// Names every router and host of a newly built lab, or none.
+pub(crate) fn publish(topology: &Topology, Lab { fleet, hosts }: &mut Lab) -> Result<(), Error> {
+    let routers = topology.node_ids().zip(fleet.routers.iter_mut().filter_map(Router::local));
+    let routers = routers.map(|(node, router)| (namespace_name(topology, node), &router.namespace));
+    let hosts = hosts.iter().map(|(&site, host)| {
+        (host_namespace_name(topology, &topology.sites[site]), &host.namespace)
+    });
+    give(
+        &topology.name,
+        routers.chain(hosts).map(|(name, namespace)| (name.unwrap_or_default(), namespace)),
+    )
+}
+
+/// Gives all those namespaces of `lab` their names, or none.
+pub(super) fn give<'a>(
+    lab: &str,
+    mut names: impl Iterator<Item = (String, &'a Namespace)>,
+) -> Result<(), Error> {
     share_directory().map_err(Error::io("prepare", NAMESPACE_DIRECTORY))?;
     let mut made = Vec::new();
-    let result = topology
-        .node_ids()
-        .zip(fleet.routers.iter_mut().filter_map(Router::local))
-        .try_for_each(|(node, router)| {
-            let name = namespace_name(topology, node).unwrap_or_default();
-            let path = path_of(&name);
-            let mut file = File::create_new(&path).map_err(|error| match error.kind() {
-                io::ErrorKind::AlreadyExists => Error::Taken(name.clone()),
-                _ => Error::io("create", path.display())(error),
-            })?;
-            made.push(name.clone());
-            file.write_all(mount_point_mark(&topology.name).as_bytes())
-                .map_err(Error::io("write", path.display()))?;
-            let source = format!("/proc/self/fd/{}", router.namespace.as_fd().as_raw_fd());
-            remount(Some(&source), &path, MsFlags::MS_BIND)
-                .map_err(Error::io("name the namespace", name))
-        });
+    let result = names.try_for_each(|(name, namespace)| {
+        let path = path_of(&name);
+        let mut file = File::create_new(&path).map_err(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => Error::Taken(name.clone()),
+            _ => Error::io("create", path.display())(error),
+        })?;
+        made.push(name.clone());
+        file.write_all(mount_point_mark(lab).as_bytes())
+            .map_err(Error::io("write", path.display()))?;
+        let source = format!("/proc/self/fd/{}", namespace.as_fd().as_raw_fd());
+        remount(Some(&source), &path, MsFlags::MS_BIND)
+            .map_err(Error::io("name the namespace", name))
+    });
     if result.is_err() {
         remove_all(&made)?;
     }
@@ -48,26 +61,39 @@ pub(crate) fn publish(topology: &Topology, fleet: &mut Fleet) -> Result<(), Erro
 
 /// Whether any part of the lab exists.
 pub(crate) fn is_up(lab: &str) -> Result<bool, Error> {
-    Ok(!owned_names(lab)?.is_empty())
+    Ok(!owned(lab, |_| true)?.is_empty())
 }
 
 /// Removes what the lab made, however little of it there is, and returns how many names that was.
 pub(crate) fn down(lab: &str) -> Result<usize, Error> {
-    let names = owned_names(lab)?;
+    let names = owned(lab, |_| true)?;
     remove_all(&names).map(|()| names.len())
 }
 
-/// Moves this thread into a router for good, with that router's `/sys`, as `ip netns exec` does.
-pub(crate) fn enter(topology: &Topology, node: NodeId) -> Result<(), Error> {
-    let target = &topology.nodes()[node.index()].target;
-    let name = namespace_name(topology, node).filter(|_| !matches!(target, Target::Ssh(_)));
-    let name = name.ok_or_else(|| {
-        Error::io("enter", target)(io::Error::other("it is on another machine; use ssh"))
-    })?;
-    let namespace = Namespace::open(&name).map_err(|_| dataplane::Error::Absent {
-        router: topology.name_of(node).to_owned(),
-        namespace: name.clone(),
-        is_lab: *target == Target::Lab,
+/// Moves this thread for good into a router, or into the host of its `site`. It gets that
+/// namespace's `/sys`, as with `ip netns exec`.
+pub(crate) fn enter(topology: &Topology, node: NodeId, site: Option<SiteId>) -> Result<(), Error> {
+    let (target, site) =
+        (&topology.nodes()[node.index()].target, site.map(|site| &topology.sites[site]));
+    let name = match site {
+        Some(site) => {
+            host_namespace_name(topology, site).ok_or_else(|| Error::NoHost(site.name.clone()))?
+        }
+        None => namespace_name(topology, node)
+            .filter(|_| !matches!(target, Target::Ssh(_)))
+            .ok_or_else(|| {
+                Error::io("enter", target)(io::Error::other("it is on another machine; use ssh"))
+            })?,
+    };
+    let is_lab = *target == Target::Lab;
+    let namespace = Namespace::open(&name).map_err(|_| match site {
+        Some(site) => {
+            Error::AbsentHost { site: site.name.clone(), namespace: name.clone(), is_lab }
+        }
+        None => {
+            let router = topology.name_of(node).to_owned();
+            dataplane::Error::Absent { router, namespace: name.clone(), is_lab }.into()
+        }
     })?;
     setns(&namespace, CloneFlags::CLONE_NEWNET)
         .and_then(|()| unshare(CloneFlags::CLONE_NEWNS))
@@ -89,7 +115,7 @@ fn mount_point_mark(lab: &str) -> String {
 }
 
 /// Looks at the directory and not at the network's nodes, which may have changed since.
-fn owned_names(lab: &str) -> Result<Vec<String>, Error> {
+pub(super) fn owned(lab: &str, is_sought: impl Fn(&str) -> bool) -> Result<Vec<String>, Error> {
     let entries = match fs::read_dir(NAMESPACE_DIRECTORY) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
         entries => entries.map_err(Error::io("list", NAMESPACE_DIRECTORY))?,
@@ -100,7 +126,8 @@ fn owned_names(lab: &str) -> Result<Vec<String>, Error> {
         entries.flatten().filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()))
     {
         let name = entry.file_name().to_string_lossy().into_owned();
-        if !name.strip_prefix(&safe).is_some_and(|rest| rest.starts_with('-')) {
+        if !name.strip_prefix(&safe).is_some_and(|rest| rest.starts_with('-')) || !is_sought(&name)
+        {
             continue;
         }
         let is_ours =
@@ -118,7 +145,7 @@ fn owned_names(lab: &str) -> Result<Vec<String>, Error> {
 }
 
 /// Carries on past errors, and reports them all.
-fn remove_all(names: &[String]) -> Result<(), Error> {
+pub(super) fn remove_all(names: &[String]) -> Result<(), Error> {
     let errors = names.iter().filter_map(|name| {
         // If it was never mounted this fails, and if it stays mounted the removal does.
         let _ = umount2(&path_of(name), MntFlags::MNT_DETACH);

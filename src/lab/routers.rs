@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{host, verify};
+use super::hosts::Arrears;
+use super::{Lab, host, hosts, verify};
 use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
 use crate::network::{Invalid, Network, Target, Topology};
 use crate::plan::{LabelSpace, Plan};
@@ -13,7 +14,9 @@ use crate::plan::{LabelSpace, Plan};
 #[derive(Debug)]
 pub struct Routers {
     topology: Arc<Topology>,
-    fleet: Fleet,
+    lab: Lab,
+    /// Its namespaces have names, so a plan with other sites can be given its hosts.
+    is_attached: bool,
 }
 
 /// What [`Routers::apply`] wrote: routes, addresses and settings. All are zero if the routers
@@ -31,10 +34,13 @@ pub struct Changes {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Verification {
-    /// The LSPs whose packets arrived, with the planned stack on every link.
+    /// The LSPs whose packets arrived, with the planned stack on every link, and that forwarded
+    /// the packets for their prefixes.
     pub verified: usize,
     /// For each other LSP, a sentence that names it, the router at fault, and the cause.
     pub failures: Vec<String>,
+    /// A sentence for each prefix that is carried only in part, and each thing that was not tested.
+    pub caveats: Vec<String>,
 }
 
 /// Why routers could not be reached, programmed or probed.
@@ -65,8 +71,8 @@ impl Routers {
     pub fn lab(network: &Network) -> Result<Self, RouterError> {
         network.check_installable().map_err(failure)?;
         host::prepare().map_err(failure)?;
-        let fleet = super::build(&network.topology).map_err(failure)?;
-        Ok(Self { topology: Arc::clone(&network.topology), fleet })
+        let lab = super::build(&network.topology).map_err(failure)?;
+        Ok(Self { topology: Arc::clone(&network.topology), lab, is_attached: false })
     }
 
     /// Reaches routers that exist: a lab that is up, or wherever each node's `target` says.
@@ -78,14 +84,20 @@ impl Routers {
         let reach =
             Reach { hosts: Vec::new(), ssh_config: None, agent: dataplane::agent::COMMAND.into() };
         let fleet = Fleet::attach(&network.topology, &reach).map_err(failure)?;
-        Ok(Self { topology: Arc::clone(&network.topology), fleet })
+        let lab = Lab { fleet, hosts: Default::default() };
+        Ok(Self { topology: Arc::clone(&network.topology), lab, is_attached: true })
     }
 
     /// Makes the routers match `plan` without losing a packet, or on an error puts them back.
     pub fn apply(&mut self, plan: &Plan) -> Result<Changes, RouterError> {
         let plan = self.accept(plan)?;
-        let applied =
-            dataplane::apply(&mut self.fleet, plan, &ApplyOptions::default()).map_err(failure)?;
+        if self.is_attached {
+            Arrears::of(&plan.topology)
+                .and_then(|arrears| arrears.settle_for(&mut self.lab.fleet))
+                .map_err(failure)?;
+        }
+        let applied = dataplane::apply(&mut self.lab.fleet, plan, &ApplyOptions::default())
+            .map_err(failure)?;
         let written = ["add", "replace", "set"].map(|verb| applied.count(verb)).iter().sum();
         Ok(Changes { written, removed: applied.count("remove") })
     }
@@ -93,12 +105,22 @@ impl Routers {
     /// Sends packets down every LSP of `plan`, and captures them on every link.
     pub fn verify(&mut self, plan: &Plan) -> Result<Verification, RouterError> {
         let plan = self.accept(plan)?;
-        let report = verify::verify(&mut self.fleet, plan, None).map_err(failure)?;
+        if self.is_attached {
+            self.lab.hosts = hosts::attach(&plan.topology).map_err(failure)?;
+        }
+        let report = verify::verify(&mut self.lab, plan, None).map_err(failure)?;
+        let caveats =
+            report.findings.caveats.iter().map(|each| format!("at {}: {}", each.node, each.cause));
         let failures = report
+            .findings
             .failed
             .iter()
             .map(|each| format!("{} fails at {}: {}", each.name, each.node, each.cause));
-        Ok(Verification { verified: report.verified, failures: failures.collect() })
+        Ok(Verification {
+            verified: report.verified,
+            failures: failures.collect(),
+            caveats: caveats.collect(),
+        })
     }
 
     fn accept(&self, plan: &Plan) -> Result<Plan, RouterError> {
@@ -111,6 +133,8 @@ impl Routers {
         };
         let cause = if !is_alike(&plan.topology) {
             "the plan is for a network with other nodes"
+        } else if !self.is_attached && plan.topology.sites != self.topology.sites {
+            "the plan is for a network with other sites"
         } else if plan.options.label_space != LabelSpace::PerRouter
             || plan.lsps.iter().any(|lsp| lsp.part.is_some())
         {

@@ -22,7 +22,7 @@ pub(crate) use constraints::{Constraints, Protection};
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
 pub(crate) use quantity::{Bandwidth, Metric};
-pub(crate) use site::{LONGEST_INTERFACE, Site, SiteId, SiteSpec, Sites, VpnId, interface_name};
+pub(crate) use site::{Site, SiteId, SiteSpec, Sites, VpnId, interface_name};
 pub(crate) use site_demands::{Edge, Fallback};
 pub(crate) use target::{Ssh, Target};
 pub(crate) use topology::{ArcId, Link, LinkId, Node, NodeId, Topology};

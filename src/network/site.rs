@@ -8,7 +8,7 @@ use super::{Invalid, MOST_DEMANDS, NodeId, Target, Topology, check_name};
 use crate::hash;
 
 /// The longest name that Linux gives an interface.
-pub(crate) const LONGEST_INTERFACE: usize = 15;
+const LONGEST_INTERFACE: usize = 15;
 
 /// A site, numbered in the order given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -49,11 +49,6 @@ impl Site {
     /// other site or link can change it.
     pub fn port(&self) -> String {
         self.interface.clone().unwrap_or_else(|| interface_name("to-", &self.name))
-    }
-
-    /// Whether all of `prefix` lies in this site.
-    pub fn covers(&self, prefix: IpNet) -> bool {
-        self.prefixes.iter().any(|own| own.contains(&prefix))
     }
 }
 

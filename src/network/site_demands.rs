@@ -79,6 +79,12 @@ impl Topology {
 }
 
 impl Network {
+    /// Only the demands that [`Self::with_site_demands`] adds.
+    pub(crate) fn site_demands(&self) -> Result<Vec<Demand>, Invalid> {
+        let Cow::Owned(whole) = self.with_site_demands()? else { return Ok(Vec::new()) };
+        Ok(whole.demands.iter().skip(self.demands.iter().len()).cloned().collect())
+    }
+
     /// With a plain demand wherever a site would not otherwise reach another of its VPN.
     ///
     /// A router steers by destination alone, so its sites of one VPN share their demands, which

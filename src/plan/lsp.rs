@@ -77,11 +77,6 @@ impl Lsp {
     pub fn egress(&self, topology: &Topology) -> NodeId {
         topology.head(self.route[self.route.len() - 1])
     }
-
-    /// Everything that the ingress steers into this LSP.
-    pub fn destinations(&self) -> impl Iterator<Item = IpNet> {
-        std::iter::once(IpNet::V4(self.probe.into())).chain(self.prefixes.iter().copied())
-    }
 }
 
 /// A demand that has no LSP.

@@ -9,12 +9,13 @@ use super::plan::summary;
 use super::table::Table;
 use super::{counted, grouped};
 use crate::dataplane::{Applied, Cleared};
-use crate::lab::verify::{Failure, Report};
+use crate::lab::verify::{CaveatKind, Failure, Findings, Report};
 
 /// Each verb of a change, and its past tense.
 const VERBS: [(&str, &str); 4] =
     [("add", "added"), ("replace", "replaced"), ("remove", "removed"), ("set", "set")];
 const NAMES_SHOWN: usize = 6;
+const LINES_SHOWN: usize = 20;
 
 pub(crate) fn write_applied(
     out: &mut dyn Write,
@@ -43,7 +44,7 @@ pub(crate) fn write_applied(
     }
 }
 
-pub(crate) fn applied_json(applied: &Applied, is_dry: bool) -> impl Serialize {
+pub(crate) fn applied_json(applied: &Applied, is_dry: bool, warnings: &[String]) -> impl Serialize {
     let [added, replaced, removed, set] = VERBS.map(|(verb, _)| applied.count(verb));
     json!({
         "dry_run": is_dry,
@@ -53,20 +54,48 @@ pub(crate) fn applied_json(applied: &Applied, is_dry: bool) -> impl Serialize {
         "removed": removed,
         "set": set,
         "changes": applied.described().collect::<Vec<_>>(),
+        "warnings": warnings,
     })
 }
 
-/// LSPs that fail at one router for one cause are listed together: they are one fault.
-pub(crate) fn write_verified(out: &mut dyn Write, report: &Report) -> io::Result<()> {
-    let mut failures: Vec<&Failure> = report.failed.iter().collect();
+/// What an audit found, a sentence for each fault.
+pub(crate) fn warnings(findings: &Findings) -> Vec<String> {
+    let failures = by_fault(findings).into_iter().map(|group| {
+        let Failure { name, node, cause, .. } = group[0];
+        let others = match group.len() - 1 {
+            0 => String::new(),
+            count => format!(" and {}", counted(count, "other demand")),
+        };
+        format!("the traffic of {name}{others} is lost or goes astray at {node}: {cause}")
+    });
+    let caveats =
+        findings.caveats.iter().map(|caveat| format!("at {}: {}", caveat.node, caveat.cause));
+    failures.chain(caveats).collect()
+}
+
+/// The first few of `lines`, and how many more there are.
+pub(crate) fn shortened(lines: &[String]) -> impl Iterator<Item = String> {
+    let more = lines.len().checked_sub(LINES_SHOWN).filter(|&more| more > 0);
+    let more = more.map(|more| format!("and {} more, which --json lists", grouped(more)));
+    lines.iter().take(LINES_SHOWN).cloned().chain(more)
+}
+
+/// LSPs that fail at one router for one cause belong together: they are one fault.
+fn by_fault(findings: &Findings) -> Vec<Vec<&Failure>> {
+    let mut failures: Vec<&Failure> = findings.failed.iter().collect();
     failures.sort_by_key(|failure| (&failure.node, &failure.cause));
-    for group in failures.chunk_by(|a, b| a.node == b.node && a.cause == b.cause) {
+    failures.chunk_by(|a, b| a.node == b.node && a.cause == b.cause).map(<[_]>::to_vec).collect()
+}
+
+pub(crate) fn write_verified(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+    let findings = &report.findings;
+    for group in by_fault(findings) {
         let Failure { name, node, expected, seen, cause } = group[0];
         writeln!(
             out,
             "FAILED at {node}: {name}\n  expected  {expected}\n  seen      {seen}\n  cause     {cause}"
         )?;
-        if let [_, others @ ..] = group
+        if let [_, others @ ..] = &group[..]
             && !others.is_empty()
         {
             let names: Vec<&str> =
@@ -81,13 +110,54 @@ pub(crate) fn write_verified(out: &mut dyn Write, report: &Report) -> io::Result
         }
         writeln!(out)?;
     }
-    writeln!(
-        out,
-        "{} of {} verified at small and full size; {} seen on links as planned",
-        grouped(report.verified),
-        counted(report.lsps, "LSP"),
-        counted(report.hops, "label stack"),
-    )
+    let caveats = findings.caveats.iter().map(|caveat| {
+        let heading = match caveat.kind {
+            CaveatKind::Partial => "PARTLY DIVERTED",
+            CaveatKind::Untested => "NOT TESTED",
+            CaveatKind::Blocked => "BLOCKED",
+            CaveatKind::Exposed => "EXPOSED",
+        };
+        format!("{heading} at {}: {}", caveat.node, caveat.cause)
+    });
+    shortened(&caveats.collect::<Vec<_>>()).try_for_each(|line| writeln!(out, "{line}"))?;
+    writeln!(out, "{}", summary_line(report))
+}
+
+fn summary_line(Report { lsps, verified, hops, findings, .. }: &Report) -> String {
+    let prefixes =
+        |count: usize| format!("{} prefix{}", grouped(count), if count == 1 { "" } else { "es" });
+    let mut clauses = vec![
+        format!(
+            "{} of {} verified at small and full size",
+            grouped(*verified),
+            counted(*lsps, "LSP")
+        ),
+        format!("{} seen on links as planned", counted(*hops, "label stack")),
+    ];
+    if findings.prefixes > 0 {
+        clauses.push(format!(
+            "{} of {} forwarded",
+            grouped(findings.forwarded),
+            prefixes(findings.prefixes)
+        ));
+    }
+    let mut mention = |count: usize, clause: &dyn Fn(usize) -> String| {
+        clauses.extend((count > 0).then(|| clause(count)))
+    };
+    mention(findings.failed.len() - (lsps - verified), &|count| {
+        format!("{} failed with no LSP", counted(count, "connection"))
+    });
+    mention(findings.count(CaveatKind::Partial), &|count| {
+        format!("{} partly diverted", prefixes(count))
+    });
+    mention(findings.count(CaveatKind::Blocked), &|count| {
+        format!("{} blocked", counted(count, "demand"))
+    });
+    mention(findings.count(CaveatKind::Untested), &|count| {
+        format!("{} not tested", counted(count, "thing"))
+    });
+    mention(findings.count(CaveatKind::Exposed), &|count| counted(count, "exposure"));
+    clauses.join("; ")
 }
 
 pub(crate) fn write_cleared(
@@ -95,14 +165,18 @@ pub(crate) fn write_cleared(
     cleared: &Cleared,
     is_dry: bool,
 ) -> io::Result<()> {
-    let Cleared { routes, addresses, restored, shared } = cleared;
+    let Cleared { routes, addresses, devices, rules, restored, shared } = cleared;
     let [routes, restored] =
         [(routes, "route"), (restored, "setting")].map(|(count, noun)| counted(*count, noun));
     let addresses =
         format!("{} address{}", grouped(*addresses), if *addresses == 1 { "" } else { "es" });
+    let others =
+        [(*devices, "device"), (*rules, "rule")].into_iter().filter(|&(count, _)| count > 0);
+    let others: String =
+        others.map(|(count, noun)| format!(", {}", counted(count, noun))).collect();
     writeln!(
         out,
-        "{routes} and {addresses} removed, and {restored} restored{}",
+        "{routes}{others} and {addresses} removed, and {restored} restored{}",
         if is_dry { ", were this not a dry run" } else { "" }
     )?;
     if !shared.is_empty() {

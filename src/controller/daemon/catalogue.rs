@@ -1,4 +1,5 @@
-//! The demands in force: the file's, less those removed at run time, plus those added.
+//! The demands in force: the file's, less those removed at run time, plus those added, and
+//! then those that the sites still need.
 //!
 //! Every change is checked and stored here before the reconciler hears of it.
 
@@ -18,22 +19,28 @@ pub(super) enum Rejection {
 pub(super) struct Catalogue {
     file: Network,
     network: Network,
+    implied: Vec<Demand>,
     store: Store,
 }
 
 impl Catalogue {
     pub fn new(file: Network, store: Store) -> Result<Self, Error> {
-        let network = combine(&file, &store).map_err(|rejection| match rejection {
+        let (network, implied) = combine(&file, &store).map_err(|rejection| match rejection {
             Rejection::Invalid(invalid) => Error::Demands(invalid.cause),
             Rejection::Store(error) => {
                 Error::State { path: store.path().to_owned(), cause: error.to_string() }
             }
         })?;
-        Ok(Self { file, network, store })
+        Ok(Self { file, network, implied, store })
     }
 
     pub fn network(&self) -> &Network {
         &self.network
+    }
+
+    /// The demands that the sites imply beside those of [`Self::network`].
+    pub fn implied(&self) -> &[Demand] {
+        &self.implied
     }
 
     pub fn add(&mut self, spec: DemandSpec) -> Result<Demand, Rejection> {
@@ -41,14 +48,23 @@ impl Catalogue {
         demand.check_installable()?;
         let demand = self.network.demands.insert(demand, &self.network.topology)?.clone();
         let json = demand_json(&demand.spec(&self.network.topology)).to_string();
-        self.store
-            .add(&demand.name, &json)
-            .inspect_err(|_| _ = self.network.demands.remove(&demand.name))?;
+        let stored = self
+            .network
+            .site_demands()
+            .map_err(Rejection::from)
+            .and_then(|implied| Ok(self.store.add(&demand.name, &json).map(|()| implied)?));
+        self.implied = stored.inspect_err(|_| _ = self.network.demands.remove(&demand.name))?;
         Ok(demand)
     }
 
     pub fn remove(&mut self, name: &str) -> Result<(), Rejection> {
         let demands = &mut self.network.demands;
+        if self.implied.iter().any(|demand| demand.name == name) {
+            let cause = format!(
+                "{name:?} is there because its sites are; take one of those out of the file"
+            );
+            return Err(Invalid::new(cause).into());
+        }
         if demands.get(name).is_none() {
             let hint = suggestion(name, demands.iter().map(|demand| demand.name.as_str()));
             return Err(Invalid::new(format!(
@@ -59,6 +75,7 @@ impl Catalogue {
         }
         self.store.remove(name, self.file.demands.get(name).is_some())?;
         demands.remove(name);
+        self.implied = self.network.site_demands()?;
         Ok(())
     }
 
@@ -70,13 +87,14 @@ impl Catalogue {
                 self.file.name()
             ));
         }
-        let network = combine(&file, &self.store).map_err(|rejection| rejection.to_string())?;
-        self.file = file;
+        let (network, implied) =
+            combine(&file, &self.store).map_err(|rejection| rejection.to_string())?;
+        (self.file, self.implied) = (file, implied);
         Ok(std::mem::replace(&mut self.network, network))
     }
 }
 
-fn combine(file: &Network, store: &Store) -> Result<Network, Rejection> {
+fn combine(file: &Network, store: &Store) -> Result<(Network, Vec<Demand>), Rejection> {
     file.check_installable()?;
     let mut network = file.clone();
     let mut lapsed = store.removed()?;
@@ -99,7 +117,8 @@ fn combine(file: &Network, store: &Store) -> Result<Network, Rejection> {
                 .map_err(|invalid| conflict(invalid.cause))?;
         }
     }
+    let implied = network.site_demands()?;
     // Once the file has dropped a demand too, putting it back there brings it back.
     lapsed.iter().try_for_each(|name| store.forget_removal(name))?;
-    Ok(network)
+    Ok((network, implied))
 }

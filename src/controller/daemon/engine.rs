@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use rustc_hash::FxHashSet;
 use tokio::sync::{mpsc, oneshot};
 
 use super::Config;
@@ -11,7 +12,7 @@ use super::metrics::Metrics;
 use super::worker::{Errand, Workers};
 use crate::controller::reconciler::{Action, Event, Note, Reconciler};
 use crate::dataplane::{self, Router};
-use crate::network::{DemandSpec, LinkId, Network, Topology};
+use crate::network::{Demand, DemandSpec, LinkId, Network, Topology};
 
 /// After a change of topology, requests wait this long at most for the routers to be read again.
 /// Answered at once, they would show a network with no LSPs.
@@ -69,12 +70,7 @@ impl Engine {
         let (network, metrics) = (catalogue.network(), Metrics::new());
         let engine = Self {
             topology: Arc::clone(&network.topology),
-            reconciler: Reconciler::new(
-                network,
-                config.options.clone(),
-                config.timing,
-                Instant::now(),
-            ),
+            reconciler: reconciler(&catalogue, &config),
             workers: Workers::start(&network.topology, routers, &config.reach, &metrics),
             waiters: Vec::new(),
             revision: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64),
@@ -105,7 +101,8 @@ impl Engine {
                 self.waiters.drain(..).for_each(|waiter| _ = waiter.send(()));
             }
 
-            quiet_until.take_if(|until| self.reconciler.is_ready() || *until <= Instant::now());
+            quiet_until
+                .take_if(|until| self.reconciler.has_converged() || *until <= Instant::now());
             let deadline = self.reconciler.deadline().into_iter().chain(quiet_until).min();
             tokio::select! {
                 Some(event) = self.workers.events.recv() => self.handle(event),
@@ -142,12 +139,7 @@ impl Engine {
         self.workers.stop().await;
         let network = self.catalogue.network();
         self.topology = Arc::clone(&network.topology);
-        self.reconciler = Reconciler::new(
-            network,
-            self.config.options.clone(),
-            self.config.timing,
-            Instant::now(),
-        );
+        self.reconciler = reconciler(&self.catalogue, &self.config);
         self.workers =
             Workers::start(&self.topology, Vec::new(), &self.config.reach, &self.metrics);
     }
@@ -195,23 +187,38 @@ impl Engine {
 
     /// Stores a demand, and only then acts on it. Returns its name.
     pub fn add(&mut self, spec: DemandSpec) -> Result<String, Rejection> {
+        let implied = self.catalogue.implied().to_vec();
         let demand = self.catalogue.add(spec)?;
         let name = demand.name.clone();
         tracing::info!(demand = name, "added");
         self.revision += 1;
+        self.follow_sites(&implied);
         self.reconciler.add(demand);
         Ok(name)
     }
 
     pub fn remove(&mut self, name: &str) -> Result<(), Rejection> {
+        let implied = self.catalogue.implied().to_vec();
         self.catalogue.remove(name)?;
         tracing::info!(demand = name, "removed");
         self.revision += 1;
         self.reconciler.remove(name);
+        self.follow_sites(&implied);
         Ok(())
     }
 
+    /// Brings the demands that the sites imply up to date, given what they were.
+    fn follow_sites(&mut self, before: &[Demand]) {
+        let (named, after) = (&self.catalogue.network().demands, self.catalogue.implied());
+        let kept: FxHashSet<&str> = after.iter().map(|demand| &*demand.name).collect();
+        let gone =
+            before.iter().filter(|it| !kept.contains(&*it.name) && named.get(&it.name).is_none());
+        gone.for_each(|demand| self.reconciler.remove(&demand.name));
+        after.iter().for_each(|demand| self.reconciler.add(demand.clone()));
+    }
+
     pub fn reload(&mut self, file: Result<Network, String>) {
+        let implied = self.catalogue.implied().to_vec();
         let before = match file.and_then(|file| self.catalogue.reload(file)) {
             Ok(before) => before,
             Err(cause) => {
@@ -223,11 +230,27 @@ impl Engine {
         self.revision += 1;
         self.metrics.reloads.with_label_values(&["accepted"]).inc();
         let after = self.catalogue.network();
+        tend_hosts(&self.config, &after.topology);
         if after.topology == before.topology {
             let gone =
                 before.demands.iter().filter(|demand| after.demands.get(&demand.name).is_none());
             gone.for_each(|demand| self.reconciler.remove(&demand.name));
             after.demands.iter().for_each(|demand| self.reconciler.add(demand.clone()));
+            self.follow_sites(&implied);
         }
+    }
+}
+
+fn reconciler(catalogue: &Catalogue, config: &Config) -> Reconciler {
+    let mut reconciler =
+        Reconciler::new(catalogue.network(), config.options.clone(), config.timing, Instant::now());
+    catalogue.implied().iter().for_each(|demand| reconciler.add(demand.clone()));
+    reconciler
+}
+
+/// A site whose host cannot be made is down, like one whose port is missing, and the others go on.
+pub(super) fn tend_hosts(config: &Config, topology: &Topology) {
+    if let Err(cause) = tokio::task::block_in_place(|| (config.tend_hosts)(topology)) {
+        tracing::error!(cause, "the lab's hosts do not match its sites");
     }
 }

@@ -20,7 +20,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::{Live, Timing};
 use crate::dataplane::{self, Reach};
-use crate::network::Network;
+use crate::network::{Network, Topology};
 use crate::plan::{Plan, PlanOptions};
 use catalogue::Catalogue;
 use engine::Engine;
@@ -38,6 +38,8 @@ pub(crate) struct Config {
     pub timing: Timing,
     pub reach: Reach,
     pub pictures: Pictures,
+    /// Makes and removes the hosts of a lab's sites, which are not the controller's to know either.
+    pub tend_hosts: fn(&Topology) -> Result<(), String>,
     pub reread: Arc<dyn Fn() -> Result<Network, String> + Send + Sync>,
 }
 
@@ -92,6 +94,7 @@ async fn serve(network: Network, config: Config, watch: Option<Watch>) -> Result
         TcpListener::bind(address).await.map_err(|source| Error::Listen { address, source })?;
     tracing::info!(network = name, address = %public.local_addr()?, "listening");
 
+    engine::tend_hosts(&config, &catalogue.network().topology);
     let (engine, handle) = Engine::new(catalogue, routers, config);
     tokio::spawn(http::serve(public, handle.clone(), Access::Read));
     tokio::spawn(http::serve(private, handle.clone(), Access::Change));

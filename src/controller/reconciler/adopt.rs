@@ -6,7 +6,6 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
 use super::render::Footprint;
@@ -55,8 +54,11 @@ impl Reconciler {
         let Service { demand, probes, .. } = &mut self.services.all[index];
         let [ingress, egress] =
             [demand.from, demand.to].map(|node| &self.mirror.states()[node.index()].routes);
+        let intent = self.renderer.intent(&self.topology, &self.wiring);
         let was_its = |address: Ipv4Addr| {
-            ingress.contains_key(&steering(address)) && egress.contains_key(&Key::probe(address))
+            let landing = intent.probe_landing(demand.to, demand.edge.vpn, address);
+            ingress.contains_key(&Key::probing(address))
+                && landing.is_some_and(|landing| egress.contains_key(&landing.key))
         };
         probes[0] = self.services.probes.reclaim(&demand.name, was_its);
         if demand.is_protected() {
@@ -98,7 +100,7 @@ impl Reconciler {
         probe: Ipv4Addr,
         importer: &mut Importer,
     ) -> Option<Path> {
-        let route = self.mirror.states()[demand.from.index()].routes.get(&steering(probe))?;
+        let route = self.mirror.states()[demand.from.index()].routes.get(&Key::probing(probe))?;
         let Entrance { arc, push } =
             dataplane::entrance(&self.topology, &self.wiring, demand.from, route)?;
         let push = importer.translate(arc, &push)?;
@@ -138,8 +140,4 @@ impl Reconciler {
             self.renderer.outgoing.push(inheritance);
         }
     }
-}
-
-fn steering(probe: Ipv4Addr) -> Key {
-    Key::steering(IpNet::V4(probe.into()))
 }

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::Action;
-use crate::dataplane::{Change, Intent, Key, Route, RouterState, Setting};
+use crate::dataplane::{Change, Intent, Key, LabelUse, Route, RouterState, Setting, Table};
 use crate::labels::{Label, Slot};
 use crate::network::{NodeId, Topology};
 
@@ -58,6 +58,12 @@ struct View {
     /// The last errand was a read, so that endless news cannot keep us from writing.
     is_fresh: bool,
     needs_groundwork: bool,
+    /// The delivery devices that labels have been wanted to pop into.
+    deliveries: SmallVec<[u32; 2]>,
+    /// A link, an address or a device has been written, whose effects only a reading shows.
+    awaits_effects: bool,
+    /// It has refused something that is still wanted.
+    is_refusing: bool,
 }
 
 pub(super) struct Mirror {
@@ -82,6 +88,9 @@ impl Mirror {
             is_suspect: false,
             is_fresh: false,
             needs_groundwork: true,
+            deliveries: SmallVec::new(),
+            awaits_effects: false,
+            is_refusing: false,
         };
         let states = vec![RouterState::default(); topology.nodes().len()];
         Self { states, views: topology.node_ids().map(view).collect(), resync }
@@ -124,8 +133,11 @@ impl Mirror {
     }
 
     /// Whether the route here is in place, and so is all that it leads to.
-    pub fn is_working(&self, place: Place) -> bool {
-        self.is_settled(place) && self.has_needs_met(place)
+    pub fn is_working(&self, place @ (node, key): Place) -> bool {
+        // Another program's IP route may do the job of ours, but its label means something else.
+        let is_taken_over =
+            key.label().is_some() && self.states[node.index()].foreign.contains_key(&key);
+        !is_taken_over && self.is_settled(place) && self.has_needs_met(place)
     }
 
     fn has_needs_met(&self, (node, key): Place) -> bool {
@@ -141,11 +153,39 @@ impl Mirror {
         {
             view.inherited.remove(&key);
         }
+        if let Some((Route::Deliver(device), _)) = wanted
+            && !view.deliveries.contains(&device)
+        {
+            view.deliveries.push(device);
+            view.needs_groundwork = true;
+        }
         match wanted {
             Some(wanted) => view.wanted.insert(key, wanted),
             None => view.wanted.remove(&key),
         };
         self.compare(place);
+    }
+
+    /// Lets a route be written whether or not what it waited for is in place.
+    pub fn waive_needs(&mut self, (node, key): Place) {
+        self.views[node.index()]
+            .wanted
+            .get_mut(&key)
+            .into_iter()
+            .for_each(|(_, needs)| needs.clear());
+    }
+
+    pub fn is_refusing(&self, node: NodeId) -> bool {
+        self.views[node.index()].is_refusing && self.is_reachable(node)
+    }
+
+    /// Whether what the router lacks besides routes may be about to be mended.
+    pub fn is_mending(&self, node: NodeId) -> bool {
+        let view = &self.views[node.index()];
+        let is_under_way = matches!(&view.errand, Some(Errand::Write(changes)) if changes.iter().any(|it| it.key().is_none()));
+        self.is_reachable(node)
+            && !view.is_refusing
+            && (is_under_way || view.awaits_effects || view.needs_groundwork)
     }
 
     fn compare(&mut self, (node, key): Place) {
@@ -193,6 +233,7 @@ impl Mirror {
         }
         (view.contact, view.errand, view.is_fresh) = (Contact::Reachable, None, true);
         view.unsure.clear();
+        view.awaits_effects = false;
         view.read_at = now + self.resync;
         let before = std::mem::replace(&mut self.states[node.index()], state);
         let after = &self.states[node.index()];
@@ -220,9 +261,9 @@ impl Mirror {
         if !refused.is_empty() {
             view.refused.extend(refused.iter().map(|&position| changes[position].key()));
             view.retry_at = Some(view.back_off(now, LAST_RETRY));
-            view.read_at = now;
+            (view.read_at, view.is_refusing) = (now, true);
         } else if view.refused.is_empty() {
-            view.backoff = FIRST_RETRY;
+            (view.backoff, view.is_refusing) = (FIRST_RETRY, false);
         }
         let refused: FxHashSet<&usize> = refused.iter().collect();
         for (_, change) in
@@ -231,9 +272,17 @@ impl Mirror {
             change.apply_to(&mut self.states[node.index()]);
             match change.key() {
                 Some(key) => self.compare((node, key)),
-                // A link or an address has effects of its own, which only a reading shows.
-                None if !matches!(change, Change::Setting { .. }) => self.suspect(node),
-                None => {}
+                None if matches!(change, Change::Setting { .. }) => {}
+                None => {
+                    self.views[node.index()].awaits_effects = true;
+                    self.suspect(node);
+                }
+            }
+            // That may have been the last route into a device whose VPN has gone.
+            if let Change::Route { key, from, to: None } = change {
+                let is_of_a_vpn = matches!(key.table(), Some(Table::Other(_)))
+                    || matches!(from, Some(Route::Deliver(_)));
+                self.views[node.index()].needs_groundwork |= is_of_a_vpn;
             }
         }
     }
@@ -290,6 +339,7 @@ impl Mirror {
                 .map(|intent| self.changes(node, intent, highest(node)))
                 .unwrap_or_default();
             let view = &mut self.views[node.index()];
+            view.is_refusing &= !(may_write && changes.is_empty() && view.refused.is_empty());
             if !changes.is_empty() {
                 view.unsure.extend(changes.iter().filter_map(Change::key));
                 (view.errand, view.is_fresh) = (Some(Errand::Write(changes.clone())), false);
@@ -318,7 +368,15 @@ impl Mirror {
         if view.refused.contains(&None) || routes.is_empty() && !needs_groundwork {
             return routes;
         }
-        intent.groundwork(node, state, highest).into_iter().chain(routes).collect()
+        let delivers =
+            view.deliveries.contains(&intent.wiring.edge(node).deliveries[&None].pop.index);
+        let groundwork = intent.groundwork(node, state, LabelUse { highest, delivers });
+        let leftovers = intent.leftovers(node, state, |device| state.uses(device));
+        // A VRF has its default routes before it has a customer.
+        let (defaults, routes): (Vec<_>, Vec<_>) = routes.into_iter().partition(|change| {
+            matches!(change, Change::Route { key, to: Some(_), .. } if key.is_vrf_default())
+        });
+        [defaults, groundwork, routes, leftovers].into_iter().flatten().collect()
     }
 
     /// Whether any write is under way, or waits only for a reading to end.
@@ -328,8 +386,10 @@ impl Mirror {
             Some(Errand::Read) if view.contact == Contact::Reachable => {
                 let mut waiting =
                     view.differing.iter().filter(|&&key| !view.refused.contains(&Some(key)));
-                waiting
-                    .any(|&key| !view.wanted.contains_key(&key) || self.has_needs_met((node, key)))
+                view.awaits_effects
+                    || waiting.any(|&key| {
+                        !view.wanted.contains_key(&key) || self.has_needs_met((node, key))
+                    })
             }
             _ => false,
         })

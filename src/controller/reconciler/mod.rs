@@ -121,8 +121,8 @@ impl Reconciler {
         Self {
             wiring: Wiring::new(&topology, mirror.states()),
             links: Links::new(&topology, timing.hold),
+            renderer: Renderer::new(&topology, options.php, timing.drain),
             services: Services::new(network, options),
-            renderer: Renderer::new(timing.drain),
             upkeep: Upkeep::default(),
             starting_until: Some(now + START_PATIENCE),
             unknown_at_start: 0,
@@ -224,6 +224,7 @@ impl Reconciler {
             self.renderer.redo_all();
         }
         self.wiring = wiring;
+        self.renderer.redo_sites();
         let is_reachable = |node| self.mirror.is_reachable(node);
         let notes = self.links.update(now, &self.topology, &self.wiring, is_reachable);
         self.actions.extend(notes.into_iter().map(Action::Note));

@@ -9,9 +9,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Reconciler;
 use super::mirror::{Needs, Place};
 use super::services::Service;
-use crate::dataplane::{Intent, Key, Reply, Route, Wanted, Wiring};
+use crate::dataplane::{Intent, Key, Reply, Wanted, Wiring, has_ipv6_sites};
 use crate::labels::Slot;
 use crate::network::Topology;
+
+/// How long a new demand's packets may go on as before while its LSP is being installed.
+const GRACE: Duration = Duration::from_secs(2);
 
 /// What one rendering of a service put in place.
 #[derive(Default)]
@@ -20,6 +23,7 @@ pub(super) struct Footprint {
     /// Retained, as are the `landings`, for as long as `ingresses` may lead to them.
     pub slots: Vec<Slot>,
     pub landings: Vec<Place>,
+    pub guards: Vec<Place>,
     /// It stands for all that an earlier run left behind.
     pub is_inheritance: bool,
 }
@@ -27,6 +31,7 @@ pub(super) struct Footprint {
 pub(super) struct Renderer {
     drain: Duration,
     has_ipv6: bool,
+    php: bool,
     footprints: FxHashMap<String, Footprint>,
     /// Replaced, but an ingress may not have heard yet.
     pub outgoing: Vec<Footprint>,
@@ -34,28 +39,37 @@ pub(super) struct Renderer {
     draining: VecDeque<(Instant, Footprint)>,
     landings: FxHashMap<Place, u32>,
     replies: FxHashSet<Place>,
+    site_routes: FxHashSet<Place>,
+    /// Guards that wait for their ingress route, and the time at which they stop waiting.
+    deferred: VecDeque<(Instant, Place)>,
     is_all_stale: bool,
     are_replies_stale: bool,
+    are_sites_stale: bool,
 }
 
 impl Renderer {
-    pub fn new(drain: Duration) -> Self {
-        let (footprints, outgoing, draining, landings, replies) = Default::default();
+    pub fn new(topology: &Topology, php: bool, drain: Duration) -> Self {
+        let (footprints, outgoing, draining, landings, replies, site_routes, deferred) =
+            Default::default();
         Self {
             drain,
-            has_ipv6: false,
+            has_ipv6: has_ipv6_sites(topology),
+            php,
             footprints,
             outgoing,
             draining,
             landings,
             replies,
+            site_routes,
+            deferred,
+            are_sites_stale: true,
             is_all_stale: true,
             are_replies_stale: true,
         }
     }
 
     pub fn intent<'a>(&self, topology: &'a Topology, wiring: &'a Wiring) -> Intent<'a> {
-        Intent { topology, wiring, has_ipv6: self.has_ipv6 }
+        Intent { topology, wiring, has_ipv6: self.has_ipv6, php: self.php }
     }
 
     pub fn redo_all(&mut self) {
@@ -66,8 +80,13 @@ impl Renderer {
         self.are_replies_stale = true;
     }
 
+    pub fn redo_sites(&mut self) {
+        self.are_sites_stale = true;
+    }
+
     pub fn deadline(&self) -> Option<Instant> {
-        self.draining.front().map(|&(due, _)| due)
+        let guard = self.deferred.front().map(|&(due, _)| due);
+        self.draining.front().map(|&(due, _)| due).into_iter().chain(guard).min()
     }
 }
 
@@ -92,12 +111,14 @@ impl Reconciler {
 
         // All withdraw before any claims, as a prefix may be passing from one demand to another.
         for footprint in names.iter().filter_map(|name| renderer.footprints.remove(name)) {
-            footprint.ingresses.iter().for_each(|&place| self.mirror.want(place, None));
+            let places = footprint.ingresses.iter().chain(&footprint.guards);
+            places.for_each(|&place| self.mirror.want(place, None));
             renderer.outgoing.push(footprint);
         }
         for name in names {
             if let Some(index) = self.services.all.get_index_of(&name) {
-                let footprint = self.render_service(index);
+                let mut footprint = self.render_service(index);
+                footprint.guards = self.render_guards(index, now);
                 self.renderer.footprints.insert(name, footprint);
             }
         }
@@ -110,6 +131,11 @@ impl Reconciler {
         if std::mem::take(&mut self.renderer.are_replies_stale) {
             self.render_replies();
         }
+        if std::mem::take(&mut self.renderer.are_sites_stale) {
+            self.render_sites();
+        }
+        let due = self.renderer.deferred.partition_point(|&(due, _)| due <= now);
+        self.renderer.deferred.drain(..due).for_each(|(_, place)| self.mirror.waive_needs(place));
     }
 
     fn render_service(&mut self, index: usize) -> Footprint {
@@ -117,17 +143,20 @@ impl Reconciler {
         let service: &Service = &self.services.all[index];
         let mut footprint = Footprint::default();
         for (lsp, path) in service.lsps() {
-            let landings = intent.landing(&lsp).map(|Wanted { node, key, .. }| (node, key));
             let labels = path.push.iter().map(|&(node, label)| (node, Key::Label(label)));
             footprint.slots.extend_from_slice(&path.push);
-            footprint.landings.extend(landings);
-            let egress = lsp.egress(&self.topology);
+            for Wanted { node, key, route } in intent.landing(&lsp) {
+                *self.renderer.landings.entry((node, key)).or_default() += 1;
+                self.mirror.want((node, key), Some((route, Needs::new())));
+                footprint.landings.push((node, key));
+            }
             // The kernel takes no route over a link that is down.
             if self.links.is_live(lsp.route[0].link()) {
                 for Wanted { node, key, route } in
                     intent.steering(&lsp, self.services.ledger.depths(&path.push))
                 {
-                    let landing = intent.landing_for(&lsp, key).map(|landing| (egress, landing));
+                    let landing =
+                        intent.landing_for(&lsp, key).map(|landing| (landing.node, landing.key));
                     let needs = labels.clone().chain(landing).collect();
                     self.mirror.want((node, key), Some((route, needs)));
                     footprint.ingresses.push((node, key));
@@ -135,11 +164,42 @@ impl Reconciler {
             }
         }
         self.services.ledger.retain(&footprint.slots);
-        for &place in &footprint.landings {
-            *self.renderer.landings.entry(place).or_default() += 1;
-            self.mirror.want(place, Some((Route::Local, Needs::new())));
-        }
         footprint
+    }
+
+    /// A new guard waits for its ingress route, or it would drop what a shorter route still carries.
+    fn render_guards(&mut self, index: usize, now: Instant) -> Vec<Place> {
+        let intent = self.renderer.intent(&self.topology, &self.wiring);
+        let Service { demand, active, .. } = &self.services.all[index];
+        let mut places = Vec::new();
+        for Wanted { node, key, route } in intent.guards(demand.from, demand.edge, &demand.prefixes)
+        {
+            let is_new = !self.mirror.states()[node.index()].routes.contains_key(&key);
+            let steering = key
+                .table()
+                .zip(key.prefix())
+                .map(|(table, prefix)| (node, Key::steering(table, prefix)));
+            let awaited = steering.filter(|_| is_new && active.is_some());
+            self.renderer.deferred.extend(awaited.map(|_| (now + GRACE, (node, key))));
+            self.mirror.want((node, key), Some((route, awaited.into_iter().collect())));
+            places.push((node, key));
+        }
+        places
+    }
+
+    fn render_sites(&mut self) {
+        let intent = self.renderer.intent(&self.topology, &self.wiring);
+        let mut stale = std::mem::take(&mut self.renderer.site_routes);
+        for node in self.topology.node_ids() {
+            for Wanted { key, route, .. } in
+                intent.site_routes(node, &self.mirror.states()[node.index()])
+            {
+                self.mirror.want((node, key), Some((route, Needs::new())));
+                stale.remove(&(node, key));
+                self.renderer.site_routes.insert((node, key));
+            }
+        }
+        stale.into_iter().for_each(|place| self.mirror.want(place, None));
     }
 
     fn retire(&mut self, now: Instant) {
@@ -172,7 +232,7 @@ impl Reconciler {
         for slot @ (node, label) in slots {
             let wanted = self.services.ledger.entry(slot).and_then(|(entry, onward)| {
                 let needs = onward.iter().map(|&(node, label)| (node, Key::Label(label)));
-                Some((intent.entry(&entry)?, needs.collect()))
+                Some((intent.entry(node, &entry)?, needs.collect()))
             });
             self.mirror.want((node, Key::Label(label)), wanted);
         }

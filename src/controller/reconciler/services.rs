@@ -135,6 +135,8 @@ impl Services {
             trouble: None,
         };
         self.all.insert(name.clone(), service);
+        // Its prefixes need their unreachable routes even if it gets no path.
+        self.changed.insert(name.clone());
         self.waiting.insert(name);
     }
 

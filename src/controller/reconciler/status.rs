@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Reconciler;
 use super::services::{Service, Trouble};
-use crate::dataplane::{Key, RouterState};
+use crate::dataplane::{Checker, Fault, Key, RouterState};
 use crate::network::{ArcId, Bandwidth, Demand, LinkId, NodeId};
 use crate::plan::{Blocked, Draft, Lsp, Plan, PlanError};
 
@@ -18,7 +18,7 @@ pub(crate) enum State {
     Backup,
     /// Routed, but not yet wholly installed.
     Pending,
-    /// Not carried, because of a failure.
+    /// Not carried, because of a failure or of something that a router lacks.
     Down,
     /// Not carried, and would not be with every link up.
     Blocked,
@@ -48,8 +48,22 @@ pub(crate) struct Status<'a> {
 
 impl Reconciler {
     /// Whether the routers have been brought to the plan at least once.
-    pub fn is_ready(&self) -> bool {
+    pub fn has_converged(&self) -> bool {
         self.has_converged
+    }
+
+    /// Whether they have, and no demand is held up by something that a kernel refuses.
+    pub fn is_ready(&self) -> bool {
+        let is_held_up = |status: Status| {
+            matches!(status.state, State::Pending | State::Down)
+                && status.lsps.first().is_some_and(|lsp| self.refuser(lsp).is_some())
+        };
+        let is_any_refusing = self.topology.node_ids().any(|node| self.mirror.is_refusing(node));
+        self.has_converged && !(is_any_refusing && self.statuses().any(is_held_up))
+    }
+
+    fn refuser(&self, lsp: &Lsp) -> Option<NodeId> {
+        self.topology.routers_on(&lsp.route).find(|&node| self.mirror.is_refusing(node))
     }
 
     pub fn statuses(&self) -> impl Iterator<Item = Status<'_>> {
@@ -63,27 +77,52 @@ impl Reconciler {
     fn status_of<'a>(&self, service: &'a Service) -> Status<'a> {
         let (demand, lsps): (_, Vec<Lsp>) =
             (&service.demand, service.lsps().map(|(lsp, _)| lsp).collect());
-        let keys: Vec<Key> =
-            lsps.iter().take(1).flat_map(Lsp::destinations).map(Key::steering).collect();
-        let is_working =
-            !keys.is_empty() && keys.iter().all(|&key| self.mirror.is_working((demand.from, key)));
-        let shadowed =
-            keys.into_iter().find(|&key| self.router(demand.from).shadowing(key).is_some());
-        let (state, reason) = match (&service.trouble, shadowed) {
+        let (state, reason) = match (&service.trouble, lsps.first()) {
             (Some(Trouble { reason, is_outage: true }), _) => (State::Down, Some(reason.clone())),
             (Some(Trouble { reason, .. }), _) => (State::Blocked, Some(reason.clone())),
-            (None, Some(key)) => {
-                (State::Down, Some(format!("its ingress has a route to {key} that is not ours")))
+            (None, None) => (State::Pending, None),
+            (None, Some(active)) => {
+                self.shortfall(active).unwrap_or_else(|| match service.is_switched {
+                    true => (State::Backup, None),
+                    false => {
+                        let is_bare = demand.is_protected() && lsps.len() < 2;
+                        (State::Up, is_bare.then(|| "it has no disjoint backup".into()))
+                    }
+                })
             }
-            _ if !is_working => (State::Pending, None),
-            _ if service.is_switched => (State::Backup, None),
-            _ => (
-                State::Up,
-                (demand.is_protected() && lsps.len() < 2)
-                    .then(|| "it has no disjoint backup".into()),
-            ),
         };
         Status { demand, state, reason, lsps }
+    }
+
+    /// The state of a demand whose LSP lacks anything in any kernel, and the reason.
+    fn shortfall(&self, lsp: &Lsp) -> Option<(State, Option<String>)> {
+        let (intent, ingress) =
+            (self.renderer.intent(&self.topology, &self.wiring), lsp.ingress(&self.topology));
+        let keys: Vec<Key> = intent.steering_keys(lsp).collect();
+        if let Some(key) = keys.iter().find(|&&key| self.router(ingress).shadowing(key).is_some()) {
+            return Some((
+                State::Down,
+                Some(format!("its ingress has a route to {key} that is not ours")),
+            ));
+        }
+        let is_installed = keys.iter().all(|&key| self.mirror.is_working((ingress, key)));
+        let refuser = self.refuser(lsp);
+        if !is_installed && refuser.is_none() {
+            return Some((State::Pending, None));
+        }
+        match (Checker { intent, states: self.mirror.states() }).demand(lsp) {
+            Err(Fault { node, cause }) => {
+                let state = if self.mirror.is_mending(node) { State::Pending } else { State::Down };
+                Some((state, Some(format!("at {}: {cause}", self.topology.name_of(node)))))
+            }
+            Ok(()) => refuser.filter(|_| !is_installed).map(|node| {
+                let router = self.topology.name_of(node);
+                (
+                    State::Pending,
+                    Some(format!("the kernel of {router} refuses a change; the log tells which")),
+                )
+            }),
+        }
     }
 
     /// The plan that the routers are being held to, in their own label numbers.

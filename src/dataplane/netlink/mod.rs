@@ -7,18 +7,25 @@
 
 pub(super) mod counters;
 pub(super) mod link;
+pub(super) mod lookup;
+pub(super) mod nftables;
+pub(super) mod redirect;
 pub(super) mod route;
+pub(super) mod rule;
 
 use std::ffi::CStr;
 use std::io;
 use std::os::fd::AsRawFd;
 
-use netlink_packet_route::RouteNetlinkMessage;
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use rtnetlink::packet_core::{
-    DecodeError, NLM_F_ACK, NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR,
-    NetlinkBuffer, NetlinkMessage, NlaBuffer, NlasIterator,
+    DecodeError, NLA_HEADER_SIZE, NLM_F_ACK, NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST,
+    NLMSG_DONE, NLMSG_ERROR, NetlinkBuffer, NetlinkHeader, NetlinkMessage, NetlinkPayload,
+    NetlinkSerializable, NlaBuffer, NlasIterator,
 };
 use rtnetlink::sys::{Socket, SocketAddr, protocols::NETLINK_ROUTE};
+
+use super::Family;
 
 /// Few enough that the socket's buffer holds a refusal for every one.
 const BATCH: usize = 128;
@@ -39,7 +46,11 @@ pub(super) struct Connection {
 impl Connection {
     /// Connects to the calling thread's namespace, for good.
     pub fn open() -> io::Result<Self> {
-        let socket = Socket::new(NETLINK_ROUTE)?;
+        Self::open_for(NETLINK_ROUTE)
+    }
+
+    fn open_for(protocol: isize) -> io::Result<Self> {
+        let socket = Socket::new(protocol)?;
         socket.connect(&SocketAddr::new(0, 0))?;
         socket.set_ext_ack(true)?;
         socket.set_cap_ack(true)?;
@@ -72,7 +83,7 @@ impl Connection {
     /// Decodes every object of a dump, starting again if the kernel says that it changed meanwhile.
     pub fn dump<T>(
         &mut self,
-        request: &RouteNetlinkMessage,
+        request: &(impl NetlinkSerializable + Clone),
         decode: impl Fn(&[u8]) -> Result<Option<T>, DecodeError>,
     ) -> io::Result<Vec<T>> {
         for _ in 0..DUMP_ATTEMPTS {
@@ -138,9 +149,60 @@ impl Connection {
         Ok(refused)
     }
 
-    fn append(&mut self, datagram: &mut Vec<u8>, (message, flags): Request) -> u32 {
+    /// Sends every request, and fails if any is refused.
+    pub fn require(&mut self, requests: impl IntoIterator<Item = Request>) -> io::Result<()> {
+        let refused = self.execute(requests.into_iter())?;
+        refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// Sends questions that each get one reply, and returns those replies or the kernel's refusals.
+    fn ask<T>(
+        &mut self,
+        questions: &[RouteNetlinkMessage],
+        decode: impl Fn(&[u8]) -> Result<T, DecodeError>,
+    ) -> io::Result<Vec<Result<T, io::Error>>> {
+        /// Each reply takes a page of the socket's buffer.
+        const AT_ONCE: usize = 16;
+        let mut answers = Vec::with_capacity(questions.len());
+        for some in questions.chunks(AT_ONCE) {
+            let mut datagram = Vec::new();
+            some.iter().for_each(|question| _ = self.append(&mut datagram, (question.clone(), 0)));
+            self.socket.send(&datagram, 0)?;
+            let last = self.sequence;
+            self.receive(|reply| {
+                answers.push(match reply.message_type() {
+                    NLMSG_ERROR => {
+                        Err(io::Error::from_raw_os_error(error_code(&reply).unwrap_or(0)))
+                    }
+                    _ => decode(reply.payload()).map_err(io::Error::other),
+                });
+                reply.sequence_number() == last
+            })?;
+        }
+        Ok(answers)
+    }
+
+    /// Hands over the messages that are waiting. Any that overran the socket are lost.
+    fn drain(&mut self, mut take: impl FnMut(NetlinkBuffer<&[u8]>)) -> io::Result<()> {
+        loop {
+            self.inbox.clear();
+            match self.socket.recv(&mut self.inbox, libc::MSG_DONTWAIT) {
+                Ok(_) => messages(&self.inbox).map_while(Result::ok).for_each(&mut take),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
+                Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {}
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    fn append(
+        &mut self,
+        datagram: &mut Vec<u8>,
+        (message, flags): (impl NetlinkSerializable, u16),
+    ) -> u32 {
         self.sequence = self.sequence.wrapping_add(1);
-        let mut message = NetlinkMessage::from(message);
+        let mut message =
+            NetlinkMessage::new(NetlinkHeader::default(), NetlinkPayload::InnerMessage(message));
         message.header.flags = flags | NLM_F_REQUEST;
         message.header.sequence_number = self.sequence;
         message.finalize();
@@ -184,10 +246,8 @@ pub(super) fn messages(
 fn refusal(reply: &NetlinkBuffer<&[u8]>) -> Option<io::Error> {
     const ECHOED_HEADER: usize = 16;
     const NLMSGERR_ATTR_MSG: u16 = 1;
-    let (code, rest) = reply.payload().split_first_chunk()?;
-    let code = Some(-i32::from_ne_bytes(*code)).filter(|&code| code > 0)?;
-    let error = io::Error::from_raw_os_error(code);
-    let explanation = attributes(rest, ECHOED_HEADER)
+    let error = io::Error::from_raw_os_error(error_code(reply)?);
+    let explanation = attributes(reply.payload(), size_of::<i32>() + ECHOED_HEADER)
         .map_while(Result::ok)
         .find(|attribute| attribute.kind() == NLMSGERR_ATTR_MSG);
     Some(match explanation {
@@ -196,12 +256,27 @@ fn refusal(reply: &NetlinkBuffer<&[u8]>) -> Option<io::Error> {
     })
 }
 
+fn error_code(reply: &NetlinkBuffer<&[u8]>) -> Option<i32> {
+    Some(-i32::from_ne_bytes(*reply.payload().first_chunk()?)).filter(|&code| code > 0)
+}
+
+fn address_family(family: Family) -> AddressFamily {
+    if family == Family::Ipv4 { AddressFamily::Inet } else { AddressFamily::Inet6 }
+}
+
 /// The attributes that follow a fixed header.
 fn attributes(
     payload: &[u8],
     header: usize,
 ) -> impl Iterator<Item = Result<NlaBuffer<&[u8]>, DecodeError>> {
     NlasIterator::new(payload.get(header..).unwrap_or_default())
+}
+
+/// The value of the first attribute of that kind.
+fn find(payload: &[u8], header: usize, kind: u16) -> Option<&[u8]> {
+    let found = attributes(payload, header).map_while(Result::ok).find(|it| it.kind() == kind)?;
+    let length = found.value().len();
+    found.into_inner().get(NLA_HEADER_SIZE..)?.get(..length)
 }
 
 fn text(value: &[u8]) -> String {

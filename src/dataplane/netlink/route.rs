@@ -6,8 +6,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use ipnet::IpNet;
 use netlink_packet_route::route::{
     MplsLabel, RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteLwEnCapType,
-    RouteLwTunnelEncap, RouteMessage, RouteMetric, RouteMplsIpTunnel, RouteScope, RouteType,
-    RouteVia,
+    RouteLwTunnelEncap, RouteMessage, RouteMetric, RouteMplsIpTunnel, RouteProtocol, RouteScope,
+    RouteType, RouteVia,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use rtnetlink::RouteMessageBuilder;
@@ -16,8 +16,9 @@ use rtnetlink::packet_core::{
     parse_u32_be,
 };
 
-use super::{Connection, Request, address, attributes};
-use crate::dataplane::state::{Key, LOOPBACK, NextHop, Route, Table};
+use super::{Connection, Request, address, address_family, attributes};
+use crate::dataplane::state::{Foreign, Key, NextHop, Route, Table};
+use crate::dataplane::{Family, LOOPBACK};
 use crate::labels::{Label, Stack};
 
 /// Marks our routes: `ip route show proto 83`. No daemon in iproute2's list uses it.
@@ -25,18 +26,23 @@ pub const PROTOCOL: u8 = 83;
 
 pub enum Owned {
     Ours(Route),
-    Foreign { protocol: u8 },
+    Foreign(Foreign),
 }
 
-/// Every label route, and every IP route of the main and local tables.
-pub fn read(connection: &mut Connection) -> io::Result<Vec<(Key, Owned)>> {
+/// Every label route, every route of ours, and the others' in the tables that `is_wanted` accepts.
+pub fn read(
+    connection: &mut Connection,
+    is_wanted: impl Fn(Table) -> bool,
+) -> io::Result<Vec<(Key, Owned)>> {
     let mut routes = Vec::new();
     for family in [AddressFamily::Mpls, AddressFamily::Inet, AddressFamily::Inet6] {
         let mut request = RouteMessage::default();
         request.header.address_family = family;
-        routes.append(
-            &mut connection.dump(&Message::GetRoute(request), |route| decode(family, route))?,
-        );
+        let is_kept = |(key, owned): &(Key, Owned)| {
+            matches!(owned, Owned::Ours(_)) || key.table().is_none_or(&is_wanted)
+        };
+        let decode = |route: &[u8]| Ok(decode(family, route)?.filter(is_kept));
+        routes.append(&mut connection.dump(&Message::GetRoute(request), decode)?);
     }
     Ok(routes)
 }
@@ -47,42 +53,46 @@ fn decode(family: AddressFamily, payload: &[u8]) -> Result<Option<(Key, Owned)>,
     if header.address_family != family {
         return Ok(None);
     }
-    let Some(key) = decode_key(&header, payload)? else { return Ok(None) };
-    let protocol = u8::from(header.protocol);
-    if protocol != PROTOCOL {
-        return Ok(Some((key, Owned::Foreign { protocol })));
+    let is_plain = header.tos == 0 && header.source_prefix_length == 0;
+    if !is_plain || header.flags.contains(RouteFlags::Cloned) {
+        return Ok(None);
+    }
+    let (key, summary) = summarise(&header, payload)?;
+    if summary.protocol != PROTOCOL {
+        return Ok(Some((key, Owned::Foreign(summary))));
     }
     let route = RouteMessage::parse(payload).ok().and_then(decode_route);
     Ok(Some((key, Owned::Ours(route.unwrap_or_else(|| Route::Unusual(payload.into()))))))
 }
 
-/// Reads no more than the key, since a foreign route may be of any kind at all.
-fn decode_key(header: &RouteHeader, payload: &[u8]) -> Result<Option<Key>, DecodeError> {
+/// Reads little more than the key, since a foreign route may be of any kind at all.
+pub(super) fn summarise(
+    header: &RouteHeader,
+    payload: &[u8],
+) -> Result<(Key, Foreign), DecodeError> {
+    let delivers = matches!(header.kind, RouteType::Unicast | RouteType::Local);
+    let mut summary = Foreign { protocol: header.protocol.into(), interface: None, delivers };
     let mut destination = match header.address_family {
         AddressFamily::Inet6 => IpAddr::from(Ipv6Addr::UNSPECIFIED),
         _ => IpAddr::from(Ipv4Addr::UNSPECIFIED),
     };
-    let mut metric = 0;
+    let (mut metric, mut table) = (0, header.table.into());
     for attribute in attributes(payload, header.buffer_len()) {
         let attribute = attribute?;
         match attribute.kind() {
             libc::RTA_DST if header.address_family == AddressFamily::Mpls => {
-                return Ok(Some(Key::Label(Label(parse_u32_be(attribute.value())? >> 12))));
+                return Ok((Key::Label(Label(parse_u32_be(attribute.value())? >> 12)), summary));
             }
             libc::RTA_DST => destination = address(attribute.value()).ok_or("bad destination")?,
+            libc::RTA_TABLE => table = parse_u32(attribute.value())?,
+            libc::RTA_OIF => summary.interface = Some(parse_u32(attribute.value())?),
             libc::RTA_PRIORITY => metric = parse_u32(attribute.value())?,
             _ => {}
         }
     }
-    let is_plain = header.tos == 0 && header.source_prefix_length == 0;
-    let table = match header.table {
-        _ if !is_plain || header.flags.contains(RouteFlags::Cloned) => return Ok(None),
-        libc::RT_TABLE_MAIN => Table::Main,
-        libc::RT_TABLE_LOCAL => Table::Local,
-        _ => return Ok(None),
-    };
     let prefix = IpNet::new(destination, header.destination_prefix_length);
-    Ok(Some(Key::Ip { table, prefix: prefix.map_err(|_| "bad prefix length")?, metric }))
+    let prefix = prefix.map_err(|_| "bad prefix length")?;
+    Ok((Key::Ip { table: Table::numbered(table), prefix, metric }, summary))
 }
 
 /// `None` for anything that [`encode`] would not have written.
@@ -122,13 +132,19 @@ fn decode_route(RouteMessage { header, attributes, .. }: RouteMessage) -> Option
             _ => return None,
         }
     }
-    let interface = interface?;
-    let delivers = header.kind == RouteType::Local || header.address_family == AddressFamily::Mpls;
+    match header.kind {
+        RouteType::Unreachable => return Some(Route::Unreachable),
+        RouteType::BlackHole => return Some(Route::Blackhole),
+        _ => {}
+    }
+    let (interface, is_label) = (interface?, header.address_family == AddressFamily::Mpls);
+    let delivers = header.kind == RouteType::Local || is_label;
     match gateway {
         Some(gateway) if header.kind == RouteType::Unicast => {
             Some(Route::Forward(NextHop { interface, gateway, labels, source, mtu }))
         }
         None if delivers && interface == LOOPBACK && labels.is_empty() => Some(Route::Local),
+        None if is_label && labels.is_empty() => Some(Route::Deliver(interface)),
         _ => None,
     }
 }
@@ -151,19 +167,29 @@ pub fn change(key: Key, from: Option<&Route>, to: Option<&Route>) -> Request {
     }
 }
 
+/// A host's default route, by a gateway that it has no other route to.
+pub fn add_default(hop: NextHop) -> Request {
+    let key = Key::Ip {
+        table: Table::Main,
+        prefix: Family::of(hop.gateway.into()).everything(),
+        metric: 1024,
+    };
+    let mut message = encode(key, &Route::Forward(hop));
+    message.header.flags = RouteFlags::Onlink;
+    message.header.protocol = RouteProtocol::Static;
+    (Message::NewRoute(message), NLM_F_CREATE | NLM_F_EXCL)
+}
+
 fn keyed(key: Key) -> RouteMessageBuilder<IpAddr> {
     let mut builder = RouteMessageBuilder::<IpAddr>::new().protocol(PROTOCOL.into());
     let RouteMessage { header, attributes, .. } = builder.get_mut();
     let (family, length, destination) = match key {
         Key::Label(label) => (AddressFamily::Mpls, 20, RouteAddress::Mpls(entry(label, true))),
         Key::Ip { table, prefix, metric } => {
-            if table == Table::Local {
-                header.table = libc::RT_TABLE_LOCAL;
-            }
-            attributes.push(RouteAttribute::Priority(metric));
-            let family =
-                if prefix.addr().is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 };
-            (family, prefix.prefix_len(), prefix.addr().into())
+            header.table = table.number().try_into().unwrap_or(libc::RT_TABLE_COMPAT);
+            attributes
+                .extend([RouteAttribute::Table(table.number()), RouteAttribute::Priority(metric)]);
+            (address_family(Family::of(prefix)), prefix.prefix_len(), prefix.addr().into())
         }
     };
     header.address_family = family;
@@ -180,6 +206,9 @@ fn encode(key: Key, route: &Route) -> RouteMessage {
             let local = keyed(key).kind(RouteType::Local).scope(RouteScope::Host);
             return local.output_interface(LOOPBACK).build();
         }
+        (Route::Deliver(device), _) => return keyed(key).output_interface(*device).build(),
+        (Route::Unreachable, _) => return keyed(key).kind(RouteType::Unreachable).build(),
+        (Route::Blackhole, _) => return keyed(key).kind(RouteType::BlackHole).build(),
         (Route::Unusual(payload), _) => {
             let mut message = RouteMessage::parse(payload).unwrap_or_else(|_| keyed(key).build());
             // The kernel reports `dead` and `linkdown`, but refuses to be told them.

@@ -10,7 +10,7 @@ use crate::dataplane::router::{Address, Answer, Request};
 use crate::dataplane::{Error, Identity, News};
 
 /// Postcards do not describe themselves, so any change to a type in a frame needs a new version.
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 const GREETING: &str = "shimmer agent protocol ";
 const LARGEST_FRAME: u32 = 256 << 20;
 /// A login script may print this much before the agent starts.
@@ -48,8 +48,10 @@ pub(super) fn await_greeting(input: &mut impl BufRead) -> io::Result<()> {
         match String::from_utf8_lossy(&line?).strip_prefix(GREETING) {
             Some(version) if version == VERSION.to_string() => return Ok(()),
             Some(version) => {
+                let is_older = version.parse::<u32>().is_ok_and(|version| version < VERSION);
+                let place = if is_older { "that router" } else { "this machine" };
                 return Err(io::Error::other(format!(
-                    "its agent speaks protocol {version:?}, and this Shimmer {VERSION}; install the same on both"
+                    "its agent speaks protocol {version:?}, and this Shimmer {VERSION}; upgrade Shimmer on {place}"
                 )));
             }
             None => {}
@@ -88,14 +90,17 @@ mod tests {
 
     #[test]
     fn a_banner_is_skipped_and_another_version_refused() {
-        await_greeting(&mut &b"Welcome \xff\nshimmer agent protocol 1\n"[..]).unwrap();
-        let refusal = await_greeting(&mut &b"shimmer agent protocol 2\n"[..]).unwrap_err();
-        assert!(refusal.to_string().contains("protocol \"2\""));
+        await_greeting(&mut &b"Welcome \xff\nshimmer agent protocol 2\n"[..]).unwrap();
+        for (version, place) in [(1, "on that router"), (3, "on this machine")] {
+            let greeting = format!("{GREETING}{version}\n");
+            let refusal = await_greeting(&mut greeting.as_bytes()).unwrap_err();
+            assert!(refusal.to_string().ends_with(place), "{refusal}");
+        }
     }
 
     /// If this fails, `VERSION` must rise.
     #[test]
-    fn the_encoding_of_version_one_stands() {
+    fn the_encoding_of_version_two_stands() {
         let hop = NextHop {
             interface: 2,
             gateway: [10, 0, 0, 1].into(),

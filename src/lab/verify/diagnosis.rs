@@ -1,14 +1,32 @@
 //! Finds the first router at which a probe parted from the plan, and why.
 
-use super::Failure;
 use super::session::Trace;
-use crate::dataplane::{Key, LABEL_BYTES, Route, RouterState, Setting, Survey};
+use crate::dataplane::{Family, Fault, Key, LABEL_BYTES, Route, RouterState, Setting, Survey};
 use crate::labels::{Hop, Stack};
-use crate::network::{ArcId, NodeId, Topology};
+use crate::network::{ArcId, NodeId, Topology, VpnId};
 use crate::plan::Lsp;
 
 /// What any IPv4 link is expected to carry, for a route that does not say.
 const USUAL_SIZE: u32 = 1500;
+
+/// Where packets are lost or go astray, and why.
+#[derive(Clone, Debug)]
+pub(super) struct Loss {
+    pub node: NodeId,
+    pub cause: String,
+    /// What that router was to send and what it did, where a capture has shown that.
+    pub contrast: Option<(String, String)>,
+    /// The cause is more than a list of what to look for.
+    pub is_explained: bool,
+    /// It is a failure even if it is only of a part of a prefix.
+    pub is_fatal: bool,
+}
+
+impl From<Fault> for Loss {
+    fn from(Fault { node, cause }: Fault) -> Self {
+        Self { node, cause, contrast: None, is_explained: true, is_fatal: false }
+    }
+}
 
 pub(super) struct Examiner<'a> {
     survey: &'a Survey,
@@ -22,6 +40,10 @@ impl<'a> Examiner<'a> {
         Self { survey, topology: &survey.plan.topology, lsp, hops: survey.plan.hops(lsp) }
     }
 
+    pub fn ingress(&self) -> NodeId {
+        self.lsp.ingress(self.topology)
+    }
+
     fn state(&self, node: NodeId) -> &RouterState {
         &self.survey.states[node.index()]
     }
@@ -29,7 +51,7 @@ impl<'a> Examiner<'a> {
     /// The largest packet that the ingress lets in. `None` if it has no route to the probe address.
     pub fn full_size(&self) -> Option<u32> {
         let state = self.state(self.lsp.ingress(self.topology));
-        let key = Key::steering(self.lsp.destinations().next()?);
+        let key = Key::probing(self.lsp.probe);
         let Some(hop) = state.routes.get(&key).and_then(Route::next_hop) else {
             return state.shadowing(key).map(|_| USUAL_SIZE);
         };
@@ -37,11 +59,11 @@ impl<'a> Examiner<'a> {
     }
 
     /// Probes speak only for their own address. This checks that the prefixes go the same way.
-    pub fn check_ingress(&self) -> Option<Failure> {
+    pub fn check_ingress(&self) -> Option<Loss> {
         let node = self.lsp.ingress(self.topology);
         let expected = self.sending(self.lsp.route[0], &self.lsp.push);
         if let Some(cause) = self.missing_link(self.lsp.route[0]) {
-            return Some(self.failure(node, expected, "nothing".into(), cause));
+            return Some(self.failure(node, expected, "nothing".into(), Some(cause)));
         }
         self.survey
             .intent()
@@ -52,13 +74,26 @@ impl<'a> Examiner<'a> {
                     node,
                     expected.clone(),
                     format!("no such route to {}", wanted.key),
-                    cause,
+                    Some(cause),
                 ))
             })
     }
 
-    /// `is_full` says that the small probe has passed, so that only size can be at fault.
-    pub fn judge(&self, trace: &Trace, is_full: bool) -> Option<Failure> {
+    /// Finds a link that works only until a neighbour is forgotten.
+    pub fn check_links(&self) -> Option<Loss> {
+        let fault = self.survey.checker().transport(self.lsp, Family::Ipv4).err()?;
+        let contrast = ("all that the LSP needs".into(), "less than that".into());
+        Some(Loss { contrast: Some(contrast), ..fault.into() })
+    }
+
+    /// Judges one of the router's own probes. `is_full` says that the small one has passed, so that
+    /// only size can be at fault.
+    pub fn judge(&self, trace: &Trace, is_full: bool) -> Option<Loss> {
+        self.judge_links(trace, is_full).or_else(|| self.judge_delivery(trace, is_full))
+    }
+
+    /// Whether a probe crossed each link with the planned stack, and went no further.
+    pub fn judge_links(&self, trace: &Trace, is_full: bool) -> Option<Loss> {
         let is_planned =
             |hop: &Hop, (arc, stack): &(ArcId, Stack)| hop.arc == *arc && hop.stack == *stack;
         let followed = self
@@ -67,45 +102,76 @@ impl<'a> Examiner<'a> {
             .take_while(|hop| trace.sightings.iter().any(|seen| is_planned(hop, seen)));
         let (behind, ahead) = self.hops.split_at(followed.count());
         let (inbound, outbound) = (behind.last(), ahead.first());
-        let node =
-            inbound.map_or(self.lsp.ingress(self.topology), |hop| self.topology.head(hop.arc));
+        let node = inbound.map_or(self.ingress(), |hop| self.topology.head(hop.arc));
         let stray = trace.sightings.iter().find(|seen| {
             self.topology.tail(seen.0) == node && !behind.iter().any(|hop| is_planned(hop, seen))
         });
-        let is_delivered = trace.delivered_at == Some(node);
-        if outbound.is_none() && stray.is_none() && is_delivered {
+        let popped = trace.popped_into.filter(|&(at, _)| at == node).map(|(_, vpn)| vpn);
+        if outbound.is_none()
+            && stray.is_none()
+            && popped.is_none_or(|vpn| vpn == self.lsp.edge.vpn)
+        {
             return None;
         }
 
-        let expected =
-            outbound.map_or("local delivery".into(), |hop| self.sending(hop.arc, &hop.stack));
-        let seen = match (stray, &trace.unsent) {
-            (Some((arc, stack)), _) => self.sending(*arc, stack),
-            (None, Some(error)) => format!("nothing ({error})"),
-            (None, None) if is_delivered => "local delivery".into(),
-            (None, None) if is_full => {
-                format!("nothing at {} bytes, though small packets pass", trace.size)
-            }
-            (None, None) => "nothing".into(),
+        let expected = outbound.map_or_else(
+            || self.delivering(self.lsp.edge.vpn),
+            |hop| self.sending(hop.arc, &hop.stack),
+        );
+        let seen = match (stray, &trace.unsent, popped) {
+            (Some((arc, stack)), ..) => self.sending(*arc, stack),
+            (None, Some(error), _) => format!("nothing ({error})"),
+            (None, None, Some(vpn)) => self.delivering(vpn),
+            (None, None, None) if trace.delivered_at == Some(node) => self.delivering(None),
+            (None, None, None) => nothing(trace, is_full),
         };
         let cause = match inbound {
             Some(hop) => self.lookup_fault(node, hop),
-            None => self.check_ingress().map(|failure| failure.cause),
+            None => self.check_ingress().map(|loss| loss.cause),
         };
-        let cause = cause.or_else(|| match outbound {
-            Some(hop) => self.link_fault(hop, trace.size),
-            None => self.delivery_fault(node),
-        });
-        let unknown = || {
-            "its routes and settings are right; look for a firewall, a policy rule or a lossy link"
-                .into()
-        };
-        Some(self.failure(node, expected, seen, cause.unwrap_or_else(unknown)))
+        let cause =
+            cause.or_else(|| self.link_fault(outbound?, trace.size, is_full && stray.is_none()));
+        Some(self.failure(node, expected, seen, cause))
     }
 
-    fn failure(&self, node: NodeId, expected: String, seen: String, cause: String) -> Failure {
-        let node = self.topology.name_of(node).to_owned();
-        Failure { name: self.lsp.name.clone(), node, expected, seen, cause }
+    /// An egress's firewall may keep a probe from its IP stack, and the LSP is none the worse.
+    fn judge_delivery(&self, trace: &Trace, is_full: bool) -> Option<Loss> {
+        let (node, checker) = (self.lsp.egress(self.topology), self.survey.checker());
+        let is_popped = trace.popped_into.is_some();
+        if trace.delivered_at == Some(node) || is_popped && self.lsp.edge.vpn.is_some() {
+            return None;
+        }
+        let label_fault = || self.lookup_fault(node, self.hops.last()?);
+        let cause = checker.delivery(self.lsp).err().map(|fault| fault.cause);
+        let cause = cause.or_else(label_fault).or_else(|| self.delivery_fault(node));
+        let cause = cause.or_else(|| {
+            is_full
+                .then(|| {
+                    "only small packets are delivered; look at the MTU of its delivery device"
+                        .to_owned()
+                })
+                .filter(|_| !is_popped && !checker.intent.ends_bare(self.lsp))
+        });
+        let has_come = is_popped || checker.intent.ends_bare(self.lsp);
+        (cause.is_some() || !has_come).then(|| {
+            self.failure(node, self.delivering(self.lsp.edge.vpn), nothing(trace, is_full), cause)
+        })
+    }
+
+    fn failure(&self, node: NodeId, expected: String, seen: String, cause: Option<String>) -> Loss {
+        let unknown =
+            "its routes and settings are right; look for a firewall, a policy rule or a lossy link";
+        Loss {
+            contrast: Some((expected, seen)),
+            is_explained: cause.is_some(),
+            ..Fault { node, cause: cause.unwrap_or(unknown.into()) }.into()
+        }
+    }
+
+    fn delivering(&self, vpn: Option<VpnId>) -> String {
+        vpn.map_or("local delivery".into(), |vpn| {
+            format!("delivery into {}", self.topology.sites.vpn_name(vpn))
+        })
     }
 
     fn sending(&self, arc: ArcId, stack: &Stack) -> String {
@@ -131,7 +197,10 @@ impl<'a> Examiner<'a> {
                 Setting::PlatformLabels
             ));
         }
-        self.route_fault(node, Key::Label(label), &self.survey.intent().entry(hop.entry?)?)
+        let (key, wanted) = (Key::Label(label), self.survey.intent().entry(node, hop.entry?)?);
+        let is_released = self.state(node).routes.get(&key) == Some(&Route::Local)
+            && hop.entry.is_some_and(|entry| entry.next.is_none() && entry.vpn.is_none());
+        self.route_fault(node, key, &wanted).filter(|_| !is_released)
     }
 
     fn route_fault(&self, node: NodeId, key: Key, wanted: &Route) -> Option<String> {
@@ -175,7 +244,7 @@ impl<'a> Examiner<'a> {
         )
     }
 
-    fn link_fault(&self, hop: &Hop, size: u32) -> Option<String> {
+    fn link_fault(&self, hop: &Hop, size: u32, is_size_at_fault: bool) -> Option<String> {
         self.missing_link(hop.arc).or_else(|| self.dead_link(hop.arc)).or_else(|| {
             let ends = hop.arc.link().arcs().map(|end| self.survey.wiring.port(end));
             if ends.iter().flatten().any(|port| port.is_new) {
@@ -183,19 +252,32 @@ impl<'a> Examiner<'a> {
             }
             let mtu = ends.iter().flatten().map(|port| port.mtu).min()?;
             let needed = size + LABEL_BYTES * hop.stack.len() as u32;
-            (mtu < needed).then(|| {
-                format!("{} has an MTU of {mtu}, and the packet needs {needed}", self.link(hop.arc))
-            })
+            let link = self.link(hop.arc);
+            if mtu < needed {
+                return Some(format!("{link} has an MTU of {mtu}, and the packet needs {needed}"));
+            }
+            is_size_at_fault.then(|| format!("{link} claims an MTU of {mtu}, and loses packets of {needed} bytes; lower it to what the link really carries"))
         })
     }
 
     fn delivery_fault(&self, node: NodeId) -> Option<String> {
-        self.route_fault(node, Key::probe(self.lsp.probe), &Route::Local).or_else(|| {
-            let mut settings = self.state(node).settings.iter();
-            let (filter, _) = settings.find(|(setting, value)| {
-                matches!(setting, Setting::ReversePathFilter(_)) && **value != 0
-            })?;
+        let landing =
+            self.survey.intent().probe_landing(node, self.lsp.edge.vpn, self.lsp.probe)?;
+        self.route_fault(node, landing.key, &landing.route).or_else(|| {
+            let arrival = self.survey.checker().delivery(self.lsp).ok()??;
+            let mut filters = [Setting::ALL, &arrival.name]
+                .into_iter()
+                .map(|name| Setting::ReversePathFilter(name.into()));
+            let filter = filters.find(|filter| self.state(node).setting(filter) != 0)?;
             Some(format!("reverse-path filtering drops it after the last pop: {filter} is on"))
         })
+    }
+}
+
+fn nothing(trace: &Trace, is_full: bool) -> String {
+    if is_full {
+        format!("nothing at {} bytes, though small packets pass", trace.size)
+    } else {
+        "nothing".into()
     }
 }

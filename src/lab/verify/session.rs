@@ -1,23 +1,22 @@
 //! Sends probes through the routers, and gathers where each was seen.
 
 use std::hash::{BuildHasher, RandomState};
+use std::io;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::dataplane::{self, Error, Fleet, Sighting, Survey};
+use crate::dataplane::{Error, Filter, Fleet, Probe, Seen, Survey};
 use crate::labels::Stack;
-use crate::network::{ArcId, LinkId, NodeId};
-use crate::plan::Lsp;
+use crate::network::{ArcId, LinkId, NodeId, VpnId};
 
+/// The size of an ordinary `ping`.
+pub(super) const SMALL: u32 = 84;
+/// A probe that goes missing is sent again, in case it met a full queue or an unresolved neighbour.
+pub(super) const ATTEMPTS: usize = 3;
+/// With nothing seen for this long, no more is coming.
+pub(super) const SILENCE: Duration = Duration::from_millis(400);
 /// Probes sent between two emptyings of the capture buffers.
 const BURST: usize = 512;
-/// With nothing seen for this long, no more is coming.
-const SILENCE: Duration = Duration::from_millis(400);
-
-pub(super) struct Probe<'a> {
-    pub lsp: &'a Lsp,
-    pub size: u32,
-}
 
 /// What became of one probe.
 #[derive(Default)]
@@ -26,8 +25,36 @@ pub(super) struct Trace {
     pub unsent: Option<String>,
     /// Each link that it crossed and its labels there, in no particular order.
     pub sightings: Vec<(ArcId, Stack)>,
+    /// The router and the VPN into which a label delivered it.
+    pub popped_into: Option<(NodeId, Option<VpnId>)>,
+    /// The router whose own IP stack it reached.
     pub delivered_at: Option<NodeId>,
     pub is_answered: bool,
+    /// The routers whose IP forwarding it came to.
+    pub entered: Vec<NodeId>,
+    /// The chains of their firewalls that it met.
+    pub filters: Vec<(NodeId, Filter)>,
+    /// Where it was about to leave, by an interface or else for the router itself.
+    pub trapped: Option<(NodeId, Option<u32>)>,
+    pub has_departed: bool,
+    /// It stands for a customer's packet, so a VPN's delivery is not its end.
+    is_forwarded: bool,
+}
+
+impl Trace {
+    pub fn dropped_by(&self) -> Option<&(NodeId, Filter)> {
+        self.filters.iter().find(|(_, filter)| filter.drops)
+    }
+
+    fn is_over(&self) -> bool {
+        let is_in_a_vpn = matches!(self.popped_into, Some((_, Some(_))));
+        self.is_answered
+            || self.has_departed
+            || is_in_a_vpn && !self.is_forwarded
+            || self.unsent.is_some()
+            || self.trapped.is_some()
+            || self.dropped_by().is_some()
+    }
 }
 
 pub(super) struct Frame {
@@ -37,12 +64,21 @@ pub(super) struct Frame {
 }
 
 pub(super) struct Session<'a> {
-    fleet: &'a mut Fleet,
+    pub fleet: &'a mut Fleet,
     survey: &'a Survey,
+    /// Tells our probes from those of another run on the same routers.
+    pub tag: u32,
     /// The serial number of the first of `traces`. Stragglers from earlier rounds fall below it.
     first_serial: u32,
     traces: Vec<Trace>,
     pub frames: Vec<Frame>,
+    /// For each router, once they have been set, why it has no trap.
+    trapless: Option<Vec<Option<String>>>,
+}
+
+/// Never zero, which is what probes are padded with.
+pub(super) fn random_word() -> u32 {
+    RandomState::new().hash_one(std::process::id()) as u32 | 0x8000_0001
 }
 
 impl<'a> Session<'a> {
@@ -51,52 +87,91 @@ impl<'a> Session<'a> {
         survey: &'a Survey,
         keeps_frames: bool,
     ) -> Result<Self, Error> {
-        // Tells our probes from those of another run on the same routers.
-        let tag = RandomState::new().hash_one(std::process::id()) as u32;
-        fleet.each(|_, router| router.open_tap(tag, keeps_frames))?;
-        Ok(Self { fleet, survey, first_serial: 0, traces: Vec::new(), frames: Vec::new() })
+        let (tag, first_serial) = (random_word(), random_word() >> 2);
+        let (traces, frames, trapless) = Default::default();
+        let session = Self { fleet, survey, tag, first_serial, traces, frames, trapless };
+        session.fleet.each(|_, router| router.open_tap(tag, keeps_frames))?;
+        Ok(session)
     }
 
-    pub fn run(&mut self, probes: &[Probe]) -> Result<Vec<Trace>, Error> {
+    /// Sets a trap on every router that can have one, since a stray probe may leave by any.
+    pub fn set_traps(&mut self) -> Result<(), Error> {
+        let Survey { plan, wiring, .. } = self.survey;
+        self.trapless = Some(self.fleet.each(|node, router| {
+            let ports = plan.topology.ports(node).iter().filter_map(|&arc| wiring.port(arc));
+            match router.set_trap(node.0, ports.map(|port| port.index).collect()) {
+                Err(Error::Io { cause, .. }) => Ok(Some(cause)),
+                set => set.map(|()| None),
+            }
+        })?);
+        Ok(())
+    }
+
+    /// Why `node` has no trap, if it has none.
+    pub fn trapless(&self, node: NodeId) -> Option<&str> {
+        self.trapless.as_ref().map_or(Some("none was set"), |all| all[node.index()].as_deref())
+    }
+
+    /// Has each of those routers send its probe.
+    pub fn run(&mut self, probes: &[(NodeId, Probe)]) -> Result<Vec<Trace>, Error> {
         for burst in probes.chunks(BURST) {
             self.send(burst)?;
             self.gather()?;
         }
+        self.finish()
+    }
+
+    /// Follows `count` packets that `send` sends from elsewhere, given each position and serial number.
+    pub fn watch(
+        &mut self,
+        count: usize,
+        mut send: impl FnMut(usize, u32) -> io::Result<()>,
+    ) -> Result<Vec<Trace>, Error> {
+        for position in 0..count {
+            let unsent = send(position, self.first_serial + position as u32).err();
+            let unsent = unsent.map(|error| error.to_string());
+            self.traces.push(Trace { unsent, is_forwarded: true, ..Trace::default() });
+            if (position + 1).is_multiple_of(BURST) {
+                self.gather()?;
+            }
+        }
+        self.gather()?;
+        self.finish()
+    }
+
+    fn finish(&mut self) -> Result<Vec<Trace>, Error> {
+        if self.traces.is_empty() {
+            return Ok(Vec::new());
+        }
         let mut last_seen = Instant::now();
-        while last_seen.elapsed() < SILENCE
-            && self.traces.iter().any(|trace| !trace.is_answered && trace.unsent.is_none())
-        {
+        while last_seen.elapsed() < SILENCE && !self.traces.iter().all(Trace::is_over) {
             thread::sleep(SILENCE / 20);
             if self.gather()? {
                 last_seen = Instant::now();
             }
         }
-        // A reply can be read before the frames that led to it.
+        // A probe's end can be read before the frames that led to it.
         self.gather()?;
-        self.first_serial += probes.len() as u32;
+        self.first_serial += self.traces.len() as u32;
         Ok(std::mem::take(&mut self.traces))
     }
 
-    fn send(&mut self, burst: &[Probe]) -> Result<(), Error> {
-        let (topology, start) =
-            (&self.survey.plan.topology, self.first_serial + self.traces.len() as u32);
-        self.traces
-            .extend(burst.iter().map(|probe| Trace { size: probe.size, ..Trace::default() }));
+    fn send(&mut self, burst: &[(NodeId, Probe)]) -> Result<(), Error> {
+        let start = self.first_serial + self.traces.len() as u32;
+        self.traces.extend(burst.iter().map(|(_, probe)| match *probe {
+            Probe::Own { size, .. } => Trace { size, ..Trace::default() },
+            Probe::Forwarded { packet, .. } => {
+                Trace { size: packet.size, is_forwarded: true, ..Trace::default() }
+            }
+            _ => Trace::default(),
+        }));
         let unsent = self.fleet.each(|node, router| {
-            let own =
-                burst.iter().zip(start..).filter(|(probe, _)| probe.lsp.ingress(topology) == node);
-            let own: Vec<_> = own
-                .map(|(probe, serial)| dataplane::Probe {
-                    serial,
-                    to: probe.lsp.probe,
-                    size: probe.size,
-                })
-                .collect();
+            let own = (start..).zip(burst).filter(|(_, (sender, _))| *sender == node);
+            let own: Vec<(u32, Probe)> = own.map(|(serial, &(_, probe))| (serial, probe)).collect();
             let refused = if own.is_empty() { Vec::new() } else { router.probe(own.clone())? };
-            Ok(refused
-                .into_iter()
-                .filter_map(|(position, cause)| Some((own.get(position)?.serial, cause)))
-                .collect::<Vec<_>>())
+            let refused =
+                refused.into_iter().filter_map(|(at, cause)| Some((own.get(at)?.0, cause)));
+            Ok(refused.collect::<Vec<_>>())
         })?;
         for (serial, cause) in unsent.into_iter().flatten() {
             self.traces[(serial - self.first_serial) as usize].unsent = Some(cause);
@@ -104,37 +179,52 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Takes in all that the routers have seen, and tells whether that was anything.
+    /// Takes in all that the routers have seen, and tells whether that was any of ours.
     fn gather(&mut self) -> Result<bool, Error> {
-        let Survey { plan, wiring, .. } = self.survey;
+        let mut any = false;
         let seen = self.fleet.each(|_, router| router.collect())?;
-        let any = seen.iter().any(|sightings| !sightings.is_empty());
-        for (node, sightings) in plan.topology.node_ids().zip(seen) {
-            for Sighting { serial, is_reply, arrival } in sightings {
-                let trace = self.traces.get_mut(serial.wrapping_sub(self.first_serial) as usize);
-                let Some(arrival) = arrival else {
-                    match trace {
-                        Some(trace) if is_reply => trace.is_answered = true,
-                        Some(trace) => trace.delivered_at = Some(node),
-                        None => {}
-                    }
-                    continue;
-                };
-                let Some(arc) =
-                    wiring.arc_into(&plan.topology, node, arrival.interface, arrival.sender)
-                else {
-                    continue;
-                };
-                self.frames.extend(arrival.frame.map(|(time, bytes)| Frame {
-                    link: arc.link(),
-                    time,
-                    bytes,
-                }));
-                if let Some(trace) = trace.filter(|_| !is_reply) {
-                    trace.sightings.push((arc, arrival.stack));
-                }
+        for (node, sightings) in self.survey.plan.topology.node_ids().zip(seen) {
+            for (serial, seen) in sightings {
+                any |= self.note(node, serial, seen).is_some();
             }
         }
         Ok(any)
+    }
+
+    fn note(&mut self, node: NodeId, serial: u32, mut seen: Seen) -> Option<()> {
+        let Survey { plan, wiring, .. } = self.survey;
+        let mut arc = None;
+        if let Seen::Arrival(arrival) = &mut seen {
+            arc = wiring.arc_into(&plan.topology, node, arrival.interface, arrival.sender);
+            if let Some((arc, (time, mut bytes))) = arc.zip(arrival.frame.take()) {
+                let receiver = wiring.port(arc.reversed())?.hardware;
+                bytes.get_mut(..receiver.len())?.copy_from_slice(&receiver);
+                self.frames.push(Frame { link: arc.link(), time, bytes });
+            }
+        }
+        let trace = self.traces.get_mut(serial.wrapping_sub(self.first_serial) as usize)?;
+        match seen {
+            Seen::Arrival(arrival) if arrival.is_reply => {}
+            Seen::Arrival(arrival) => {
+                let mut deliveries = wiring.edge(node).deliveries.iter();
+                let delivery = deliveries.find(|(_, it)| it.arrival.index == arrival.interface);
+                trace.popped_into = delivery.map(|(&vpn, _)| (node, vpn)).or(trace.popped_into);
+                trace.sightings.extend(arc.map(|arc| (arc, arrival.stack)));
+            }
+            Seen::Delivery => trace.delivered_at = Some(node),
+            Seen::Reply => trace.is_answered = true,
+            Seen::Departure => trace.has_departed = true,
+            Seen::Entry => trace.entered.push(node),
+            Seen::Trapped(interface) => trace.trapped = Some((node, interface)),
+            Seen::Filter(filter) => trace.filters.push((node, filter)),
+        }
+        Some(())
+    }
+}
+
+impl Drop for Session<'_> {
+    /// A router that cannot be told has lost its connection, and the tap with it.
+    fn drop(&mut self) {
+        let _ = self.fleet.each(|_, router| router.close_tap());
     }
 }

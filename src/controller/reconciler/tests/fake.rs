@@ -5,12 +5,11 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
-use ipnet::IpNet;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::super::{Action, Event, Job, Note, Reconciler, State, Timing};
-use crate::dataplane::{Change, Interface, Key, LAB_MTU, Route, RouterState, Setting};
+use crate::dataplane::{Change, Interface, Key, LAB_MTU, Route, RouterState, Setting, Table};
 use crate::labels::Stack;
 use crate::network::{ArcId, Demand, LinkId, Network, NodeId};
 use crate::plan::PlanOptions;
@@ -234,10 +233,7 @@ impl Sim {
     }
 
     fn enter(&self, demand: &Demand, probe: Ipv4Addr) -> Option<Packet> {
-        let hop = self.routers[demand.from.index()]
-            .routes
-            .get(&Key::steering(IpNet::V4(probe.into())))?
-            .next_hop()?;
+        let hop = self.routers[demand.from.index()].routes.get(&Key::probing(probe))?.next_hop()?;
         Some(Packet {
             probe,
             egress: demand.to,
@@ -272,10 +268,13 @@ impl Sim {
                     (ArcId(hop.interface - FIRST_INDEX), packet.stack.swapped(&hop.labels));
                 Ok(Some(Packet { arc, stack, due: self.now + HOP, ..packet }))
             }
-            None | Some(Some(Route::Local))
+            None | Some(Some(Route::Deliver(_)))
                 if packet.stack.len() <= 1
                     && node == packet.egress
-                    && router.routes.contains_key(&Key::probe(packet.probe)) =>
+                    && router.routes.contains_key(&Key::steering(
+                        Table::Local,
+                        std::net::IpAddr::V4(packet.probe).into(),
+                    )) =>
             {
                 Ok(None)
             }
@@ -303,6 +302,9 @@ fn accepts(router: &RouterState, change: &Change) -> bool {
         return false;
     }
     let Some(to) = to else { return router.routes.contains_key(key) };
+    if matches!(to, Route::Deliver(device) if router.interface(*device).is_none()) {
+        return false;
+    }
     let is_usable = match key.label() {
         Some(label) => {
             router.settings.get(&Setting::PlatformLabels).is_some_and(|&size| label.0 < size)

@@ -307,7 +307,7 @@ fn silent_damage_is_found_by_the_periodic_reading() {
 fn a_label_that_someone_takes_over_is_given_up() {
     let mut sim = start(broom(1), [demand("d", 0, 6)]);
     sim.routers[3].routes.remove(&Key::Label(Label(16)));
-    sim.routers[3].foreign.insert(Key::Label(Label(16)), 4);
+    sim.routers[3].foreign.insert(Key::Label(Label(16)), Default::default());
     sim.reconciler.handle(sim.now, Event::Disturbed(NodeId(3)));
     sim.run(MOMENT);
     assert_tidy(&sim);

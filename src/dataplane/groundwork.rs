@@ -1,0 +1,247 @@
+//! All that a router needs besides routes: devices, rules, sysctls, link states and addresses.
+
+use ipnet::IpNet;
+use rustc_hash::FxHashSet;
+
+use super::device::Device;
+use super::edge::ProviderEdge;
+use super::wiring::{Port, kernel_name};
+use super::{Change, Family, Intent, LOOPBACK, LabSite, Route, RouterState, Setting, Table, rule};
+use crate::labels::Label;
+use crate::network::{NodeId, Site};
+
+/// What a router's label table asks of it.
+#[derive(Clone, Copy)]
+pub(crate) struct LabelUse {
+    pub highest: Option<Label>,
+    /// Some label delivers into the main table.
+    pub delivers: bool,
+}
+
+impl Intent<'_> {
+    /// What `node` lacks, in the order of writing. A port joins its VRF before it forwards.
+    pub fn groundwork(self, node: NodeId, state: &RouterState, labels: LabelUse) -> Vec<Change> {
+        let mut ports: Vec<&Port> =
+            self.topology.ports(node).iter().filter_map(|&arc| self.wiring.port(arc)).collect();
+        // On a shared segment, one interface serves several links.
+        let mut seen = FxHashSet::default();
+        ports.retain(|port| seen.insert(port.index));
+
+        let edge = self.wiring.edge(node);
+        let mut work = Groundwork { intent: self, node, state, edge, changes: Vec::new() };
+        work.release_former_ports();
+        work.prepare_vrfs();
+        work.prepare_deliveries(labels.delivers);
+        work.prepare_router(&ports, labels.highest);
+        ports.iter().for_each(|port| work.prepare_link(port));
+        for (id, site) in self.topology.sites.at(node) {
+            edge.ports[&id].iter().for_each(|&port| work.prepare_site(site, port));
+        }
+        work.changes
+    }
+
+    /// The removal of our devices and rules that no site needs, once no route `is_left` for them.
+    pub fn leftovers(
+        self,
+        node: NodeId,
+        state: &RouterState,
+        is_left: impl Fn(&Device) -> bool,
+    ) -> Vec<Change> {
+        let edge = self.wiring.edge(node);
+        let is_needed = |device: &Device| match device {
+            Device::Vrf(vrf) => edge.vrfs.values().any(|own| own == vrf),
+            Device::Delivery(delivery) => edge.deliveries.values().any(|own| own == delivery),
+        };
+        let devices = Device::all(&state.interfaces)
+            .filter(|device| !is_needed(device) && !is_left(device))
+            .map(|device| Change::Device { device, is_present: false });
+        let rules = state.rules.iter().filter(|rule| rule.is_ours() && edge.vrfs.is_empty());
+        let rules = rules.map(|rule| Change::Rule { rule: rule.clone(), is_present: false });
+        devices.chain(rules).collect()
+    }
+
+    /// The addresses that we put on a site's port.
+    pub(super) fn port_addresses(self, site: &Site) -> Vec<IpNet> {
+        if self.topology.is_lab(site.node) {
+            LabSite::of(site).router
+        } else {
+            site.addresses.clone()
+        }
+    }
+}
+
+impl RouterState {
+    /// Whether one of our routes still leads into `device`.
+    pub fn uses(&self, device: &Device) -> bool {
+        self.routes.iter().any(|(key, route)| match device {
+            Device::Vrf(vrf) => key.table() == Some(Table::numbered(vrf.table)),
+            Device::Delivery(delivery) => *route == Route::Deliver(delivery.pop.index),
+        })
+    }
+}
+
+struct Groundwork<'a> {
+    intent: Intent<'a>,
+    node: NodeId,
+    state: &'a RouterState,
+    edge: &'a ProviderEdge,
+    changes: Vec<Change>,
+}
+
+impl Groundwork<'_> {
+    /// A customer whose site has gone must not find itself forwarded in the main table.
+    fn release_former_ports(&mut self) {
+        let (topology, state) = (self.intent.topology, self.state);
+        if state.journal.is_empty() {
+            return;
+        }
+        let links = topology.ports(self.node).iter().map(|&arc| kernel_name(topology, arc));
+        let names = links.chain(topology.sites.at(self.node).map(|(_, site)| site.port()));
+        let current: FxHashSet<u32> =
+            names.filter_map(|name| Some(state.named(&name)?.index)).collect();
+        let forwards_anyway = state.setting(&Setting::Forwarding(Setting::ALL.into())) == 1;
+        let is_about_a_former_port = |change: &Change| {
+            let interface = match change {
+                Change::Setting { setting: Setting::Forwarding(name), .. } if !forwards_anyway => {
+                    state.named(name)
+                }
+                Change::Master { interface, .. } | Change::Address { interface, .. } => {
+                    state.interface(*interface)
+                }
+                _ => None,
+            };
+            // A link that has left the file still takes labels, and may be draining.
+            interface.is_some_and(|it| {
+                !(it.index == LOOPBACK || it.is_ours() || current.contains(&it.index))
+                    && state.setting(&Setting::MplsInput(it.name.clone())) == 0
+            })
+        };
+        let mut undoing = super::journal::undo(state, is_about_a_former_port);
+        undoing.sort_by_key(|change| !matches!(change, Change::Setting { .. }));
+        self.changes.extend(undoing);
+    }
+
+    fn prepare_vrfs(&mut self) {
+        for vrf in self.edge.vrfs.values() {
+            let held = self.state.interface(vrf.device.index);
+            if held.is_none() {
+                self.make(Device::Vrf(vrf.clone()));
+            }
+            if held.is_none_or(|held| held.is_ours()) {
+                self.raise(vrf.device.index);
+            }
+        }
+        if !self.edge.vrfs.is_empty() {
+            let rules = Family::BOTH.map(|family| rule::skip_local(&self.state.rules, family));
+            self.changes.extend(rules.into_iter().flatten());
+        }
+    }
+
+    fn prepare_deliveries(&mut self, delivers: bool) {
+        for (&vpn, delivery) in self.edge.deliveries.iter().filter(|it| it.0.is_some() || delivers)
+        {
+            let name = || delivery.arrival.name.clone();
+            let mut settings =
+                vec![(Setting::Forwarding(name()), 1), (Setting::ReversePathFilter(name()), 0)];
+            settings.extend(self.intent.has_ipv6.then(|| (Setting::Ipv6Disabled(name()), 0)));
+            let is_new = self.state.interface(delivery.pop.index).is_none();
+            if is_new {
+                self.make(Device::Delivery(delivery.clone()));
+            }
+            self.enslave(delivery.arrival.index, self.edge.master(vpn));
+            for (setting, to) in settings {
+                // What a new device inherits is not known, so it is taken to be wrong.
+                let from = if is_new { 1 - to } else { self.state.setting(&setting) };
+                self.changes.extend((from != to).then_some(Change::Setting { setting, from, to }));
+            }
+            self.raise(delivery.arrival.index);
+            self.raise(delivery.pop.index);
+        }
+    }
+
+    fn prepare_router(&mut self, links: &[&Port], highest: Option<Label>) {
+        let state = self.state;
+        // Elsewhere than in a lab, the other interfaces are left not to forward, and to filter as
+        // strictly as `all` made them.
+        if self.intent.topology.is_lab(self.node) {
+            self.set(Setting::Forwarding(Setting::ALL.into()), 1);
+        }
+        let filter = |name: &str| state.setting(&Setting::ReversePathFilter(name.into()));
+        for other in state.interfaces.iter().filter(|other| !other.is_ours()) {
+            if other.index != LOOPBACK && links.iter().all(|link| link.index != other.index) {
+                let strictness = filter(&other.name).max(filter(Setting::ALL));
+                self.set(Setting::ReversePathFilter(other.name.clone()), strictness);
+            }
+        }
+        self.set(Setting::ReversePathFilter(Setting::ALL.into()), 0);
+        if self.intent.has_ipv6 {
+            self.set(Setting::Ipv6Forwarding, 1);
+        }
+        if let Some(highest) = highest.filter(|it| it.0 >= state.setting(&Setting::PlatformLabels))
+        {
+            // Growing copies the table, so it grows in large steps.
+            let size = (highest.0 + 1).next_multiple_of(1024).min(Label::HIGHEST.0 + 1);
+            self.set(Setting::PlatformLabels, size);
+        }
+        if state.interface(LOOPBACK).is_some() {
+            self.raise(LOOPBACK);
+        }
+        for family in self.intent.families() {
+            self.address(LOOPBACK, self.intent.wiring.loopback(self.node, family).into());
+        }
+    }
+
+    fn prepare_link(&mut self, port: &Port) {
+        self.set(Setting::Forwarding(port.name.clone()), 1);
+        self.set(Setting::ReversePathFilter(port.name.clone()), 0);
+        self.set(Setting::MplsInput(port.name.clone()), 1);
+        // A link that has an address and is down was put down by someone, and stays so.
+        if port.is_new {
+            self.raise(port.index);
+        }
+        for family in self.intent.families() {
+            self.address(port.index, port.address(family));
+        }
+    }
+
+    fn prepare_site(&mut self, site: &Site, index: u32) {
+        let Some(port) = self.state.interface(index) else { return };
+        self.set(Setting::MplsInput(port.name.clone()), 0);
+        self.enslave(index, self.edge.master(site.vpn));
+        if site.prefixes.iter().any(|prefix| prefix.addr().is_ipv4()) {
+            self.set(Setting::Forwarding(port.name.clone()), 1);
+        }
+        let addresses = self.intent.port_addresses(site);
+        let is_ours_to_start = !site.addresses.is_empty() && port.addresses.is_empty();
+        if is_ours_to_start {
+            self.raise(index);
+        }
+        addresses.into_iter().for_each(|address| self.address(index, address));
+    }
+
+    fn make(&mut self, device: Device) {
+        self.changes.push(Change::Device { device, is_present: true });
+    }
+
+    fn set(&mut self, setting: Setting, to: u32) {
+        let from = self.state.setting(&setting);
+        self.changes.extend((from != to).then_some(Change::Setting { setting, from, to }));
+    }
+
+    fn raise(&mut self, interface: u32) {
+        if self.state.interface(interface).is_none_or(|held| !held.is_up) {
+            self.changes.push(Change::Link { interface, is_up: true });
+        }
+    }
+
+    fn enslave(&mut self, interface: u32, to: Option<u32>) {
+        let from = self.state.interface(interface).and_then(|held| held.master);
+        self.changes.extend((from != to).then_some(Change::Master { interface, from, to }));
+    }
+
+    fn address(&mut self, interface: u32, address: IpNet) {
+        if self.state.interface(interface).is_some_and(|held| !held.addresses.contains(&address)) {
+            self.changes.push(Change::Address { interface, address, is_present: true });
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! One interface of a router, as plain data.
+
+use ipnet::{IpNet, Ipv4Net};
+use serde::{Deserialize, Serialize};
+
+use super::Family;
+use super::device::GROUP;
+
+/// Every namespace's `lo`.
+pub(crate) const LOOPBACK: u32 = 1;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Interface {
+    pub index: u32,
+    pub name: String,
+    pub other_names: Vec<String>,
+    pub alias: Option<String>,
+    pub kind: Kind,
+    pub group: u32,
+    /// The VRF, bridge or bond that it is in.
+    pub master: Option<u32>,
+    pub hardware: [u8; 6],
+    pub mtu: u32,
+    /// Administratively.
+    pub is_up: bool,
+    pub has_carrier: bool,
+    /// The kernel has acted on the carrier, which it does a moment later.
+    pub is_running: bool,
+    /// It sends without ARP or neighbour discovery, as a tunnel does.
+    pub is_noarp: bool,
+    pub addresses: Vec<IpNet>,
+    /// Duplicate address detection has yet to pass one of its IPv6 addresses.
+    pub is_tentative: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Kind {
+    #[default]
+    Ethernet,
+    Vrf {
+        table: u32,
+    },
+    /// It only holds addresses: nothing is behind it.
+    Dummy,
+    /// Its packets have no Ethernet header.
+    Other,
+}
+
+impl Interface {
+    pub(super) fn ipv4(&self) -> impl Iterator<Item = Ipv4Net> + Clone {
+        self.addresses.iter().filter_map(|address| match address {
+            IpNet::V4(address) => Some(*address),
+            IpNet::V6(_) => None,
+        })
+    }
+
+    /// Its addresses of that family, less the link-local ones of IPv6.
+    pub fn subnets(&self, family: Family) -> impl Iterator<Item = IpNet> + Clone {
+        let is_link_local =
+            |held: &IpNet| matches!(held, IpNet::V6(held) if held.addr().is_unicast_link_local());
+        let all = self.addresses.iter().copied();
+        all.filter(move |held| Family::of(*held) == family && !is_link_local(held))
+    }
+
+    /// Whether Shimmer made it.
+    pub fn is_ours(&self) -> bool {
+        self.group == GROUP
+    }
+
+    pub fn vrf_table(&self) -> Option<u32> {
+        if let Kind::Vrf { table } = self.kind { Some(table) } else { None }
+    }
+
+    /// Whether its neighbours are found by ARP and neighbour discovery.
+    pub fn resolves_neighbours(&self) -> bool {
+        self.kind == Kind::Ethernet && !self.is_noarp
+    }
+}

@@ -1,0 +1,268 @@
+//! The little of nftables that probes need: a table that goes with its socket, and trace events.
+//!
+//! The crates that cover nftables link libnftnl or are under the GPL, and neither kind reads traces.
+//! The numbers are those of `linux/netfilter/nf_tables.h`.
+
+use std::io;
+
+use nix::sys::socket::{setsockopt, sockopt};
+use rtnetlink::packet_core::{
+    NLA_F_NESTED, NLM_F_APPEND, NLM_F_CREATE, NLMSG_ERROR, NetlinkSerializable, parse_u32_be,
+    parse_u64_be,
+};
+use rtnetlink::sys::protocols::NETLINK_NETFILTER;
+
+use super::{Connection, find, refusal, text};
+
+/// The length of `struct nfgenmsg`.
+const HEADER: usize = 4;
+const TRACE_BUFFER: usize = 32 << 20;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Hook {
+    Prerouting = 0,
+    Input = 1,
+    Postrouting = 4,
+}
+
+/// One step of a rule. Offsets are bytes into the transport header.
+#[derive(Clone, Copy)]
+pub(crate) enum Step {
+    Word { offset: u32, value: u32 },
+    Protocol(u8),
+    LeavesBy(u32),
+    Trace,
+    Accept,
+    Drop,
+}
+
+pub(crate) struct Chain {
+    pub name: &'static str,
+    pub hook: Hook,
+    pub priority: i32,
+    pub rules: Vec<Vec<Step>>,
+}
+
+/// One step of a traced packet through some chain.
+pub(crate) struct TraceEvent {
+    /// The same for the steps of one packet, though it is soon used again.
+    pub packet: u32,
+    /// The start of its transport header. Only its first step in each chain has it.
+    pub transport: Option<Vec<u8>>,
+    pub output: Option<u32>,
+    /// With its family, as in `inet filter`.
+    pub table: String,
+    pub chain: String,
+    /// `None` for the chain's policy.
+    pub rule: Option<u64>,
+    pub is_dropped: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Nftables(Connection);
+
+impl Nftables {
+    pub fn open() -> io::Result<Self> {
+        Connection::open_for(NETLINK_NETFILTER).map(Self)
+    }
+
+    /// Makes a table for both families, which the kernel deletes when this connection closes,
+    /// however that comes about. Linux has such tables from 5.12 on.
+    pub fn add_owned_table(&mut self, table: &str, chains: &[Chain]) -> io::Result<()> {
+        const OWNER: u32 = 2;
+        let inet = |kind, body| Message::new(kind, libc::NFPROTO_INET, body);
+        let mut messages =
+            vec![inet(libc::NFT_MSG_NEWTABLE, Body::new().text(1, table).number(2, OWNER))];
+        for Chain { name, hook, priority, rules } in chains {
+            let hook = Body::new().number(1, *hook as u32).number(2, priority.cast_unsigned());
+            let chain = Body::new().text(1, table).text(3, name).nested(4, hook).text(7, "filter");
+            messages.push(inet(libc::NFT_MSG_NEWCHAIN, chain));
+            messages.extend(rules.iter().map(|steps| {
+                let expressions = steps.iter().fold(Body::new(), |list, step| step.add_to(list));
+                let rule = Body::new().text(1, table).text(2, name).nested(4, expressions);
+                inet(libc::NFT_MSG_NEWRULE, rule)
+            }));
+        }
+        let mut datagram = Vec::new();
+        self.0.append(&mut datagram, (Message::boundary(libc::NFNL_MSG_BATCH_BEGIN), 0));
+        for message in messages {
+            self.0.append(&mut datagram, (message, NLM_F_CREATE | NLM_F_APPEND));
+        }
+        self.0.append(&mut datagram, (Message::boundary(libc::NFNL_MSG_BATCH_END), 0));
+        setsockopt(&self.0.socket, sockopt::SndBufForce, &(2 * datagram.len().max(1 << 16)))?;
+        // The kernel has dealt with a batch by the time that it is sent, and answers only refusals.
+        self.0.socket.send(&datagram, 0)?;
+        let mut failure = None;
+        self.0.drain(|reply| {
+            if reply.message_type() == NLMSG_ERROR && failure.is_none() {
+                failure = refusal(&reply);
+            }
+        })?;
+        failure.map_or(Ok(()), Err)
+    }
+
+    pub fn follow_traces(&mut self) -> io::Result<()> {
+        setsockopt(&self.0.socket, sockopt::RcvBufForce, &TRACE_BUFFER)?;
+        self.0.socket.add_membership(libc::NFNLGRP_NFTRACE as u32)
+    }
+
+    /// The trace events that are waiting.
+    pub fn traces(&mut self) -> io::Result<Vec<TraceEvent>> {
+        let mut events = Vec::new();
+        self.0.drain(|message| events.extend(decode_trace(message.payload())))?;
+        Ok(events)
+    }
+
+    /// The table and name of each forward chain whose policy is to drop.
+    pub fn dropping_forward_chains(&mut self) -> io::Result<Vec<(String, String)>> {
+        let request = Message::new(libc::NFT_MSG_GETCHAIN, libc::NFPROTO_UNSPEC, Body::new());
+        self.0.dump(&request, |payload| {
+            let attribute = |kind| find(payload, HEADER, kind);
+            let hook = attribute(4).and_then(|hook| number(find(hook, 0, 1)));
+            let is_ip = payload.first().is_some_and(|&family| family_name(family).starts_with('i'));
+            let drops = is_ip
+                && hook == Some(libc::NF_INET_FORWARD as u32)
+                && number(attribute(5)) == Some(libc::NF_DROP as u32);
+            Ok(table_name(payload).zip(attribute(3).map(text)).filter(|_| drops))
+        })
+    }
+}
+
+fn decode_trace(payload: &[u8]) -> Option<TraceEvent> {
+    let attribute = |kind| find(payload, HEADER, kind);
+    let verdict = attribute(5).and_then(|verdict| number(find(verdict, 0, 1)));
+    let policy = number(attribute(16));
+    Some(TraceEvent {
+        packet: number(attribute(6))?,
+        transport: attribute(9).map(<[u8]>::to_vec),
+        output: number(attribute(12)),
+        table: table_name(payload)?,
+        chain: text(attribute(2)?),
+        rule: attribute(3)
+            .and_then(|handle| parse_u64_be(handle).ok())
+            .filter(|_| policy.is_none()),
+        is_dropped: policy.or(verdict) == Some(libc::NF_DROP as u32),
+    })
+}
+
+fn number(value: Option<&[u8]>) -> Option<u32> {
+    parse_u32_be(value?).ok()
+}
+
+fn table_name(payload: &[u8]) -> Option<String> {
+    Some(format!("{} {}", family_name(*payload.first()?), text(find(payload, HEADER, 1)?)))
+}
+
+fn family_name(family: u8) -> &'static str {
+    match family.into() {
+        libc::NFPROTO_INET => "inet",
+        libc::NFPROTO_IPV4 => "ip",
+        libc::NFPROTO_IPV6 => "ip6",
+        libc::NFPROTO_NETDEV => "netdev",
+        _ => "other",
+    }
+}
+
+impl Step {
+    fn add_to(self, list: Body) -> Body {
+        const REGISTER: u32 = libc::NFT_REG_1 as u32;
+        let add =
+            |list: Body, name, data| list.nested(1, Body::new().text(1, name).nested(2, data));
+        let value = |bytes: &[u8]| Body::new().bytes(1, bytes);
+        let equals = |list, bytes: &[u8]| {
+            let comparison = Body::new().number(1, REGISTER).number(2, libc::NFT_CMP_EQ as u32);
+            add(list, "cmp", comparison.nested(3, value(bytes)))
+        };
+        let load_meta = |list, key: i32| {
+            add(list, "meta", Body::new().number(1, REGISTER).number(2, key as u32))
+        };
+        let decide = |list, verdict: i32| {
+            let verdict = Body::new().nested(2, Body::new().number(1, verdict as u32));
+            add(
+                list,
+                "immediate",
+                Body::new().number(1, libc::NFT_REG_VERDICT as u32).nested(2, verdict),
+            )
+        };
+        match self {
+            Self::Word { offset, value } => {
+                let base = libc::NFT_PAYLOAD_TRANSPORT_HEADER as u32;
+                let load = Body::new().number(1, REGISTER).number(2, base).number(3, offset);
+                equals(add(list, "payload", load.number(4, 4)), &value.to_be_bytes())
+            }
+            Self::Protocol(number) => equals(load_meta(list, libc::NFT_META_L4PROTO), &[number]),
+            Self::LeavesBy(index) => {
+                equals(load_meta(list, libc::NFT_META_OIF), &index.to_ne_bytes())
+            }
+            Self::Trace => {
+                let one = Body::new().number(1, REGISTER).nested(2, value(&[1]));
+                let set = Body::new().number(2, libc::NFT_META_NFTRACE as u32).number(3, REGISTER);
+                add(add(list, "immediate", one), "meta", set)
+            }
+            Self::Accept => decide(list, libc::NF_ACCEPT),
+            Self::Drop => decide(list, libc::NF_DROP),
+        }
+    }
+}
+
+/// A run of attributes.
+#[derive(Clone, Default)]
+struct Body(Vec<u8>);
+
+impl Body {
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn bytes(mut self, kind: u16, value: &[u8]) -> Self {
+        self.0.extend([4 + value.len() as u16, kind].map(u16::to_ne_bytes).as_flattened());
+        self.0.extend(value);
+        self.0.resize(self.0.len().next_multiple_of(4), 0);
+        self
+    }
+
+    fn number(self, kind: u16, value: u32) -> Self {
+        self.bytes(kind, &value.to_be_bytes())
+    }
+
+    fn text(self, kind: u16, value: &str) -> Self {
+        self.bytes(kind, &[value.as_bytes(), &[0]].concat())
+    }
+
+    fn nested(self, kind: u16, inner: Self) -> Self {
+        self.bytes(kind | NLA_F_NESTED, &inner.0)
+    }
+}
+
+#[derive(Clone)]
+struct Message {
+    kind: u16,
+    payload: Vec<u8>,
+}
+
+impl Message {
+    const SUBSYSTEM: u8 = libc::NFNL_SUBSYS_NFTABLES as u8;
+
+    fn new(kind: i32, family: i32, body: Body) -> Self {
+        let kind = u16::from_be_bytes([Self::SUBSYSTEM, kind as u8]);
+        Self { kind, payload: [&[family as u8, 0, 0, 0], &body.0[..]].concat() }
+    }
+
+    fn boundary(kind: i32) -> Self {
+        Self { kind: kind as u16, payload: vec![0, 0, 0, Self::SUBSYSTEM] }
+    }
+}
+
+impl NetlinkSerializable for Message {
+    fn message_type(&self) -> u16 {
+        self.kind
+    }
+
+    fn buffer_len(&self) -> usize {
+        self.payload.len()
+    }
+
+    fn serialize(&self, buffer: &mut [u8]) {
+        buffer[..self.payload.len()].copy_from_slice(&self.payload);
+    }
+}

@@ -1,0 +1,109 @@
+//! Carries out changes on a router of this machine, in their order.
+
+use std::io;
+
+use super::device::Device;
+use super::netlink::{Connection, Request, link, route, rule};
+use super::{Change, Namespace, Setting};
+
+pub(super) struct Writer<'a> {
+    pub namespace: &'a Namespace,
+    pub connection: &'a mut Connection,
+}
+
+/// Changes of one kind that stand together are made together.
+#[derive(PartialEq)]
+enum Kind {
+    Sysctl,
+    /// One netlink request.
+    Request,
+    /// Several steps, of which each needs the one before.
+    Sequence,
+}
+
+fn kind(change: &Change) -> Kind {
+    match change {
+        Change::Setting { .. } => Kind::Sysctl,
+        Change::Master { .. } | Change::Requeue(_) | Change::Device { .. } => Kind::Sequence,
+        _ => Kind::Request,
+    }
+}
+
+impl Writer<'_> {
+    /// Attempts every change, and returns the position and cause of each that was refused.
+    pub fn write(&mut self, changes: &[Change]) -> io::Result<Vec<(usize, io::Error)>> {
+        let (mut refused, mut done) = (Vec::new(), 0);
+        for run in changes.chunk_by(|first, second| kind(first) == kind(second)) {
+            let errors = match kind(&run[0]) {
+                Kind::Sysctl => self.namespace.enter(|| Ok(each(run, write_sysctl)))?,
+                Kind::Request => self.connection.execute(run.iter().filter_map(request))?,
+                Kind::Sequence => each(run, |change| self.sequence(change)),
+            };
+            refused.extend(errors.into_iter().map(|(position, error)| (done + position, error)));
+            done += run.len();
+        }
+        Ok(refused)
+    }
+
+    fn sequence(&mut self, change: &Change) -> io::Result<()> {
+        match change {
+            Change::Device { device, is_present: false } => {
+                self.connection.require([link::delete(device.index())])
+            }
+            Change::Device { device, .. } => self.make(device),
+            Change::Master { interface, to, .. } => self.enslave(*interface, *to),
+            // Were the first to fail and the second not, the router would be cut off.
+            Change::Requeue(local) => [true, false].into_iter().try_for_each(|is_present| {
+                self.connection.require([rule::change(local, is_present)])
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    fn make(&mut self, device: &Device) -> io::Result<()> {
+        self.connection.require([link::add_device(device)])?;
+        // It then sends no IPv6 chatter. A kernel without IPv6 has none to begin with.
+        let _ = self.namespace.enter(|| {
+            let mut ends = device.interfaces().into_iter();
+            ends.try_for_each(|end| Setting::Ipv6AddressGeneration(end.name).write(1))
+        });
+        Ok(())
+    }
+
+    /// Joining or leaving a VRF takes a port down and up, which would cost it its IPv6 addresses.
+    fn enslave(&mut self, interface: u32, master: Option<u32>) -> io::Result<()> {
+        let port = link::read(self.connection)?.into_iter().find(|held| held.index == interface);
+        let keep = Setting::KeepIpv6Addresses(port.map(|port| port.name).unwrap_or_default());
+        let Self { namespace, connection } = self;
+        namespace.enter(|| {
+            let before = keep.read()?;
+            before.map_or(Ok(()), |_| keep.write(1))?;
+            let moved = connection.require([link::set_master(interface, master)]);
+            before.map_or(Ok(()), |before| keep.write(before)).and(moved)
+        })
+    }
+}
+
+fn each(
+    run: &[Change],
+    mut make: impl FnMut(&Change) -> io::Result<()>,
+) -> Vec<(usize, io::Error)> {
+    let outcomes = run.iter().map(&mut make).enumerate();
+    outcomes.filter_map(|(position, outcome)| Some((position, outcome.err()?))).collect()
+}
+
+fn write_sysctl(change: &Change) -> io::Result<()> {
+    if let Change::Setting { setting, to, .. } = change { setting.write(*to) } else { Ok(()) }
+}
+
+fn request(change: &Change) -> Option<Request> {
+    Some(match change {
+        &Change::Link { interface, is_up } => link::set_up(interface, is_up),
+        &Change::Address { interface, address, is_present } => {
+            link::set_address(interface, address, is_present)
+        }
+        Change::Route { key, from, to } => route::change(*key, from.as_ref(), to.as_ref()),
+        Change::Rule { rule, is_present } => rule::change(rule, *is_present),
+        _ => return None,
+    })
+}
