@@ -7,6 +7,8 @@
 
 #[path = "../../src/formats/mod.rs"]
 mod formats;
+#[path = "../../src/hash.rs"]
+mod hash;
 #[path = "../../src/network/mod.rs"]
 mod network;
 

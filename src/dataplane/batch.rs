@@ -7,12 +7,11 @@ use super::state::NextHop;
 use super::update::Goal;
 use super::wiring::kernel_name;
 use super::{
-    Change, ETHERNET_MTU, Error, Family, HOST_PORT, Interface, Key, LAB_MTU, LOOPBACK, LabSite,
-    PROTOCOL, Route, RouterState, Rule, Setting, Survey, host_namespace_name, namespace_name,
-    safe_name,
+    Change, ETHERNET_MTU, Error, Interface, Key, LAB_MTU, LOOPBACK, PROTOCOL, Route, RouterState,
+    Rule, Setting, Survey, host_namespace_name, namespace_name, safe_name,
 };
 use crate::labels::Purpose;
-use crate::network::{NodeId, Site, Topology};
+use crate::network::{Family, HOST_PORT, LabSite, NodeId, Site, Topology};
 use crate::plan::Plan;
 
 /// The files of one router. `ip` takes a family for a whole batch and not for a line, so label
@@ -97,12 +96,12 @@ fn commands(change: &Change, state: &RouterState) -> Vec<(File, String)> {
     let rules = |family| if family == Family::Ipv4 { File::Ip } else { File::Ipv6 };
     let line = match change {
         Change::Setting { setting, to, .. } => {
-            // With a dash, `sysctl` does not mind that the device has yet to be made.
             let is_new = setting
                 .interface()
                 .and_then(|name| state.named(name))
                 .is_some_and(Interface::is_ours);
-            (File::Sysctl, format!("{}{} = {to}", if is_new { "-" } else { "" }, setting.path()))
+            let line = (File::Sysctl, format!("{} = {to}", setting.path()));
+            return Vec::from_iter((!is_new).then_some(line));
         }
         Change::Link { interface, .. } => {
             (File::Ip, format!("link set dev {} up", name(interface)))
@@ -111,14 +110,27 @@ fn commands(change: &Change, state: &RouterState) -> Vec<(File, String)> {
             let at_once = if address.addr().is_ipv6() { " nodad" } else { "" };
             (File::Ip, format!("address replace {address} dev {}{at_once}", name(interface)))
         }
-        Change::Device { device, .. } => (File::Ip, device_command(device)),
+        Change::Device { device: device @ Device::Vrf(_), .. } => {
+            (File::Ip, device_command(device))
+        }
+        Change::Device { device, .. } => {
+            // The sysctls are set first and `ip` can set none, so a new device has to inherit its own.
+            let default = || Setting::DEFAULT.to_owned();
+            let inherited =
+                [(Setting::Forwarding(default()), 1), (Setting::ReversePathFilter(default()), 0)];
+            let lines =
+                inherited.map(|(setting, to)| (File::Sysctl, format!("{} = {to}", setting.path())));
+            return lines.into_iter().chain([(File::Ip, device_command(device))]).collect();
+        }
         Change::Master { interface, to, .. } => {
             let (port, vrf) = (name(interface), name(&to.unwrap_or(LOOPBACK)));
-            let keep = format!("-{} = 1", Setting::KeepIpv6Addresses(port.into()).path());
-            return vec![
-                (File::Sysctl, keep),
-                (File::Ip, format!("link set dev {port} master {vrf}")),
-            ];
+            let keep =
+                (File::Sysctl, format!("{} = 1", Setting::KeepIpv6Addresses(port.into()).path()));
+            let keep = state.interface(*interface).is_some_and(|it| !it.is_ours()).then_some(keep);
+            return keep
+                .into_iter()
+                .chain([(File::Ip, format!("link set dev {port} master {vrf}"))])
+                .collect();
         }
         Change::Rule { rule, .. } => {
             (rules(rule.family), format!("rule add {rule} protocol {PROTOCOL}"))
@@ -198,10 +210,10 @@ fn lab_script(topology: &Topology, stems: &[String], texts: &[[String; 4]]) -> S
     for ((node, stem), texts) in topology.node_ids().zip(stems).zip(texts) {
         let ([settings, routes, labels, rules], space) =
             (ENDINGS.map(|ending| format!("{stem}{ending}")), space(node));
-        let sysctl = format!("ip netns exec {space} sysctl -q -e -p {settings}\n");
+        let sysctl = format!("ip netns exec {space} sysctl -q -p {settings}\n");
         let _ = write!(
             script,
-            "{sysctl}ip -n {space} -batch {routes}\n{sysctl}ip -n {space} -M -batch {labels}\n"
+            "{sysctl}ip -n {space} -batch {routes}\nip -n {space} -M -batch {labels}\n"
         );
         if !texts[File::Ipv6 as usize].is_empty() {
             let _ = writeln!(script, "ip -n {space} -6 -batch {rules}");

@@ -5,8 +5,8 @@
 
 use ipnet::IpNet;
 
-use super::{Family, Intent, Interface, Key, LOOPBACK, Route, RouterState, Setting, Table, rule};
-use crate::network::{ArcId, NodeId, SiteId, VpnId};
+use super::{Intent, Interface, Key, LOOPBACK, Route, RouterState, Setting, Table, rule};
+use crate::network::{ArcId, Family, NodeId, SiteId, VpnId};
 use crate::plan::Lsp;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -204,6 +204,10 @@ impl<'a> Checker<'a> {
             addresses.find(|it| Family::of(*it) == family && !port.addresses.contains(it))
         {
             fail(&format!("its port {name} lacks its address {address}"))
+        } else if port.cannot_solicit(family)
+            && Family::among(&site.prefixes).any(|it| it == family)
+        {
+            fail(&format!("its port {name} has no link-local IPv6 address"))
         } else {
             Ok(port)
         }

@@ -6,9 +6,9 @@ use rustc_hash::FxHashSet;
 use super::device::Device;
 use super::edge::ProviderEdge;
 use super::wiring::{Port, kernel_name};
-use super::{Change, Family, Intent, LOOPBACK, LabSite, Route, RouterState, Setting, Table, rule};
+use super::{Change, Intent, LOOPBACK, Route, RouterState, Setting, Table, rule};
 use crate::labels::Label;
-use crate::network::{NodeId, Site};
+use crate::network::{Family, LabSite, NodeId, Site};
 
 /// What a router's label table asks of it.
 #[derive(Clone, Copy)]

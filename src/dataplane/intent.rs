@@ -9,9 +9,9 @@ use ipnet::IpNet;
 
 use super::state::NextHop;
 use super::wiring::{LABEL_BYTES, Wiring};
-use super::{Family, Key, LabSite, Route, RouterState, Table};
+use super::{Key, Route, RouterState, Table};
 use crate::labels::Entry;
-use crate::network::{ArcId, Edge, Fallback, LinkId, NodeId, Topology, VpnId};
+use crate::network::{ArcId, Edge, Fallback, Family, LabSite, LinkId, NodeId, Topology, VpnId};
 use crate::plan::Lsp;
 
 /// A route that one router should hold.

@@ -3,8 +3,8 @@
 use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
 
-use super::Family;
 use super::device::GROUP;
+use crate::network::Family;
 
 /// Every namespace's `lo`.
 pub(crate) const LOOPBACK: u32 = 1;
@@ -56,10 +56,17 @@ impl Interface {
 
     /// Its addresses of that family, less the link-local ones of IPv6.
     pub fn subnets(&self, family: Family) -> impl Iterator<Item = IpNet> + Clone {
-        let is_link_local =
-            |held: &IpNet| matches!(held, IpNet::V6(held) if held.addr().is_unicast_link_local());
         let all = self.addresses.iter().copied();
         all.filter(move |held| Family::of(*held) == family && !is_link_local(held))
+    }
+
+    pub(super) fn link_local(&self) -> impl Iterator<Item = IpNet> {
+        self.addresses.iter().copied().filter(is_link_local)
+    }
+
+    /// Whether it lacks the address from which it would ask for the neighbours of forwarded packets.
+    pub fn cannot_solicit(&self, family: Family) -> bool {
+        family == Family::Ipv6 && self.resolves_neighbours() && self.link_local().next().is_none()
     }
 
     /// Whether Shimmer made it.
@@ -75,4 +82,8 @@ impl Interface {
     pub fn resolves_neighbours(&self) -> bool {
         self.kind == Kind::Ethernet && !self.is_noarp
     }
+}
+
+fn is_link_local(address: &IpNet) -> bool {
+    matches!(address, IpNet::V6(address) if address.addr().is_unicast_link_local())
 }

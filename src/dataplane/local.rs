@@ -15,9 +15,10 @@ use super::router::{Address, Answer, Refusal, Request, Surroundings};
 use super::state::NextHop;
 use super::writer::Writer;
 use super::{
-    Error, Identity, Interface, LOOPBACK, LabSite, Namespace, RouterState, Rule, Setting, Table,
-    VethEnd, failed, safe_name,
+    Error, Identity, Interface, LOOPBACK, Namespace, RouterState, Rule, Setting, Table, VethEnd,
+    failed, safe_name,
 };
+use crate::network::LabSite;
 
 /// Starts the alias of `lo` in a namespace that a lab made. The lab's name follows.
 const MARK: &str = "shimmer lab ";
@@ -33,7 +34,7 @@ pub(crate) struct Local {
     claim: Option<UnixDatagram>,
     /// A lab's router needs none: it goes whole.
     journal: Option<Journal>,
-    tap: Option<Tap>,
+    tap: Option<Box<Tap>>,
 }
 
 impl Local {
@@ -118,10 +119,13 @@ impl Local {
             ),
             Request::OpenTap { tag, keeps_frames } => {
                 let opened = Tap::open(&self.namespace, tag, keeps_frames);
-                ("capture packets", opened.map(|tap| self.tap = Some(tap)).map(|()| Answer::Done))
+                (
+                    "capture packets",
+                    opened.map(|tap| self.tap = Some(Box::new(tap))).map(|()| Answer::Done),
+                )
             }
             Request::SetTrap { router, links } => {
-                let tap = self.tap.as_mut().ok_or_else(no_tap);
+                let tap = self.tap.as_deref_mut().ok_or_else(no_tap);
                 let set = tap.and_then(|tap| tap.set_trap(&self.namespace, router, &links));
                 ("trace packets with nftables", set.map(|()| Answer::Done))
             }
@@ -129,7 +133,7 @@ impl Local {
                 let send = |tap: &mut Tap| tap.send(&self.namespace, &mut self.connection, &probes);
                 (
                     "send probes",
-                    self.tap.as_mut().ok_or_else(no_tap).map(send).map(Answer::Refusals),
+                    self.tap.as_deref_mut().ok_or_else(no_tap).map(send).map(Answer::Refusals),
                 )
             }
             Request::CloseTap => {
@@ -138,7 +142,11 @@ impl Local {
             }
             Request::Collect => (
                 "capture packets",
-                self.tap.as_mut().ok_or_else(no_tap).and_then(Tap::collect).map(Answer::Sightings),
+                self.tap
+                    .as_deref_mut()
+                    .ok_or_else(no_tap)
+                    .and_then(Tap::collect)
+                    .map(Answer::Sightings),
             ),
         };
         answer.map_err(failed(&self.name, action))

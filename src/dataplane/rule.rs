@@ -11,7 +11,8 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::netlink::route::PROTOCOL;
-use super::{Change, Family, Table};
+use super::{Change, Table};
+use crate::network::Family;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Rule {

@@ -8,8 +8,9 @@ use std::ops::RangeInclusive;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
-use super::{Change, Family, Interface, LABEL_BYTES, Rule, Setting};
+use super::{Change, Interface, LABEL_BYTES, Rule, Setting};
 use crate::labels::{Label, Stack};
+use crate::network::Family;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RouterState {

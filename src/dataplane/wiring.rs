@@ -10,9 +10,9 @@ use rustc_hash::FxBuildHasher;
 use super::addressing::{Addressing, Member};
 use super::edge::ProviderEdge;
 use super::state::NextHop;
-use super::{Error, Family, Interface, RouterState};
+use super::{Error, Interface, RouterState};
 use crate::labels::Stack;
-use crate::network::{ArcId, LinkId, NodeId, Topology};
+use crate::network::{ArcId, Family, LinkId, NodeId, Topology};
 
 pub(crate) const LABEL_BYTES: u32 = 4;
 pub(crate) const ETHERNET_MTU: u32 = 1500;

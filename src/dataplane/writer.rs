@@ -70,17 +70,23 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Joining or leaving a VRF takes a port down and up, which would cost it its IPv6 addresses.
+    /// Joining or leaving a VRF takes a port down and up, which would cost it its IPv6 addresses. A
+    /// sysctl keeps all but the link-local ones, and those are put back.
     fn enslave(&mut self, interface: u32, master: Option<u32>) -> io::Result<()> {
-        let port = link::read(self.connection)?.into_iter().find(|held| held.index == interface);
-        let keep = Setting::KeepIpv6Addresses(port.map(|port| port.name).unwrap_or_default());
         let Self { namespace, connection } = self;
+        let port = link::read(connection)?.into_iter().find(|held| held.index == interface);
+        let port = port.unwrap_or_default();
+        let keep = Setting::KeepIpv6Addresses(port.name.clone());
         namespace.enter(|| {
             let before = keep.read()?;
             before.map_or(Ok(()), |_| keep.write(1))?;
             let moved = connection.require([link::set_master(interface, master)]);
             before.map_or(Ok(()), |before| keep.write(before)).and(moved)
-        })
+        })?;
+        // One that the kernel has made again by itself is refused, and rightly.
+        connection
+            .execute(port.link_local().map(|it| link::set_address(interface, it, true)))
+            .map(drop)
     }
 }
 

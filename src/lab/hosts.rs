@@ -4,11 +4,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Error, names};
 use crate::dataplane::{
-    self, ETHERNET_MTU, Fleet, HOST_PORT, Kind, LabSite, Local, Namespace, VethEnd, failed,
-    host_namespace_name, namespace_name,
+    self, ETHERNET_MTU, Fleet, Kind, Local, Namespace, VethEnd, failed, host_namespace_name,
+    namespace_name,
 };
 use crate::hash;
-use crate::network::{Site, SiteId, Topology};
+use crate::network::{HOST_PORT, LabSite, Site, SiteId, Topology};
 
 /// Starts the alias of a host's interface. A hash of all that the host was made for follows.
 const MARK: &str = "shimmer site ";

@@ -7,7 +7,9 @@ mod availability;
 mod constraints;
 mod demand;
 mod demand_set;
+mod family;
 pub(crate) mod generate;
+mod lab_site;
 mod quantity;
 mod site;
 mod site_demands;
@@ -21,6 +23,8 @@ pub(crate) use availability::{ASSUMED_AVAILABILITY, Availabilities, parse_availa
 pub(crate) use constraints::{Constraints, Protection};
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
+pub(crate) use family::{Family, number};
+pub(crate) use lab_site::{HOST_PORT, LabSite};
 pub(crate) use quantity::{Bandwidth, Metric};
 pub(crate) use site::{Site, SiteId, SiteSpec, Sites, VpnId, interface_name};
 pub(crate) use site_demands::{Edge, Fallback};

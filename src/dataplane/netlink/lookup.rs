@@ -15,7 +15,8 @@ use rtnetlink::packet_core::{DecodeError, Emitable, NLM_F_CREATE, parse_u32};
 use serde::{Deserialize, Serialize};
 
 use super::{Connection, address, address_family, find, route};
-use crate::dataplane::{Family, Key, Table};
+use crate::dataplane::{Key, Table};
+use crate::network::Family;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Query {

@@ -17,6 +17,7 @@ use std::ffi::CStr;
 use std::io;
 use std::os::fd::AsRawFd;
 
+use crate::network::Family;
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use rtnetlink::packet_core::{
     DecodeError, NLA_HEADER_SIZE, NLM_F_ACK, NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST,
@@ -24,8 +25,6 @@ use rtnetlink::packet_core::{
     NetlinkSerializable, NlaBuffer, NlasIterator,
 };
 use rtnetlink::sys::{Socket, SocketAddr, protocols::NETLINK_ROUTE};
-
-use super::Family;
 
 /// Few enough that the socket's buffer holds a refusal for every one.
 const BATCH: usize = 128;

@@ -17,9 +17,10 @@ use rtnetlink::packet_core::{
 };
 
 use super::{Connection, Request, address, address_family, attributes};
+use crate::dataplane::LOOPBACK;
 use crate::dataplane::state::{Foreign, Key, NextHop, Route, Table};
-use crate::dataplane::{Family, LOOPBACK};
 use crate::labels::{Label, Stack};
+use crate::network::Family;
 
 /// Marks our routes: `ip route show proto 83`. No daemon in iproute2's list uses it.
 pub const PROTOCOL: u8 = 83;

@@ -8,8 +8,9 @@ use netlink_packet_route::rule::{RuleAction, RuleAttribute, RuleFlags, RuleHeade
 use rtnetlink::packet_core::{DecodeError, Emitable, NLM_F_CREATE, parse_u8, parse_u32};
 
 use super::{Connection, Request, address, address_family, attributes, text};
+use crate::dataplane::Table;
 use crate::dataplane::rule::{Action, Rule};
-use crate::dataplane::{Family, Table};
+use crate::network::Family;
 
 const FRA_DST: u16 = 1;
 const FRA_SRC: u16 = 2;

@@ -12,7 +12,7 @@ use socket2::{Socket, Type};
 use super::packet::{self, MAC_PREFIX, Mark, Packet, Transport};
 use super::socket::{self, LARGEST_FRAME, if_waiting};
 use super::{Arrival, Seen, Sighting};
-use crate::dataplane::Family;
+use crate::network::Family;
 
 const PACKET_IGNORE_OUTGOING: i32 = 23;
 

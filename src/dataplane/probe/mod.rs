@@ -17,10 +17,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Namespace;
 use super::netlink::Connection;
 use super::router::Refusal;
-use super::{Family, Namespace};
 use crate::labels::Stack;
+use crate::network::Family;
 use capture::Capture;
 use injector::Injector;
 pub(crate) use packet::{Packet, Transport};

@@ -8,8 +8,8 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::dataplane::Family;
 use crate::labels::{Label, Stack};
+use crate::network::Family;
 
 /// Within the twenty bytes that a trace of nftables shows. In TCP it is the unused acknowledgement.
 pub(super) const SERIAL_AT: usize = 8;

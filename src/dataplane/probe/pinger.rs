@@ -9,7 +9,7 @@ use socket2::{Domain, Protocol, Socket, Type};
 
 use super::socket::{self, LARGEST_FRAME, if_waiting};
 use super::{Seen, Sighting, packet};
-use crate::dataplane::Family;
+use crate::network::Family;
 
 #[derive(Debug)]
 pub(crate) struct Pinger {

@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 
 use super::packet::{self, EGRESS_AT, SERIAL_AT, TAG_AT, Transport};
 use super::{Filter, Seen, Sighting};
-use crate::dataplane::Family;
 use crate::dataplane::netlink::nftables::{Chain, Hook, Nftables, Step, TraceEvent};
+use crate::network::Family;
 
 /// Starts the name of every run's table.
 const TABLE: &str = "shimmer-verify-";

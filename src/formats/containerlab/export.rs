@@ -1,13 +1,15 @@
 //! A running lab's `topology-data.json`. Since containerlab 0.71 a link's ends are under
 //! `endpoints`; before, they stood in the link itself.
 
+use super::hosts::{Host, LABELS};
 use super::lab::{End, Lab, VARS};
 use super::topology_file::END;
 use crate::formats::document::{self, Field, Shape};
 use crate::formats::{Fault, Notes, Source};
 use crate::network::Network;
 
-const NODE: Shape = Shape::Open(&[("kind", Shape::Scalar), ("longname", Shape::Scalar)]);
+const NODE: Shape =
+    Shape::Open(&[("kind", Shape::Scalar), ("longname", Shape::Scalar), ("labels", LABELS)]);
 const LINK: Shape = Shape::Open(&[
     ("endpoints", Shape::Open(&[("a", END), ("z", END)])),
     ("a", END),
@@ -37,7 +39,11 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
                 return Err(attributes
                     .mistake(format!("the node {node:?} needs a `kind` and a `longname`")));
             };
-            lab.add_node(node, &kind, &container).map_err(|invalid| attributes.refuse(invalid))?;
+            let added = match Host::marked(&[attributes], &container)? {
+                Some(host) => lab.add_host(node, host),
+                None => lab.add_node(node, &kind, &container),
+            };
+            added.map_err(|invalid| attributes.refuse(invalid))?;
         }
         for item in file.get("links").iter().flat_map(Field::items) {
             let holder = item.get("endpoints").unwrap_or(item);

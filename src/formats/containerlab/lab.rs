@@ -1,9 +1,10 @@
 //! What both of containerlab's files describe, and the network that it makes.
 
-use ipnet::Ipv4Net;
+use ipnet::{IpNet, Ipv4Net};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::hosts::{Attachments, Host};
 use crate::formats::document::{Field, Mistake, Shape};
 use crate::formats::network_file::{address, flag, names};
 use crate::formats::{Notes, number};
@@ -38,6 +39,8 @@ pub(super) struct End {
     pub node: String,
     pub interface: String,
     pub address: Option<Ipv4Net>,
+    /// Only a site has any use for it.
+    pub ipv6: Option<IpNet>,
 }
 
 impl End {
@@ -53,7 +56,12 @@ impl End {
             node: text("node")?,
             interface: text("interface")?,
             address: field.parse("ipv4", address)?,
+            ipv6: field.get("ipv6").and_then(|given| given.text().parse().ok()),
         })
+    }
+
+    pub fn addresses(&self) -> impl Iterator<Item = IpNet> + use<> {
+        self.address.map(IpNet::V4).into_iter().chain(self.ipv6)
     }
 }
 
@@ -63,21 +71,33 @@ pub(super) struct Lab<'n> {
     segments: UnionFind<usize>,
     /// Each with its bridge, and the attributes of its link to that.
     attachments: Vec<(usize, NodeId, End, Link)>,
+    hosts: FxHashMap<String, Host>,
+    /// The ends of hosts on bridges, each with its bridge.
+    bridged_hosts: Vec<(usize, End)>,
+    sites: Attachments,
     used: FxHashSet<(String, String)>,
     notes: &'n mut Notes,
 }
 
 impl<'n> Lab<'n> {
     pub fn new(name: &str, notes: &'n mut Notes) -> Result<Self, Invalid> {
-        let (bridges, attachments, used) = Default::default();
+        let (bridges, attachments, used, hosts, bridged_hosts, sites) = Default::default();
         Ok(Self {
             topology: Topology::new(name)?,
             bridges,
             segments: UnionFind::new_empty(),
             attachments,
+            hosts,
+            bridged_hosts,
+            sites,
             used,
             notes,
         })
+    }
+
+    pub fn add_host(&mut self, name: &str, host: Host) -> Result<(), Invalid> {
+        self.hosts.insert(name.into(), host);
+        within_limit(self.hosts.len(), MOST_NODES, "hosts")
     }
 
     pub fn add_node(&mut self, name: &str, kind: &str, container: &str) -> Result<(), Invalid> {
@@ -102,6 +122,7 @@ impl<'n> Lab<'n> {
         let is_outside = |end: &End| {
             OUTSIDE.iter().any(|name| name.eq_ignore_ascii_case(&end.node))
                 && self.topology.get(&end.node).is_none()
+                && !self.hosts.contains_key(&end.node)
         };
         let [near, far] = match <[End; 2]>::try_from(ends) {
             Ok(ends) if !ends.iter().any(is_outside) => ends,
@@ -116,6 +137,9 @@ impl<'n> Lab<'n> {
         {
             return Err(item.mistake(format!("{}:{} is in two links", end.node, end.interface)));
         }
+        if [&near, &far].iter().any(|end| self.hosts.contains_key(&end.node)) {
+            return self.attach_host([near, far]).map_err(|invalid| item.refuse(invalid));
+        }
         let link = attributes(item)?;
         let find =
             |end: &End| self.topology.find(&end.node).map_err(|invalid| item.refuse(invalid));
@@ -127,6 +151,20 @@ impl<'n> Lab<'n> {
             [None, None] => self
                 .join([(find(&near)?, &near), (find(&far)?, &far)], link)
                 .map_err(|invalid| item.refuse(invalid))?,
+        }
+        Ok(())
+    }
+
+    fn attach_host(&mut self, mut ends: [End; 2]) -> Result<(), Invalid> {
+        ends.sort_by_key(|end| !self.hosts.contains_key(&end.node));
+        let [own, other] = ends;
+        if self.hosts.contains_key(&other.node) {
+            self.notes.add(1, "link{s} between two hosts dropped");
+        } else if let Some(&bridge) = self.bridges.get(&other.node) {
+            self.bridged_hosts.push((bridge, own));
+        } else {
+            self.topology.find(&other.node)?;
+            self.sites.add(&self.hosts[&own.node], &own, &other)?;
         }
         Ok(())
     }
@@ -149,6 +187,18 @@ impl<'n> Lab<'n> {
         let mut attachments = std::mem::take(&mut self.attachments);
         attachments.iter_mut().for_each(|(bridge, ..)| *bridge = self.segments.find_mut(*bridge));
         attachments.sort_by_key(|&(segment, node, ..)| (segment, node));
+        for (bridge, own) in std::mem::take(&mut self.bridged_hosts) {
+            let segment = self.segments.find_mut(bridge);
+            let mut routers = attachments.iter().filter(|(bridge, ..)| *bridge == segment);
+            let (Some((_, _, port, _)), None) = (routers.next(), routers.next()) else {
+                let cause = format!(
+                    "the host {:?} is on a bridge, which must then have exactly one router",
+                    own.node
+                );
+                return Err(Invalid::new(cause));
+            };
+            self.sites.add(&self.hosts[&own.node], &own, port)?;
+        }
         for segment in attachments.chunk_by(|a, b| a.0 == b.0) {
             for (_, first, near, own) in segment {
                 for (_, second, far, other) in
@@ -167,8 +217,9 @@ impl<'n> Lab<'n> {
             }
         }
         if self.topology.nodes().is_empty() {
-            return Err(Invalid::new("the lab has no nodes but bridges"));
+            return Err(Invalid::new("the lab has no nodes but bridges and hosts"));
         }
+        self.sites.add_to(&mut self.topology)?;
         Ok(Network::new(self.topology))
     }
 }

@@ -1,9 +1,11 @@
 //! containerlab's `.clab.yml`, and the `topology-data.json` that it writes for a running lab.
 //!
-//! A bridge is a shared segment, not a router: every two interfaces on it become a link.
+//! A bridge is a shared segment, not a router: every two interfaces on it become a link. A node
+//! that is marked as a host is no router either, but a site.
 
 mod environment;
 mod export;
+mod hosts;
 mod lab;
 mod topology_file;
 pub(crate) mod writer;

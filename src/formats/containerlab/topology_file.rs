@@ -1,22 +1,29 @@
-//! A `.clab.yml`. Of all that a node inherits, only its kind matters here.
+//! A `.clab.yml`. Of all that a node inherits, only its kind and labels matter here.
 
 use std::path::Path;
 use std::process::Command;
 
 use rustc_hash::FxHashMap;
 
+use super::hosts::{Host, LABELS};
 use super::lab::{End, Lab, VARS};
 use crate::formats::document::{self, Field, Mistake, Shape};
 use crate::formats::network_file::address;
 use crate::formats::{Fault, Notes, Source};
 use crate::network::Network;
 
-const NODE: Shape = Shape::Open(&[("kind", Shape::Scalar), ("group", Shape::Scalar)]);
-pub(super) const END: Shape =
-    Shape::Open(&[("node", Shape::Name), ("interface", Shape::Name), ("ipv4", Shape::Scalar)]);
+const NODE: Shape =
+    Shape::Open(&[("kind", Shape::Scalar), ("group", Shape::Scalar), ("labels", LABELS)]);
+pub(super) const END: Shape = Shape::Open(&[
+    ("node", Shape::Name),
+    ("interface", Shape::Name),
+    ("ipv4", Shape::Scalar),
+    ("ipv6", Shape::Scalar),
+]);
 const LINK: Shape = Shape::Open(&[
     ("endpoints", Shape::List(&Shape::TextOr(&END))),
     ("ipv4", Shape::List(&Shape::Scalar)),
+    ("ipv6", Shape::List(&Shape::Scalar)),
     ("vars", VARS),
 ]);
 const FILE: Shape = Shape::Open(&[
@@ -27,6 +34,7 @@ const FILE: Shape = Shape::Open(&[
         "topology",
         Shape::Open(&[
             ("defaults", NODE),
+            ("kinds", Shape::Named(&NODE)),
             ("groups", Shape::Named(&NODE)),
             ("nodes", Shape::Named(&NODE)),
             ("links", Shape::List(&LINK)),
@@ -50,13 +58,25 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
         };
         let mut lab = Lab::new(&name, notes).map_err(|invalid| file.refuse(invalid))?;
         let inheritance = Inheritance::new(&topology);
+        let [groups, kinds, defaults] =
+            ["groups", "kinds", "defaults"].map(|key| topology.get(key));
         for (node, attributes) in nodes.entries() {
             let kind = inheritance
                 .kind(&attributes)
                 .ok_or_else(|| attributes.mistake(format!("the node {node:?} has no `kind`")))?;
             let prefix = if kind.eq_ignore_ascii_case("ext-container") { "" } else { &prefix };
-            lab.add_node(node, &kind, &format!("{prefix}{node}"))
-                .map_err(|invalid| attributes.refuse(invalid))?;
+            let of_kind = kinds.as_ref().and_then(|kinds| kinds.get(&kind));
+            let group = text(&attributes, "group").or_else(|| text(of_kind.as_ref()?, "group"));
+            let group = group.or(inheritance.default_group.clone());
+            let of_group = groups.as_ref().zip(group).and_then(|(groups, name)| groups.get(&name));
+            let holders: Vec<Field> =
+                [Some(attributes), of_group, of_kind, defaults].into_iter().flatten().collect();
+            let container = format!("{prefix}{node}");
+            let added = match Host::marked(&holders, &container)? {
+                Some(host) => lab.add_host(node, host),
+                None => lab.add_node(node, &kind, &container),
+            };
+            added.map_err(|invalid| attributes.refuse(invalid))?;
         }
         for item in topology.get("links").iter().flat_map(Field::items) {
             lab.add_link(&item, ends(&item)?)?;
@@ -106,14 +126,17 @@ fn ends(link: &Field) -> Result<Vec<End>, Mistake> {
     }
     let addresses = link.get("ipv4");
     let mut addresses = addresses.iter().flat_map(Field::items);
+    let ipv6 = link.get("ipv6");
+    let mut ipv6 = ipv6.iter().flat_map(Field::items);
     let end = |end: Field| {
+        let ipv6 = ipv6.next().and_then(|given| given.text().parse().ok());
         let given = addresses.next().filter(|given| !given.text().is_empty());
         let address = given
             .map(|given| address(given.text()).map_err(|invalid| given.refuse(invalid)))
             .transpose()?;
         match end.text().split_once(':') {
             Some((node, interface)) => {
-                Ok(End { node: node.into(), interface: interface.into(), address })
+                Ok(End { node: node.into(), interface: interface.into(), address, ipv6 })
             }
             None if end.text().is_empty() => End::of(&end),
             None => Err(end.mistake(format!("{:?} is not NODE:INTERFACE", end.text()))),

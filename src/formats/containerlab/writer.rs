@@ -7,7 +7,9 @@ use serde_json::{Value, json};
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use crate::network::{ArcId, Metric, Topology};
+use super::hosts::{ADDRESSES, PREFIXES, ROLE, VPN};
+use crate::hash;
+use crate::network::{ArcId, LabSite, Metric, Site, SiteId, Topology};
 
 /// containerlab warns of container names beyond 60 characters.
 const LONGEST_NAME: usize = 24;
@@ -15,12 +17,13 @@ const RESERVED: [&str; 3] = ["host", "mgmt-net", "macvlan"];
 
 pub(crate) struct Export<'a> {
     topology: &'a Topology,
+    /// Of the nodes, and then of the sites' hosts.
     names: Vec<String>,
 }
 
 impl<'a> Export<'a> {
     pub fn new(topology: &'a Topology) -> Self {
-        let own = || topology.nodes().iter().map(|node| &node.name);
+        let own = || own_names(topology);
         let is_fine =
             |name: &&String| legal(name) == **name && !RESERVED.contains(&&*name.to_lowercase());
         let mut taken: FxHashSet<String> = own().filter(is_fine).cloned().collect();
@@ -38,21 +41,65 @@ impl<'a> Export<'a> {
     }
 
     pub fn renamed(&self) -> usize {
-        self.names
-            .iter()
-            .zip(self.topology.nodes())
-            .filter(|(name, node)| **name != node.name)
-            .count()
+        self.names.iter().zip(own_names(self.topology)).filter(|(name, own)| name != own).count()
+    }
+
+    /// Each with its attributes.
+    fn nodes(&self) -> impl Iterator<Item = (&String, Value)> {
+        let routers = self.topology.node_ids().map(|_| json!({}));
+        let hosts = self.topology.sites.iter().map(|(_, site)| self.host(site));
+        self.names.iter().zip(routers.chain(hosts))
+    }
+
+    fn links(&self) -> Vec<Value> {
+        let (topology, hosts) = (self.topology, &self.names[self.topology.nodes().len()..]);
+        let port = |id: SiteId, site: &Site| {
+            let earlier =
+                topology.sites.at(site.node).take_while(|&(other, _)| other != id).count();
+            format!(
+                "{}:eth{}",
+                self.names[site.node.index()],
+                topology.ports(site.node).len() + earlier + 1
+            )
+        };
+        let sites = topology.sites.iter().zip(hosts);
+        let sites = sites.map(
+            |((id, site), host)| json!({"endpoints": [port(id, site), format!("{host}:eth1")]}),
+        );
+        topology.link_ids().map(|link| self.link(link.arcs())).chain(sites).collect()
+    }
+
+    /// Addressed as in a lab of Shimmer's own. `apply` gives the router's port its share.
+    fn host(&self, site: &Site) -> Value {
+        let lab = LabSite::of(site);
+        let listed = |items: &[ipnet::IpNet]| {
+            items.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
+        };
+        let mut labels =
+            json!({ROLE: "host", PREFIXES: listed(&site.prefixes), ADDRESSES: listed(&lab.router)});
+        if let Some(name) = site.vpn.map(|vpn| self.topology.sites.vpn_name(vpn)) {
+            // Two VPNs must not become one.
+            let suffix = (plain(name) != name)
+                .then(|| format!("-{:08x}", hash::stable(name.bytes()) as u32));
+            labels[VPN] = (plain(name) + &suffix.unwrap_or_default()).into();
+        }
+        let addresses = lab.host.iter().map(|address| format!("ip address add {address} dev eth1"));
+        let routes = lab.neighbours.iter().map(|[router, _]| {
+            format!(
+                "ip -{} route replace default via {router} dev eth1",
+                if router.is_ipv4() { 4 } else { 6 }
+            )
+        });
+        json!({"labels": labels, "exec": addresses.chain(routes).collect::<Vec<_>>()})
     }
 
     pub fn json(&self) -> Value {
         let nodes: serde_json::Map<String, Value> =
-            self.names.iter().map(|name| (name.clone(), json!({}))).collect();
+            self.nodes().map(|(name, attributes)| (name.clone(), attributes)).collect();
         let mut topology =
             json!({"defaults": {"kind": "linux", "image": "alpine:3"}, "nodes": nodes});
-        if !self.topology.links().is_empty() {
-            topology["links"] =
-                self.topology.link_ids().map(|link| self.link(link.arcs())).collect();
+        if let links @ [_, ..] = &self.links()[..] {
+            topology["links"] = links.into();
         }
         json!({"name": legal(&self.topology.name), "topology": topology})
     }
@@ -63,11 +110,13 @@ impl<'a> Export<'a> {
             "name: {:?}\ntopology:\n  defaults:\n    kind: linux\n    image: alpine:3\n  nodes:",
             legal(&self.topology.name)
         )?;
-        self.names.iter().try_for_each(|name| writeln!(out, "    {name:?}: {{}}"))?;
-        if !self.topology.links().is_empty() {
+        self.nodes()
+            .try_for_each(|(name, attributes)| writeln!(out, "    {name:?}: {attributes}"))?;
+        let links = self.links();
+        if !links.is_empty() {
             writeln!(out, "  links:")?;
         }
-        for link in self.topology.link_ids().map(|link| self.link(link.arcs())) {
+        for link in links {
             writeln!(out, "    - endpoints: [{}, {}]", link["endpoints"][0], link["endpoints"][1])?;
             link.get("vars").iter().try_for_each(|vars| writeln!(out, "      vars: {vars}"))?;
         }
@@ -101,13 +150,10 @@ impl<'a> Export<'a> {
             );
         }
         vars.extend(link.directed.then(|| ("directed".into(), true.into())));
-        // The file goes through a template and an expansion, to which `{{` and `$` are syntax.
-        let plain = |name: &String| {
-            name.replace(|letter: char| !letter.is_alphanumeric() && !"-_. ".contains(letter), "_")
-        };
         for (key, names) in [("srlg", &link.risks), ("colours", &link.colours)] {
             vars.extend(
-                (!names.is_empty()).then(|| (key.into(), names.iter().map(plain).collect())),
+                (!names.is_empty())
+                    .then(|| (key.into(), names.iter().map(|name| plain(name)).collect())),
             );
         }
         // A lab has no coordinates to derive it from.
@@ -119,6 +165,16 @@ impl<'a> Export<'a> {
             json!({"endpoints": arcs.map(end), "vars": vars})
         }
     }
+}
+
+fn own_names(topology: &Topology) -> impl Iterator<Item = &String> {
+    let sites = topology.sites.iter().map(|(_, site)| &site.name);
+    topology.nodes().iter().map(|node| &node.name).chain(sites)
+}
+
+/// The file goes through a template and an expansion, to which `{{` and `$` are syntax.
+fn plain(name: &str) -> String {
+    name.replace(|letter: char| !letter.is_alphanumeric() && !"-_. ".contains(letter), "_")
 }
 
 /// ASCII letters and digits, with single marks between them.

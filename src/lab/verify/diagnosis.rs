@@ -1,9 +1,9 @@
 //! Finds the first router at which a probe parted from the plan, and why.
 
 use super::session::Trace;
-use crate::dataplane::{Family, Fault, Key, LABEL_BYTES, Route, RouterState, Setting, Survey};
+use crate::dataplane::{Fault, Key, LABEL_BYTES, Route, RouterState, Setting, Survey};
 use crate::labels::{Hop, Stack};
-use crate::network::{ArcId, NodeId, Topology, VpnId};
+use crate::network::{ArcId, Family, NodeId, Topology, VpnId};
 use crate::plan::Lsp;
 
 /// What any IPv4 link is expected to carry, for a route that does not say.

@@ -11,10 +11,10 @@ use super::diagnosis::Loss;
 use super::parts::Parts;
 use super::sources::{Ingress, Source, Sources, ports_towards};
 use crate::dataplane::{
-    Checker, Error, Family, Fault, Fleet, Key, Kind, LOOPBACK, Match, RouterState, Surroundings,
-    Survey, Table,
+    Checker, Error, Fault, Fleet, Key, Kind, LOOPBACK, Match, RouterState, Surroundings, Survey,
+    Table,
 };
-use crate::network::{NodeId, SiteId, VpnId};
+use crate::network::{Family, LabSite, NodeId, SiteId, VpnId};
 
 /// Of one prefix. The rest is reported as not tested.
 const MOST_PARTS: usize = 256;
@@ -294,7 +294,7 @@ impl Destinations<'_> {
         let mut hosts: Vec<IpAddr> =
             heard.map(|&(_, station)| station).filter(is_station).take(MOST_HOSTS).collect();
         if let Some(site) = site.filter(|_| intent.topology.is_lab(egress)) {
-            hosts.extend(crate::dataplane::LabSite::of(&intent.topology.sites[site]).reachable);
+            hosts.extend(LabSite::of(&intent.topology.sites[site]).reachable);
         } else if hosts.is_empty() {
             let subnets = ports
                 .iter()

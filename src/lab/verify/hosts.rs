@@ -12,11 +12,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use super::flows::Traffic;
 use super::forwarding::route_mtu;
 use super::session::{ATTEMPTS, SILENCE, SMALL, Session, random_word};
-use crate::dataplane::{
-    Error, Family, Fault, HOST_PORT, Interface, LabSite, Local, Pinger, failed,
-};
+use crate::dataplane::{Error, Fault, Interface, Local, Pinger, failed};
 use crate::lab::Hosts;
-use crate::network::SiteId;
+use crate::network::{Family, HOST_PORT, LabSite, SiteId};
 
 pub(super) fn probe(
     session: &mut Session,

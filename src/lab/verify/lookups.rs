@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 use super::diagnosis::Loss;
 use super::flows::{Flow, Subject, Traffic};
 use crate::dataplane::{
-    Action, Checker, Entrance, Error, Family, Fault, Fleet, Interface, Key, LOOPBACK, Lookup,
-    Match, Origin, PROTOCOL, Query, RouterState, Rule, Survey, Table,
+    Action, Checker, Entrance, Error, Fault, Fleet, Interface, Key, LOOPBACK, Lookup, Match,
+    Origin, PROTOCOL, Query, RouterState, Rule, Survey, Table,
 };
-use crate::network::NodeId;
+use crate::network::{Family, NodeId};
 
 /// A flow at a router that is yet to be asked.
 struct Visit {
@@ -284,6 +284,9 @@ impl Judge<'_> {
             (true, false) => Err(self.diversion(route)),
             _ if !exit.has_carrier => {
                 Err(format!("its way to {part}, {}, has no carrier", exit.name))
+            }
+            _ if exit.cannot_solicit(family) => {
+                Err(format!("its way to {part}, {}, has no link-local IPv6 address", exit.name))
             }
             (false, true) if port.is_none() => Ok(Some(format!(
                 "only its default route takes {part}, out of {}, and nothing tells that a customer is there",

@@ -5,9 +5,8 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use crate::network::{Family, number};
 use ipnet::IpNet;
-
-use crate::dataplane::{Family, number};
 
 /// What no customer has and no router forwards, and the probe addresses.
 const UNUSABLE: [(IpAddr, u8); 8] = [

@@ -9,8 +9,8 @@ use rustc_hash::FxBuildHasher;
 
 use super::flows::Traffic;
 use super::session::{ATTEMPTS, SILENCE, Session};
-use crate::dataplane::{Entrance, Error, Family, Fault, Interface, Kind, Probe};
-use crate::network::NodeId;
+use crate::dataplane::{Entrance, Error, Fault, Interface, Kind, Probe};
+use crate::network::{Family, NodeId};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Need {

@@ -9,10 +9,10 @@ use ipnet::IpNet;
 
 use super::parts::Parts;
 use crate::dataplane::{
-    Checker, Entrance, Family, Fault, Interface, Key, Kind, LOOPBACK, RouterState, Surroundings,
-    Table, in_a_vrf, overlap,
+    Checker, Entrance, Fault, Interface, Key, Kind, LOOPBACK, RouterState, Surroundings, Table,
+    in_a_vrf, overlap,
 };
-use crate::network::{NodeId, SiteId, VpnId};
+use crate::network::{Family, NodeId, SiteId, VpnId};
 
 /// Of ports that are only guessed at, so many are tried.
 const MOST_GUESSES: usize = 4;

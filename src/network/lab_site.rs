@@ -4,8 +4,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
+use super::Site;
 use super::family::{Family, number};
-use crate::network::Site;
 
 /// The host's one interface.
 pub(crate) const HOST_PORT: &str = "eth0";
