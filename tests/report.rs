@@ -61,6 +61,20 @@ fn a_click_shows_the_table_of_the_plan_and_a_search_the_hops_of_the_trace() {
 }
 
 #[test]
+fn a_router_lists_its_sites_and_an_lsp_its_vpn() {
+    let scratch = Scratch::new();
+    let browser = Browser::open(&page(&scratch, "report vpn"));
+    assert_eq!(browser.texts("#map .router.edge").len(), 2);
+    browser.click(".router[aria-label^='rome:']");
+    assert_eq!(browser.rows("#sites")[1], ["blue-rome", "blue", "to-blue-rome", "10.2.0.0/24"]);
+    browser.click("#search");
+    browser.press(&format!("red-ams gold{ENTER}"));
+    assert_eq!(browser.rows("#lsp").last().unwrap()[4], "deliver into red");
+    assert!(browser.texts("#lsp .note")[0].starts_with("red-ams → red-rome · VPN red"));
+    assert_eq!(browser.complaints(), json!([]));
+}
+
+#[test]
 fn the_charts_have_the_figures_of_the_commands() {
     let scratch = Scratch::new();
     let browser = Browser::open(&format!(

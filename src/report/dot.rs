@@ -1,9 +1,12 @@
-//! A plan as a Graphviz graph: routers with their table sizes, and links with their loads.
+//! A plan as a Graphviz graph: routers with their table sizes, their sites, and links with their loads.
 
 use std::io::{self, Write};
 
 use super::{counted, layout, share};
 use crate::plan::Plan;
+
+/// In points.
+const SITE_SPACING: f64 = 130.0;
 
 /// Nodes carry positions, which `neato -n` keeps and `dot` ignores.
 pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
@@ -14,7 +17,8 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
         out,
         "  node [shape=box, style=rounded, fontname=sans]\n  edge [fontname=sans, fontsize=10]"
     )?;
-    let sizes = plan.tables.sizes_by_node(topology).into_iter().zip(layout::places(topology));
+    let places = layout::places(topology);
+    let sizes = plan.tables.sizes_by_node(topology).into_iter().zip(&places);
     for (node, (labels, [x, y])) in topology.node_ids().zip(sizes) {
         let label = quoted(&format!("{}\n{}", topology.name_of(node), counted(labels, "label")));
         writeln!(
@@ -24,6 +28,25 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
             points * x,
             points * (1.0 - y)
         )?;
+    }
+    for (position, (_, site)) in topology.sites.iter().enumerate() {
+        let vpn = site.vpn.map(|vpn| format!("VPN {}", topology.sites.vpn_name(vpn)));
+        let lines = [site.name.clone()]
+            .into_iter()
+            .chain(vpn)
+            .chain(site.prefixes.iter().map(ToString::to_string));
+        let label = quoted(&lines.collect::<Vec<_>>().join("\n"));
+        // In a row beneath its router.
+        let (mut row, [x, y]) = (topology.sites.at(site.node), places[site.node.index()]);
+        let middle = (row.clone().count() - 1) as f64 / 2.0;
+        let column =
+            row.position(|(_, other)| other.name == site.name).unwrap_or(0) as f64 - middle;
+        let (x, y) = (points * x + SITE_SPACING * column, points * (1.0 - y) - SITE_SPACING / 2.0);
+        writeln!(
+            out,
+            "  s{position} [label={label}, shape=note, style=solid, fontsize=10, pos=\"{x:.0},{y:.0}\"]"
+        )?;
+        writeln!(out, "  n{} -- s{position} [style=dashed]", site.node.0)?;
     }
     let (loads, mut lsps) = (plan.loads(), vec![0; topology.links().len()]);
     plan.lsps.iter().flat_map(|lsp| &lsp.route).for_each(|arc| lsps[arc.link().index()] += 1);

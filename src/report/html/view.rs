@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::charts::{self, Lighttours, MethodBar, PartsBar};
 use crate::controller::Live;
 use crate::labels::{Label, Stack};
-use crate::network::ArcId;
+use crate::network::{ArcId, VpnId};
 use crate::plan::{Blocked, Plan, Summary};
 use crate::report::layout;
 
@@ -38,10 +38,20 @@ struct Router<'a> {
     y: f32,
     unreduced: usize,
     table: Vec<Entry<'a>>,
+    sites: Vec<Site<'a>>,
 }
 
-/// Its label, what it puts on, the arc out, the arc in if it is for only one, and its LSPs.
-type Entry<'a> = (Label, &'a Stack, Option<u32>, Option<u32>, usize);
+#[derive(Serialize)]
+struct Site<'a> {
+    name: &'a str,
+    vpn: Option<&'a str>,
+    port: String,
+    prefixes: &'a [ipnet::IpNet],
+}
+
+/// Its label, what it puts on, the arc out, the arc in if it is for only one, its LSPs, and the VPN
+/// that it delivers into.
+type Entry<'a> = (Label, &'a Stack, Option<u32>, Option<u32>, usize, Option<&'a str>);
 
 #[derive(Serialize)]
 struct Arc {
@@ -52,8 +62,8 @@ struct Arc {
     lsps: usize,
 }
 
-/// Its name, arcs, push, bandwidth and availability.
-type Lsp<'a> = (&'a str, Vec<u32>, &'a Stack, f64, Option<f32>);
+/// Its name, arcs, push, bandwidth and availability, and its two sites and its VPN if it has any.
+type Lsp<'a> = (&'a str, Vec<u32>, &'a Stack, f64, Option<f32>, Option<[Option<&'a str>; 3]>);
 
 impl<'a> View<'a> {
     /// Sets the plan beside other methods and optical designs, which takes more planning.
@@ -74,13 +84,14 @@ impl<'a> View<'a> {
             crossing[hop.arc.index()] += 1;
         }
         let number = |arc: Option<ArcId>| arc.map(|arc| arc.0);
+        let vpn = |vpn: Option<VpnId>| vpn.map(|vpn| topology.sites.vpn_name(vpn));
         let places = layout::places(topology).into_iter().zip(plan.unreduced_by_node());
         let routers = topology.node_ids().zip(places).map(|(node, ([x, y], unreduced))| {
             let entries = plan.tables.of(topology, node).flat_map(|(arc, table)| {
                 let users = &users;
                 table.iter().map(move |(&label, entry)| {
                     let lsps = users.get(&Some((node, arc, label))).copied().unwrap_or(0);
-                    (label, &entry.out, number(entry.next), number(arc), lsps)
+                    (label, &entry.out, number(entry.next), number(arc), lsps, vpn(entry.vpn))
                 })
             });
             Router {
@@ -89,6 +100,14 @@ impl<'a> View<'a> {
                 y: y as f32,
                 unreduced,
                 table: entries.collect(),
+                sites: (topology.sites.at(node))
+                    .map(|(_, site)| Site {
+                        name: &site.name,
+                        vpn: vpn(site.vpn),
+                        port: site.port(),
+                        prefixes: &site.prefixes,
+                    })
+                    .collect(),
             }
         });
         let arcs = topology.arc_ids().zip(plan.loads()).map(|(arc, reserved)| Arc {
@@ -100,7 +119,10 @@ impl<'a> View<'a> {
         });
         let lsps = plan.lsps.iter().zip(plan.availabilities()).map(|(lsp, up)| {
             let arcs = lsp.route.iter().map(|arc| arc.0).collect();
-            (&*lsp.name, arcs, &lsp.push, lsp.bandwidth.as_f64(), up.map(|up| up as f32))
+            let [from, to] =
+                lsp.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
+            let edge = from.or(to).map(|_| [from, to, vpn(lsp.edge.vpn)]);
+            (&*lsp.name, arcs, &lsp.push, lsp.bandwidth.as_f64(), up.map(|up| up as f32), edge)
         });
         Self {
             name: &topology.name,

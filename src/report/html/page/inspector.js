@@ -69,9 +69,10 @@ export class Inspector {
     const query = this.search.value.trim().toLowerCase();
     const [words, names] = [query.split(/\s+/), view.routers.map((router) => router.name.toLowerCase())];
     const found = view.lsps
-      .filter(([name, arcs]) => {
+      .filter(([name, arcs, , , , edge]) => {
         const text = `${name.toLowerCase()} ${names[view.arcs[arcs[0]].from]} ${names[headOf(view, arcs[arcs.length - 1])]}`;
-        return words.every((word) => text.includes(word));
+        const sites = edge?.join(" ").toLowerCase() ?? "";
+        return words.every((word) => text.includes(word) || sites.includes(word));
       })
       .map(([name]) => name);
     const exact = found.filter((name) => name.toLowerCase() === query);
@@ -97,10 +98,11 @@ export class Inspector {
       this.element.scrollTop = this.router.offsetTop - 60;
   }
 
-  /** @param {number | null} arc */
-  way(arc) {
+  /** @param {number | null} arc @param {string | null} vpn */
+  way(arc, vpn) {
     const { view } = this;
-    return arc === null ? "deliver" : `${view.routers[headOf(view, arc)].name} (${view.arcs[arc].interface})`;
+    if (arc === null) return vpn === null ? "deliver" : `deliver into ${vpn}`;
+    return `${view.routers[headOf(view, arc)].name} (${view.arcs[arc].interface})`;
   }
 
   /** @param {string} name */
@@ -121,9 +123,12 @@ export class Inspector {
           view.blocked.find((each) => each.name === name)?.reason ?? "There is no such LSP.",
         ]),
       ];
-    const [hops, [, arcs, , reserved, availability]] = [walk(view, lsp), lsp];
+    const [hops, [, arcs, , reserved, availability, edge]] = [walk(view, lsp), lsp];
+    const [from, to, vpn] = edge ?? [null, null, null];
     const nameAt = (/** @type {number} */ hop) => view.routers[hops[hop].router].name;
     const facts = [
+      edge && `${from ?? nameAt(0)} → ${to ?? nameAt(arcs.length)}`,
+      vpn !== null && `VPN ${vpn}`,
       counted(arcs.length, "hop"),
       reserved > 0 && bandwidth(reserved),
       availability !== null && `${(Math.floor(availability * 1e6) / 1e4).toFixed(4)}% available`,
@@ -134,7 +139,7 @@ export class Inspector {
       stack(hop.before),
       hop.operation,
       stack(hop.after),
-      this.way(hop.next),
+      this.way(hop.next, vpn),
     ]);
     return [
       heading,
@@ -150,17 +155,18 @@ export class Inspector {
   describeRouter(name) {
     const router = this.view.routers.find((each) => each.name === name);
     if (!router) return [];
-    const row = (/** @type {Entry} */ [label, out, next, from, lsps]) => [
+    const row = (/** @type {Entry} */ [label, out, next, from, lsps, vpn]) => [
       from === null ? label : `${label} (${this.view.arcs[from ^ 1].interface})`,
       operationOf(out),
       stack(out),
-      this.way(next),
+      this.way(next, vpn),
       grouped(lsps),
     ];
     const entries = table(
       [">In", "Operation", "Out", "Next", ">LSPs"],
       router.table.slice(0, this.rows).map(row),
     );
+    const sites = router.sites.map((site) => [site.name, site.vpn ?? "–", site.port, site.prefixes.join(", ")]);
     const showMore = () => {
       this.rows *= 4;
       this.choose({});
@@ -169,6 +175,9 @@ export class Inspector {
       html("p", { class: "note" }, [
         `${counted(router.table.length, "label")} instead of ${grouped(router.unreduced)}: ${percent(savingOf(router))} saved`,
       ]),
+      ...(sites.length
+        ? [html("div", { id: "sites" }, [scroller(`The sites of ${name}`, table(["Site", "VPN", "Port", "Prefixes"], sites))])]
+        : []),
       scroller(`The table of ${name}`, entries),
       ...(router.table.length > this.rows
         ? [html("button", { click: showMore }, ["Show more entries"])]

@@ -44,9 +44,11 @@ function headline({ name, routers, arcs, lsps, blocked, summary, bound, method, 
       .filter(([, count]) => count)
       .map(([label, count]) => [grouped(count), label]),
   );
+  const sites = routers.reduce((sum, router) => sum + router.sites.length, 0);
   const size = [
     counted(routers.length, "router"),
     counted(arcs.length / 2, "link"),
+    ...(sites ? [counted(sites, "site")] : []),
     counted(lsps.length, "LSP"),
     `${routing} routing`,
     `${method} labels`,

@@ -159,7 +159,8 @@ export class NetworkMap {
       this.layers.routers,
       routers.map((router, index) => {
         const isLost = live?.unreachable.includes(index);
-        const label = `${router.name}: ${counted(router.table.length, "label")}, ${percent(savingOf(router))} saved${isLost ? ", unreachable" : ""}`;
+        const sites = router.sites.length ? `, ${counted(router.sites.length, "site")}` : "";
+        const label = `${router.name}: ${counted(router.table.length, "label")}, ${percent(savingOf(router))} saved${sites}${isLost ? ", unreachable" : ""}`;
         const colour = shade(
           ROUTER_SCALE,
           bySaving ? (savingOf(router) - least) / (most - least || 1) : router.table.length / largest,
@@ -167,7 +168,7 @@ export class NetworkMap {
         return svg(
           "circle",
           {
-            class: `router${router.name === choice.router ? " chosen" : ""}${isLost ? " lost" : ""}`,
+            class: `router${sites ? " edge" : ""}${router.name === choice.router ? " chosen" : ""}${isLost ? " lost" : ""}`,
             fill: colour,
             role: "button",
             "aria-label": label,
@@ -249,7 +250,10 @@ export class NetworkMap {
         label,
       ]);
     const ofLsp = this.choice.lsp === null ? [] : [key("route", "route"), key("tunnel", "in a tunnel")];
-    return [...ofLsp, ...(this.view.live ? [key("link down", "down"), key("link held", "held")] : [])];
+    const ring = svg("circle", { class: "edge-key", cx: 15, cy: 8, r: 6 });
+    const edge = html("span", {}, [svg("svg", { width: 30, height: 16, "aria-hidden": "true" }, [ring]), "has sites"]);
+    const ofSites = this.view.routers.some((router) => router.sites.length) ? [edge] : [];
+    return [...ofSites, ...ofLsp, ...(this.view.live ? [key("link down", "down"), key("link held", "held")] : [])];
   }
 
   /** Puts everything where the camera sees it. */

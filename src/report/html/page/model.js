@@ -1,9 +1,11 @@
 // The data that view.rs and charts.rs write, and what follows from it.
 
-/** @typedef {[label: number, out: number[], next: number | null, from: number | null, lsps: number]} Entry */
-/** @typedef {{name: string, x: number, y: number, unreduced: number, table: Entry[]}} Router */
+/** @typedef {[label: number, out: number[], next: number | null, from: number | null, lsps: number, vpn: string | null]} Entry */
+/** @typedef {{name: string, vpn: string | null, port: string, prefixes: string[]}} Site */
+/** @typedef {{name: string, x: number, y: number, unreduced: number, table: Entry[], sites: Site[]}} Router */
 /** @typedef {{from: number, interface: string, reserved: number, capacity: number | null, lsps: number}} Arc */
-/** @typedef {[name: string, arcs: number[], push: number[], bandwidth: number, availability: number | null]} Lsp */
+/** @typedef {[from: string | null, to: string | null, vpn: string | null]} Edge */
+/** @typedef {[name: string, arcs: number[], push: number[], bandwidth: number, availability: number | null, edge: Edge | null]} Lsp */
 /** @typedef {{method: string, design: string} & Record<string, any>} Parts */
 /** @typedef {{routers: number[], wavelengths: number[], boardings: number[], load: number}} Tour */
 /** @typedef {{architecture: string, summary: Record<string, number>, tours: Tour[]}} Lighttours */
