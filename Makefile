@@ -4,10 +4,10 @@
 demo:
 	scripts/setup.sh
 	cargo build --locked --release
-	target/release/shimmer lab shell nsfnet --mesh -- scripts/demo.sh
+	target/release/shimmer lab shell vpn -- scripts/demo.sh
 
 test:
-	scripts/setup.sh iperf3 prometheus curl frr openssh-client openssh-server glpk-utils \
+	scripts/setup.sh iperf3 nftables prometheus curl frr openssh-client openssh-server glpk-utils \
 		chromium chromium-driver fonts-dejavu-core graphviz groff-base procps python3-jsonschema python3-yaml
 	cargo test --locked --no-fail-fast
 
@@ -37,7 +37,7 @@ lint:
 		--lib es2022,dom,dom.iterable $(PAGE)/*.js
 
 bench:
-	scripts/setup.sh frr openssh-client openssh-server python3-networkx cmake libclang-dev g++ \
+	scripts/setup.sh iperf3 frr openssh-client openssh-server python3-networkx cmake libclang-dev g++ \
 		chromium chromium-driver fonts-dejavu-core
 	cargo bench --locked --features highs --bench '*'
 

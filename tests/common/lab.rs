@@ -11,7 +11,7 @@ pub struct Lab {
     pub name: String,
     pub file: String,
     pub scratch: Scratch,
-    options: Vec<String>,
+    pub options: Vec<String>,
 }
 
 /// One of the project's topologies, without any name of its own.

@@ -4,6 +4,7 @@
 pub mod browser;
 pub mod controller;
 pub mod frr;
+pub mod hosts;
 pub mod lab;
 pub mod sshd;
 

@@ -11,7 +11,8 @@ use crate::common::sh;
 tests![
     a_running_lab_is_programmed_and_left_exactly_as_it_was,
     unsafe_nodes_are_refused,
-    a_restarted_node_is_programmed_again
+    a_restarted_node_is_programmed_again,
+    marked_hosts_talk_across_the_lab,
 ];
 
 struct Containers {
@@ -116,7 +117,7 @@ fn a_running_lab_is_programmed_and_left_exactly_as_it_was() {
     assert!(lab.shimmer("apply").ok().contains("no changes"));
     assert_eq!(lab.ip("a", "-4 -o address show eth1").lines().count(), 1);
     assert!(
-        lab.ip("a", "-M route").contains("dev lo")
+        lab.ip("a", "-M route").contains("dev shimpop")
             && lab.ip("b", "-M route").contains("via inet 10.5.0.1 dev clab-1234")
     );
     assert!(lab.pings("a", &format!("-M do -s 9400 {}", lab.probe("a-d"))));
@@ -127,6 +128,31 @@ fn a_running_lab_is_programmed_and_left_exactly_as_it_was() {
 
     lab.shimmer("clear").ok();
     assert_eq!(picture(), before);
+}
+
+fn marked_hosts_talk_across_the_lab() {
+    let links = ["a:eth1 b:eth1", "a:eth2 h1:eth1", "b:eth2 h2:eth1"];
+    let host = |number| {
+        format!(
+            "h{number}: {{labels: {{shimmer.role: host, shimmer.vpn: red, shimmer.addresses: 10.{number}.0.1/24}}}}"
+        )
+    };
+    let mut containers =
+        Containers::deploy("hosts", &["a", "b"], &links, &[1, 2].map(host).join(", "));
+    ["h1", "h2"].iter().for_each(|node| containers.start(node));
+    links.iter().for_each(|link| containers.wire(link));
+    let lab = &containers.lab;
+    for number in [1, 2] {
+        let script = format!(
+            "ip address add 10.{number}.0.2/24 dev eth1; ip route replace default via 10.{number}.0.1"
+        );
+        lab.run(&format!("h{number}"), &script).ok();
+    }
+    lab.shimmer("apply").ok();
+    crate::common::shimmer(&["lab", "exec", &lab.file, "h1", "--", "ping", "-c", "1", "10.2.0.2"])
+        .ok();
+    assert!(lab.talks("h2", "h1", "10.1.0.2") && !lab.pings("h1", "172.20.20.8"));
+    assert_eq!(lab.shimmer("verify --json").exits(0).json()["forwarded"], 2);
 }
 
 fn unsafe_nodes_are_refused() {

@@ -26,7 +26,7 @@ fn the_nsfnet_mesh_forwards_and_the_kernel_holds_exactly_the_plan() {
             let out: Vec<_> =
                 entry["out"].as_array().unwrap().iter().map(ToString::to_string).collect();
             let action = match (&out[..], entry["next"].is_null()) {
-                ([], true) => "dev lo".into(),
+                ([], true) => "dev shimpop".into(),
                 ([], false) => "via inet".into(),
                 _ => format!("as to {} via inet", out.join("/")),
             };

@@ -44,7 +44,7 @@ fn any_node_name_works() {
             "-c",
             "ls /sys/class/net; exit 7",
         ]);
-        assert_eq!(listed.exits(7).out, "eth1\neth2\nlo\n");
+        assert_eq!(listed.exits(7).out, "eth1\neth2\nlo\nshimmer\nshimpop\n");
     }
     lab.shimmer("lab down").ok();
     assert_eq!(lab.namespaces(), [""; 0]);

@@ -20,13 +20,16 @@ mod apply;
 mod beside_frr;
 mod containerlab;
 mod controller;
+mod customers;
 mod exports;
+mod faults;
 mod forwarding;
 mod healing;
 mod interfaces;
 mod lab;
 mod optical;
 mod remote;
+mod sites;
 mod stream;
 mod verify;
 mod walkthroughs;
@@ -39,7 +42,10 @@ fn main() {
     }
     let modules = [
         beside_frr::tests,
+        faults::tests,
         remote::tests,
+        sites::tests,
+        customers::tests,
         containerlab::tests,
         controller::tests,
         healing::tests,

@@ -76,13 +76,14 @@ fn captures_open_in_tcpdump() {
     lab.shimmer(&format!("lab run --pcap {directory}")).ok();
     assert_eq!(std::fs::read_dir(&directory).unwrap().count(), 7);
     let lines = sh(&format!("tcpdump -nvr {directory}/p-eth2--q-eth1.pcap")).ok();
+    // Three LSPs and two prefixes, each at two sizes. Only the LSPs' probes are answered.
     let count = |part| lines.matches(part).count();
     assert_eq!(
         [count("(label"), count("echo request"), count("echo reply")],
-        [12, 6, 6],
+        [20, 10, 6],
         "{lines}"
     );
-    assert_eq!([count("length 1500"), count("cksum")], [6, 0], "{lines}");
+    assert_eq!([count("length 1500"), count("cksum") + count("bad")], [7, 0], "{lines}");
 }
 
 fn no_lsps_is_not_a_pass() {
