@@ -51,7 +51,9 @@ pub(crate) use netlink::counters::Counters;
 pub(crate) use netlink::link::VethEnd;
 pub(crate) use netlink::lookup::{Lookup, Match, Origin, Query};
 pub(crate) use netlink::route::PROTOCOL;
-pub(crate) use probe::{Entrance, Filter, Packet, Pinger, Probe, Seen, Sighting, Transport};
+pub(crate) use probe::{
+    Entrance, Filter, Packet, Pinger, Probe, Seen, Sighting, Standby, Transport,
+};
 pub(crate) use remote::agent;
 pub(crate) use router::{Reach, Router, Surroundings};
 pub(crate) use rule::{Action, Rule};

@@ -22,6 +22,8 @@ const TRACE_BUFFER: usize = 32 << 20;
 pub(crate) enum Hook {
     Prerouting = 0,
     Input = 1,
+    Forward = 2,
+    Output = 3,
     Postrouting = 4,
 }
 
@@ -121,7 +123,7 @@ impl Nftables {
             let hook = attribute(4).and_then(|hook| number(find(hook, 0, 1)));
             let is_ip = payload.first().is_some_and(|&family| family_name(family).starts_with('i'));
             let drops = is_ip
-                && hook == Some(libc::NF_INET_FORWARD as u32)
+                && hook == Some(Hook::Forward as u32)
                 && number(attribute(5)) == Some(libc::NF_DROP as u32);
             Ok(table_name(payload).zip(attribute(3).map(text)).filter(|_| drops))
         })

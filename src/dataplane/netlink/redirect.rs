@@ -11,13 +11,18 @@ use rtnetlink::packet_core::{NLM_F_CREATE, NLM_F_EXCL};
 use super::Request;
 
 const INGRESS: TcHandle = TcHandle { major: 0xffff, minor: 0 };
+const NEW: u16 = NLM_F_CREATE | NLM_F_EXCL;
+
+/// The queueing discipline that an interface's ingress filters hang on.
+pub fn ingress(interface: u32) -> Request {
+    let mut discipline = TcMessage::with_index(interface.cast_signed());
+    (discipline.header.parent, discipline.header.handle) = (TcHandle::INGRESS, INGRESS);
+    discipline.attributes.push(TcAttribute::Kind("ingress".into()));
+    (Message::NewQueueDiscipline(discipline), NEW)
+}
 
 /// Nothing of it is on `to`, so it all goes with `from`.
 pub fn redirect(from: u32, to: u32) -> [Request; 2] {
-    let mut discipline = TcMessage::with_index(from.cast_signed());
-    (discipline.header.parent, discipline.header.handle) = (TcHandle::INGRESS, INGRESS);
-    discipline.attributes.push(TcAttribute::Kind("ingress".into()));
-
     let mut mirror = TcMirror::default();
     (mirror.eaction, mirror.ifindex) = (TcMirrorActionType::IngressRedir, to);
     mirror.generic.action = TcActionType::Stolen;
@@ -37,6 +42,5 @@ pub fn redirect(from: u32, to: u32) -> [Request; 2] {
             action,
         ]))]),
     ];
-    [Message::NewQueueDiscipline(discipline), Message::NewTrafficFilter(filter)]
-        .map(|message| (message, NLM_F_CREATE | NLM_F_EXCL))
+    [ingress(from), (Message::NewTrafficFilter(filter), NEW)]
 }

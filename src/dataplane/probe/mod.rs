@@ -9,6 +9,7 @@ mod injector;
 mod packet;
 mod pinger;
 mod socket;
+mod standby;
 mod trap;
 
 use std::io;
@@ -26,6 +27,7 @@ use capture::Capture;
 use injector::Injector;
 pub(crate) use packet::{Packet, Transport};
 pub(crate) use pinger::Pinger;
+pub(crate) use standby::Standby;
 use trap::Trap;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -25,6 +25,7 @@ use super::job::Job;
 use super::mounts::{self, STATE};
 use super::protocol::{Message, Request};
 use super::{Error, initramfs, tools};
+use crate::dataplane::Standby;
 
 /// The driver announces the port a moment after it has loaded.
 const PORT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -67,6 +68,8 @@ fn serve() -> Result<Infallible, Error> {
     setrlimit(Resource::RLIMIT_NOFILE, OPEN_FILES, OPEN_FILES)
         .map_err(Error::io("raise the limit on open files"))?;
     enable_modprobe(&mut request)?;
+    // A kernel that lacks these hooks has none to switch.
+    let _standby = Standby::hold();
     extend_environment(&mut request.environment);
 
     let job = Job::start(&request, &channel).map_err(Error::io("start the command"))?;
