@@ -4,6 +4,7 @@ use ipnet::IpNet;
 
 use super::device::Device;
 use super::{Key, Route, RouterState, Rule, Setting};
+use crate::network::Family;
 
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Change {
@@ -92,6 +93,12 @@ impl Change {
                 let ends = device.interfaces();
                 state.interfaces.retain(|held| ends.iter().all(|end| end.index != held.index));
                 state.interfaces.extend(ends.into_iter().filter(|_| *is_present));
+                if matches!(device, Device::Vrf(_)) && *is_present {
+                    let added = Family::BOTH.map(|it| Rule::missing_for_vrfs(&state.rules, it));
+                    for rule in added.into_iter().flatten() {
+                        Self::Rule { rule, is_present: true }.apply_to(state);
+                    }
+                }
             }
             Self::Rule { rule, is_present: false } => state.rules.retain(|held| held != rule),
             Self::Rule { rule, .. } | Self::Requeue(rule) => {

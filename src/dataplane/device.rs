@@ -98,6 +98,7 @@ impl Device {
             name: name.clone(),
             kind,
             group: GROUP,
+            mtu: WIDEST_MTU,
             is_noarp: true,
             ..Interface::default()
         };

@@ -5,7 +5,8 @@
 
 use ipnet::IpNet;
 
-use super::{Intent, Interface, Key, LOOPBACK, Route, RouterState, Setting, Table, rule};
+use super::device::WIDEST_MTU;
+use super::{Intent, Interface, Key, LOOPBACK, Route, RouterState, Rule, Setting, Table, rule};
 use crate::network::{ArcId, Family, NodeId, SiteId, VpnId};
 use crate::plan::Lsp;
 
@@ -44,10 +45,23 @@ impl<'a> Checker<'a> {
             lsp.edge.sites[0].map_or(Ok(()), |site| self.entrance(site, family))?;
         }
         lsp.prefixes.iter().try_for_each(|&prefix| {
+            self.steering(lsp, prefix)?;
             let site = topology.sites.behind(egress, vpn, prefix);
             let port = site.map(|site| self.port(site, Family::of(prefix))).transpose()?;
             self.route(egress, vpn, prefix, port)
         })
+    }
+
+    /// Whether others' more specific routes leave any of `prefix` to `lsp`.
+    fn steering(self, lsp: &Lsp, prefix: IpNet) -> Check {
+        let node = lsp.ingress(self.intent.topology);
+        let Some(table) = self.intent.wiring.edge(node).table(lsp.edge.vpn) else { return Ok(()) };
+        let others = self.state(node).foreign.range(Key::within(table, prefix));
+        let parts = others.filter_map(|(key, _)| key.prefix()).filter(|&part| part != prefix);
+        if IpNet::aggregate(&parts.collect()) != [prefix] {
+            return Ok(());
+        }
+        fault(node, format!("more specific routes that are not ours take all of {prefix}"))
     }
 
     /// The links of `lsp`, and its delivery.
@@ -115,6 +129,10 @@ impl<'a> Checker<'a> {
                 let vpn = topology.sites.describe_vpn(vpn);
                 fault(node, format!("its delivery device {name} is not in the VRF for {vpn}"))
             }
+            Some((pop, arrival)) if pop.mtu.min(arrival.mtu) < WIDEST_MTU => fault(
+                node,
+                format!("the MTU of its delivery device {name} has been lowered from {WIDEST_MTU}"),
+            ),
             Some((_, arrival)) => Ok(Some(arrival)),
         }
     }
@@ -136,7 +154,24 @@ impl<'a> Checker<'a> {
             });
         }
         self.expect(egress, Setting::Ipv6Disabled(arrival.name.clone()), 0, "IPv6 is off")?;
-        self.expect(lsp.ingress(topology), Setting::Ipv6Forwarding, 1, "IPv6 forwarding is off")
+        self.expect(lsp.ingress(topology), Setting::Ipv6Forwarding, 1, "IPv6 forwarding is off")?;
+        self.ipv6_path_mtu(lsp)
+    }
+
+    /// Whether a customer that can send more than `lsp` admits is told so.
+    fn ipv6_path_mtu(self, lsp: &Lsp) -> Check {
+        let (topology, node) = (self.intent.topology, lsp.ingress(self.intent.topology));
+        let state = self.state(node);
+        let payload = |key| state.routes.get(&key)?.next_hop()?.payload();
+        let Some(payload) = self.intent.steering_keys(lsp).find_map(payload) else { return Ok(()) };
+        topology.sites.of(node, lsp.edge.vpn).try_for_each(|(id, site)| {
+            let port = state.named(&site.port()).filter(|port| port.mtu > payload);
+            let Some((prefix, why)) = port.and_then(|_| self.intent.deaf_prefix(id, state)) else {
+                return Ok(());
+            };
+            let name = &site.name;
+            fault(node, format!("site {name}: IPv6 packets over the path's MTU of {payload} are lost, and it cannot tell {prefix} so: {why}"))
+        })
     }
 
     /// Whether what comes in by `interface` is forwarded.
@@ -172,6 +207,9 @@ impl<'a> Checker<'a> {
                 let cause = "has lost its unreachable default route, so its packets can reach the main table";
                 return fault(node, format!("the VRF of {name} {cause} ({family})"));
             }
+            if let Some(rule) = Rule::missing_for_vrfs(&state.rules, family) {
+                return fault(node, format!("the {family} rule \"{rule}\" is missing, without which the VRF of {name} is not used"));
+            }
             match rule::exposed_local(&state.rules, family) {
                 Some(rule) => fault(node, format!("the {family} rule \"{rule}\" lets {name} reach its own addresses")),
                 None => Ok(()),
@@ -200,6 +238,11 @@ impl<'a> Checker<'a> {
             fail(&format!("its port {name} is not in the VRF for {vpn}"))
         } else if let Some(vrf) = master.and_then(|it| state.interface(it)).filter(|it| !it.is_up) {
             fail(&format!("its VRF {} is down", vrf.name))
+        } else if family == Family::Ipv6
+            && Family::among(&site.prefixes).any(|it| it == family)
+            && state.setting(&Setting::Ipv6Disabled(name.clone())) != 0
+        {
+            fail(&format!("IPv6 is off on its port: {} is 1", Setting::Ipv6Disabled(name.clone())))
         } else if let Some(address) =
             addresses.find(|it| Family::of(*it) == family && !port.addresses.contains(it))
         {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use super::device::Device;
 use super::edge::ProviderEdge;
 use super::wiring::{Port, kernel_name};
-use super::{Change, Intent, LOOPBACK, Route, RouterState, Setting, Table, rule};
+use super::{Change, Intent, LOOPBACK, Route, RouterState, Rule, Setting, Table, rule};
 use crate::labels::Label;
 use crate::network::{Family, LabSite, NodeId, Site};
 
@@ -55,7 +55,11 @@ impl Intent<'_> {
         let devices = Device::all(&state.interfaces)
             .filter(|device| !is_needed(device) && !is_left(device))
             .map(|device| Change::Device { device, is_present: false });
-        let rules = state.rules.iter().filter(|rule| rule.is_ours() && edge.vrfs.is_empty());
+        let too_big = self.too_big_rules(node, state);
+        let rules = state.rules.iter().filter(|rule| {
+            rule.is_ours()
+                && (edge.vrfs.is_empty() || rule.is_for_too_big && !too_big.contains(rule))
+        });
         let rules = rules.map(|rule| Change::Rule { rule: rule.clone(), is_present: false });
         devices.chain(rules).collect()
     }
@@ -135,6 +139,13 @@ impl Groundwork<'_> {
             let rules = Family::BOTH.map(|family| rule::skip_local(&self.state.rules, family));
             self.changes.extend(rules.into_iter().flatten());
         }
+        let state = self.state;
+        let has_vrf = self.edge.vrfs.values().any(|it| state.interface(it.device.index).is_some());
+        let lost = state.families().filter(|_| has_vrf);
+        let lost = lost.filter_map(|family| Rule::missing_for_vrfs(&state.rules, family));
+        let too_big = self.intent.too_big_rules(self.node, state).into_iter();
+        let missing = lost.chain(too_big.filter(|rule| !state.rules.contains(rule)));
+        self.changes.extend(missing.map(|rule| Change::Rule { rule, is_present: true }));
     }
 
     fn prepare_deliveries(&mut self, delivers: bool) {

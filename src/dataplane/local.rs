@@ -7,9 +7,9 @@ use std::os::unix::net::{SocketAddr, UnixDatagram};
 use super::change::Change;
 use super::device::PROBE_GROUP;
 use super::journal::Journal;
-use super::netlink::nftables::Nftables;
+use super::netlink::nftables::{Hook, Nftables};
 use super::netlink::route::Owned;
-use super::netlink::{self, Connection, counters, link, lookup, route, rule};
+use super::netlink::{self, Connection, counters, link, lookup, route, rule, tc};
 use super::probe::Tap;
 use super::router::{Address, Answer, Refusal, Request, Surroundings};
 use super::state::NextHop;
@@ -206,13 +206,22 @@ impl Local {
             policy_prefixes.extend(foreign.filter_map(|(key, _)| key.prefix()));
         }
         // A kernel without nftables has no such chains.
-        let chains =
-            self.namespace.enter(Nftables::open).and_then(|mut it| it.dropping_forward_chains());
-        let neighbours = lookup::neighbours(&mut self.connection)?;
+        let chains = self.namespace.enter(Nftables::open).and_then(|mut it| it.base_chains());
+        let chains = chains.unwrap_or_default();
+        let mut filtered_ports = tc::filtered_on_egress(&mut self.connection).unwrap_or_default();
+        if !chains.is_empty() {
+            let mut ports = link::read(&mut self.connection)?;
+            ports.retain(|port| chains.iter().any(|chain| chain.is_on_egress_of(&port.name)));
+            filtered_ports.extend(ports.iter().map(|port| port.index));
+        }
+        let dropping = chains.iter().filter(|chain| chain.drops && chain.is_on(Hook::Forward));
         Ok(Surroundings {
-            neighbours,
+            neighbours: lookup::neighbours(&mut self.connection)?,
+            static_neighbours: lookup::static_neighbours(&mut self.connection)?,
+            filtered_ports,
             policy_prefixes,
-            dropping_chains: chains.unwrap_or_default(),
+            dropping_chains: dropping.map(|it| (it.table.clone(), it.name.clone())).collect(),
+            filters_own_packets: chains.iter().any(|chain| chain.is_on(Hook::Output)),
         })
     }
 

@@ -28,6 +28,7 @@ mod rule;
 mod settings;
 mod state;
 mod survey;
+mod too_big;
 mod update;
 mod wiring;
 mod writer;

@@ -15,13 +15,15 @@ use super::netlink::{DATAGRAM, messages};
 use super::router::Place;
 use super::{Error, Local, Router, failed};
 
-const GROUPS: [Group; 9] = [
+const GROUPS: [Group; 11] = [
     Group::Link,
     Group::Ipv4Ifaddr,
     Group::Ipv6Ifaddr,
     Group::Ipv4Route,
     Group::Ipv6Route,
     Group::MplsRoute,
+    Group::Ipv4Rule,
+    Group::Ipv6Rule,
     Group::Ipv4Netconf,
     Group::Ipv6Netconf,
     Group::MplsNetconf,

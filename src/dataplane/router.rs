@@ -81,10 +81,16 @@ pub(crate) type Refusal = (usize, String);
 pub(crate) struct Surroundings {
     /// The stations that it has heard from, each with its interface.
     pub neighbours: Vec<(u32, IpAddr)>,
+    /// Those whose MAC address was set by hand, and may be wrong.
+    pub static_neighbours: Vec<(u32, IpAddr)>,
+    /// The interfaces with a tc filter or a netdev chain on their way out.
+    pub filtered_ports: Vec<u32>,
     /// Those of the routes in the tables that policy rules lead to.
     pub policy_prefixes: Vec<IpNet>,
     /// The table and name of each forward chain whose policy is to drop.
     pub dropping_chains: Vec<(String, String)>,
+    /// Its firewall has an output chain.
+    pub filters_own_packets: bool,
 }
 
 #[derive(Debug)]

@@ -14,6 +14,9 @@ use super::netlink::route::PROTOCOL;
 use super::{Change, Table};
 use crate::network::Family;
 
+/// The type and code of "packet too big", which a rule sees in the place of a destination port.
+pub(super) const TOO_BIG: u16 = u16::from_be_bytes([2, 0]);
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Rule {
     pub family: Family,
@@ -26,6 +29,9 @@ pub(crate) struct Rule {
     pub destination: Option<IpNet>,
     /// The name of the interface that packets come in by.
     pub interface: Option<String>,
+    pub ip_protocol: Option<u8>,
+    /// It is one of ours for ICMPv6's "packet too big".
+    pub is_for_too_big: bool,
     /// It goes by ports or by the type of service, of which probes try only a few.
     pub is_by_port: bool,
     /// It has some further selector, such as a mark, or is inverted.
@@ -53,6 +59,8 @@ impl Rule {
             source: None,
             destination: None,
             interface: None,
+            ip_protocol: None,
+            is_for_too_big: false,
             is_by_port: false,
             is_selective: false,
         }
@@ -69,13 +77,24 @@ impl Rule {
         rules.collect()
     }
 
+    /// The one that the kernel adds with a namespace's first VRF, if `rules` have none like it.
+    pub(super) fn missing_for_vrfs(rules: &[Self], family: Family) -> Option<Self> {
+        let serves = |rule: &Self| rule.is_for_vrfs && matches!(rule.action, Action::Lookup(_));
+        let is_missing = !rules.iter().any(|rule| rule.family == family && serves(rule));
+        is_missing.then(|| Self {
+            protocol: libc::RTPROT_KERNEL,
+            is_for_vrfs: true,
+            ..Self::plain(family, 1000, Action::Lookup(Table::numbered(0)))
+        })
+    }
+
     pub fn is_ours(&self) -> bool {
         self.protocol == PROTOCOL
     }
 
     fn takes_all(&self) -> bool {
         let has_selector = self.source.or(self.destination).is_some() || self.interface.is_some();
-        !(has_selector || self.is_by_port || self.is_selective)
+        !(has_selector || self.ip_protocol.is_some() || self.is_by_port || self.is_selective)
     }
 
     /// Whether it is neither ours nor like one that the kernel makes by itself.
@@ -150,12 +169,17 @@ impl fmt::Display for Rule {
         self.source.iter().try_for_each(|source| write!(f, " from {source}"))?;
         self.destination.iter().try_for_each(|destination| write!(f, " to {destination}"))?;
         self.interface.iter().try_for_each(|interface| write!(f, " iif {interface}"))?;
+        self.ip_protocol.iter().try_for_each(|number| write!(f, " ipproto {number}"))?;
+        if self.is_for_too_big {
+            write!(f, " dport {TOO_BIG}")?;
+        }
         f.write_str(if self.is_for_vrfs { " l3mdev" } else { "" })?;
         match self.action {
             Action::Lookup(_) if self.is_for_vrfs => Ok(()),
             Action::Lookup(table) => write!(f, " lookup {table}"),
             Action::Goto(target) => write!(f, " goto {target}"),
             Action::Nop => f.write_str(" nop"),
+            Action::Drop if self.is_ours() => f.write_str(" unreachable"),
             Action::Drop => Ok(()),
         }
     }

@@ -91,11 +91,11 @@ impl Setting {
         let scoped = [Self::Forwarding, Self::ReversePathFilter];
         let global = scoped.map(|setting| setting(Self::ALL.into()));
         let local = interfaces.iter().flat_map(|interface| {
-            scoped
-                .into_iter()
-                .chain(
-                    [if interface.is_ours() { Self::Ipv6Disabled } else { Self::MplsInput } as _],
-                )
+            // One with an IPv6 address plainly has IPv6.
+            let has_ipv6 = interface.addresses.iter().any(|it| it.addr().is_ipv6());
+            (scoped.into_iter())
+                .chain((!interface.is_ours()).then_some(Self::MplsInput as _))
+                .chain((interface.is_ours() || !has_ipv6).then_some(Self::Ipv6Disabled as _))
                 .map(|setting| setting(interface.name.clone()))
         });
         let has_vrfs = interfaces.iter().any(|interface| interface.vrf_table().is_some());

@@ -8,6 +8,7 @@ use crate::common::lab::Lab;
 tests![
     each_cause_is_named_by_verify_and_by_apply,
     part_of_a_prefix_and_a_guessed_port_are_in_the_summary,
+    lost_errors_and_nat_fail_and_what_probes_cannot_show_is_counted,
     a_prefix_that_loops_between_demands_fails,
     nothing_like_its_own_traffic_reaches_a_customer_and_nothing_is_left,
     tunnels_pass_as_links_and_a_false_mtu_is_named,
@@ -22,6 +23,12 @@ fn each_cause_is_named_by_verify_and_by_apply() {
             "ip route add 10.2.0.0/16 dev cust table 52; ip rule add pref 5000 lookup 52",
             "ip rule delete pref 5000",
             "\"pref 5000 lookup 52\"",
+        ),
+        (
+            "a",
+            "ip rule add pref 5 ipproto tcp prohibit",
+            "ip rule delete pref 5",
+            "\"pref 5 ipproto 6\"",
         ),
         (
             "a",
@@ -79,6 +86,55 @@ fn part_of_a_prefix_and_a_guessed_port_are_in_the_summary() {
     assert!(summary(0).ends_with("; 1 of 1 prefix forwarded; 1 thing not tested"));
     routers.run("a", "echo 0 >/proc/sys/net/ipv4/conf/cust/forwarding").ok();
     assert!(routers.shimmer("verify").exits(1).out.contains("forwarding is off on cust"));
+}
+
+fn lost_errors_and_nat_fail_and_what_probes_cannot_show_is_counted() {
+    let routers = Existing::applied("unseen", &sites(""));
+    let nft = |chain: &str, rule: &str| {
+        let (family, kind) = chain.split_once(' ').unwrap();
+        format!("nft 'add table {family} f; add chain {family} f c {{ {kind} }}; add rule {rule}'")
+    };
+    let forward = "inet type filter hook forward priority 0;";
+    for (node, damage, status, words) in [
+        (
+            "a",
+            nft("ip type filter hook output priority 0;", "ip f c icmp type destination-unreachable drop"),
+            1,
+            "packets of 1497 bytes exceed the path's MTU",
+        ),
+        (
+            "a",
+            nft("ip type nat hook prerouting priority 0;", "ip f c iif cust meta l4proto tcp dnat to 10.2.0.77"),
+            1,
+            "its NAT turns TCP packets for 10.2.0.0/24 into ones from 10.1.0.2 to 10.2.0.77",
+        ),
+        ("z", nft(forward, "inet f c icmp type echo-request drop"), 1, "only ping, and TCP and UDP pass"),
+        ("z", nft(forward, "inet f c ct state established drop"), 0, "the table inet f of its firewall"),
+        (
+            "z",
+            nft("netdev type filter hook egress device cust priority 0;", "netdev f c meta l4proto tcp drop"),
+            0,
+            "its port cust filters what it sends",
+        ),
+        (
+            "z",
+            "tc qdisc add dev cust clsact; tc filter add dev cust egress protocol ip u32 match ip src 10.1.0.0/24 action drop".into(),
+            0,
+            "its port cust filters what it sends",
+        ),
+        (
+            "z",
+            "ip neighbour replace 10.2.0.2 lladdr 02:00:00:00:00:99 dev cust".into(),
+            0,
+            "its neighbour entry for 10.2.0.2 on cust is static",
+        ),
+    ] {
+        routers.run(node, &damage).ok();
+        let said = routers.shimmer("verify").exits(status).out;
+        assert!(said.contains(words), "{damage}\n{said}");
+        assert!(status == 1 || said.contains("; 1 thing not tested"), "{said}");
+        routers.run(node, "nft flush ruleset; tc qdisc delete dev cust clsact || true").ok();
+    }
 }
 
 fn a_prefix_that_loops_between_demands_fails() {

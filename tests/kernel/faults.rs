@@ -76,6 +76,10 @@ const FAULTS: &[&str] = &[
     "E {chain input} meta l4proto ipv6-icmp drop'",
     "E nft 'add table ip n; add chain ip n c { type nat hook prerouting priority 0; }; add rule ip n c iifname cust dnat to 10.{near}.0.1'",
     "E nft 'add table netdev f; add chain netdev f c { type filter hook ingress device cust priority 0; policy drop; }'",
+    "E nft 'add table ip f; add chain ip f c { type filter hook output priority 0; policy drop; }'",
+    "E nft 'add table ip6 f; add chain ip6 f c { type filter hook output priority 0; }; add rule ip6 f c icmpv6 type packet-too-big drop'",
+    "E nft 'add table ip n; add chain ip n c { type nat hook prerouting priority 0; }; add rule ip n c ip daddr 10.{far}.0.0/24 meta l4proto tcp dnat to 10.{far}.0.77'",
+    "E nft 'add table ip n; add chain ip n c { type nat hook postrouting priority 100; }; add rule ip n c ip saddr 10.{near}.0.0/24 masquerade'",
     "E nft 'add table arp f; add chain arp f c { type filter hook input priority 0; policy drop; }'",
     "E tc qdisc add dev cust clsact; tc filter add dev cust ingress protocol ip matchall action drop",
     "E tc qdisc add dev cust clsact; tc filter add dev cust egress protocol ip u32 match ip dst 10.{near}.0.0/24 action drop",
@@ -118,7 +122,7 @@ const HARMLESS: &[&str] = &[
     "E echo 1 >/proc/sys/net/ipv4/conf/cust/rp_filter",
     "E nft 'add table inet f; add chain inet f c { type filter hook forward priority 0; policy drop; }; add rule inet f c ct state invalid drop; add rule inet f c ip saddr 10.0.0.0/14 accept; add rule inet f c ip6 saddr fd00::/14 accept'",
     "E nft 'add table ip f; add chain ip f c { type filter hook input priority 0; policy drop; }; add rule ip f c iif lo accept'",
-    "E nft 'add table ip f; add chain ip f c { type filter hook output priority 0; policy drop; }'",
+    "E nft 'add table ip f; add chain ip f c { type filter hook output priority 0; policy drop; }; add rule ip f c ct state related accept'",
     "E tc qdisc add dev cust root netem delay 20ms",
     "T nft 'add table inet f; add chain inet f c { type filter hook forward priority 0; policy drop; }'",
 ];
@@ -163,6 +167,9 @@ fn try_faults<L: std::ops::Deref<Target = Lab>>(
         let verified = lab.shimmer("verify");
         // What only a warm cache keeps going is as good as lost.
         lab.everywhere("neighbour flush all");
+        for host in ["ha", "hz"] {
+            lab.run(host, "ip route flush cache; ip -6 route flush cache").ok();
+        }
         let talks = hosts_talk(&lab);
         lost += usize::from(!talks);
         let verdict = format!(

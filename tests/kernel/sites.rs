@@ -14,6 +14,7 @@ tests![
     sites_forward_under_every_kind_of_plan,
     nested_single_and_default_prefixes_and_neighbouring_sites_work,
     existing_routers_get_a_vrf_and_are_left_as_they_were,
+    a_vpn_hears_of_the_ipv6_path_mtu_or_verify_fails,
     an_operators_vrf_is_used_as_it_is,
     a_port_that_cannot_be_served_is_refused_before_any_write,
     a_site_that_leaves_the_file_is_not_let_into_the_core,
@@ -146,8 +147,9 @@ fn nested_single_and_default_prefixes_and_neighbouring_sites_work() {
     );
 }
 
+/// Without the rule that the kernel adds with the first VRF, and never takes away.
 fn picture(routers: &Lab) -> [String; 2] {
-    let script = "ip -o link | cut -d' ' -f2,8,9; ip -o address show scope global; ip -4 route show table all; ip -4 rule; ip -6 rule
+    let script = "ip -o link | cut -d' ' -f2,8,9; ip -o address show scope global; ip -4 route show table all; for family in 4 6; do ip -$family rule | grep -v ^1000:; done
         ip -6 route show table all root fd00::/8; ip -M route; cd /proc/sys/net; grep . ipv4/conf/*/forwarding ipv6/conf/cust/keep*";
     ["a", "z"].map(|node| routers.run(node, script).ok())
 }
@@ -163,6 +165,30 @@ fn existing_routers_get_a_vrf_and_are_left_as_they_were() {
     routers.shimmer("verify").ok();
     routers.shimmer("clear").ok();
     assert_eq!(picture(&routers), before);
+}
+
+fn a_vpn_hears_of_the_ipv6_path_mtu_or_verify_fails() {
+    let routers = Existing::applied("toobig", &sites("vpn: red"));
+    let talks = || {
+        ["ha", "hz"].iter().for_each(|host| drop(routers.ip(host, "-6 route flush cache")));
+        routers.talks("ha", "hz", "fd02::2")
+    };
+    assert!(talks());
+    assert!(routers.run("ha", "ip route get fd02::2").ok().contains("mtu 1496"));
+    routers.shimmer("verify").ok();
+
+    // The error might now be for someone in the main table, who must not lose it to a customer.
+    routers.ip("a", "route add fd01::/48 dev eth1");
+    routers.shimmer("apply").fails(0, &["MTU of 1496", "raise the links' MTU"]);
+    assert!(!talks());
+    assert!(routers.shimmer("verify").exits(1).out.contains("MTU of 1496"));
+
+    for (node, link) in [("a", 1), ("p", 1), ("p", 2), ("q", 1), ("q", 2), ("z", 1)] {
+        routers.ip(node, &format!("link set eth{link} mtu 1600"));
+    }
+    assert_eq!(routers.shimmer("apply").exits(0).err, "");
+    assert!(talks());
+    routers.shimmer("verify").ok();
 }
 
 fn an_operators_vrf_is_used_as_it_is() {
@@ -378,6 +404,7 @@ fn the_controller_says_up_only_of_what_the_kernels_hold() {
         "ip link delete red",
         "ip link set cust nomaster; ip address replace fd02::1/64 dev cust",
         "ip rule delete pref 0 protocol 83",
+        "ip rule delete pref 1000",
         "echo 0 >/proc/sys/net/ipv4/conf/cust/forwarding",
     ] {
         let writes = controller.metric("writes_total");
@@ -389,6 +416,26 @@ fn the_controller_says_up_only_of_what_the_kernels_hold() {
         });
     }
     eventually("it is enclosed again", || !routers.pings("hz", "100.96.0.4"));
+    routers.ip("z", "address replace fe80::1/64 dev cust nodad");
+    for (node, damage, cause, cure) in [
+        (
+            "z",
+            "ip link set shimmer-red mtu 1280",
+            "MTU of its delivery",
+            "ip link delete shimmer-red",
+        ),
+        (
+            "a",
+            "for half in 0 128; do ip route add blackhole 10.2.0.$half/25 vrf red; done",
+            "take all of 10.2.0.0/24",
+            "ip route delete 10.2.0.0/25 vrf red",
+        ),
+    ] {
+        routers.run(node, damage).ok();
+        await_down(cause);
+        routers.run(node, cure).ok();
+        controller.await_state("ha-hz", "up");
+    }
     routers.ip("z", "address delete 10.2.0.1/24 dev cust");
     await_down("no route to 10.2.0.0/24");
     routers.ip("ha", "link set eth0 down");

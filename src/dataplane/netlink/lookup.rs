@@ -11,7 +11,7 @@ use netlink_packet_route::neighbour::{
 use netlink_packet_route::route::{
     RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteType,
 };
-use rtnetlink::packet_core::{DecodeError, Emitable, NLM_F_CREATE, parse_u32};
+use rtnetlink::packet_core::{DecodeError, DefaultNla, Emitable, NLM_F_CREATE, parse_u32};
 use serde::{Deserialize, Serialize};
 
 use super::{Connection, address, address_family, find, route};
@@ -22,6 +22,8 @@ use crate::network::Family;
 pub(crate) struct Query {
     pub destination: IpAddr,
     pub origin: Origin,
+    /// TCP's or UDP's number, where some rule goes by it.
+    pub protocol: Option<u8>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -58,13 +60,16 @@ pub fn routes(connection: &mut Connection, queries: &[Query]) -> io::Result<Vec<
     Ok(answers.map(|answer| answer.map_err(errno)).collect())
 }
 
-fn question(&Query { destination, origin }: &Query) -> Message {
+fn question(&Query { destination, origin, protocol }: &Query) -> Message {
+    const RTA_IP_PROTO: u16 = 27;
     let (mut message, whole) = (RouteMessage::default(), IpNet::from(destination));
     message.header.address_family = address_family(Family::of(whole));
     message.header.destination_prefix_length = whole.prefix_len();
     message.header.flags = RouteFlags::FibMatch;
     message.header.flags.set(RouteFlags::LookupTable, destination.is_ipv4());
     message.attributes.push(RouteAttribute::Destination(destination.into()));
+    let protocol = protocol.map(|number| DefaultNla::new(RTA_IP_PROTO, vec![number]));
+    message.attributes.extend(protocol.map(RouteAttribute::Other));
     match origin {
         Origin::Forwarded { interface, source } => {
             message.header.source_prefix_length = whole.prefix_len();
@@ -100,9 +105,20 @@ fn decode(payload: &[u8]) -> Result<Match, DecodeError> {
 /// The stations that have been heard from, each with its interface.
 pub fn neighbours(connection: &mut Connection) -> io::Result<Vec<(u32, IpAddr)>> {
     use NeighbourState::{Delay, Permanent, Probe, Reachable, Stale};
+    stations(connection, &[Reachable, Stale, Delay, Probe, Permanent])
+}
+
+pub fn static_neighbours(connection: &mut Connection) -> io::Result<Vec<(u32, IpAddr)>> {
+    stations(connection, &[NeighbourState::Permanent])
+}
+
+fn stations(
+    connection: &mut Connection,
+    states: &[NeighbourState],
+) -> io::Result<Vec<(u32, IpAddr)>> {
     connection.dump(&Message::GetNeighbour(NeighbourMessage::default()), |payload| {
         let header = NeighbourHeader::parse(payload)?;
-        let is_known = matches!(header.state, Reachable | Stale | Delay | Probe | Permanent);
+        let is_known = states.contains(&header.state);
         let station = find(payload, header.buffer_len(), libc::NDA_DST).and_then(address);
         Ok(station.filter(|_| is_known).map(|station| (header.ifindex, station)))
     })

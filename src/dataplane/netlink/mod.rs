@@ -9,9 +9,9 @@ pub(super) mod counters;
 pub(super) mod link;
 pub(super) mod lookup;
 pub(super) mod nftables;
-pub(super) mod redirect;
 pub(super) mod route;
 pub(super) mod rule;
+pub(super) mod tc;
 
 use std::ffi::CStr;
 use std::io;
@@ -282,7 +282,7 @@ fn text(value: &[u8]) -> String {
     CStr::from_bytes_until_nul(value).map(|text| text.to_string_lossy().into()).unwrap_or_default()
 }
 
-fn address(value: &[u8]) -> Option<std::net::IpAddr> {
+pub(super) fn address(value: &[u8]) -> Option<std::net::IpAddr> {
     (<[u8; 4]>::try_from(value).map(Into::into).ok())
         .or_else(|| <[u8; 16]>::try_from(value).map(Into::into).ok())
 }

@@ -12,7 +12,7 @@ use rtnetlink::packet_core::{
 };
 use rtnetlink::sys::protocols::NETLINK_NETFILTER;
 
-use super::{Connection, find, refusal, text};
+use super::{Connection, attributes, find, refusal, text};
 
 /// The length of `struct nfgenmsg`.
 const HEADER: usize = 4;
@@ -30,9 +30,16 @@ pub(crate) enum Hook {
 /// One step of a rule. Offsets are bytes into the transport header.
 #[derive(Clone, Copy)]
 pub(crate) enum Step {
-    Word { offset: u32, value: u32 },
+    Word {
+        offset: u32,
+        value: u32,
+    },
     Protocol(u8),
     LeavesBy(u32),
+    /// Makes that word the packet's mark, which its trace shows.
+    MarkWith {
+        offset: u32,
+    },
     Trace,
     Accept,
     Drop,
@@ -45,13 +52,41 @@ pub(crate) struct Chain {
     pub rules: Vec<Vec<Step>>,
 }
 
+/// A chain that someone has hung on a hook.
+pub(crate) struct BaseChain {
+    /// With its family, as in `inet filter`.
+    pub table: String,
+    pub name: String,
+    family: u8,
+    hook: u32,
+    devices: Vec<String>,
+    /// Its policy is to drop.
+    pub drops: bool,
+}
+
+impl BaseChain {
+    pub fn is_on(&self, hook: Hook) -> bool {
+        family_name(self.family).starts_with('i') && self.hook == hook as u32
+    }
+
+    pub fn is_on_egress_of(&self, interface: &str) -> bool {
+        const EGRESS: u32 = 1;
+        i32::from(self.family) == libc::NFPROTO_NETDEV
+            && self.hook == EGRESS
+            && self.devices.iter().any(|device| device == interface)
+    }
+}
+
 /// One step of a traced packet through some chain.
 pub(crate) struct TraceEvent {
     /// The same for the steps of one packet, though it is soon used again.
     pub packet: u32,
     /// The start of its transport header. Only its first step in each chain has it.
     pub transport: Option<Vec<u8>>,
+    pub network: Option<Vec<u8>>,
     pub output: Option<u32>,
+    /// The word that [`Step::MarkWith`] took.
+    pub mark: u32,
     /// With its family, as in `inet filter`.
     pub table: String,
     pub chain: String,
@@ -115,19 +150,25 @@ impl Nftables {
         Ok(events)
     }
 
-    /// The table and name of each forward chain whose policy is to drop.
-    pub fn dropping_forward_chains(&mut self) -> io::Result<Vec<(String, String)>> {
+    /// The chains that hang on a hook.
+    pub fn base_chains(&mut self) -> io::Result<Vec<BaseChain>> {
         let request = Message::new(libc::NFT_MSG_GETCHAIN, libc::NFPROTO_UNSPEC, Body::new());
-        self.0.dump(&request, |payload| {
-            let attribute = |kind| find(payload, HEADER, kind);
-            let hook = attribute(4).and_then(|hook| number(find(hook, 0, 1)));
-            let is_ip = payload.first().is_some_and(|&family| family_name(family).starts_with('i'));
-            let drops = is_ip
-                && hook == Some(Hook::Forward as u32)
-                && number(attribute(5)) == Some(libc::NF_DROP as u32);
-            Ok(table_name(payload).zip(attribute(3).map(text)).filter(|_| drops))
-        })
+        self.0.dump(&request, |payload| Ok(decode_chain(payload)))
     }
+}
+
+fn decode_chain(payload: &[u8]) -> Option<BaseChain> {
+    let attribute = |kind| find(payload, HEADER, kind);
+    let hook = attribute(4)?;
+    let devices = attributes(find(hook, 0, 4).unwrap_or_default(), 0).flatten();
+    Some(BaseChain {
+        table: table_name(payload)?,
+        name: text(attribute(3)?),
+        family: *payload.first()?,
+        hook: number(find(hook, 0, 1))?,
+        devices: devices.map(|device| text(device.value())).collect(),
+        drops: number(attribute(5)) == Some(libc::NF_DROP as u32),
+    })
 }
 
 fn decode_trace(payload: &[u8]) -> Option<TraceEvent> {
@@ -137,7 +178,9 @@ fn decode_trace(payload: &[u8]) -> Option<TraceEvent> {
     Some(TraceEvent {
         packet: number(attribute(6))?,
         transport: attribute(9).map(<[u8]>::to_vec),
+        network: attribute(8).map(<[u8]>::to_vec),
         output: number(attribute(12)),
+        mark: u32::from_be(number(attribute(14)).unwrap_or(0)),
         table: table_name(payload)?,
         chain: text(attribute(2)?),
         rule: attribute(3)
@@ -186,20 +229,24 @@ impl Step {
                 Body::new().number(1, libc::NFT_REG_VERDICT as u32).nested(2, verdict),
             )
         };
+        let load_word = |list, offset| {
+            let base = libc::NFT_PAYLOAD_TRANSPORT_HEADER as u32;
+            let load = Body::new().number(1, REGISTER).number(2, base).number(3, offset);
+            add(list, "payload", load.number(4, 4))
+        };
+        let set_meta = |list, key: i32| {
+            add(list, "meta", Body::new().number(2, key as u32).number(3, REGISTER))
+        };
         match self {
-            Self::Word { offset, value } => {
-                let base = libc::NFT_PAYLOAD_TRANSPORT_HEADER as u32;
-                let load = Body::new().number(1, REGISTER).number(2, base).number(3, offset);
-                equals(add(list, "payload", load.number(4, 4)), &value.to_be_bytes())
-            }
+            Self::Word { offset, value } => equals(load_word(list, offset), &value.to_be_bytes()),
+            Self::MarkWith { offset } => set_meta(load_word(list, offset), libc::NFT_META_MARK),
             Self::Protocol(number) => equals(load_meta(list, libc::NFT_META_L4PROTO), &[number]),
             Self::LeavesBy(index) => {
                 equals(load_meta(list, libc::NFT_META_OIF), &index.to_ne_bytes())
             }
             Self::Trace => {
                 let one = Body::new().number(1, REGISTER).nested(2, value(&[1]));
-                let set = Body::new().number(2, libc::NFT_META_NFTRACE as u32).number(3, REGISTER);
-                add(add(list, "immediate", one), "meta", set)
+                set_meta(add(list, "immediate", one), libc::NFT_META_NFTRACE)
             }
             Self::Accept => decide(list, libc::NF_ACCEPT),
             Self::Drop => decide(list, libc::NF_DROP),

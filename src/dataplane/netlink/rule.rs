@@ -4,12 +4,14 @@ use std::io;
 
 use ipnet::IpNet;
 use netlink_packet_route::RouteNetlinkMessage as Message;
-use netlink_packet_route::rule::{RuleAction, RuleAttribute, RuleFlags, RuleHeader, RuleMessage};
+use netlink_packet_route::rule::{
+    RuleAction, RuleAttribute, RuleFlags, RuleHeader, RuleMessage, RulePortRange,
+};
 use rtnetlink::packet_core::{DecodeError, Emitable, NLM_F_CREATE, parse_u8, parse_u32};
 
 use super::{Connection, Request, address, address_family, attributes, text};
 use crate::dataplane::Table;
-use crate::dataplane::rule::{Action, Rule};
+use crate::dataplane::rule::{Action, Rule, TOO_BIG};
 use crate::network::Family;
 
 const FRA_DST: u16 = 1;
@@ -21,6 +23,7 @@ const FRA_SUPPRESS_PREFIXLEN: u16 = 14;
 const FRA_TABLE: u16 = 15;
 const FRA_L3MDEV: u16 = 19;
 const FRA_PROTOCOL: u16 = 21;
+const FRA_IP_PROTO: u16 = 22;
 const FRA_SPORT_RANGE: u16 = 23;
 const FRA_DPORT_RANGE: u16 = 24;
 const FRA_DSCP: u16 = 25;
@@ -61,6 +64,9 @@ fn decode(payload: &[u8]) -> Result<Option<Rule>, DecodeError> {
             FRA_TABLE => table = parse_u32(value)?,
             FRA_L3MDEV => rule.is_for_vrfs = parse_u8(value)? != 0,
             FRA_PROTOCOL => rule.protocol = parse_u8(value)?,
+            FRA_IP_PROTO => rule.ip_protocol = Some(parse_u8(value)?),
+            // The kernel puts the rule's own protocol ahead of this.
+            FRA_DPORT_RANGE if rule.is_ours() => rule.is_for_too_big = true,
             FRA_SPORT_RANGE | FRA_DPORT_RANGE | FRA_DSCP => rule.is_by_port = true,
             _ => rule.is_selective = true,
         }
@@ -74,8 +80,8 @@ fn decode(payload: &[u8]) -> Result<Option<Rule>, DecodeError> {
     Ok(Some(rule))
 }
 
-/// Only for a rule with no selectors. One is added behind all others of its priority, even an
-/// equal one, and of equal ones the first is deleted.
+/// Only for a rule that is neither selective nor by port or source. One is added behind all others
+/// of its priority, even an equal one, and of equal ones the first is deleted.
 pub fn change(rule: &Rule, is_present: bool) -> Request {
     let mut message = RuleMessage::default();
     message.header.family = address_family(rule.family);
@@ -90,6 +96,14 @@ pub fn change(rule: &Rule, is_present: bool) -> Request {
         vec![RuleAttribute::Priority(rule.priority), RuleAttribute::Protocol(rule.protocol.into())];
     message.attributes.extend(operand);
     message.attributes.extend(rule.is_for_vrfs.then_some(RuleAttribute::L3MDev(true)));
+    if let Some(destination) = rule.destination {
+        message.header.dst_len = destination.prefix_len();
+        message.attributes.push(RuleAttribute::Destination(destination.addr()));
+    }
+    message.attributes.extend(rule.interface.clone().map(RuleAttribute::Iifname));
+    message.attributes.extend(rule.ip_protocol.map(|it| RuleAttribute::IpProtocol(it.into())));
+    let ports = rule.is_for_too_big.then_some(RulePortRange { start: TOO_BIG, end: TOO_BIG });
+    message.attributes.extend(ports.map(RuleAttribute::DestinationPortRange));
     if is_present {
         (Message::NewRule(message), NLM_F_CREATE)
     } else {

@@ -14,7 +14,7 @@ use super::{Entrance, socket};
 use crate::dataplane::device::{PROBE_GROUP, WIDEST_MTU};
 use crate::dataplane::interface::Kind;
 use crate::dataplane::netlink::link::{self, VethEnd};
-use crate::dataplane::netlink::{Connection, redirect};
+use crate::dataplane::netlink::{Connection, tc};
 use crate::dataplane::{Namespace, Setting};
 
 /// Leaves room for `lo`, and for the tunnel devices that some kernels put in every namespace.
@@ -92,7 +92,7 @@ impl Injector {
             Setting::Forwarding(own()).write(1)
         })?;
         match entrance {
-            Entrance::Port(port) => connection.require(redirect::redirect(inner.index, port))?,
+            Entrance::Port(port) => connection.require(tc::redirect(inner.index, port))?,
             Entrance::StandIn { vrf } => {
                 connection.require([link::set_master(inner.index, vrf)])?
             }

@@ -64,8 +64,10 @@ pub(crate) enum Seen {
     Reply,
     /// It, or the answer to it, left by a port.
     Departure,
-    /// It came to the router's IP forwarding.
-    Entry,
+    /// It came to the router's IP forwarding, with that source and destination.
+    Entry(Option<[IpAddr; 2]>),
+    /// The router was about to send an ICMP error for it.
+    Error,
     /// It passed all routing and filtering, and was trapped on its way out of that interface or
     /// else into the router itself.
     Trapped(Option<u32>),

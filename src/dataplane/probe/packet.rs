@@ -8,6 +8,7 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use serde::{Deserialize, Serialize};
 
+use crate::dataplane::netlink::address;
 use crate::labels::{Label, Stack};
 use crate::network::Family;
 
@@ -61,6 +62,13 @@ pub(super) struct Payload {
 
 pub(super) fn header_length(family: Family) -> usize {
     if family == Family::Ipv4 { 20 } else { 40 }
+}
+
+/// The source and destination in an IP header.
+pub(super) fn addresses(header: &[u8]) -> Option<[IpAddr; 2]> {
+    let (start, length) = if header.first()? >> 4 == 4 { (12, 4) } else { (8, 16) };
+    let at = |start: usize| address(header.get(start..start + length)?);
+    Some([at(start)?, at(start + length)?])
 }
 
 pub(super) fn protocol(transport: Transport, family: Family) -> u8 {

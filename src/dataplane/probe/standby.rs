@@ -11,7 +11,7 @@ use socket2::{Domain, Socket, Type};
 
 use crate::dataplane::Namespace;
 use crate::dataplane::netlink::nftables::{Chain, Hook, Nftables, Step};
-use crate::dataplane::netlink::{Connection, redirect};
+use crate::dataplane::netlink::{Connection, tc};
 
 const LOOPBACK: u32 = 1;
 
@@ -42,7 +42,7 @@ impl Standby {
             setsockopt(&timestamps, sockopt::ReceiveTimestamp, &true)?;
             let mut filters = Nftables::open()?;
             filters.add_owned_table("standby", &chains)?;
-            Connection::open()?.require([redirect::ingress(LOOPBACK)])?;
+            Connection::open()?.require([tc::ingress(LOOPBACK)])?;
             Ok(Self { _timestamps: timestamps, _filters: filters })
         })
     }

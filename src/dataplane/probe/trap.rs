@@ -15,6 +15,7 @@ use crate::network::Family;
 /// Starts the name of every run's table.
 const TABLE: &str = "shimmer-verify-";
 const ENTRY: &str = "entry";
+const ERRORS: &str = "errors";
 const FIRST: i32 = i32::MIN + 1;
 /// Just ahead of where connection tracking would remember it.
 const LAST: i32 = i32::MAX - 1;
@@ -35,12 +36,17 @@ impl Trap {
         let is_probe = has(TAG_AT, tag);
         // An ICMP error quotes the tag, and a TCP reset acknowledges it. The protocol tells those
         // from a tunnel's packet around a probe.
-        let quotes = Family::BOTH.map(|family| {
-            (packet::protocol(Transport::Icmp, family), 8 + packet::header_length(family) + TAG_AT)
+        let errors = Family::BOTH.map(|family| {
+            let quote = 8 + packet::header_length(family);
+            vec![
+                Step::Protocol(packet::protocol(Transport::Icmp, family)),
+                has(quote + TAG_AT, tag),
+                Step::MarkWith { offset: (quote + SERIAL_AT) as u32 },
+                Step::Trace,
+                Step::Drop,
+            ]
         });
-        let errors = quotes.into_iter().chain([(libc::IPPROTO_TCP as u8, SERIAL_AT)]);
-        let errors =
-            errors.map(|(protocol, at)| vec![Step::Protocol(protocol), has(at, tag), Step::Drop]);
+        let resets = vec![Step::Protocol(libc::IPPROTO_TCP as u8), has(SERIAL_AT, tag), Step::Drop];
         let exits = [vec![is_probe, has(EGRESS_AT, router), Step::Drop]]
             .into_iter()
             .chain(links.iter().map(|&link| vec![is_probe, Step::LeavesBy(link), Step::Accept]))
@@ -49,7 +55,8 @@ impl Trap {
         let chains = [
             chain(ENTRY, Hook::Prerouting, FIRST, vec![vec![is_probe, Step::Trace]]),
             chain("local", Hook::Input, LAST, vec![vec![is_probe, Step::Drop]]),
-            chain("exit", Hook::Postrouting, LAST, exits.chain(errors).collect()),
+            chain("exit", Hook::Postrouting, LAST, exits.chain([resets]).collect()),
+            chain(ERRORS, Hook::Postrouting, LAST, errors.into()),
         ];
         let (mut nftables, table) = (Nftables::open()?, format!("{TABLE}{tag:08x}"));
         nftables.add_owned_table(&table, &chains)?;
@@ -63,14 +70,18 @@ impl Trap {
     }
 
     fn interpret(&mut self, event: TraceEvent) -> Option<Sighting> {
-        let TraceEvent { packet, transport, output, table, chain, rule, is_dropped } = event;
+        let TraceEvent { packet, transport, network, output, mark, table, chain, rule, is_dropped } =
+            event;
+        if table == self.table && chain == ERRORS {
+            return is_dropped.then_some((mark, Seen::Error));
+        }
         if let Some(serial) = transport.and_then(|header| packet::word(&header, SERIAL_AT)) {
             self.traced.insert(packet, (serial, output));
         }
         let &(serial, output) = self.traced.get(&packet)?;
         let seen = match table == self.table {
             true if is_dropped => Seen::Trapped(output),
-            true if chain == ENTRY => Seen::Entry,
+            true if chain == ENTRY => Seen::Entry(network.and_then(|it| packet::addresses(&it))),
             _ if table.contains(TABLE) => return None,
             _ => Seen::Filter(Filter { table, chain, rule, drops: is_dropped }),
         };

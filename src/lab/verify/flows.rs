@@ -272,7 +272,7 @@ impl Destinations<'_> {
         let policy = self.surroundings[node.index()].policy_prefixes.iter().copied();
         keys.filter_map(|key| key.prefix())
             .chain(policy)
-            .chain(rules.iter().filter_map(|rule| rule.destination))
+            .chain(rules.iter().filter(|rule| rule.is_policy()).filter_map(|rule| rule.destination))
     }
 
     /// The stations in the prefix that the egress has heard from, or else those that it may expect.

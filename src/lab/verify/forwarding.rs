@@ -1,12 +1,13 @@
 //! Sends each flow's packets in at its port, and sees them cross their LSP and come to their exit.
 
 use std::collections::BTreeSet;
+use std::net::IpAddr;
 
 use super::diagnosis::{Examiner, Loss};
 use super::flows::{Flow, Subject, Traffic};
 use super::session::{ATTEMPTS, SMALL, Session, Trace};
 use crate::dataplane::{
-    ETHERNET_MTU, Entrance, Error, Fault, Filter, Key, Packet, Probe, Route, Survey, Transport,
+    ETHERNET_MTU, Entrance, Error, Fault, Filter, Key, Packet, Probe, Survey, Transport,
 };
 use crate::network::NodeId;
 
@@ -54,8 +55,7 @@ pub(super) fn probe(
                 subject,
                 flow,
             };
-            let loss =
-                packets.iter().zip(&traces).find_map(|(packet, trace)| judge.packet(packet, trace));
+            let loss = judge.flow(&packets, &traces);
             let is_certain =
                 loss.is_none() || traces.iter().any(|trace| trace.dropped_by().is_some());
             again.extend((!is_certain).then_some(position));
@@ -67,23 +67,27 @@ pub(super) fn probe(
         pending = again;
     }
     for (node, table) in firewalls {
-        let router = traffic.survey.plan.topology.name_of(node);
-        tracing::info!(
-            "the table {table} of {router} lets the probes through, and may treat other ports or hosts differently"
+        let cause = format!(
+            "the table {table} of its firewall passes the probes, but each is a connection's first packet; replies, and other ports and hosts, may fare differently"
         );
+        traffic.doubt(node, cause);
     }
     Ok(())
+}
+
+/// The largest packet that the ingress route of `subject` admits, if it has one.
+pub(super) fn lsp_mtu(survey: &Survey, subject: &Subject) -> Option<u32> {
+    let table = survey.wiring.edge(subject.ingress).table(subject.vpn)?;
+    let routes = &survey.states[subject.ingress.index()].routes;
+    routes.get(&Key::steering(table, subject.prefix))?.next_hop()?.payload()
 }
 
 /// The largest packet that a flow's routes admit, whatever its own port does.
 pub(super) fn route_mtu(survey: &Survey, (subject, flow): (&Subject, &Flow)) -> u32 {
     let state = |node: NodeId| &survey.states[node.index()];
-    let table = survey.wiring.edge(subject.ingress).table(subject.vpn);
-    let steering = table
-        .and_then(|table| state(subject.ingress).routes.get(&Key::steering(table, subject.prefix)));
     let exit = flow.exit.filter(|exit| !exit.is_local);
     let limits = [
-        steering.and_then(Route::next_hop).and_then(|hop| hop.payload()),
+        lsp_mtu(survey, subject),
         exit.and_then(|exit| Some(state(subject.egress).interface(exit.interface?)?.mtu)),
         exit.and_then(|exit| exit.mtu),
     ];
@@ -126,7 +130,30 @@ struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    /// Only called for a packet if all before it have passed.
+    /// The first loss among a flow's packets.
+    fn flow(&self, packets: &[Packet], traces: &[Trace]) -> Option<Loss> {
+        let pairs = || packets.iter().zip(traces);
+        let loss = |(packet, trace)| self.packet(packet, trace);
+        let mut first = pairs().find_map(loss)?;
+        let mut others = pairs().filter(|(it, _)| it.transport != Transport::Icmp).peekable();
+        let is_small_lost = pairs().next().and_then(loss).is_some();
+        if is_small_lost && others.peek().is_some() && others.all(|pair| loss(pair).is_none()) {
+            first.cause += "; that is only ping, and TCP and UDP pass";
+        }
+        Some(first)
+    }
+
+    /// The addresses with which a packet came to its egress, if NAT at the ingress has made it
+    /// one for another host, or one whose replies no demand carries.
+    fn translated(&self, packet: &Packet, trace: &Trace) -> Option<[IpAddr; 2]> {
+        let &Subject { egress, vpn, .. } = self.subject;
+        let &(_, [source, destination]) = trace.addresses.iter().find(|it| it.0 == egress)?;
+        let mut lsps = self.survey.plan.lsps.iter().filter(|lsp| lsp.edge.vpn == vpn);
+        let is_answerable = source == packet.source
+            || lsps.any(|lsp| lsp.prefixes.iter().any(|prefix| prefix.contains(&source)));
+        (destination != packet.destination || !is_answerable).then_some([source, destination])
+    }
+
     fn packet(&self, packet: &Packet, trace: &Trace) -> Option<Loss> {
         let &Subject { ingress, egress, .. } = self.subject;
         let (part, is_full) = (self.flow.part, packet.size > SMALL);
@@ -139,6 +166,10 @@ impl Judge<'_> {
         let lost = |node, cause| Some(Fault { node, cause }.into());
         if let Some((node, filter)) = trace.dropped_by() {
             return lost(*node, format!("its firewall drops {packets}: {}", describe(filter)));
+        }
+        if let Some([source, destination]) = self.translated(packet, trace) {
+            let cause = format!("its NAT turns {packets} into ones from {source} to {destination}");
+            return lost(ingress, cause);
         }
         let expected = self
             .flow

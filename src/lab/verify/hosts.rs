@@ -166,12 +166,18 @@ fn ping_hosts(
         }
     }
     for Ping { site, to, flows, sizes, .. } in pings {
+        let node = traffic.survey.plan.topology.sites[site].node;
+        if traffic.surroundings[node.index()].filters_own_packets {
+            let cause = format!("its ping to {to} is lost, perhaps only to its own output chain");
+            traffic.doubt(node, cause);
+            continue;
+        }
         let cause = match sizes[0] {
             SMALL => format!(
                 "gets nothing for {to} from its router; look at the host's firewall and routes, and at the router's neighbours"
             ),
             size => format!(
-                "gets only small packets; compare its MTU of {} with its port's of {size}",
+                "gets only small packets; compare its MTU of {} with its port's of {size}, and look at that port's queue",
                 ports[&site].mtu
             ),
         };

@@ -73,7 +73,18 @@ fn query(traffic: &Traffic, visit: &Visit) -> Query {
         Some(interface) => Origin::Forwarded { interface, source: flow.source.address },
         None => Origin::Own { vrf: traffic.survey.wiring.edge(visit.node).master(subject.vpn) },
     };
-    Query { destination: flow.destination, origin }
+    // Where a rule singles out TCP or UDP, the answer for those is the one that tells more.
+    let state = &traffic.survey.states[visit.node.index()];
+    let interface = state.name_of(visit.interface.unwrap_or(LOOPBACK));
+    let protocol = (state.rules.iter())
+        .filter(|rule| {
+            rule.is_policy()
+                && !rule.is_by_port
+                && rule.may_match(flow.source.address, flow.destination, interface)
+        })
+        .filter_map(|rule| rule.ip_protocol)
+        .find(|&number| [libc::IPPROTO_TCP, libc::IPPROTO_UDP].contains(&number.into()));
+    Query { destination: flow.destination, origin, protocol }
 }
 
 /// Judges one router's answer, and returns the flow's next visit if it has one.

@@ -12,6 +12,7 @@ mod forwarding;
 mod hosts;
 mod lookups;
 mod parts;
+mod path_mtu;
 mod pcap;
 mod ports;
 mod session;
@@ -73,6 +74,7 @@ pub(crate) fn verify(
     lookups::ask(session.fleet, &mut traffic)?;
     forwarding::probe(&mut session, &examiners, &mut traffic)?;
     ports::probe(&mut session, &mut traffic)?;
+    path_mtu::probe(&mut session, &mut traffic)?;
     hosts::probe(&mut session, hosts, &mut traffic)?;
     if let Some(directory) = captures {
         pcap::write(directory, &survey.plan.topology, std::mem::take(&mut session.frames))?;

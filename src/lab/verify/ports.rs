@@ -26,6 +26,7 @@ enum Need {
 type Needs = IndexMap<(NodeId, u32, Need), Vec<(usize, usize)>, FxBuildHasher>;
 
 pub(super) fn probe(session: &mut Session, traffic: &mut Traffic) -> Result<(), Error> {
+    doubt_the_unseen(traffic);
     let (mut gateways, mut pending): (Needs, Needs) =
         needs(traffic).into_iter().partition(|((.., need), _)| matches!(need, Need::Gateway(_)));
     for _ in 0..ATTEMPTS {
@@ -51,6 +52,28 @@ pub(super) fn probe(session: &mut Session, traffic: &mut Traffic) -> Result<(), 
         flows.into_iter().for_each(|flow| traffic.lose(flow, Fault { node, cause: cause.clone() }));
     }
     Ok(())
+}
+
+/// No packet with a customer's addresses may leave a port, so what goes by those there is not tried.
+fn doubt_the_unseen(traffic: &mut Traffic) {
+    for position in traffic.alive() {
+        let (subject, flow) = traffic.get(position);
+        let Some((exit, port)) = flow.exit.and_then(|exit| Some((exit, exit.interface?))) else {
+            continue;
+        };
+        let (node, station) = (subject.egress, exit.gateway.unwrap_or(flow.destination));
+        let name = traffic.survey.states[node.index()].name_of(port);
+        let around = &traffic.surroundings[node.index()];
+        let filters = around.filtered_ports.contains(&port).then(|| {
+            format!(
+                "its port {name} filters what it sends, where no probe has customers' addresses"
+            )
+        });
+        let entry = around.static_neighbours.contains(&(port, station)).then(|| {
+            format!("its neighbour entry for {station} on {name} is static, and may be wrong")
+        });
+        filters.into_iter().chain(entry).for_each(|cause| traffic.doubt(node, cause));
+    }
 }
 
 fn needs(traffic: &Traffic) -> Needs {

@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
+use std::net::IpAddr;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -32,6 +33,9 @@ pub(super) struct Trace {
     pub is_answered: bool,
     /// The routers whose IP forwarding it came to.
     pub entered: Vec<NodeId>,
+    /// Its source and destination as it came to each.
+    pub addresses: Vec<(NodeId, [IpAddr; 2])>,
+    pub has_provoked_an_error: bool,
     /// The chains of their firewalls that it met.
     pub filters: Vec<(NodeId, Filter)>,
     /// Where it was about to leave, by an interface or else for the router itself.
@@ -46,10 +50,11 @@ impl Trace {
         self.filters.iter().find(|(_, filter)| filter.drops)
     }
 
-    fn is_over(&self) -> bool {
+    pub fn is_over(&self) -> bool {
         let is_in_a_vpn = matches!(self.popped_into, Some((_, Some(_))));
         self.is_answered
             || self.has_departed
+            || self.has_provoked_an_error
             || is_in_a_vpn && !self.is_forwarded
             || self.unsent.is_some()
             || self.trapped.is_some()
@@ -214,7 +219,11 @@ impl<'a> Session<'a> {
             Seen::Delivery => trace.delivered_at = Some(node),
             Seen::Reply => trace.is_answered = true,
             Seen::Departure => trace.has_departed = true,
-            Seen::Entry => trace.entered.push(node),
+            Seen::Entry(addresses) => {
+                trace.entered.push(node);
+                trace.addresses.extend(addresses.map(|addresses| (node, addresses)));
+            }
+            Seen::Error => trace.has_provoked_an_error = true,
             Seen::Trapped(interface) => trace.trapped = Some((node, interface)),
             Seen::Filter(filter) => trace.filters.push((node, filter)),
         }

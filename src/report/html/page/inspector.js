@@ -166,7 +166,12 @@ export class Inspector {
       [">In", "Operation", "Out", "Next", ">LSPs"],
       router.table.slice(0, this.rows).map(row),
     );
-    const sites = router.sites.map((site) => [site.name, site.vpn ?? "–", site.port, site.prefixes.join(", ")]);
+    const sites = router.sites.map((site) => [
+      site.name,
+      site.vpn ?? "–",
+      site.port,
+      site.prefixes.join(", "),
+    ]);
     const showMore = () => {
       this.rows *= 4;
       this.choose({});
@@ -176,7 +181,11 @@ export class Inspector {
         `${counted(router.table.length, "label")} instead of ${grouped(router.unreduced)}: ${percent(savingOf(router))} saved`,
       ]),
       ...(sites.length
-        ? [html("div", { id: "sites" }, [scroller(`The sites of ${name}`, table(["Site", "VPN", "Port", "Prefixes"], sites))])]
+        ? [
+            html("div", { id: "sites" }, [
+              scroller(`The sites of ${name}`, table(["Site", "VPN", "Port", "Prefixes"], sites)),
+            ]),
+          ]
         : []),
       scroller(`The table of ${name}`, entries),
       ...(router.table.length > this.rows

@@ -251,9 +251,16 @@ export class NetworkMap {
       ]);
     const ofLsp = this.choice.lsp === null ? [] : [key("route", "route"), key("tunnel", "in a tunnel")];
     const ring = svg("circle", { class: "edge-key", cx: 15, cy: 8, r: 6 });
-    const edge = html("span", {}, [svg("svg", { width: 30, height: 16, "aria-hidden": "true" }, [ring]), "has sites"]);
+    const edge = html("span", {}, [
+      svg("svg", { width: 30, height: 16, "aria-hidden": "true" }, [ring]),
+      "has sites",
+    ]);
     const ofSites = this.view.routers.some((router) => router.sites.length) ? [edge] : [];
-    return [...ofSites, ...ofLsp, ...(this.view.live ? [key("link down", "down"), key("link held", "held")] : [])];
+    return [
+      ...ofSites,
+      ...ofLsp,
+      ...(this.view.live ? [key("link down", "down"), key("link held", "held")] : []),
+    ];
   }
 
   /** Puts everything where the camera sees it. */

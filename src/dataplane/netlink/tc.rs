@@ -1,14 +1,16 @@
-//! The traffic control by which all that arrives on one interface arrives on another instead.
+//! Traffic control: a redirection from one interface to another, and where others have filters.
+
+use std::io;
 
 use netlink_packet_route::RouteNetlinkMessage as Message;
 use netlink_packet_route::tc::{
     TcAction, TcActionAttribute, TcActionMirror, TcActionMirrorOption, TcActionOption,
-    TcActionType, TcAttribute, TcFilterMatchAll, TcFilterMatchAllOption, TcHandle, TcMessage,
-    TcMirror, TcMirrorActionType, TcOption,
+    TcActionType, TcAttribute, TcFilterMatchAll, TcFilterMatchAllOption, TcHandle, TcHeader,
+    TcMessage, TcMirror, TcMirrorActionType, TcOption,
 };
 use rtnetlink::packet_core::{NLM_F_CREATE, NLM_F_EXCL};
 
-use super::Request;
+use super::{Connection, Request};
 
 const INGRESS: TcHandle = TcHandle { major: 0xffff, minor: 0 };
 const NEW: u16 = NLM_F_CREATE | NLM_F_EXCL;
@@ -43,4 +45,24 @@ pub fn redirect(from: u32, to: u32) -> [Request; 2] {
         ]))]),
     ];
     [ingress(from), (Message::NewTrafficFilter(filter), NEW)]
+}
+
+/// The interfaces that have a filter on what they send.
+pub fn filtered_on_egress(connection: &mut Connection) -> io::Result<Vec<u32>> {
+    let header = |payload: &[u8]| TcHeader::parse(payload).map(Some);
+    let disciplines =
+        connection.dump(&Message::GetQueueDiscipline(TcMessage::default()), header)?;
+    let mut filtered = Vec::new();
+    // The kernel's default disciplines have no handle, and take no filters.
+    for discipline in disciplines.into_iter().filter(|it| it.handle.major != 0) {
+        let mut filters = TcMessage::with_index(discipline.index);
+        filters.header.parent = match discipline.handle {
+            INGRESS => TcHandle { minor: TcHandle::MIN_EGRESS, ..INGRESS },
+            handle => handle,
+        };
+        if !connection.dump(&Message::GetTrafficFilter(filters), header)?.is_empty() {
+            filtered.push(discipline.index.cast_unsigned());
+        }
+    }
+    Ok(filtered)
 }
