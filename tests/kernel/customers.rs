@@ -179,6 +179,8 @@ fn nothing_like_its_own_traffic_reaches_a_customer_and_nothing_is_left() {
 }
 
 fn tunnels_pass_as_links_and_a_false_mtu_is_named() {
+    // Loading these modules would otherwise add devices to every other test's namespaces.
+    std::fs::write("/proc/sys/net/core/fb_tunnels_only_for_init_net", "1").unwrap();
     let routers = Existing::applied("tunnels", &sites(""));
     let file = std::fs::read_to_string(&routers.file).unwrap();
     routers.0.rewrite(&file.replace("[p, q]}", "[p, q], interfaces: [tun, tun]}"));
