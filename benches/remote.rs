@@ -37,7 +37,8 @@ fn main() {
         .ok();
         let round = |_| {
             let time = timed(|| run("apply"));
-            assert_eq!(lab.ip("b", "route show root 10.0.0.0/8").lines().count(), 10_000);
+            let routes = lab.ip("b", "route show root 10.0.0.0/8");
+            assert_eq!(routes.matches("encap mpls").count(), 10_000);
             run("clear");
             time
         };

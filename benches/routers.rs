@@ -48,6 +48,10 @@ fn install() {
         let mut script = String::new();
         for (node, [labels, prefixes]) in batches.iter().enumerate() {
             lab.run(&ring(node), "echo 2048 >/proc/sys/net/mpls/platform_labels").ok();
+            lab.ip(
+                &ring(node),
+                "link add shimpop up group 21320 type veth peer shimmer group 21320",
+            );
             for (family, batch) in [("-M", labels), ("-4", prefixes)] {
                 let file = lab.scratch.write(&format!("{node}{family}"), batch);
                 script += &format!("ip -n install-{} {family} -batch {file}\n", ring(node));
