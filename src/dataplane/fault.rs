@@ -190,7 +190,7 @@ impl<'a> Checker<'a> {
     pub fn entrance(self, id: SiteId, family: Family) -> Check {
         let site = &self.intent.topology.sites[id];
         let port = self.port(id, family)?;
-        if Family::among(&site.prefixes).any(|own| own == family) {
+        if site.has_prefix_in(family) {
             self.forwards(site.node, port, family)?;
         }
         let input = Setting::MplsInput(port.name.clone());
@@ -239,7 +239,7 @@ impl<'a> Checker<'a> {
         } else if let Some(vrf) = master.and_then(|it| state.interface(it)).filter(|it| !it.is_up) {
             fail(&format!("its VRF {} is down", vrf.name))
         } else if family == Family::Ipv6
-            && Family::among(&site.prefixes).any(|it| it == family)
+            && site.has_prefix_in(family)
             && state.setting(&Setting::Ipv6Disabled(name.clone())) != 0
         {
             fail(&format!("IPv6 is off on its port: {} is 1", Setting::Ipv6Disabled(name.clone())))
@@ -247,9 +247,7 @@ impl<'a> Checker<'a> {
             addresses.find(|it| Family::of(*it) == family && !port.addresses.contains(it))
         {
             fail(&format!("its port {name} lacks its address {address}"))
-        } else if port.cannot_solicit(family)
-            && Family::among(&site.prefixes).any(|it| it == family)
-        {
+        } else if port.cannot_solicit(family) && site.has_prefix_in(family) {
             fail(&format!("its port {name} has no link-local IPv6 address"))
         } else {
             Ok(port)

@@ -219,7 +219,7 @@ impl Groundwork<'_> {
         let Some(port) = self.state.interface(index) else { return };
         self.set(Setting::MplsInput(port.name.clone()), 0);
         self.enslave(index, self.edge.master(site.vpn));
-        if site.prefixes.iter().any(|prefix| prefix.addr().is_ipv4()) {
+        if site.has_prefix_in(Family::Ipv4) {
             self.set(Setting::Forwarding(port.name.clone()), 1);
         }
         let addresses = self.intent.port_addresses(site);

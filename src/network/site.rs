@@ -45,6 +45,10 @@ pub(crate) struct Site {
 }
 
 impl Site {
+    pub(crate) fn has_prefix_in(&self, family: super::Family) -> bool {
+        self.prefixes.iter().any(|&prefix| super::Family::of(prefix) == family)
+    }
+
     /// The name of the customer port. In a lab it follows from the site's own name, so that no
     /// other site or link can change it.
     pub fn port(&self) -> String {

@@ -9,11 +9,9 @@ use std::io;
 use nix::sys::socket::{setsockopt, sockopt};
 use socket2::{Domain, Socket, Type};
 
-use crate::dataplane::Namespace;
 use crate::dataplane::netlink::nftables::{Chain, Hook, Nftables, Step};
 use crate::dataplane::netlink::{Connection, tc};
-
-const LOOPBACK: u32 = 1;
+use crate::dataplane::{LOOPBACK, Namespace};
 
 /// Its sockets keep alive a namespace that has no name and sees no packet.
 #[derive(Debug)]
