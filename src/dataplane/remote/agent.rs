@@ -1,14 +1,11 @@
 //! `shimmer agent`: serves one router on standard input and output, until its input ends.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufReader, Write};
 use std::os::fd::AsFd;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-
-use super::wire::{self, FromAgent, HEARTBEAT, LEASE, ToAgent};
+use super::wire::{self, FromAgent, HEARTBEAT, Impatient, LEASE, ToAgent};
 use crate::dataplane::local::Local;
 use crate::dataplane::{Error, failed, monitor};
 
@@ -17,10 +14,16 @@ pub(crate) const COMMAND: &str = "shimmer agent";
 
 pub(crate) fn serve() -> io::Result<()> {
     wire::greet(&mut io::stdout().lock())?;
-    let mut input = BufReader::new(Leased(io::stdin().as_fd().try_clone_to_owned()?.into()));
+    let input = io::stdin().as_fd().try_clone_to_owned()?;
+    let mut input = BufReader::new(Impatient::new(input, LEASE, "the controller"));
     let (messages, inbox) = mpsc::sync_channel(64);
     // Writing may block for good across a cut, so this thread only reads, and its end is the agent's.
     thread::spawn(move || std::process::exit(work(&inbox).is_err().into()));
+    thread::spawn(|| {
+        while send(&FromAgent::Heartbeat).is_ok() {
+            thread::sleep(HEARTBEAT);
+        }
+    });
     loop {
         match wire::receive(&mut input) {
             Ok(ToAgent::Heartbeat) => {}
@@ -69,17 +72,4 @@ fn work(inbox: &mpsc::Receiver<ToAgent>) -> io::Result<()> {
 fn send(message: &FromAgent) -> io::Result<()> {
     let (frame, mut out) = (wire::frame(message), io::stdout().lock());
     out.write_all(&frame).and_then(|()| out.flush())
-}
-
-/// Input that fails when nothing has come for as long as the lease.
-struct Leased(File);
-
-impl Read for Leased {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let patience = PollTimeout::try_from(LEASE).map_err(io::Error::other)?;
-        if poll(&mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)], patience)? == 0 {
-            return Err(io::Error::other("the controller has gone silent"));
-        }
-        self.0.read(buffer)
-    }
 }

@@ -2,11 +2,11 @@
 //! So nothing new listens, and who may connect is for `sshd` to say.
 
 pub(crate) mod agent;
+mod ssh;
 mod wire;
 
 use std::io::{self, BufRead, BufReader, Write};
-use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ChildStdout, Command};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
@@ -15,17 +15,14 @@ use std::time::Duration;
 use super::router::{Address, Answer, Request};
 use super::{Error, Identity, News, Reach};
 use crate::network::Ssh;
-use wire::{FromAgent, HEARTBEAT, ToAgent};
+use ssh::{Setback, Sharing, Turn};
+use wire::{FromAgent, HEARTBEAT, Impatient, ToAgent};
 
-/// Nothing here weakens the checking of host keys, and with `BatchMode` an unknown one is refused.
-const OPTIONS: [&str; 6] = [
-    "BatchMode=yes",
-    "ConnectTimeout=10",
-    "ServerAliveInterval=2",
-    "ServerAliveCountMax=4",
-    "ClearAllForwardings=yes",
-    "ForwardAgent=no",
-];
+/// Others may be crowding the same sshd, or we may know it by several names.
+const ATTEMPTS: u32 = 8;
+const PAUSE: Duration = Duration::from_millis(50);
+/// For a login, and for the agent to start.
+const START_PATIENCE: Duration = Duration::from_secs(45);
 /// For an agent that hangs while its connection stays alive.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -47,9 +44,30 @@ impl Remote {
         address: Address,
         reach: &Reach,
     ) -> Result<(Self, Identity), Error> {
+        let unreachable = |cause| Error::Unreachable { router: address.router.clone(), cause };
+        let turn = Turn::wait(target).map_err(unreachable)?;
+        let (mut sharing, mut attempt) = (Sharing::Never, 0);
+        loop {
+            attempt += 1;
+            let cause = match Self::start(ssh::command(target, reach, sharing), address.clone()) {
+                Err(Error::Unreachable { cause, .. }) => cause,
+                outcome => return outcome,
+            };
+            match Setback::of(&cause) {
+                Setback::Dropped if attempt < ATTEMPTS => thread::sleep(attempt * attempt * PAUSE),
+                Setback::Denied if sharing == Sharing::Never => sharing = Sharing::Allowed,
+                Setback::NoServer => {
+                    turn.report_absence(&cause);
+                    return Err(unreachable(cause));
+                }
+                _ => return Err(unreachable(cause)),
+            }
+        }
+    }
+
+    fn start(mut ssh: Command, address: Address) -> Result<(Self, Identity), Error> {
         let router = address.router.clone();
-        let started = command(target, reach).spawn();
-        let mut ssh = started.map_err(|error| Error::Unreachable {
+        let mut ssh = ssh.spawn().map_err(|error| Error::Unreachable {
             router: router.clone(),
             cause: format!("cannot run ssh: {error}"),
         })?;
@@ -63,7 +81,7 @@ impl Remote {
         let listener = Listener::default();
         let news = Arc::clone(&listener);
         thread::spawn(move || transmit(&frames, input));
-        thread::spawn(move || listen(BufReader::new(output), &replied, &news));
+        thread::spawn(move || listen(output, &replied, &news));
         thread::spawn(move || {
             BufReader::new(errors)
                 .lines()
@@ -134,22 +152,6 @@ impl Drop for Remote {
     }
 }
 
-/// The namespace is not among the arguments: it travels in the protocol, past any shell.
-fn command(Ssh { user, host, port, .. }: &Ssh, reach: &Reach) -> Command {
-    let mut ssh = Command::new("ssh");
-    ssh.arg("-T").args(OPTIONS.iter().flat_map(|option| ["-o", option]));
-    reach.ssh_config.iter().for_each(|file| _ = ssh.arg("-F").arg(file));
-    user.iter().for_each(|user| _ = ssh.args(["-l", user]));
-    port.iter().for_each(|port| _ = ssh.args(["-p", &port.to_string()]));
-    // In a group of its own, it does not get the terminal's Ctrl-C before we have.
-    ssh.args(["--", host, &reach.agent])
-        .process_group(0)
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped());
-    ssh
-}
-
 fn transmit(frames: &Receiver<Vec<u8>>, mut input: impl Write) -> io::Result<()> {
     loop {
         input.write_all(&match frames.recv_timeout(HEARTBEAT) {
@@ -160,14 +162,17 @@ fn transmit(frames: &Receiver<Vec<u8>>, mut input: impl Write) -> io::Result<()>
     }
 }
 
-fn listen(mut output: impl BufRead, replies: &Sender<io::Result<FromAgent>>, listener: &Listener) {
+fn listen(output: ChildStdout, replies: &Sender<io::Result<FromAgent>>, listener: &Listener) {
     let listener = || listener.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut output = BufReader::new(Impatient::new(output, START_PATIENCE, "its agent"));
     let ended = wire::await_greeting(&mut output).and_then(|()| {
+        output.get_mut().patience = wire::SILENCE;
         loop {
             match wire::receive(&mut output)? {
                 FromAgent::News(news) => {
                     listener().iter().for_each(|listener| _ = listener.send(news))
                 }
+                FromAgent::Heartbeat => {}
                 reply => replies.send(Ok(reply)).map_err(io::Error::other)?,
             }
         }

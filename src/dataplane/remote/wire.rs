@@ -1,8 +1,11 @@
 //! The agent's protocol: a line of greeting, and then frames, each a length and a postcard.
 
+use std::fs::File;
 use std::io::{self, BufRead, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
 use std::time::Duration;
 
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +13,7 @@ use crate::dataplane::router::{Address, Answer, Request};
 use crate::dataplane::{Error, Identity, News};
 
 /// Postcards do not describe themselves, so any change to a type in a frame needs a new version.
-pub(super) const VERSION: u32 = 2;
+pub(super) const VERSION: u32 = 3;
 const GREETING: &str = "shimmer agent protocol ";
 const LARGEST_FRAME: u32 = 256 << 20;
 /// A login script may print this much before the agent starts.
@@ -20,6 +23,8 @@ pub(super) const HEARTBEAT: Duration = Duration::from_secs(1);
 /// An agent that hears nothing for this long ends. Across a cut, nothing else would tell it that
 /// its controller is gone, and it would keep the router from the next one.
 pub(super) const LEASE: Duration = Duration::from_secs(10);
+/// A controller that hears nothing for this long gives the router up, whatever `ssh` makes of it.
+pub(super) const SILENCE: Duration = Duration::from_secs(9);
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum ToAgent {
@@ -37,6 +42,30 @@ pub(super) enum FromAgent {
     Answer(Answer),
     Failed(Error),
     News(News),
+    Heartbeat,
+}
+
+/// Input that fails when nothing has come for too long.
+pub(super) struct Impatient {
+    input: File,
+    pub patience: Duration,
+    speaker: &'static str,
+}
+
+impl Impatient {
+    pub fn new(input: impl Into<OwnedFd>, patience: Duration, speaker: &'static str) -> Self {
+        Self { input: input.into().into(), patience, speaker }
+    }
+}
+
+impl Read for Impatient {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let patience = PollTimeout::try_from(self.patience).map_err(io::Error::other)?;
+        if poll(&mut [PollFd::new(self.input.as_fd(), PollFlags::POLLIN)], patience)? == 0 {
+            return Err(io::Error::other(format!("{} has gone silent", self.speaker)));
+        }
+        self.input.read(buffer)
+    }
 }
 
 pub(super) fn greet(out: &mut impl Write) -> io::Result<()> {
@@ -90,8 +119,8 @@ mod tests {
 
     #[test]
     fn a_banner_is_skipped_and_another_version_refused() {
-        await_greeting(&mut &b"Welcome \xff\nshimmer agent protocol 2\n"[..]).unwrap();
-        for (version, place) in [(1, "on that router"), (3, "on this machine")] {
+        await_greeting(&mut &b"Welcome \xff\nshimmer agent protocol 3\n"[..]).unwrap();
+        for (version, place) in [(1, "on that router"), (4, "on this machine")] {
             let greeting = format!("{GREETING}{version}\n");
             let refusal = await_greeting(&mut greeting.as_bytes()).unwrap_err();
             assert!(refusal.to_string().ends_with(place), "{refusal}");
@@ -100,7 +129,7 @@ mod tests {
 
     /// If this fails, `VERSION` must rise.
     #[test]
-    fn the_encoding_of_version_two_stands() {
+    fn the_encoding_of_version_three_stands() {
         let hop = NextHop {
             interface: 2,
             gateway: [10, 0, 0, 1].into(),
