@@ -69,9 +69,8 @@ impl ServeCommand {
             return Err(Failure::input("--resync must be at least 100ms"));
         }
         let input = self.planning.input.clone();
-        let watch = self.watch.then(|| {
-            Watch::new([&input.file].into_iter().chain(&input.demands).cloned().collect())
-        });
+        let watched = [&input.file].into_iter().chain(&input.demands).filter(|_| self.watch);
+        let watch = Watch::new(watched.cloned().collect()).map_err(daemon::Error::from)?;
         if let Routing::Joint { .. } = self.planning.options().routing {
             return Err(Failure::input(
                 "the controller routes one demand at a time, so it takes any --routing but joint",

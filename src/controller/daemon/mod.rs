@@ -71,7 +71,7 @@ pub(crate) enum Error {
 }
 
 /// Runs until SIGTERM or SIGINT, and leaves the routers forwarding.
-pub(crate) fn run(network: Network, config: Config, watch: Option<Watch>) -> Result<(), Error> {
+pub(crate) fn run(network: Network, config: Config, watch: Watch) -> Result<(), Error> {
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build()?;
     let result = runtime.block_on(serve(network, config, watch));
@@ -80,7 +80,7 @@ pub(crate) fn run(network: Network, config: Config, watch: Option<Watch>) -> Res
     result
 }
 
-async fn serve(network: Network, config: Config, watch: Option<Watch>) -> Result<(), Error> {
+async fn serve(network: Network, config: Config, watch: Watch) -> Result<(), Error> {
     let hangup = signal(SignalKind::hangup())?;
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);

@@ -3,8 +3,10 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime};
 
+use signal_hook::consts::SIGHUP;
 use tokio::signal::unix::Signal;
 
 use super::engine::Handle;
@@ -18,12 +20,17 @@ type Stamps = Vec<Option<(u64, u64, SystemTime)>>;
 pub(crate) struct Watch {
     paths: Vec<PathBuf>,
     loaded: Stamps,
+    /// SIGHUP has come, which matters until the daemon listens for it.
+    was_signalled: Arc<AtomicBool>,
 }
 
 impl Watch {
-    /// Call it before the files are first read, so that no edit falls in between.
-    pub fn new(paths: Vec<PathBuf>) -> Self {
-        Self { loaded: stamps(&paths), paths }
+    /// Call it before the files are first read, so that no edit falls in between, and so that a
+    /// SIGHUP during the start does not end the process.
+    pub fn new(paths: Vec<PathBuf>) -> std::io::Result<Self> {
+        let was_signalled = Arc::default();
+        signal_hook::flag::register(SIGHUP, Arc::clone(&was_signalled))?;
+        Ok(Self { loaded: stamps(&paths), paths, was_signalled })
     }
 
     /// Returns once the files have changed and then stayed alike, so not halfway through a save.
@@ -49,15 +56,19 @@ fn stamps(paths: &[PathBuf]) -> Stamps {
 
 pub(super) async fn reload_on_demand(
     mut hangup: Signal,
-    mut watch: Option<Watch>,
+    mut watch: Watch,
     reread: Arc<dyn Fn() -> Result<Network, String> + Send + Sync>,
     engine: Handle,
 ) {
+    let mut is_due = watch.was_signalled.load(Ordering::Relaxed);
     loop {
         tokio::select! {
+            biased;
             _ = hangup.recv() => {}
-            Some(()) = async { watch.as_mut()?.changed().await; Some(()) } => {}
+            () = async {}, if is_due => {}
+            () = watch.changed(), if !watch.paths.is_empty() => {}
         }
+        is_due = false;
         let reread = Arc::clone(&reread);
         let file = tokio::task::spawn_blocking(move || reread()).await;
         engine

@@ -35,7 +35,7 @@ pub(super) fn attach_all(
     let claim = |router: Result<Router, Error>| match router
         .and_then(|mut router| router.claim().map(|()| router))
     {
-        Err(error) if !matches!(error, Error::Absent { .. } | Error::Unreachable { .. }) => {
+        Err(error) if !(error.is_gone() || matches!(error, Error::Unreachable { .. })) => {
             Err(error)
         }
         outcome => Ok(outcome),
