@@ -79,7 +79,7 @@ impl From<wavelength::Error> for Failure {
 impl From<dataplane::Error> for Failure {
     fn from(error: dataplane::Error) -> Self {
         use dataplane::Error::{
-            IsHost, OtherLab, Parked, SameNamespace, TooDeep, TooLong, Unwritable,
+            IsHost, OtherLab, Parked, SameNamespace, TooDeep, TooLong, Unmanaged, Unwritable,
         };
         let status = match error {
             IsHost(_)
@@ -87,6 +87,7 @@ impl From<dataplane::Error> for Failure {
             | OtherLab { .. }
             | SameNamespace(..)
             | Unwritable { .. }
+            | Unmanaged(_)
             | TooLong(_)
             | TooDeep(_) => BAD_INPUT,
             _ if error.is_lack() => HOST_LACKS,

@@ -9,12 +9,14 @@ use crate::plan::PlanError;
 
 #[derive(Debug, thiserror::Error, Serialize, Deserialize)]
 pub(crate) enum Error {
-    #[error("router {router} has no namespace {namespace}; {}", if *is_lab { "build the lab with `shimmer lab up`" } else { "is it running?" })]
+    #[error("router {router} has no namespace {namespace}; {}", cure_for_absence(namespace, *is_lab))]
     Absent { router: String, namespace: String, is_lab: bool },
     #[error("router {0} is parked: its container is stopped; start it first")]
     Parked(String),
     #[error("router {0} is the host's own namespace; to program it, pass `--allow-host {0}`")]
     IsHost(String),
+    #[error("{0} has `managed: false`, so it is not to be programmed")]
+    Unmanaged(String),
     #[error("routers {0} and {1} are one and the same namespace")]
     SameNamespace(String, String),
     #[error("the namespace of router {router} belongs to the lab {lab:?}")]
@@ -54,6 +56,16 @@ pub(crate) enum Error {
         "the interface {interface:?} of router {router} cannot stand in a batch file; name it with at most 15 letters, digits, dots and dashes"
     )]
     Unwritable { router: String, interface: String },
+}
+
+fn cure_for_absence(name: &str, is_lab: bool) -> String {
+    if is_lab {
+        return "build the lab with `shimmer lab up`".into();
+    }
+    format!(
+        "is it running? If it is a container that neither docker nor podman shows to this user, \
+         link its namespace: `ln -sfn /proc/PID/ns/net /run/netns/{name}`"
+    )
 }
 
 impl Error {

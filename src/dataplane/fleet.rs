@@ -79,6 +79,7 @@ pub(crate) fn attach_each(
     topology: &Topology,
     reach: &Reach,
 ) -> Result<Vec<Result<Router, Error>>, Error> {
+    check_managed(topology)?;
     raise_file_limit();
     let remote =
         topology.nodes().iter().filter(|node| matches!(node.target, Target::Ssh(_))).count();
@@ -92,6 +93,15 @@ pub(crate) fn attach_each(
         }
     }
     Ok(routers)
+}
+
+/// Every way to an existing router leads past this.
+pub(crate) fn check_managed(topology: &Topology) -> Result<(), Error> {
+    let node = topology.nodes().iter().find(|node| node.is_unmanaged);
+    let link = topology.link_ids().zip(topology.links()).find(|(_, link)| link.is_unmanaged);
+    let link = link.map(|(id, _)| format!("the link {}", topology.link_name(id)));
+    let found = node.map(|node| format!("the node {}", node.name)).or(link);
+    found.map_or(Ok(()), |what| Err(Error::Unmanaged(what)))
 }
 
 /// A local router keeps a core busy. A remote one is mostly waited for, and gets a thread for that.

@@ -3,6 +3,7 @@
 use std::io;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::path::PathBuf;
 
 use super::change::Change;
 use super::device::PROBE_GROUP;
@@ -28,8 +29,8 @@ pub(crate) struct Local {
     pub name: String,
     pub namespace: Namespace,
     pub(super) identity: Identity,
-    /// The name under `/run/netns` by which it was found.
-    found_as: Option<String>,
+    /// The path by which its namespace was found.
+    found_at: Option<PathBuf>,
     connection: Connection,
     claim: Option<UnixDatagram>,
     /// A lab's router needs none: it goes whole.
@@ -46,7 +47,7 @@ impl Local {
             name: name.to_owned(),
             namespace,
             identity,
-            found_as: None,
+            found_at: None,
             connection,
             claim: None,
             journal: None,
@@ -58,8 +59,11 @@ impl Local {
     pub(super) fn attach(
         Address { router, namespace, lab, may_be_host }: Address,
     ) -> Result<Self, Error> {
-        let opened = namespace.as_deref().map_or_else(Namespace::own, Namespace::open);
-        let opened = opened.map_err(|error| match (error.kind(), &namespace) {
+        let opened = match &namespace {
+            Some(name) => Namespace::find(name, lab.is_some()).map(|(it, path)| (it, Some(path))),
+            None => Namespace::own().map(|own| (own, None)),
+        };
+        let (opened, found_at) = opened.map_err(|error| match (error.kind(), &namespace) {
             (io::ErrorKind::NotFound, Some(name)) => Error::Absent {
                 router: router.clone(),
                 namespace: name.clone(),
@@ -67,13 +71,11 @@ impl Local {
             },
             _ => failed(&router, "open its namespace")(error),
         })?;
-        let mut local = Self { found_as: namespace, ..Self::new(&router, opened)? };
+        let mut local = Self { found_at, ..Self::new(&router, opened)? };
         let is_at = |found: Option<Identity>| found == Some(local.identity);
-        let is_host =
-            local.found_as.is_some() && Identity::of_hosts().any(|host| is_at(Some(host)));
+        let is_host = namespace.is_some() && Identity::of_hosts().any(|host| is_at(Some(host)));
         // containerlab keeps a stopped node's interfaces there, and points the node's name at it.
-        let is_parked = local
-            .found_as
+        let is_parked = namespace
             .as_ref()
             .is_some_and(|name| is_at(Identity::of_name(&format!("clab-park-{name}"))));
         match local.lab()? {
@@ -90,7 +92,7 @@ impl Local {
     }
 
     pub(super) fn is_replaced(&self) -> bool {
-        self.found_as.as_ref().is_some_and(|name| Identity::of_name(name) != Some(self.identity))
+        self.found_at.as_ref().is_some_and(|path| Identity::at(path) != Some(self.identity))
     }
 
     pub(super) fn answer(&mut self, request: Request) -> Result<Answer, Error> {

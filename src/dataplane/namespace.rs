@@ -4,11 +4,12 @@ use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use nix::sched::{CloneFlags, setns, unshare};
 
+use super::container;
 use crate::hash;
 use crate::network::{NodeId, Site, Target, Topology};
 
@@ -63,14 +64,16 @@ pub(crate) struct Identity {
 impl Identity {
     /// What a name under `/run/netns` leads to now.
     pub(super) fn of_name(name: &str) -> Option<Self> {
-        fs::metadata(Path::new(NAMESPACE_DIRECTORY).join(name)).map(Self::from).ok()
+        Self::at(&Path::new(NAMESPACE_DIRECTORY).join(name))
+    }
+
+    pub(super) fn at(path: &Path) -> Option<Self> {
+        fs::metadata(path).map(Self::from).ok()
     }
 
     /// The machine's own namespace, and the one that this process was started in.
     pub(super) fn of_hosts() -> impl Iterator<Item = Self> {
-        ["/proc/1/ns/net", "/proc/self/ns/net"]
-            .into_iter()
-            .filter_map(|path| fs::metadata(path).map(Self::from).ok())
+        ["/proc/1/ns/net", "/proc/self/ns/net"].into_iter().filter_map(|it| Self::at(it.as_ref()))
     }
 
     pub(super) fn inode(self) -> u64 {
@@ -90,6 +93,19 @@ impl From<fs::Metadata> for Identity {
 impl Namespace {
     pub fn open(name: &str) -> io::Result<Self> {
         File::open(Path::new(NAMESPACE_DIRECTORY).join(name)).map(Self)
+    }
+
+    /// The namespace of that name or, unless it `is_lab`, that of the container of that name. It
+    /// comes with the path by which it was found.
+    pub fn find(name: &str, is_lab: bool) -> io::Result<(Self, PathBuf)> {
+        let open = |path: PathBuf| File::open(&path).map(|file| (Self(file), path));
+        open(Path::new(NAMESPACE_DIRECTORY).join(name)).or_else(|error| {
+            let may_be_container = !is_lab && error.kind() == io::ErrorKind::NotFound;
+            may_be_container
+                .then(|| container::namespace_of(name))
+                .flatten()
+                .map_or(Err(error), open)
+        })
     }
 
     pub(super) fn own() -> io::Result<Self> {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::intent::{Intent, has_ipv6_sites};
 use super::wiring::Wiring;
-use super::{Checker, Error, Key, Route, RouterState};
+use super::{Checker, DEEPEST_STACK, Error, Key, Route, RouterState};
 use crate::labels::{Entrance, Entry, Installed, Purpose, Tables};
 use crate::network::{NodeId, Topology, VpnId};
 use crate::plan::Plan;
@@ -22,6 +22,9 @@ pub(crate) struct Survey {
 
 impl Survey {
     pub fn new(plan: Plan, states: Vec<RouterState>, purpose: Purpose) -> Result<Self, Error> {
+        if plan.summary.max_depth > DEEPEST_STACK {
+            return Err(Error::TooDeep(plan.summary.max_depth));
+        }
         let wiring = Wiring::new(&plan.topology, &states);
         let topology = &plan.topology;
         let mut prefixes = plan.lsps.iter().flat_map(|lsp| &lsp.prefixes);

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::change::Change;
 use super::groundwork::LabelUse;
 use super::intent::{Reply, Wanted};
-use super::{DEEPEST_STACK, Error, Key, Route, RouterState, Survey, wiring};
+use super::{Error, Key, Route, RouterState, Survey, wiring};
 use crate::labels::Interpreter;
 use crate::network::NodeId;
 
@@ -161,9 +161,6 @@ fn check_feasible(survey @ Survey { plan, states, wiring, .. }: &Survey) -> Resu
             let (router, site) = (topology.name_of(site.node).to_owned(), site.name.clone());
             return Err(Error::Site { router, site, cause: cause.clone() });
         }
-    }
-    if plan.summary.max_depth > DEEPEST_STACK {
-        return Err(Error::TooDeep(plan.summary.max_depth));
     }
     for lsp in &plan.lsps {
         if lsp.route.len() > MOST_HOPS {

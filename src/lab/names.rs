@@ -86,7 +86,7 @@ pub(crate) fn enter(topology: &Topology, node: NodeId, site: Option<SiteId>) -> 
             })?,
     };
     let is_lab = *target == Target::Lab;
-    let namespace = Namespace::open(&name).map_err(|_| match site {
+    let (namespace, _) = Namespace::find(&name, is_lab).map_err(|_| match site {
         Some(site) => {
             Error::AbsentHost { site: site.name.clone(), namespace: name.clone(), is_lab }
         }

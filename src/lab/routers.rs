@@ -58,6 +58,8 @@ enum Cause {
     Lab(#[from] super::Error),
     #[error(transparent)]
     Dataplane(#[from] dataplane::Error),
+    #[error("{0}; make the plan for `Network::managed_part`")]
+    Unmanaged(dataplane::Error),
     #[error("{0}")]
     Plan(&'static str),
 }
@@ -76,7 +78,10 @@ impl Routers {
     }
 
     /// Reaches routers that exist: a lab that is up, or wherever each node's `target` says.
+    ///
+    /// It never touches what has `managed: false`, and takes plans for [`Network::managed_part`].
     pub fn attach(network: &Network) -> Result<Self, RouterError> {
+        let network = network.managed_part();
         network.check_installable().map_err(failure)?;
         if network.topology.nodes().iter().any(|node| !matches!(node.target, Target::Ssh(_))) {
             host::prepare().map_err(failure)?;
@@ -131,6 +136,9 @@ impl Routers {
                 .iter()
                 .map(|node| &node.name))
         };
+        if self.is_attached {
+            dataplane::check_managed(&plan.topology).map_err(|it| failure(Cause::Unmanaged(it)))?;
+        }
         let cause = if !is_alike(&plan.topology) {
             "the plan is for a network with other nodes"
         } else if !self.is_attached && plan.topology.sites != self.topology.sites {

@@ -12,6 +12,12 @@ pub(crate) struct LeftOut {
 }
 
 impl Network {
+    /// What is left without the nodes and links that have `managed: false`, and without the sites
+    /// and demands that need them. This is the network to plan for real routers.
+    pub fn managed_part(&self) -> Self {
+        self.clone().managed().0
+    }
+
     /// Without the nodes and links that are not ours to program, and the sites and demands that need
     /// them.
     pub(crate) fn managed(self) -> (Self, LeftOut) {

@@ -8,7 +8,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::links::Links;
 use super::mirror::Mirror;
-use crate::dataplane::MOST_HOPS;
+use crate::dataplane::{DEEPEST_STACK, MOST_HOPS};
 use crate::labels::{Ledger, Slots, stack_of};
 use crate::network::{Demand, Network, NodeId, Protection, Topology, VpnId};
 use crate::plan::{Lsp, PlanOptions, Probes};
@@ -96,7 +96,11 @@ pub(super) struct Services {
 }
 
 impl Services {
-    pub fn new(network: &Network, options: PlanOptions) -> Self {
+    pub fn new(network: &Network, mut options: PlanOptions) -> Self {
+        // There is no plan to refuse here, so labels are chosen within what Linux takes.
+        if options.depth() > DEEPEST_STACK {
+            options.depth = Some(DEEPEST_STACK);
+        }
         let topology = Arc::clone(&network.topology);
         let mut services = Self {
             all: IndexMap::default(),
