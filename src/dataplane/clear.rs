@@ -5,6 +5,9 @@ use serde::Serialize;
 use super::device::Device;
 use super::{Change, Error, Fleet, Key, LOOPBACK, Route, Router, RouterState, Setting, journal};
 
+/// How often what is found on reading back is removed. Several routes can lie at one key.
+const ROUNDS: u32 = 4;
+
 #[derive(Default, Serialize)]
 pub(crate) struct Cleared {
     pub routes: usize,
@@ -41,45 +44,60 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
 fn clear_router(router: &mut Router, dry_run: bool) -> Result<(String, Vec<Change>, bool), Error> {
     let state = router.read()?;
     let is_shared = state.foreign.keys().any(|key| matches!(key, Key::Label(_)));
-    let removal =
-        |(&key, route): (&Key, &Route)| Change::Route { key, from: Some(route.clone()), to: None };
     // A VRF keeps its customers in until their ports have stopped forwarding.
-    let (defaults, mut changes): (Vec<Change>, Vec<Change>) = state
-        .routes
-        .iter()
-        .map(removal)
-        .partition(|change| change.key().is_some_and(Key::is_vrf_default));
+    let (mut changes, last): (Vec<Change>, Vec<Change>) = (marked(&state).into_iter())
+        .partition(|change| change.key().is_some_and(|key| !key.is_vrf_default()));
     changes.extend(journal::undo(&state, |entry| {
         let is_kept = is_shared
             && matches!(entry, Change::Setting { .. })
             && !is_about_a_customer(entry, &state);
         !is_kept && !is_about_our_device(entry, &state)
     }));
-    changes.extend(defaults);
-    changes.extend(
-        Device::all(&state.interfaces).map(|device| Change::Device { device, is_present: false }),
-    );
-    let rules = state.rules.iter().filter(|rule| rule.is_ours()).cloned();
-    changes.extend(rules.map(|rule| Change::Rule { rule, is_present: false }));
+    changes.extend(last);
     if !dry_run {
-        if let Some((position, cause)) = router.write(&changes)?.first() {
-            let change = &changes[*position];
-            let cause = format!(
-                "router {}: cannot {} {}: {cause}",
-                router.name,
-                change.verb(),
-                change.object(&state)
-            );
-            return Err(Error::Abandoned {
-                cause,
-                aftermath: "run it again to remove what is left".into(),
-            });
+        write(router, &changes, &state)?;
+        let mut rounds = 1..=ROUNDS;
+        loop {
+            let left = marked(&router.read()?);
+            let Some(first) = left.first() else { break };
+            if rounds.next().is_none() {
+                return Err(stuck(router, first, &state, "it keeps coming back"));
+            }
+            write(router, &left, &state)?;
+            changes.extend(left);
         }
         if !is_shared {
             router.clear_journal()?;
         }
     }
     Ok((router.name.clone(), changes, is_shared && !state.journal.is_empty()))
+}
+
+/// The removal of all that bears our mark.
+fn marked(state: &RouterState) -> Vec<Change> {
+    let removal =
+        |(&key, route): (&Key, &Route)| Change::Route { key, from: Some(route.clone()), to: None };
+    let devices = Device::all(&state.interfaces);
+    let rules = state.rules.iter().filter(|rule| rule.is_ours()).cloned();
+    (state.routes.iter().map(removal))
+        .chain(devices.map(|device| Change::Device { device, is_present: false }))
+        .chain(rules.map(|rule| Change::Rule { rule, is_present: false }))
+        .collect()
+}
+
+fn write(router: &mut Router, changes: &[Change], state: &RouterState) -> Result<(), Error> {
+    let refused = router.write(changes)?;
+    refused
+        .first()
+        .map_or(Ok(()), |(position, cause)| Err(stuck(router, &changes[*position], state, cause)))
+}
+
+fn stuck(router: &Router, change: &Change, state: &RouterState, cause: &str) -> Error {
+    let (verb, object) = (change.verb(), change.object(state));
+    Error::Abandoned {
+        cause: format!("router {}: cannot {verb} {object}: {cause}", router.name),
+        aftermath: "run it again to remove what is left".into(),
+    }
 }
 
 /// No label depends on the forwarding of a port that takes none.

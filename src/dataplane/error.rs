@@ -48,6 +48,8 @@ pub(crate) enum Error {
          remove it, or take that prefix out of the demand"
     )]
     Foreign { router: String, key: Key, protocol: u8 },
+    #[error("the reading was broken off")]
+    Interrupted,
     #[error("{cause}; {aftermath}")]
     Abandoned { cause: String, aftermath: String },
     #[error("{0}")]

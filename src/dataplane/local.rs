@@ -4,20 +4,19 @@ use std::io;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 
 use super::change::Change;
-use super::device::PROBE_GROUP;
 use super::journal::Journal;
-use super::netlink::nftables::{Hook, Nftables};
-use super::netlink::route::Owned;
-use super::netlink::{self, Connection, counters, link, lookup, route, rule, tc};
+use super::netlink::{self, Connection, counters, link, lookup, route};
 use super::probe::Tap;
-use super::router::{Address, Answer, Refusal, Request, Surroundings};
+use super::reader::Reader;
+use super::router::{Address, Answer, Refusal, Request};
 use super::state::NextHop;
 use super::writer::Writer;
 use super::{
-    Error, Identity, Interface, LOOPBACK, Namespace, RouterState, Rule, Setting, Table, VethEnd,
-    failed, safe_name,
+    Error, Identity, Interface, LOOPBACK, Namespace, RouterState, Setting, VethEnd, failed,
+    safe_name,
 };
 use crate::network::LabSite;
 
@@ -32,6 +31,7 @@ pub(crate) struct Local {
     /// The path by which its namespace was found.
     found_at: Option<PathBuf>,
     connection: Connection,
+    pub(super) reader: Reader,
     claim: Option<UnixDatagram>,
     /// A lab's router needs none: it goes whole.
     journal: Option<Journal>,
@@ -49,6 +49,7 @@ impl Local {
             identity,
             found_at: None,
             connection,
+            reader: Reader::new(),
             claim: None,
             journal: None,
             tap: None,
@@ -113,7 +114,8 @@ impl Local {
                 lookup::resolve(&mut self.connection, &stations).map(Answer::Neighbours),
             ),
             Request::Inspect => {
-                ("read its neighbours and rules", self.inspect().map(Answer::Surroundings))
+                let found = self.namespace.enter(|| self.reader.inspect(&mut self.connection));
+                ("read its neighbours and rules", found.map(Answer::Surroundings))
             }
             Request::ClearJournal => (
                 "clear its journal",
@@ -172,58 +174,18 @@ impl Local {
     }
 
     fn read(&mut self) -> Result<RouterState, Error> {
-        let mut interfaces = self.interfaces()?;
-        interfaces.retain(|interface| interface.group != PROBE_GROUP);
-        let settings = self.namespace.enter(|| Setting::read_all(&interfaces));
-        let settings = settings.map_err(failed(&self.name, "read its sysctls"))?;
-        if !settings.contains_key(&Setting::PlatformLabels) {
+        let reading = self.namespace.enter(|| self.reader.read(&mut self.connection));
+        let state = reading.map_err(|error| match error.kind() {
+            io::ErrorKind::Interrupted => Error::Interrupted,
+            _ => failed(&self.name, "read it")(error),
+        })?;
+        if !state.settings.contains_key(&Setting::PlatformLabels) {
             return Err(Error::NoMpls(self.name.clone()));
         }
-        let (mut routes, mut foreign) = (Vec::new(), Vec::new());
-        let vrfs: Vec<u32> = interfaces.iter().filter_map(Interface::vrf_table).collect();
-        let is_wanted = |table| !matches!(table, Table::Other(number) if !vrfs.contains(&number));
-        let held = route::read(&mut self.connection, is_wanted);
-        for (key, owned) in held.map_err(failed(&self.name, "read its routes"))? {
-            match owned {
-                Owned::Ours(route) => routes.push((key, route)),
-                Owned::Foreign(route) => foreign.push((key, route)),
-            }
-        }
-        let (routes, foreign) = (routes.into_iter().collect(), foreign.into_iter().collect());
-        let rules =
-            rule::read(&mut self.connection).map_err(failed(&self.name, "read its rules"))?;
         let journal = self.journal.as_ref().map_or(Ok(Vec::new()), Journal::read);
-        let journal = journal.map_err(failed(&self.name, "read its journal"))?;
-        Ok(RouterState { interfaces, settings, routes, foreign, rules, journal })
-    }
-
-    fn inspect(&mut self) -> io::Result<Surroundings> {
-        let mut policy_prefixes = Vec::new();
-        let rules = rule::read(&mut self.connection)?;
-        let tables: Vec<Table> = rules.iter().filter_map(Rule::policy_table).collect();
-        if !tables.is_empty() {
-            let routes = route::read(&mut self.connection, |table| tables.contains(&table))?;
-            let foreign =
-                routes.into_iter().filter(|(_, owned)| matches!(owned, Owned::Foreign(_)));
-            policy_prefixes.extend(foreign.filter_map(|(key, _)| key.prefix()));
-        }
-        // A kernel without nftables has no such chains.
-        let chains = self.namespace.enter(Nftables::open).and_then(|mut it| it.base_chains());
-        let chains = chains.unwrap_or_default();
-        let mut filtered_ports = tc::filtered_on_egress(&mut self.connection).unwrap_or_default();
-        if !chains.is_empty() {
-            let mut ports = link::read(&mut self.connection)?;
-            ports.retain(|port| chains.iter().any(|chain| chain.is_on_egress_of(&port.name)));
-            filtered_ports.extend(ports.iter().map(|port| port.index));
-        }
-        let dropping = chains.iter().filter(|chain| chain.drops && chain.is_on(Hook::Forward));
-        Ok(Surroundings {
-            neighbours: lookup::neighbours(&mut self.connection)?,
-            static_neighbours: lookup::static_neighbours(&mut self.connection)?,
-            filtered_ports,
-            policy_prefixes,
-            dropping_chains: dropping.map(|it| (it.table.clone(), it.name.clone())).collect(),
-            filters_own_packets: chains.iter().any(|chain| chain.is_on(Hook::Output)),
+        Ok(RouterState {
+            journal: journal.map_err(failed(&self.name, "read its journal"))?,
+            ..state
         })
     }
 
@@ -233,6 +195,8 @@ impl Local {
     }
 
     pub(super) fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
+        self.reader.interrupt.store(false, Ordering::Relaxed);
+        self.reader.tables.include(changes.iter().filter_map(|change| change.key()?.table()));
         if let Some(journal) = &self.journal {
             journal.record(changes).map_err(failed(&self.name, "keep its journal"))?;
         }

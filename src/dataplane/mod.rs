@@ -23,6 +23,7 @@ mod monitor;
 mod namespace;
 mod netlink;
 mod probe;
+mod reader;
 mod remote;
 mod router;
 mod rule;
@@ -57,7 +58,7 @@ pub(crate) use probe::{
     Entrance, Filter, Packet, Pinger, Probe, Seen, Sighting, Standby, Transport,
 };
 pub(crate) use remote::agent;
-pub(crate) use router::{Reach, Router, Surroundings};
+pub(crate) use router::{Interrupter, Reach, Router, Surroundings};
 pub(crate) use rule::{Action, Rule};
 pub(crate) use settings::Setting;
 pub(crate) use state::{Key, Route, RouterState, Table};

@@ -3,6 +3,8 @@
 
 use std::net::IpAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
@@ -106,6 +108,9 @@ pub(super) enum Place {
     There(Remote),
 }
 
+/// Breaks off a router's reading from another thread, to make way for a write.
+pub(crate) type Interrupter = Box<dyn FnOnce() + Send>;
+
 impl From<Local> for Router {
     fn from(local: Local) -> Self {
         Self { name: local.name.clone(), identity: local.identity, place: Place::Here(local) }
@@ -169,6 +174,17 @@ impl Router {
 
     pub fn read(&mut self) -> Result<RouterState, Error> {
         ask!(self, Request::Read, Answer::State(state) => state)
+    }
+
+    /// Once that has been called, readings may fail as [`Error::Interrupted`] until the next write.
+    pub fn interrupter(&self) -> Interrupter {
+        match &self.place {
+            Place::Here(local) => {
+                let interrupt = Arc::clone(&local.reader.interrupt);
+                Box::new(move || interrupt.store(true, Ordering::Relaxed))
+            }
+            Place::There(remote) => remote.interrupter(),
+        }
     }
 
     /// Attempts every change, in order.

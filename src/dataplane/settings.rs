@@ -1,7 +1,6 @@
 //! The sysctls that forwarding depends on. They have no netlink form, so they go through `/proc`,
 //! which shows those of the calling thread's namespace.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -87,10 +86,11 @@ impl Setting {
         fs::write(format!("/proc/sys/{}", self.path()), value.cast_signed().to_string())
     }
 
-    pub(super) fn read_all(interfaces: &[Interface]) -> io::Result<BTreeMap<Self, u32>> {
+    /// Those that a reading takes in.
+    pub(super) fn all(interfaces: &[Interface]) -> impl Iterator<Item = Self> {
         let scoped = [Self::Forwarding, Self::ReversePathFilter];
         let global = scoped.map(|setting| setting(Self::ALL.into()));
-        let local = interfaces.iter().flat_map(|interface| {
+        let local = interfaces.iter().flat_map(move |interface| {
             // One with an IPv6 address plainly has IPv6.
             let has_ipv6 = interface.addresses.iter().any(|it| it.addr().is_ipv6());
             (scoped.into_iter())
@@ -101,11 +101,9 @@ impl Setting {
         let has_vrfs = interfaces.iter().any(|interface| interface.vrf_table().is_some());
         [Self::PlatformLabels, Self::Ipv6Forwarding]
             .into_iter()
-            .chain([Self::TcpInAllVrfs, Self::UdpInAllVrfs].into_iter().filter(|_| has_vrfs))
+            .chain([Self::TcpInAllVrfs, Self::UdpInAllVrfs].into_iter().filter(move |_| has_vrfs))
             .chain(global)
             .chain(local)
-            .filter_map(|setting| Some(setting.read().transpose()?.map(|value| (setting, value))))
-            .collect()
     }
 }
 

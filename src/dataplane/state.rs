@@ -1,6 +1,6 @@
 //! What one router holds, as plain data.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
@@ -20,6 +20,8 @@ pub(crate) struct RouterState {
     pub routes: BTreeMap<Key, Route>,
     /// Everyone else's, in the main and local tables and in those of VRFs.
     pub foreign: BTreeMap<Key, Foreign>,
+    /// The keys at which a foreign route waits behind ours. It is not among the others.
+    pub contested: BTreeSet<Key>,
     pub rules: Vec<Rule>,
     /// The changes made here that bear no mark of ours, oldest first.
     pub journal: Vec<Change>,

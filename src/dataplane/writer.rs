@@ -36,12 +36,23 @@ impl Writer<'_> {
         for run in changes.chunk_by(|first, second| kind(first) == kind(second)) {
             let errors = match kind(&run[0]) {
                 Kind::Sysctl => self.namespace.enter(|| Ok(each(run, write_sysctl)))?,
-                Kind::Request => self.connection.execute(run.iter().filter_map(request))?,
+                Kind::Request => self.requests(run)?,
                 Kind::Sequence => each(run, |change| self.sequence(change)),
             };
             refused.extend(errors.into_iter().map(|(position, error)| (done + position, error)));
             done += run.len();
         }
+        Ok(refused)
+    }
+
+    fn requests(&mut self, run: &[Change]) -> io::Result<Vec<(usize, io::Error)>> {
+        let mut refused = self.connection.execute(run.iter().filter_map(request))?;
+        // The kernel deletes routes with their link, and may have been first.
+        refused.retain(|(position, error)| {
+            let is_gone = error.raw_os_error() == Some(libc::ESRCH)
+                || error.kind() == io::ErrorKind::NotFound;
+            !(is_gone && matches!(run[*position], Change::Route { to: None, .. }))
+        });
         Ok(refused)
     }
 

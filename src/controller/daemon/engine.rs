@@ -11,7 +11,7 @@ use super::catalogue::{Catalogue, Rejection};
 use super::metrics::Metrics;
 use super::worker::{Errand, Workers};
 use crate::controller::reconciler::{Action, Event, Note, Reconciler};
-use crate::dataplane::{self, Router};
+use crate::dataplane::{self, News, Router};
 use crate::network::{Demand, DemandSpec, LinkId, Network, Topology};
 
 /// After a change of topology, requests wait this long at most for the routers to be read again.
@@ -119,7 +119,7 @@ impl Engine {
     }
 
     fn handle(&mut self, event: Event) {
-        self.revision += 1;
+        self.revision += u64::from(!matches!(event, Event::News(_, News::Route { .. })));
         self.reconciler.handle(Instant::now(), event);
     }
 

@@ -1,5 +1,6 @@
 //! One task for each router, so that none can keep another waiting.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use tokio::task::{JoinSet, spawn_blocking};
 
 use super::metrics::{Metrics, RouterMetrics};
 use crate::controller::reconciler::Event;
-use crate::dataplane::{self, Change, Counters, Error, News, Reach, Router};
+use crate::dataplane::{self, Change, Counters, Error, News, Reach, Router, RouterState};
 use crate::network::{NodeId, Topology};
 
 /// How often a namespace's name is checked. No event tells when it is deleted or given to another.
@@ -67,6 +68,7 @@ impl Workers {
                 reach: reach.clone(),
                 first: routers.next(),
                 attached: None,
+                names: RouterState::default(),
                 complaint: None,
                 reports: reports.clone(),
                 metrics: metrics.of_router(topology.name_of(node)),
@@ -96,6 +98,8 @@ struct Worker {
     /// What came of the attempt to reach it at the start.
     first: Option<Result<Router, Error>>,
     attached: Option<Attached>,
+    /// Its interfaces as they were last read, for the log.
+    names: RouterState,
     /// Why the router could not be reached, so that each reason is logged once.
     complaint: Option<String>,
     reports: mpsc::UnboundedSender<Event>,
@@ -110,12 +114,38 @@ impl Worker {
             tokio::select! {
                 errand = inbox.recv() => {
                     let Some(errand) = errand else { return };
-                    let Ok(worker) = spawn_blocking(move || self.perform(errand)).await else { return };
-                    self = worker;
+                    let mut queue = VecDeque::from([errand]);
+                    while let Some(errand) = queue.pop_front() {
+                        let Some(worker) = self.attend(errand, &mut inbox, &mut queue).await else { return };
+                        self = worker;
+                    }
                 }
                 _ = checks.tick() => if self.is_replaced() {
-                    let _ = self.reports.send(Event::Disturbed(self.node));
+                    let _ = self.reports.send(Event::News(self.node, News::Changed));
                 }
+            }
+        }
+    }
+
+    /// Performs `errand`, and queues those that come meanwhile. A write breaks off a reading.
+    async fn attend(
+        self,
+        errand: Errand,
+        inbox: &mut mpsc::UnboundedReceiver<Errand>,
+        queue: &mut VecDeque<Errand>,
+    ) -> Option<Self> {
+        let reading = self.attached.as_ref().filter(|_| matches!(errand, Errand::Read));
+        let mut interrupter = reading.map(|attached| attached.router.interrupter());
+        let mut task = spawn_blocking(move || self.perform(errand));
+        loop {
+            if let Some(interrupt) =
+                interrupter.take_if(|_| queue.iter().any(|it| matches!(it, Errand::Write(_))))
+            {
+                interrupt();
+            }
+            tokio::select! {
+                worker = &mut task => return worker.ok(),
+                Some(next) = inbox.recv() => queue.push_back(next),
             }
         }
     }
@@ -127,9 +157,13 @@ impl Worker {
     fn perform(mut self, errand: Errand) -> Self {
         let (node, router) = (self.node, self.topology.name_of(self.node).to_owned());
         let outcome = match errand {
-            Errand::Read => {
-                self.router().and_then(Router::read).map(|state| Event::Read(node, state))
-            }
+            Errand::Read => match self.router().and_then(Router::read) {
+                Err(Error::Interrupted) => return self,
+                reading => reading.map(|state| {
+                    self.names.interfaces.clone_from(&state.interfaces);
+                    Event::Read(node, state)
+                }),
+            },
             Errand::Write(changes) => {
                 self.write(&changes).map(|refused| Event::Written(node, refused))
             }
@@ -178,10 +212,7 @@ impl Worker {
                 (self.node, self.reports.clone(), self.metrics.overruns.clone());
             monitor.spawn(dataplane::watch(router, move |news| {
                 overruns.inc_by((news == News::Overrun).into());
-                let _ = reports.send(match news {
-                    News::CarrierLost(interface) => Event::CarrierLost(node, interface),
-                    News::Changed | News::Overrun => Event::Disturbed(node),
-                });
+                let _ = reports.send(Event::News(node, news));
             })?);
         }
         Ok(router)
@@ -196,8 +227,8 @@ impl Worker {
         self.metrics.writes.inc_by((changes.len() - refused.len()) as u64);
         self.metrics.errors.inc_by(refused.len() as u64);
         if let Some((position, cause)) = refused.first() {
-            let (change, state) = (&changes[*position], router.read()?);
-            let change = format!("{} {}", change.verb(), change.object(&state));
+            let change = &changes[*position];
+            let change = format!("{} {}", change.verb(), change.object(&self.names));
             tracing::warn!(router = router.name, change, %cause, count = refused.len(), "the kernel refused; will retry");
         }
         Ok(refused.into_iter().map(|(position, _)| position).collect())

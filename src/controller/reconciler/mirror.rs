@@ -4,14 +4,15 @@
 //! makes each change make-before-break, and it needs no barrier across routers: a slow or silent
 //! one holds up only what passes through it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::Action;
-use crate::dataplane::{Change, Intent, Key, LabelUse, Route, RouterState, Setting, Table};
+use super::rereading::Rereading;
+use crate::dataplane::{Change, Intent, Key, LabelUse, News, Route, RouterState, Setting, Table};
 use crate::labels::{Label, Slot};
 use crate::network::{NodeId, Topology};
 
@@ -52,11 +53,7 @@ struct View {
     backoff: Duration,
     contact: Contact,
     errand: Option<Errand>,
-    read_at: Instant,
-    /// Someone else has written here, and the kernel would let us overwrite their route.
-    is_suspect: bool,
-    /// The last errand was a read, so that endless news cannot keep us from writing.
-    is_fresh: bool,
+    rereading: Rereading,
     needs_groundwork: bool,
     /// The delivery devices that labels have been wanted to pop into.
     deliveries: SmallVec<[u32; 2]>,
@@ -69,7 +66,6 @@ struct View {
 pub(super) struct Mirror {
     states: Vec<RouterState>,
     views: Vec<View>,
-    resync: Duration,
 }
 
 impl Mirror {
@@ -84,16 +80,14 @@ impl Mirror {
             backoff: FIRST_RETRY,
             contact: Contact::Awaited,
             errand: None,
-            read_at: now,
-            is_suspect: false,
-            is_fresh: false,
+            rereading: Rereading::new(resync, now),
             needs_groundwork: true,
             deliveries: SmallVec::new(),
             awaits_effects: false,
             is_refusing: false,
         };
         let states = vec![RouterState::default(); topology.nodes().len()];
-        Self { states, views: topology.node_ids().map(view).collect(), resync }
+        Self { states, views: topology.node_ids().map(view).collect() }
     }
 
     pub fn states(&self) -> &[RouterState] {
@@ -102,6 +96,10 @@ impl Mirror {
 
     pub fn is_reachable(&self, node: NodeId) -> bool {
         self.views[node.index()].contact == Contact::Reachable
+    }
+
+    pub fn is_reading(&self, node: NodeId) -> bool {
+        matches!(self.views[node.index()].errand, Some(Errand::Read))
     }
 
     pub fn have_all_answered(&self) -> bool {
@@ -231,37 +229,40 @@ impl Mirror {
         if view.contact != Contact::Reachable {
             view.backoff = FIRST_RETRY;
         }
-        (view.contact, view.errand, view.is_fresh) = (Contact::Reachable, None, true);
+        (view.contact, view.errand) = (Contact::Reachable, None);
         view.unsure.clear();
         view.awaits_effects = false;
-        view.read_at = now + self.resync;
+        view.rereading.finish(now);
         let before = std::mem::replace(&mut self.states[node.index()], state);
         let after = &self.states[node.index()];
         if before == *after {
             return 0;
         }
         view.needs_groundwork = true;
-        let is_spoilt = |(key, route): &(&Key, &Route)| {
-            after.routes.get(key) != Some(route)
-                && view.wanted.get(key).is_some_and(|(wanted, _)| wanted == *route)
+        let mut changed = differences(&before.routes, &after.routes);
+        let is_spoilt = |key: &&Key| {
+            view.wanted.get(key).is_some_and(|(wanted, _)| before.routes.get(key) == Some(wanted))
         };
         let is_reset = |(setting, value): &(&Setting, &u32)| {
             after.settings.get(setting).is_some_and(|now| now != *value)
         };
-        let damage = before.routes.iter().filter(is_spoilt).count()
+        let damage = changed.iter().filter(is_spoilt).count()
             + before.settings.iter().filter(is_reset).count();
-        self.compare_all(node);
+        changed.append(&mut differences(&before.foreign, &after.foreign));
+        changed.into_iter().for_each(|key| self.compare((node, key)));
         damage
     }
 
     pub fn written(&mut self, now: Instant, node: NodeId, refused: &[usize]) {
         let view = &mut self.views[node.index()];
-        let Some(Errand::Write(changes)) = view.errand.take() else { return };
+        let errand = view.errand.take_if(|errand| matches!(errand, Errand::Write(_)));
+        let Some(Errand::Write(changes)) = errand else { return };
         view.unsure.clear();
         if !refused.is_empty() {
             view.refused.extend(refused.iter().map(|&position| changes[position].key()));
             view.retry_at = Some(view.back_off(now, LAST_RETRY));
-            (view.read_at, view.is_refusing) = (now, true);
+            view.is_refusing = true;
+            view.rereading.schedule(now);
         } else if view.refused.is_empty() {
             (view.backoff, view.is_refusing) = (FIRST_RETRY, false);
         }
@@ -275,7 +276,7 @@ impl Mirror {
                 None if matches!(change, Change::Setting { .. }) => {}
                 None => {
                     self.views[node.index()].awaits_effects = true;
-                    self.suspect(node);
+                    self.views[node.index()].rereading.suspect();
                 }
             }
             // That may have been the last route into a device whose VPN has gone.
@@ -292,7 +293,8 @@ impl Mirror {
         let is_known = is_gone || matches!(view.contact, Contact::Reachable | Contact::Lost);
         (view.contact, view.errand) =
             (if is_known { Contact::Lost } else { Contact::Unknown }, None);
-        view.read_at = view.back_off(now, if is_gone { LAST_RETRY } else { LAST_RECONNECT });
+        let due = view.back_off(now, if is_gone { LAST_RETRY } else { LAST_RECONNECT });
+        view.rereading.fail(due);
         if is_gone {
             view.unsure.clear();
             self.states[node.index()] = RouterState::default();
@@ -300,26 +302,48 @@ impl Mirror {
         }
     }
 
-    pub fn suspect(&mut self, node: NodeId) {
-        self.views[node.index()].is_suspect = true;
+    pub fn hear(&mut self, now: Instant, node: NodeId, news: News) {
+        let (state, view) = (&mut self.states[node.index()], &mut self.views[node.index()]);
+        match news {
+            News::Changed => view.rereading.suspect(),
+            News::Overrun => view.rereading.doubt(None),
+            News::Route { key, is_ours } => {
+                let is_shared = view.wanted.contains_key(&key) || state.routes.contains_key(&key);
+                if is_ours || is_shared || key.table().is_none() {
+                    view.rereading.doubt(Some(key));
+                } else {
+                    view.rereading.note_churn();
+                }
+            }
+            // This is believed at once. The reading can wait until after the failover's writes.
+            News::CarrierLost(index) => {
+                let lost = state.interfaces.iter_mut().filter(|interface| interface.index == index);
+                lost.for_each(|interface| interface.has_carrier = false);
+                view.rereading.schedule(now);
+                if matches!(view.errand, Some(Errand::Read)) {
+                    view.rereading.suspect();
+                }
+                // If ours has gone with the link, the foreign one is now the first.
+                let is_over_it = |key: &&Key| {
+                    state
+                        .routes
+                        .get(key)
+                        .and_then(Route::next_hop)
+                        .is_some_and(|it| it.interface == index)
+                };
+                let contested = state.contested.iter().filter(is_over_it);
+                contested.for_each(|&key| view.rereading.doubt(Some(key)));
+            }
+        }
     }
 
-    /// Believes the event at once. The reading can wait until after the failover's writes.
-    pub fn lose_carrier(&mut self, now: Instant, node: NodeId, index: u32) {
-        let interfaces = self.states[node.index()].interfaces.iter_mut();
-        interfaces
-            .filter(|interface| interface.index == index)
-            .for_each(|interface| interface.has_carrier = false);
-        let view = &mut self.views[node.index()];
-        view.read_at = now;
-        view.is_suspect |= matches!(view.errand, Some(Errand::Read));
-    }
-
-    /// Gives each idle router its next errand. Without an `intent`, nothing is written.
+    /// Gives each idle router its next errand. Without an `intent`, nothing is written. Writes that
+    /// `are_urgent` wait for a reading only where their own key is in doubt.
     pub fn dispatch(
         &mut self,
         now: Instant,
         intent: Option<Intent>,
+        are_urgent: bool,
         highest: impl Fn(NodeId) -> Option<Label>,
     ) -> Vec<Action> {
         let mut actions = Vec::new();
@@ -329,35 +353,54 @@ impl Mirror {
                 view.refused.clear();
                 view.needs_groundwork = true;
             }
-            if view.errand.is_some() {
-                continue;
-            }
-            let may_write =
-                view.contact == Contact::Reachable && (view.is_fresh || !view.is_suspect);
+            let is_reading = match view.errand {
+                None => false,
+                Some(Errand::Read) if are_urgent => true,
+                Some(_) => continue,
+            };
+            let is_current = !is_reading && view.rereading.is_current();
+            let may_write = view.contact == Contact::Reachable && (is_current || are_urgent);
             let changes = intent
                 .filter(|_| may_write)
-                .map(|intent| self.changes(node, intent, highest(node)))
+                .map(|intent| self.changes(node, intent, highest(node), is_current))
                 .unwrap_or_default();
             let view = &mut self.views[node.index()];
-            view.is_refusing &= !(may_write && changes.is_empty() && view.refused.is_empty());
+            view.is_refusing &=
+                !(may_write && is_current && changes.is_empty() && view.refused.is_empty());
             if !changes.is_empty() {
                 view.unsure.extend(changes.iter().filter_map(Change::key));
-                (view.errand, view.is_fresh) = (Some(Errand::Write(changes.clone())), false);
+                view.errand = Some(Errand::Write(changes.clone()));
+                view.rereading.note_write();
+                if is_reading {
+                    view.rereading.suspect();
+                }
                 actions.push(Action::Write(node, changes));
-            } else if view.is_suspect || view.read_at <= now {
-                (view.errand, view.is_suspect) = (Some(Errand::Read), false);
+            } else if !is_reading && view.rereading.is_due(now) {
+                view.errand = Some(Errand::Read);
+                view.rereading.start(now);
                 actions.push(Action::Read(node));
             }
         }
         actions
     }
 
-    /// All that can be written to `node` now.
-    fn changes(&mut self, node: NodeId, intent: Intent, highest: Option<Label>) -> Vec<Change> {
-        let needs_groundwork = std::mem::take(&mut self.views[node.index()].needs_groundwork);
+    /// All that can be written to `node` now. Unless its picture `is_current`, that is only routes.
+    fn changes(
+        &mut self,
+        node: NodeId,
+        intent: Intent,
+        highest: Option<Label>,
+        is_current: bool,
+    ) -> Vec<Change> {
+        let needs_groundwork =
+            is_current && std::mem::take(&mut self.views[node.index()].needs_groundwork);
         let (state, view) = (&self.states[node.index()], &self.views[node.index()]);
+        let is_in_table = |label: Label| label.0 < state.setting(&Setting::PlatformLabels);
+        let is_safe = |key: Key| {
+            !view.rereading.is_in_doubt(key) && (is_current || key.label().is_none_or(is_in_table))
+        };
         let routes: Vec<Change> = (view.differing.iter().copied())
-            .filter(|&key| !view.refused.contains(&Some(key)))
+            .filter(|&key| !view.refused.contains(&Some(key)) && is_safe(key))
             .filter(|key| !view.wanted.contains_key(key) || self.has_needs_met((node, *key)))
             .map(|key| Change::Route {
                 key,
@@ -365,7 +408,9 @@ impl Mirror {
                 to: view.wanted.get(&key).map(|(route, _)| route.clone()),
             })
             .collect();
-        if view.refused.contains(&None) || routes.is_empty() && !needs_groundwork {
+        let needs_room =
+            routes.iter().filter_map(|it| it.key()?.label()).any(|it| !is_in_table(it));
+        if view.refused.contains(&None) || !(needs_room || needs_groundwork) {
             return routes;
         }
         let delivers =
@@ -397,7 +442,7 @@ impl Mirror {
 
     pub fn deadline(&self) -> Option<Instant> {
         let idle = self.views.iter().filter(|view| view.errand.is_none());
-        idle.flat_map(|view| [Some(view.read_at), view.retry_at]).flatten().min()
+        idle.flat_map(|view| [Some(view.rereading.deadline()), view.retry_at]).flatten().min()
     }
 }
 
@@ -407,4 +452,16 @@ impl View {
         self.backoff = wait * 2;
         now + wait
     }
+}
+
+/// The keys at which two tables differ.
+fn differences<T: PartialEq>(before: &BTreeMap<Key, T>, after: &BTreeMap<Key, T>) -> Vec<Key> {
+    let (mut keys, mut before) = (Vec::new(), before.iter().peekable());
+    for (&key, value) in after {
+        keys.extend(std::iter::from_fn(|| before.next_if(|(old, _)| **old < key)).map(|it| *it.0));
+        let is_same = before.next_if(|(old, _)| **old == key).is_some_and(|(_, old)| old == value);
+        keys.extend((!is_same).then_some(key));
+    }
+    keys.extend(before.map(|(&key, _)| key));
+    keys
 }

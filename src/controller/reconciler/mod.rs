@@ -8,6 +8,7 @@ mod adopt;
 mod links;
 mod mirror;
 mod render;
+mod rereading;
 mod rerouting;
 mod services;
 mod status;
@@ -18,7 +19,7 @@ mod upkeep;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::dataplane::{Change, RouterState, Wiring};
+use crate::dataplane::{Change, News, RouterState, Wiring};
 use crate::network::{Demand, LinkId, Network, NodeId, Topology};
 use crate::plan::PlanOptions;
 use links::Links;
@@ -43,7 +44,8 @@ pub(crate) struct Timing {
 }
 
 /// A router has one [`Action::Read`] or [`Action::Write`] under way at most, and each is answered
-/// by exactly one of the first three.
+/// by exactly one of the first three. In a failover a write may overtake a reading, which then need
+/// not be answered.
 #[derive(Debug)]
 pub(crate) enum Event {
     Read(NodeId, RouterState),
@@ -54,9 +56,7 @@ pub(crate) enum Event {
         node: NodeId,
         is_gone: bool,
     },
-    /// Something else has changed the router, or may have.
-    Disturbed(NodeId),
-    CarrierLost(NodeId, u32),
+    News(NodeId, News),
     Planned(Fresh),
 }
 
@@ -152,23 +152,27 @@ impl Reconciler {
 
     pub fn handle(&mut self, now: Instant, event: Event) {
         match event {
+            Event::Read(node, _) if !self.mirror.is_reading(node) => {}
             Event::Read(node, state) => {
                 let damage = self.mirror.observe(now, node, state);
                 if damage > 0 && self.has_converged {
                     self.note(Note::Damaged(node, damage));
                 }
+                self.renderer.redo_sites();
                 self.rewire(now);
                 self.services.yield_labels(node, world!(self));
             }
             Event::Written(node, refused) => self.mirror.written(now, node, &refused),
             Event::Unreachable { node, is_gone } => {
                 self.mirror.lose(now, node, is_gone);
+                self.renderer.redo_sites();
                 self.rewire(now);
             }
-            Event::Disturbed(node) => self.mirror.suspect(node),
-            Event::CarrierLost(node, interface) => {
-                self.mirror.lose_carrier(now, node, interface);
-                self.rewire(now);
+            Event::News(node, news) => {
+                self.mirror.hear(now, node, news);
+                if matches!(news, News::CarrierLost(_)) {
+                    self.rewire(now);
+                }
             }
             Event::Planned(fresh) => self.consider(now, fresh),
         }
@@ -224,7 +228,6 @@ impl Reconciler {
             self.renderer.redo_all();
         }
         self.wiring = wiring;
-        self.renderer.redo_sites();
         let is_reachable = |node| self.mirror.is_reachable(node);
         let notes = self.links.update(now, &self.topology, &self.wiring, is_reachable);
         self.actions.extend(notes.into_iter().map(Action::Note));
@@ -259,7 +262,9 @@ impl Reconciler {
             .is_none()
             .then(|| self.renderer.intent(&self.topology, &self.wiring));
         let ledger = &self.services.ledger;
-        let jobs = self.mirror.dispatch(now, intent, |node| ledger.highest(node));
+        let jobs = self
+            .mirror
+            .dispatch(now, intent, self.failing_since.is_some(), |node| ledger.highest(node));
         self.actions.extend(jobs);
         if intent.is_none() {
             return;

@@ -6,6 +6,7 @@
 //! that is there read as absent.
 
 pub(super) mod counters;
+pub(super) mod dump;
 pub(super) mod link;
 pub(super) mod lookup;
 pub(super) mod nftables;
@@ -21,8 +22,8 @@ use crate::network::Family;
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use rtnetlink::packet_core::{
     DecodeError, NLA_HEADER_SIZE, NLM_F_ACK, NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST,
-    NLMSG_DONE, NLMSG_ERROR, NetlinkBuffer, NetlinkHeader, NetlinkMessage, NetlinkPayload,
-    NetlinkSerializable, NlaBuffer, NlasIterator,
+    NLMSG_DONE, NLMSG_ERROR, NLMSG_NOOP, NetlinkBuffer, NetlinkHeader, NetlinkMessage,
+    NetlinkPayload, NetlinkSerializable, NlaBuffer, NlasIterator,
 };
 use rtnetlink::sys::{Socket, SocketAddr, protocols::NETLINK_ROUTE};
 
@@ -77,6 +78,17 @@ impl Connection {
         let mut address = SocketAddr::new(0, 0);
         self.socket.get_address(&mut address)?;
         Ok(address.port_number())
+    }
+
+    /// Receives a reply into a buffer of that size, which the kernel then sizes dumps by.
+    fn offer_buffer(&mut self, size: usize) -> io::Result<()> {
+        let mut ping = [0; 16];
+        let mut header = NetlinkBuffer::new(&mut ping);
+        header.set_length(16);
+        header.set_message_type(NLMSG_NOOP);
+        header.set_flags(NLM_F_REQUEST | NLM_F_ACK);
+        self.socket.send(&ping, 0)?;
+        self.socket.recv(&mut Vec::with_capacity(size), 0).map(drop)
     }
 
     /// Decodes every object of a dump, starting again if the kernel says that it changed meanwhile.
@@ -249,7 +261,8 @@ fn refusal(reply: &NetlinkBuffer<&[u8]>) -> Option<io::Error> {
     let explanation = attributes(reply.payload(), size_of::<i32>() + ECHOED_HEADER)
         .map_while(Result::ok)
         .find(|attribute| attribute.kind() == NLMSGERR_ATTR_MSG);
-    Some(match explanation {
+    // `ESRCH` has no kind, and "FIB table does not exist" adds nothing to it.
+    Some(match explanation.filter(|_| error.raw_os_error() != Some(libc::ESRCH)) {
         Some(explanation) => io::Error::new(error.kind(), text(explanation.value())),
         None => error,
     })

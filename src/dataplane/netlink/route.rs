@@ -1,5 +1,6 @@
 //! Label routes and IP routes, to and from netlink.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -16,7 +17,8 @@ use rtnetlink::packet_core::{
     parse_u32_be,
 };
 
-use super::{Connection, Request, address, address_family, attributes};
+use super::dump::Dumper;
+use super::{Request, address, address_family, attributes};
 use crate::dataplane::LOOPBACK;
 use crate::dataplane::state::{Foreign, Key, NextHop, Route, Table};
 use crate::labels::{Label, Stack};
@@ -30,22 +32,61 @@ pub enum Owned {
     Foreign(Foreign),
 }
 
-/// Every label route, every route of ours, and the others' in the tables that `is_wanted` accepts.
-pub fn read(
-    connection: &mut Connection,
-    is_wanted: impl Fn(Table) -> bool,
-) -> io::Result<Vec<(Key, Owned)>> {
-    let mut routes = Vec::new();
-    for family in [AddressFamily::Mpls, AddressFamily::Inet, AddressFamily::Inet6] {
-        let mut request = RouteMessage::default();
-        request.header.address_family = family;
-        let is_kept = |(key, owned): &(Key, Owned)| {
-            matches!(owned, Owned::Ours(_)) || key.table().is_none_or(&is_wanted)
-        };
-        let decode = |route: &[u8]| Ok(decode(family, route)?.filter(is_kept));
-        routes.append(&mut connection.dump(&Message::GetRoute(request), decode)?);
+/// Every label route, and every route in `tables`. Of several at one key, the first is the one in use.
+pub fn read(dumper: &mut Dumper, tables: &BTreeSet<Table>) -> io::Result<Vec<(Key, Owned)>> {
+    let labels = AddressFamily::Mpls;
+    let mut routes = dumper.once(&dump_request(labels, None), |route| decode(labels, route))?;
+    for (&table, family) in tables.iter().flat_map(|it| Family::BOTH.map(|family| (it, family))) {
+        routes.append(&mut read_table(dumper, table, family)?);
     }
     Ok(routes)
+}
+
+pub fn read_table(
+    dumper: &mut Dumper,
+    table: Table,
+    family: Family,
+) -> io::Result<Vec<(Key, Owned)>> {
+    let request = dump_request(address_family(family), Some(table));
+    let decode = |route: &[u8]| {
+        Ok(decode(address_family(family), route)?.filter(|(key, _)| key.table() == Some(table)))
+    };
+    match family {
+        Family::Ipv4 => dumper.once(&request, decode),
+        Family::Ipv6 => dumper.without_gaps(&request, decode),
+    }
+}
+
+/// The tables that hold any route of ours.
+pub fn our_tables(dumper: &mut Dumper) -> io::Result<BTreeSet<Table>> {
+    let mut tables = BTreeSet::new();
+    for family in Family::BOTH {
+        let ours = dumper.once(&dump_request(address_family(family), None), |payload| {
+            let header = RouteHeader::parse(payload)?;
+            let is_ours = u8::from(header.protocol) == PROTOCOL;
+            is_ours.then(|| summarise(&header, payload)).transpose()
+        })?;
+        tables.extend(ours.iter().filter_map(|(key, _)| key.table()));
+    }
+    Ok(tables)
+}
+
+/// Asks for all of one table, or else for our IP routes in all tables.
+fn dump_request(family: AddressFamily, table: Option<Table>) -> Message {
+    let mut request = RouteMessage::default();
+    request.header.address_family = family;
+    match table {
+        Some(table) => request.attributes.push(RouteAttribute::Table(table.number())),
+        None if family == AddressFamily::Mpls => {}
+        None => request.header.protocol = PROTOCOL.into(),
+    }
+    Message::GetRoute(request)
+}
+
+/// The key and the protocol of the route that an event is about.
+pub fn subject(payload: &[u8]) -> Option<(Key, u8)> {
+    let (key, summary) = summarise(&RouteHeader::parse(payload).ok()?, payload).ok()?;
+    Some((key, summary.protocol))
 }
 
 fn decode(family: AddressFamily, payload: &[u8]) -> Result<Option<(Key, Owned)>, DecodeError> {

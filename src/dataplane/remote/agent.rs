@@ -2,6 +2,8 @@
 
 use std::io::{self, BufReader, Write};
 use std::os::fd::AsFd;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 
@@ -17,8 +19,10 @@ pub(crate) fn serve() -> io::Result<()> {
     let input = io::stdin().as_fd().try_clone_to_owned()?;
     let mut input = BufReader::new(Impatient::new(input, LEASE, "the controller"));
     let (messages, inbox) = mpsc::sync_channel(64);
+    let interrupt = Arc::new(AtomicBool::new(false));
+    let shared = Arc::clone(&interrupt);
     // Writing may block for good across a cut, so this thread only reads, and its end is the agent's.
-    thread::spawn(move || std::process::exit(work(&inbox).is_err().into()));
+    thread::spawn(move || std::process::exit(work(&inbox, &shared).is_err().into()));
     thread::spawn(|| {
         while send(&FromAgent::Heartbeat).is_ok() {
             thread::sleep(HEARTBEAT);
@@ -27,6 +31,7 @@ pub(crate) fn serve() -> io::Result<()> {
     loop {
         match wire::receive(&mut input) {
             Ok(ToAgent::Heartbeat) => {}
+            Ok(ToAgent::Interrupt) => interrupt.store(true, Ordering::Relaxed),
             Ok(message) => messages.send(message).map_err(io::Error::other)?,
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(()),
             Err(error) => return Err(error),
@@ -34,7 +39,7 @@ pub(crate) fn serve() -> io::Result<()> {
     }
 }
 
-fn work(inbox: &mpsc::Receiver<ToAgent>) -> io::Result<()> {
+fn work(inbox: &mpsc::Receiver<ToAgent>, interrupt: &Arc<AtomicBool>) -> io::Result<()> {
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_io().build()?;
     let _context = runtime.enter();
@@ -50,8 +55,10 @@ fn work(inbox: &mpsc::Receiver<ToAgent>) -> io::Result<()> {
             Err(RecvTimeoutError::Disconnected) => return Ok(()),
         };
         let reply = match (message, &mut router) {
-            (ToAgent::Attach(address), _) => Local::attach(address)
-                .map(|local| FromAgent::Attached(router.insert(local).identity)),
+            (ToAgent::Attach(address), _) => Local::attach(address).map(|mut local| {
+                local.reader.interrupt = Arc::clone(interrupt);
+                FromAgent::Attached(router.insert(local).identity)
+            }),
             (ToAgent::Ask(request), Some(local)) => local.answer(request).map(FromAgent::Answer),
             (ToAgent::Watch, Some(local)) => {
                 monitor::watch_here(local, |news| _ = send(&FromAgent::News(news))).map(

@@ -13,7 +13,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::router::{Address, Answer, Request};
-use super::{Error, Identity, News, Reach};
+use super::{Error, Identity, Interrupter, News, Reach};
 use crate::network::Ssh;
 use ssh::{Setback, Sharing, Turn};
 use wire::{FromAgent, HEARTBEAT, Impatient, ToAgent};
@@ -101,6 +101,11 @@ impl Remote {
             FromAgent::Answer(answer) => Ok(answer),
             _ => Err(self.lost(&io::Error::other("its agent answered something else"))),
         }
+    }
+
+    pub fn interrupter(&self) -> Interrupter {
+        let outbox = self.outbox.clone();
+        Box::new(move || _ = outbox.send(wire::frame(&ToAgent::Interrupt)))
     }
 
     /// The router's news from now on. It ends when the connection does.

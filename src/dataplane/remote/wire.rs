@@ -33,9 +33,11 @@ pub(super) enum ToAgent {
     Watch,
     Ask(Request),
     Heartbeat,
+    /// Break off the reading under way.
+    Interrupt,
 }
 
-/// Each message but a heartbeat gets one reply, in order.
+/// Each message but a heartbeat or an interrupt gets one reply, in order.
 #[derive(Serialize, Deserialize)]
 pub(super) enum FromAgent {
     Attached(Identity),

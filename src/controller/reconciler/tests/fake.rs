@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::super::{Action, Event, Job, Note, Reconciler, State, Timing};
-use crate::dataplane::{Change, Interface, Key, LAB_MTU, Route, RouterState, Setting, Table};
+use crate::dataplane::{Change, Interface, Key, LAB_MTU, News, Route, RouterState, Setting, Table};
 use crate::labels::Stack;
 use crate::network::{ArcId, Demand, LinkId, Network, NodeId};
 use crate::plan::PlanOptions;
@@ -139,7 +139,7 @@ impl Sim {
             });
             self.reconciler.handle(
                 self.now,
-                if is_up { Event::Disturbed(node) } else { Event::CarrierLost(node, index) },
+                Event::News(node, if is_up { News::Changed } else { News::CarrierLost(index) }),
             );
         }
     }
@@ -155,11 +155,10 @@ impl Sim {
         for action in self.reconciler.poll(self.now) {
             match action {
                 Action::Read(node) => assert!(self.errands.insert(node, Errand::Read).is_none()),
-                Action::Write(node, changes) => assert!(
-                    self.errands
-                        .insert(node, Errand::Write { changes, done: 0, refused: Vec::new() })
-                        .is_none()
-                ),
+                Action::Write(node, changes) => {
+                    let write = Errand::Write { changes, done: 0, refused: Vec::new() };
+                    assert!(matches!(self.errands.insert(node, write), None | Some(Errand::Read)));
+                }
                 Action::Plan(job) => assert!(self.job.replace(job).is_none()),
                 Action::Note(note) => self.notes.push(note),
             }
@@ -301,7 +300,7 @@ fn accepts(router: &RouterState, change: &Change) -> bool {
         assert!(from.is_none(), "a foreign route was overwritten");
         return false;
     }
-    let Some(to) = to else { return router.routes.contains_key(key) };
+    let Some(to) = to else { return true };
     if matches!(to, Route::Deliver(device) if router.interface(*device).is_none()) {
         return false;
     }

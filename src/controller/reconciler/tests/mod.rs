@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::{Event, Note, State};
-use crate::dataplane::{Key, Setting};
+use crate::dataplane::{Key, News, Setting};
 use crate::labels::{Label, Method};
 use crate::network::{Demand, Link, Network, NodeId, Protection, Topology};
 use crate::plan::{Plan, PlanOptions};
@@ -308,7 +308,7 @@ fn a_label_that_someone_takes_over_is_given_up() {
     let mut sim = start(broom(1), [demand("d", 0, 6)]);
     sim.routers[3].routes.remove(&Key::Label(Label(16)));
     sim.routers[3].foreign.insert(Key::Label(Label(16)), Default::default());
-    sim.reconciler.handle(sim.now, Event::Disturbed(NodeId(3)));
+    sim.reconciler.handle(sim.now, Event::News(NodeId(3), News::Changed));
     sim.run(MOMENT);
     assert_tidy(&sim);
 }
