@@ -196,12 +196,15 @@ pub(super) struct NewDemand {
     /// While it has no LSP, its prefixes are unreachable (none) or follow other routes (ip)
     #[arg(long, value_name = "MODE", default_value = "none")]
     fallback: Fallback,
+    /// Steer its prefixes even if they take over a subnet of the ingress, or the way back to the controller
+    #[arg(long)]
+    take_over: bool,
 }
 
 impl From<NewDemand> for DemandSpec {
     fn from(new: NewDemand) -> Self {
         let NewDemand { name, from, to, path, bandwidth, prefixes, priority, max_hops, .. } = new;
-        let NewDemand { include, exclude, min_availability, fallback, .. } = new;
+        let NewDemand { include, exclude, min_availability, fallback, take_over, .. } = new;
         let protect =
             new.protection.or(new.protect.then_some(Protection::Reserved)).unwrap_or_default();
         let (constraints, also_to) =
@@ -219,6 +222,7 @@ impl From<NewDemand> for DemandSpec {
             max_hops,
             constraints,
             fallback,
+            takes_over: take_over,
         }
     }
 }

@@ -124,11 +124,11 @@ impl ApplyCommand {
         let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions { dry_run, drain })?;
         let has_customers = !network.topology.sites.is_empty()
             || applied.survey.plan.lsps.iter().any(|lsp| !lsp.prefixes.is_empty());
-        let mut warnings = Vec::new();
+        let mut warnings = applied.survey.cautions();
         if is_audited && has_customers {
             let is_installed = !dry_run || applied.described().next().is_none();
-            warnings =
-                routers::warnings(&verify::audit(&mut fleet, &applied.outcome()?, is_installed)?);
+            let findings = verify::audit(&mut fleet, &applied.outcome()?, is_installed)?;
+            warnings.append(&mut routers::warnings(&findings));
         }
         routers::shortened(&warnings).for_each(|warning| tracing::warn!("{warning}"));
         self.output.emit(

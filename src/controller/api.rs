@@ -45,6 +45,8 @@ pub(crate) struct DemandStatus {
     pub to_site: Option<String>,
     pub vpn: Option<String>,
     pub fallback: Option<String>,
+    #[serde(default)]
+    pub take_over: bool,
     pub state: State,
     pub reason: Option<String>,
     pub probe: Option<Ipv4Addr>,
@@ -72,6 +74,7 @@ impl DemandStatus {
             to_site,
             vpn: demand.edge.vpn.map(|vpn| topology.sites.vpn_name(vpn).to_owned()),
             fallback: demand.edge.fallback.written().map(String::from),
+            take_over: demand.edge.takes_over,
             state,
             reason,
             probe: lsps.first().map(|lsp| lsp.probe),

@@ -46,7 +46,7 @@ pub(crate) enum Change {
 }
 
 impl Change {
-    /// The change that takes this one back. The size of the label table is never lowered again.
+    /// The change that takes this one back. The label table stays as large as it has grown.
     pub fn inverse(&self) -> Option<Self> {
         Some(match self.clone() {
             Self::Setting { setting: Setting::PlatformLabels, .. } | Self::Requeue(_) => {
@@ -68,7 +68,13 @@ impl Change {
     pub fn apply_to(&self, state: &mut RouterState) {
         let mut interfaces = state.interfaces.iter_mut();
         match self {
-            Self::Setting { setting, to, .. } => drop(state.settings.insert(setting.clone(), *to)),
+            Self::Setting { setting, to, .. } => {
+                state.settings.insert(setting.clone(), *to);
+                let each =
+                    state.settings.iter_mut().filter(|_| *setting == Setting::Ipv6Forwarding);
+                each.filter(|(it, _)| matches!(it, Setting::Ipv6ForwardingOn(_)))
+                    .for_each(|(_, value)| *value = *to);
+            }
             Self::Route { key, to: Some(route), .. } => {
                 drop(state.routes.insert(*key, route.clone()))
             }
@@ -82,6 +88,10 @@ impl Change {
                 if let Some(held) = interfaces.find(|held| held.index == *interface) {
                     held.addresses.retain(|other| other != address);
                     held.addresses.extend(is_present.then_some(address));
+                    if state.has_journal {
+                        held.given.retain(|other| other != address);
+                        held.given.extend(is_present.then_some(address));
+                    }
                 }
             }
             Self::Master { interface, to, .. } => {
@@ -124,6 +134,11 @@ impl Change {
             ) => (interface, address) == (other, same),
             _ => self == other,
         }
+    }
+
+    /// Whether it writes to a sysctl the value that it has, which only puts that on record.
+    pub(super) fn is_note(&self) -> bool {
+        matches!(self, Self::Setting { from, to, .. } if from == to)
     }
 
     pub fn key(&self) -> Option<Key> {

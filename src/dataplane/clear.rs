@@ -43,7 +43,7 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
 
 fn clear_router(router: &mut Router, dry_run: bool) -> Result<(String, Vec<Change>, bool), Error> {
     let state = router.read()?;
-    let is_shared = state.foreign.keys().any(|key| matches!(key, Key::Label(_)));
+    let is_shared = state.has_new_labels;
     // A VRF keeps its customers in until their ports have stopped forwarding.
     let (mut changes, last): (Vec<Change>, Vec<Change>) = (marked(&state).into_iter())
         .partition(|change| change.key().is_some_and(|key| !key.is_vrf_default()));

@@ -86,6 +86,9 @@ impl ProviderEdge {
                     topology.sites.describe_vpn(site.vpn)
                 ),
             }),
+            _ if carries_management(state, port) => Err(format!(
+                "moving {name} to another VRF would cut the SSH session that Shimmer runs under"
+            )),
             _ => match static_route(state, port) {
                 None => Ok(port.index),
                 Some(route) => Err(format!(
@@ -123,6 +126,13 @@ fn vrf_name(state: &RouterState, vpn: &str) -> String {
     } else {
         marked
     }
+}
+
+fn carries_management(state: &RouterState, port: &Interface) -> bool {
+    state.session.is_some_and(|session| {
+        let holds = port.addresses.iter().any(|own| own.addr() == session.server);
+        session.route.is_some_and(|route| holds || route.interface == Some(port.index))
+    })
 }
 
 /// Joining or leaving a VRF takes a port down and up, and only its connected routes come back.

@@ -37,6 +37,14 @@ pub(crate) enum Error {
         "the IPv4 addresses on {interface} of router {router} and at the other end, on {peer}, leave them no common subnet"
     )]
     NoSubnet { router: String, interface: String, peer: String },
+    #[error("router {router} has no IPv4 address on {interface}: {cause}")]
+    NoAddress { router: String, interface: String, cause: String },
+    #[error(
+        "the pool for loopbacks has no free address for router {0}; choose another under `pools`"
+    )]
+    NoLoopback(String),
+    #[error("router {router} cannot steer the demand {demand}: {cause}")]
+    Takeover { router: String, demand: String, cause: String },
     #[error("router {router} cannot serve the site {site}: {cause}")]
     Site { router: String, site: String, cause: String },
     #[error("the LSP {0} has more hops than a packet's TTL allows")]

@@ -1,12 +1,15 @@
 //! All that a router needs besides routes: devices, rules, sysctls, link states and addresses.
 
+use std::net::Ipv4Addr;
+
 use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
+use super::addressing::Loopback;
 use super::device::Device;
 use super::edge::ProviderEdge;
 use super::wiring::{Port, kernel_name};
-use super::{Change, Intent, LOOPBACK, Route, RouterState, Rule, Setting, Table, rule};
+use super::{Change, Intent, LOOPBACK, Route, RouterState, Rule, Setting, Table, rule, sysctls};
 use crate::labels::Label;
 use crate::network::{Family, LabSite, NodeId, Site};
 
@@ -177,16 +180,11 @@ impl Groundwork<'_> {
         if self.intent.topology.is_lab(self.node) {
             self.set(Setting::Forwarding(Setting::ALL.into()), 1);
         }
-        let filter = |name: &str| state.setting(&Setting::ReversePathFilter(name.into()));
-        for other in state.interfaces.iter().filter(|other| !other.is_ours()) {
-            if other.index != LOOPBACK && links.iter().all(|link| link.index != other.index) {
-                let strictness = filter(&other.name).max(filter(Setting::ALL));
-                self.set(Setting::ReversePathFilter(other.name.clone()), strictness);
-            }
-        }
-        self.set(Setting::ReversePathFilter(Setting::ALL.into()), 0);
+        let mut ports: Vec<u32> = links.iter().map(|link| link.index).collect();
+        self.changes.extend(sysctls::relax_reverse_path_filter(state, &ports));
         if self.intent.has_ipv6 {
-            self.set(Setting::Ipv6Forwarding, 1);
+            ports.extend(self.edge.ports.values().flatten());
+            self.changes.extend(sysctls::forward_ipv6(state, &ports));
         }
         if let Some(highest) = highest.filter(|it| it.0 >= state.setting(&Setting::PlatformLabels))
         {
@@ -194,22 +192,27 @@ impl Groundwork<'_> {
             let size = (highest.0 + 1).next_multiple_of(1024).min(Label::HIGHEST.0 + 1);
             self.set(Setting::PlatformLabels, size);
         }
-        if state.interface(LOOPBACK).is_some() {
+        if state.interface(LOOPBACK).is_some_and(|it| !it.is_up) {
+            // The kernel would add it as `lo` comes up, and leave it there after `clear`.
+            if state.has_journal {
+                self.address(LOOPBACK, IpNet::new_assert(Ipv4Addr::LOCALHOST.into(), 8));
+            }
             self.raise(LOOPBACK);
         }
         for family in self.intent.families() {
-            self.address(LOOPBACK, self.intent.wiring.loopback(self.node, family).into());
+            if let Loopback::Ours(address) = self.intent.wiring.loopback(self.node, family) {
+                self.address(LOOPBACK, address.into());
+            }
         }
     }
 
     fn prepare_link(&mut self, port: &Port) {
-        self.set(Setting::Forwarding(port.name.clone()), 1);
+        self.forward_ipv4(&port.name);
         self.set(Setting::ReversePathFilter(port.name.clone()), 0);
-        self.set(Setting::MplsInput(port.name.clone()), 1);
-        // A link that has an address and is down was put down by someone, and stays so.
-        if port.is_new {
+        if port.is_ours_to_raise {
             self.raise(port.index);
         }
+        self.set(Setting::MplsInput(port.name.clone()), 1);
         for family in self.intent.families() {
             self.address(port.index, port.address(family));
         }
@@ -220,14 +223,24 @@ impl Groundwork<'_> {
         self.set(Setting::MplsInput(port.name.clone()), 0);
         self.enslave(index, self.edge.master(site.vpn));
         if site.has_prefix_in(Family::Ipv4) {
-            self.set(Setting::Forwarding(port.name.clone()), 1);
+            self.forward_ipv4(&port.name);
         }
-        let addresses = self.intent.port_addresses(site);
-        let is_ours_to_start = !site.addresses.is_empty() && port.addresses.is_empty();
-        if is_ours_to_start {
+        let mut addresses = self.intent.port_addresses(site);
+        addresses.retain(|address| !port.awaits(address.addr()));
+        if !site.addresses.is_empty() && port.is_untouched() {
             self.raise(index);
         }
         addresses.into_iter().for_each(|address| self.address(index, address));
+    }
+
+    fn forward_ipv4(&mut self, interface: &str) {
+        let setting = Setting::Forwarding(interface.into());
+        if self.state.setting(&setting) == 0 {
+            let note = sysctls::note_ipv4_forwarding(self.state);
+            let note = note.filter(|note| !self.changes.contains(note));
+            self.changes.extend(note);
+            self.set(setting, 1);
+        }
     }
 
     fn make(&mut self, device: Device) {

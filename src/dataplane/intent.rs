@@ -7,6 +7,7 @@ use std::net::Ipv4Addr;
 
 use ipnet::IpNet;
 
+use super::addressing::Loopback;
 use super::state::NextHop;
 use super::wiring::{LABEL_BYTES, Wiring};
 use super::{Key, Route, RouterState, Table};
@@ -93,8 +94,11 @@ impl Intent<'_> {
             let family = Family::of(key.prefix()?);
             let hop = self.wiring.next_hop(lsp.route[0], family, lsp.push.clone())?;
             // The router's loopback address is in no VRF.
-            let source =
-                (key.table() == Some(Table::Main)).then(|| self.wiring.loopback(node, family));
+            let source = self
+                .wiring
+                .loopback(node, family)
+                .usable()
+                .filter(|_| key.table() == Some(Table::Main));
             Some(Wanted { node, key, route: Route::Forward(NextHop { source, mtu, ..hop }) })
         })
     }
@@ -201,12 +205,24 @@ impl Intent<'_> {
             let Some(arc) = way else { continue };
             routes.extend(self.families().filter_map(|family| {
                 let hop = wiring.next_hop(arc, family, Default::default())?;
-                let route =
-                    Route::Forward(NextHop { source: Some(wiring.loopback(node, family)), ..hop });
-                let wanted = Wanted { node, key: Key::reply(wiring.loopback(root, family)), route };
+                let route = Route::Forward(NextHop {
+                    source: wiring.loopback(node, family).usable(),
+                    ..hop
+                });
+                let wanted = Wanted { node, key: self.reply_key(node, root, family)?, route };
                 Some(Reply { wanted, next: topology.head(arc), distance })
             }));
         }
         routes
+    }
+
+    /// The operator's own address gets no route where that would take over one of its lifelines.
+    fn reply_key(self, node: NodeId, root: NodeId, family: Family) -> Option<Key> {
+        let loopback = self.wiring.loopback(root, family);
+        let (address, is_borrowed) =
+            (loopback.usable()?, matches!(loopback, Loopback::Borrowed(_)));
+        let mut lifelines = self.wiring.lifelines(node).iter().take_while(|_| is_borrowed);
+        let is_harmful = lifelines.any(|it| it.yields_even_to_last(Table::Main, address.into()));
+        (!is_harmful).then(|| Key::reply(address, is_borrowed))
     }
 }

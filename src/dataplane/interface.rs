@@ -1,5 +1,7 @@
 //! One interface of a router, as plain data.
 
+use std::net::IpAddr;
+
 use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +33,16 @@ pub(crate) struct Interface {
     pub addresses: Vec<IpNet>,
     /// Duplicate address detection has yet to pass one of its IPv6 addresses.
     pub is_tentative: bool,
+    /// Each of its addresses that was set with `peer`, and what that reaches.
+    pub peers: Vec<(IpAddr, IpNet)>,
+    /// The subnets that the kernel has routes to by it, with no gateway.
+    pub on_link: Vec<IpNet>,
+    /// The addresses that we have put on it, whether or not they are still there.
+    pub given: Vec<IpNet>,
+    /// Those that others have had on it while we looked, whether or not they are still there.
+    pub theirs: Vec<IpNet>,
+    /// We have seen it up. If it is down, someone has put it down.
+    pub was_up: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -48,16 +60,32 @@ pub(crate) enum Kind {
 
 impl Interface {
     pub(super) fn ipv4(&self) -> impl Iterator<Item = Ipv4Net> + Clone {
-        self.addresses.iter().filter_map(|address| match address {
-            IpNet::V4(address) => Some(*address),
-            IpNet::V6(_) => None,
-        })
+        super::addressing::ipv4(&self.addresses)
     }
 
     /// Its addresses of that family, less the link-local ones of IPv6.
     pub fn subnets(&self, family: Family) -> impl Iterator<Item = IpNet> + Clone {
         let all = self.addresses.iter().copied();
         all.filter(move |held| Family::of(*held) == family && !is_link_local(held))
+    }
+
+    /// The addresses that it has now, and that neither we nor the kernel put there.
+    pub(super) fn foreign_addresses(&self) -> impl Iterator<Item = IpNet> {
+        let is_automatic = |it: &IpNet| is_link_local(it) || it.addr().is_loopback();
+        self.addresses
+            .iter()
+            .copied()
+            .filter(move |it| !is_automatic(it) && !self.given.contains(it))
+    }
+
+    /// Whether nobody has set it up, or taken it out of service.
+    pub(super) fn is_untouched(&self) -> bool {
+        !self.was_up && self.addresses.is_empty()
+    }
+
+    /// Whether `address` is someone else's to put back.
+    pub(super) fn awaits(&self, address: IpAddr) -> bool {
+        self.theirs.iter().any(|it| it.addr() == address)
     }
 
     pub(super) fn link_local(&self) -> impl Iterator<Item = IpNet> {

@@ -5,16 +5,16 @@
 
 use std::fs;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::netlink::Connection;
-use super::{Change, Identity, RouterState};
+use super::{Change, Identity, RouterState, Setting, sysctls};
 
 const DIRECTORY: &str = "/run/shimmer-journal";
-/// Version 1 has no VRF memberships, and is otherwise the same.
-const VERSION: u32 = 2;
+/// Earlier versions have fewer kinds of entries, and are otherwise the same.
+const VERSION: u32 = 3;
 
 #[derive(Debug)]
 pub(super) struct Journal(PathBuf);
@@ -43,7 +43,7 @@ impl Journal {
         let mut entries = self.read()?;
         for change in new {
             let first = entries.iter().find(|entry| entry.is_about_the_same_as(change));
-            if first.is_some_and(|first| restores(change, first)) {
+            if first.is_some_and(|first| !change.is_note() && restores(change, first)) {
                 // A thing that is back as it was is no longer ours to restore.
                 entries.retain(|entry| !entry.is_about_the_same_as(change));
             } else if !entries.contains(change) {
@@ -56,9 +56,12 @@ impl Journal {
             serde_json::to_writer(&mut lines, &Line { version: VERSION, change })?;
             lines.push(b'\n');
         }
-        fs::create_dir_all(DIRECTORY)?;
-        let draft = self.0.with_extension("new");
-        fs::write(&draft, lines).and_then(|()| fs::rename(&draft, &self.0))
+        replace(&self.0, &lines)
+    }
+
+    /// Where the router's [`History`](super::history::History) is kept.
+    pub fn history_path(&self) -> PathBuf {
+        self.0.with_extension("seen")
     }
 
     pub fn read(&self) -> io::Result<Vec<Change>> {
@@ -71,8 +74,16 @@ impl Journal {
     }
 
     pub fn clear(&self) -> io::Result<()> {
-        if self.0.exists() { fs::remove_file(&self.0) } else { Ok(()) }
+        let files = [self.history_path(), self.0.clone()];
+        files.iter().filter(|file| file.exists()).try_for_each(fs::remove_file)
     }
+}
+
+/// Writes a file whole or not at all.
+pub(super) fn replace(file: &Path, contents: &[u8]) -> io::Result<()> {
+    fs::create_dir_all(DIRECTORY)?;
+    let draft = file.with_extension("new");
+    fs::write(&draft, contents).and_then(|()| fs::rename(&draft, file))
 }
 
 fn is_unmarked(change: &Change) -> bool {
@@ -97,12 +108,23 @@ pub(super) fn undo(state: &RouterState, is_due: impl Fn(&Change) -> bool) -> Vec
         if earlier.any(|earlier| earlier.is_about_the_same_as(entry)) {
             return None;
         }
-        // A port may have gone from one of our VRFs to another.
-        let mut about_it =
-            state.journal[position..].iter().filter(|it| it.is_about_the_same_as(entry));
-        match (entry, about_it.find(|later| still_holds(later, state))?) {
+        let about_it = state.journal[position..].iter().filter(|it| it.is_about_the_same_as(entry));
+        let about_it: Vec<&Change> = about_it.collect();
+        let holding = about_it.iter().rposition(|later| still_holds(later, state))?;
+        match (entry, about_it[holding]) {
+            // A port may have gone from one of our VRFs to another.
             (&Change::Master { interface, from, .. }, &Change::Master { to, .. }) => {
                 Some(Change::Master { interface, from: to, to: from })
+            }
+            (Change::Setting { setting, .. }, &Change::Setting { to: now, .. }) => {
+                // It may have been raised in steps, or someone may have set it between two of ours.
+                let to = about_it[..=holding].iter().rev().fold(now, |value, it| match **it {
+                    Change::Setting { from, to, .. } if to == value => from,
+                    _ => value,
+                });
+                // Turning IPv6 forwarding off for `all` does so for each interface as well.
+                (to != now || matches!(setting, Setting::Ipv6ForwardingOn(_)))
+                    .then(|| Change::Setting { setting: setting.clone(), from: now, to })
             }
             (entry, holding) => entry.inverse().filter(|_| entry == holding),
         }
@@ -114,8 +136,12 @@ pub(super) fn undo(state: &RouterState, is_due: impl Fn(&Change) -> bool) -> Vec
 fn still_holds(change: &Change, state: &RouterState) -> bool {
     let held = |index: &u32| state.interface(*index);
     match change {
-        Change::Setting { setting, to, .. } => state.settings.get(setting) == Some(to),
-        Change::Link { interface, is_up } => held(interface).is_some_and(|it| it.is_up == *is_up),
+        Change::Setting { setting, to, .. } => {
+            state.settings.get(setting) == Some(to) && !sysctls::is_overruled(change, state)
+        }
+        // Whoever has given it an address since needs it up.
+        Change::Link { interface, is_up } => held(interface)
+            .is_some_and(|it| it.is_up == *is_up && it.foreign_addresses().next().is_none()),
         Change::Master { interface, to, .. } => held(interface).is_some_and(|it| it.master == *to),
         Change::Address { interface, address, is_present } => {
             *is_present && held(interface).is_some_and(|it| it.addresses.contains(address))

@@ -7,16 +7,18 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
 use super::change::Change;
+use super::history::History;
 use super::journal::Journal;
 use super::netlink::{self, Connection, counters, link, lookup, route};
 use super::probe::Tap;
 use super::reader::Reader;
 use super::router::{Address, Answer, Refusal, Request};
+use super::session::Session;
 use super::state::NextHop;
 use super::writer::Writer;
 use super::{
-    Error, Identity, Interface, LOOPBACK, Namespace, RouterState, Setting, VethEnd, failed,
-    safe_name,
+    Error, Identity, Interface, LOOPBACK, Match, Namespace, Origin, Query, RouterState, Setting,
+    VethEnd, failed, safe_name,
 };
 use crate::network::LabSite;
 
@@ -58,7 +60,7 @@ impl Local {
 
     /// Finds a namespace, and checks that it is safe to program.
     pub(super) fn attach(
-        Address { router, namespace, lab, may_be_host }: Address,
+        Address { router, namespace, lab, may_be_host, pools }: Address,
     ) -> Result<Self, Error> {
         let opened = match &namespace {
             Some(name) => Namespace::find(name, lab.is_some()).map(|(it, path)| (it, Some(path))),
@@ -73,6 +75,7 @@ impl Local {
             _ => failed(&router, "open its namespace")(error),
         })?;
         let mut local = Self { found_at, ..Self::new(&router, opened)? };
+        local.reader.pools = pools;
         let is_at = |found: Option<Identity>| found == Some(local.identity);
         let is_host = namespace.is_some() && Identity::of_hosts().any(|host| is_at(Some(host)));
         // containerlab keeps a stopped node's interfaces there, and points the node's name at it.
@@ -174,19 +177,45 @@ impl Local {
     }
 
     fn read(&mut self) -> Result<RouterState, Error> {
-        let reading = self.namespace.enter(|| self.reader.read(&mut self.connection));
-        let state = reading.map_err(|error| match error.kind() {
+        let reading =
+            self.namespace.enter(|| self.reader.read(&mut self.connection, self.journal.is_some()));
+        let mut state = reading.map_err(|error| match error.kind() {
             io::ErrorKind::Interrupted => Error::Interrupted,
             _ => failed(&self.name, "read it")(error),
         })?;
         if !state.settings.contains_key(&Setting::PlatformLabels) {
             return Err(Error::NoMpls(self.name.clone()));
         }
-        let journal = self.journal.as_ref().map_or(Ok(Vec::new()), Journal::read);
-        Ok(RouterState {
-            journal: journal.map_err(failed(&self.name, "read its journal"))?,
-            ..state
-        })
+        self.recall(&mut state).map_err(failed(&self.name, "use its journal"))?;
+        state.is_home = Identity::own() == Some(self.identity);
+        let session = Session::current();
+        let route = session.filter(|_| state.is_home).and_then(|it| self.route_of(it, &state));
+        Ok(RouterState { session: session.map(|session| Session { route, ..session }), ..state })
+    }
+
+    /// Only whoever may write to the router adds to its history.
+    fn recall(&self, state: &mut RouterState) -> io::Result<()> {
+        let Some(journal) = &self.journal else {
+            History::recall(None, state);
+            return Ok(());
+        };
+        state.journal = journal.read()?;
+        let earlier = History::load(&journal.history_path())?;
+        let history = History::recall(earlier.as_ref(), state);
+        if self.claim.is_some() && earlier.as_ref() != Some(&history) {
+            history.save(&journal.history_path())?;
+        }
+        Ok(())
+    }
+
+    /// The kernel is asked, since management often has a VRF or a policy rule of its own.
+    fn route_of(&mut self, session: Session, state: &RouterState) -> Option<Match> {
+        let holder = state.holder_of(session.server)?;
+        let vrf = holder.vrf_table().map(|_| holder).or(state.vrf_of(holder));
+        let origin = Origin::Own { vrf: vrf.map(|vrf| vrf.index), source: Some(session.server) };
+        let query = Query { destination: session.client, origin, protocol: None };
+        let route = lookup::routes(&mut self.connection, &[query]).ok()?.pop()?.ok()?;
+        Some(route).filter(|route| !route.is_local)
     }
 
     /// The number that the kernel's events name as their cause when this connection made them.

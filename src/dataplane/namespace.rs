@@ -71,6 +71,10 @@ impl Identity {
         fs::metadata(path).map(Self::from).ok()
     }
 
+    pub(super) fn own() -> Option<Self> {
+        Self::at(OWN.as_ref())
+    }
+
     /// The machine's own namespace, and the one that this process was started in.
     pub(super) fn of_hosts() -> impl Iterator<Item = Self> {
         ["/proc/1/ns/net", "/proc/self/ns/net"].into_iter().filter_map(|it| Self::at(it.as_ref()))

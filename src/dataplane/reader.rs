@@ -5,6 +5,7 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use ipnet::Ipv4Net;
 use tokio::sync::watch;
 
 use super::device::PROBE_GROUP;
@@ -13,7 +14,7 @@ use super::netlink::nftables::{Hook, Nftables};
 use super::netlink::route::{self, Owned};
 use super::netlink::{Connection, link, lookup, rule, tc};
 use super::{Interface, Key, RouterState, Rule, Setting, Surroundings, Table};
-use crate::network::Family;
+use crate::network::{Family, Pools};
 
 /// The main and local tables, those of VRFs, and any other that has held a route of ours.
 #[derive(Clone, Debug)]
@@ -36,20 +37,33 @@ pub(super) struct Reader {
     pub interrupt: Arc<AtomicBool>,
     /// All tables have been searched for routes of ours. Events tell of any that come later.
     has_searched: bool,
+    pub pools: Pools,
+    /// The tables of policy rules, and what they had within our pools when the rules were first seen.
+    policy: (BTreeSet<Table>, Vec<Ipv4Net>),
 }
 
 impl Reader {
     pub fn new() -> Self {
         let tables = Tables(watch::Sender::new([Table::Main, Table::Local].into()));
-        Self { tables, interrupt: Arc::default(), has_searched: false }
+        Self {
+            tables,
+            interrupt: Arc::default(),
+            has_searched: false,
+            pools: Pools::default(),
+            policy: Default::default(),
+        }
     }
 
-    /// Call it inside the namespace. The state has no journal.
-    pub fn read(&mut self, connection: &mut Connection) -> io::Result<RouterState> {
+    /// Call it inside the namespace. The state knows nothing of the past.
+    pub fn read(
+        &mut self,
+        connection: &mut Connection,
+        has_journal: bool,
+    ) -> io::Result<RouterState> {
         let mut interfaces = link::read(connection)?;
         interfaces.retain(|interface| interface.group != PROBE_GROUP);
         let mut settings = BTreeMap::new();
-        for setting in Setting::all(&interfaces) {
+        for setting in Setting::all(&interfaces, has_journal) {
             if self.interrupt.load(Ordering::Relaxed) {
                 return Err(io::ErrorKind::Interrupted.into());
             }
@@ -64,7 +78,22 @@ impl Reader {
             .include(interfaces.iter().filter_map(Interface::vrf_table).map(Table::numbered));
         let tables = self.tables.0.borrow().clone();
         let routes = sort_out(route::read(&mut dumper, &tables)?);
-        Ok(RouterState { interfaces, settings, rules: rule::read(connection)?, ..routes })
+        for (key, route) in routes.foreign.iter().filter(|(_, route)| route.is_on_link) {
+            let holder = interfaces.iter_mut().find(|it| Some(it.index) == route.interface);
+            holder.into_iter().for_each(|it| it.on_link.extend(key.prefix()));
+        }
+        let rules = rule::read(connection)?;
+        let policy_tables = policy_tables(&rules);
+        if policy_tables != self.policy.0 {
+            let mut reach = Vec::new();
+            for &table in &policy_tables {
+                let routes = sort_out(route::read_table(&mut dumper, table, Family::Ipv4)?);
+                reach.extend(self.pools.all().flat_map(|pool| routes.reach(table, pool)));
+            }
+            self.policy = (policy_tables, reach);
+        }
+        let policy_reach = self.policy.1.clone();
+        Ok(RouterState { interfaces, settings, rules, has_journal, policy_reach, ..routes })
     }
 
     /// Call it inside the namespace.

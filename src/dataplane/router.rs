@@ -15,7 +15,7 @@ use super::remote::Remote;
 use super::{
     Counters, Error, Identity, Lookup, Probe, Query, RouterState, Sighting, namespace_name,
 };
-use crate::network::{NodeId, Target, Topology};
+use crate::network::{NodeId, Pools, Target, Topology};
 
 /// How routers may be reached. None of it comes from the network file.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +36,7 @@ pub(super) struct Address {
     /// The lab that it must belong to, if any lab made it.
     pub lab: Option<String>,
     pub may_be_host: bool,
+    pub pools: Pools,
 }
 
 /// Changing these, or anything that they hold, changes the [agent's protocol](super::remote).
@@ -140,6 +141,7 @@ impl Router {
             router,
             namespace: namespace_name(topology, node),
             lab,
+            pools: topology.pools,
         };
         let Target::Ssh(ssh) = target else { return Local::attach(address).map(Self::from) };
         let name = address.router.clone();

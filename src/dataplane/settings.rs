@@ -24,6 +24,10 @@ pub(crate) enum Setting {
     /// Whether TCP sockets that are bound to no VRF take connections from every VRF.
     TcpInAllVrfs,
     UdpInAllVrfs,
+    /// Whether an interface acts as a router's. [`Self::Ipv6Forwarding`] overwrites all of these.
+    Ipv6ForwardingOn(String),
+    /// With 1 an interface heeds router advertisements unless it forwards, and with 2 always.
+    AcceptAdvertisements(String),
 }
 
 impl Setting {
@@ -39,6 +43,8 @@ impl Setting {
             | Self::MplsInput(name)
             | Self::Ipv6AddressGeneration(name)
             | Self::Ipv6Disabled(name)
+            | Self::Ipv6ForwardingOn(name)
+            | Self::AcceptAdvertisements(name)
             | Self::KeepIpv6Addresses(name) => Some(name),
             _ => None,
         }
@@ -58,6 +64,8 @@ impl Setting {
             Self::KeepIpv6Addresses(interface) => {
                 format!("net/ipv6/conf/{interface}/keep_addr_on_down")
             }
+            Self::Ipv6ForwardingOn(interface) => format!("net/ipv6/conf/{interface}/forwarding"),
+            Self::AcceptAdvertisements(interface) => format!("net/ipv6/conf/{interface}/accept_ra"),
             Self::TcpInAllVrfs => "net/ipv4/tcp_l3mdev_accept".into(),
             Self::UdpInAllVrfs => "net/ipv4/udp_l3mdev_accept".into(),
         }
@@ -79,21 +87,20 @@ impl Setting {
     }
 
     pub(super) fn write(&self, value: u32) -> io::Result<()> {
-        // Someone may have raised it since it was read.
-        if *self == Self::PlatformLabels && self.read()? >= Some(value) {
-            return Ok(());
-        }
         fs::write(format!("/proc/sys/{}", self.path()), value.cast_signed().to_string())
     }
 
-    /// Those that a reading takes in.
-    pub(super) fn all(interfaces: &[Interface]) -> impl Iterator<Item = Self> {
+    /// Those that a reading takes in. A router that `has_journal` has more to be put back.
+    pub(super) fn all(interfaces: &[Interface], has_journal: bool) -> impl Iterator<Item = Self> {
         let scoped = [Self::Forwarding, Self::ReversePathFilter];
         let global = scoped.map(|setting| setting(Self::ALL.into()));
         let local = interfaces.iter().flat_map(move |interface| {
             // One with an IPv6 address plainly has IPv6.
             let has_ipv6 = interface.addresses.iter().any(|it| it.addr().is_ipv6());
+            let may_be_advertised_to = !interface.is_ours() && (has_ipv6 || has_journal);
+            let ipv6 = [Self::Ipv6ForwardingOn, Self::AcceptAdvertisements];
             (scoped.into_iter())
+                .chain(ipv6.into_iter().filter(move |_| may_be_advertised_to))
                 .chain((!interface.is_ours()).then_some(Self::MplsInput as _))
                 .chain((interface.is_ours() || !has_ipv6).then_some(Self::Ipv6Disabled as _))
                 .map(|setting| setting(interface.name.clone()))
@@ -103,6 +110,10 @@ impl Setting {
             .into_iter()
             .chain([Self::TcpInAllVrfs, Self::UdpInAllVrfs].into_iter().filter(move |_| has_vrfs))
             .chain(global)
+            .chain(
+                [Self::ReversePathFilter, Self::Ipv6ForwardingOn]
+                    .map(|it| it(Self::DEFAULT.into())),
+            )
             .chain(local)
     }
 }

@@ -5,9 +5,10 @@ use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 
-use ipnet::IpNet;
+use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
 
+use super::session::Session;
 use super::{Change, Interface, LABEL_BYTES, Rule, Setting};
 use crate::labels::{Label, Stack};
 use crate::network::Family;
@@ -25,6 +26,15 @@ pub(crate) struct RouterState {
     pub rules: Vec<Rule>,
     /// The changes made here that bear no mark of ours, oldest first.
     pub journal: Vec<Change>,
+    /// It is not a lab's, so a journal is kept of it.
+    pub has_journal: bool,
+    /// Another program has added label routes since we came, which may need our sysctls.
+    pub has_new_labels: bool,
+    /// What the tables of its policy rules have within our pools.
+    pub policy_reach: Vec<Ipv4Net>,
+    /// It is the namespace that this Shimmer, or its agent, runs in.
+    pub is_home: bool,
+    pub session: Option<Session>,
 }
 
 /// The little that is kept of another program's route.
@@ -35,6 +45,8 @@ pub(crate) struct Foreign {
     pub interface: Option<u32>,
     /// It forwards packets or takes them in, and does not drop them.
     pub delivers: bool,
+    /// It leads to a connected subnet.
+    pub is_on_link: bool,
 }
 
 impl RouterState {
@@ -54,6 +66,20 @@ impl RouterState {
 
     pub fn vrf_of(&self, interface: &Interface) -> Option<&Interface> {
         self.interface(interface.master?).filter(|master| master.vrf_table().is_some())
+    }
+
+    pub(super) fn holder_of(&self, address: IpAddr) -> Option<&Interface> {
+        self.interfaces.iter().find(|it| it.addresses.iter().any(|own| own.addr() == address))
+    }
+
+    /// What others' routes in `table` reach of `pool`. A route shorter than /8 is a default route,
+    /// or a part of one, and says nothing of where an address is in use.
+    pub(super) fn reach(&self, table: Table, pool: Ipv4Net) -> impl Iterator<Item = Ipv4Net> {
+        let routes = Key::overlapping(table, pool.into()).flat_map(|keys| self.foreign.range(keys));
+        routes.filter_map(|(key, route)| match key.prefix()? {
+            IpNet::V4(prefix) if route.delivers && prefix.prefix_len() >= 8 => Some(prefix),
+            _ => None,
+        })
     }
 
     /// Zero if there is no such setting.
@@ -174,18 +200,26 @@ impl Key {
         }
     }
 
-    /// Those, and then the keys of each shorter prefix around it.
+    /// The keys of `prefix` at every metric.
+    pub fn exactly(table: Table, prefix: IpNet) -> RangeInclusive<Self> {
+        Self::Ip { table, prefix, metric: 0 }..=Self::Ip { table, prefix, metric: u32::MAX }
+    }
+
+    /// Those [within](Self::within) `prefix`, and then the keys of each shorter prefix around it.
     pub fn overlapping(table: Table, prefix: IpNet) -> impl Iterator<Item = RangeInclusive<Self>> {
-        let exact = move |prefix| {
-            Self::Ip { table, prefix, metric: 0 }..=Self::Ip { table, prefix, metric: u32::MAX }
-        };
         let around = std::iter::successors(prefix.supernet(), IpNet::supernet);
-        [Self::within(table, prefix)].into_iter().chain(around.map(exact))
+        [Self::within(table, prefix)]
+            .into_iter()
+            .chain(around.map(move |it| Self::exactly(table, it)))
     }
 
     /// The plain route to a router's loopback address. A routing daemon's would win over it.
-    pub fn reply(address: IpAddr) -> Self {
-        Self::Ip { table: Table::Main, prefix: address.into(), metric: 100 }
+    ///
+    /// FRR takes the metric's first byte for a distance, and would withdraw its own route for one at
+    /// a low metric. So the route to an address that `is_borrowed` from the operator has the worst.
+    pub fn reply(address: IpAddr, is_borrowed: bool) -> Self {
+        let metric = if is_borrowed { LAST_RESORT - 2 } else { 100 };
+        Self::Ip { table: Table::Main, prefix: address.into(), metric }
     }
 
     /// The route by which a lab's egress answers for `prefix`, until a real one is attached.

@@ -6,10 +6,10 @@ use rustc_hash::FxHashSet;
 
 use super::intent::{Intent, has_ipv6_sites};
 use super::wiring::Wiring;
-use super::{Checker, DEEPEST_STACK, Error, Key, Route, RouterState};
+use super::{Checker, DEEPEST_STACK, Error, Key, Route, RouterState, reached};
 use crate::labels::{Entrance, Entry, Installed, Purpose, Tables};
 use crate::network::{NodeId, Topology, VpnId};
-use crate::plan::Plan;
+use crate::plan::{Plan, Probes};
 
 pub(crate) struct Survey {
     pub states: Vec<RouterState>,
@@ -17,14 +17,17 @@ pub(crate) struct Survey {
     pub plan: Plan,
     /// Our entries as the routers hold them.
     pub held: Tables,
+    /// How many LSPs have another probe address than the planner gave them.
+    pub moved_probes: usize,
     has_ipv6: bool,
 }
 
 impl Survey {
-    pub fn new(plan: Plan, states: Vec<RouterState>, purpose: Purpose) -> Result<Self, Error> {
+    pub fn new(mut plan: Plan, states: Vec<RouterState>, purpose: Purpose) -> Result<Self, Error> {
         if plan.summary.max_depth > DEEPEST_STACK {
             return Err(Error::TooDeep(plan.summary.max_depth));
         }
+        let moved_probes = move_probes(&mut plan, &states);
         let wiring = Wiring::new(&plan.topology, &states);
         let topology = &plan.topology;
         let mut prefixes = plan.lsps.iter().flat_map(|lsp| &lsp.prefixes);
@@ -40,7 +43,7 @@ impl Survey {
         let installed =
             Installed { carriers: carriers.collect(), ..installed(topology, &wiring, &states) };
         let plan = plan.renumbered(&installed, purpose)?;
-        Ok(Self { states, wiring, plan, held: installed.tables, has_ipv6 })
+        Ok(Self { states, wiring, plan, held: installed.tables, moved_probes, has_ipv6 })
     }
 
     pub fn intent(&self) -> Intent<'_> {
@@ -55,6 +58,30 @@ impl Survey {
     pub fn checker(&self) -> Checker<'_> {
         Checker { intent: self.intent(), states: &self.states }
     }
+}
+
+/// Takes probe addresses out of what the routers reach, unless they are installed already.
+fn move_probes(Plan { topology, lsps, .. }: &mut Plan, states: &[RouterState]) -> usize {
+    let reached = reached(states, &topology.pools.for_probes());
+    if reached.is_empty() {
+        return 0;
+    }
+    let mut probes = Probes::new(topology.pools, lsps.iter().flat_map(|lsp| &lsp.prefixes));
+    probes.avoid(reached);
+    lsps.iter().for_each(|lsp| probes.reserve(lsp.probe));
+    let mut moved = 0;
+    for lsp in lsps {
+        let state = &states[lsp.ingress(topology).index()];
+        let is_installed = |address| state.routes.contains_key(&Key::probing(address));
+        // A foreign route to that very address is a fault to report, and not to step around.
+        let is_taken_over = state.foreign.contains_key(&Key::probing(lsp.probe));
+        if probes.avoids(lsp.probe) && !is_installed(lsp.probe) && !is_taken_over {
+            let former = probes.reclaim(&lsp.name, is_installed);
+            lsp.probe = former.unwrap_or_else(|| probes.take(&lsp.name));
+            moved += 1;
+        }
+    }
+    moved
 }
 
 /// Where a route of `node` sends packets, if that is along one of its links.

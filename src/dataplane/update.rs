@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::change::Change;
 use super::groundwork::LabelUse;
 use super::intent::{Reply, Wanted};
-use super::{Error, Key, Route, RouterState, Survey, wiring};
+use super::{Error, Key, Route, RouterState, Survey};
 use crate::labels::Interpreter;
 use crate::network::NodeId;
 
@@ -54,7 +54,7 @@ pub(super) struct Goal<'a> {
 
 impl<'a> Goal<'a> {
     pub fn new(survey: &'a Survey) -> Result<Self, Error> {
-        check_feasible(survey)?;
+        survey.check_feasible()?;
         let (plan, intent) = (&survey.plan, survey.intent());
         let mut routes = vec![Vec::new(); survey.states.len()];
         let mut want =
@@ -73,11 +73,7 @@ impl<'a> Goal<'a> {
                 .steering(lsp, plan.hops(lsp).iter().map(|hop| hop.stack.len()))
                 .for_each(|wanted| want(wanted, Stage::Switch));
         }
-        let claims = plan.blocked.iter().filter_map(|blocked| blocked.claim.as_deref());
-        let claims = claims.map(|claim| (claim.ingress, claim.edge, &claim.prefixes));
-        let carried =
-            plan.lsps.iter().map(|lsp| (lsp.ingress(&plan.topology), lsp.edge, &lsp.prefixes));
-        for (node, edge, prefixes) in carried.chain(claims) {
+        for (_, node, edge, prefixes) in plan.claims() {
             // In order of keys, each follows its ingress route, and so takes no packet from it.
             intent.guards(node, edge, prefixes).for_each(|wanted| want(wanted, Stage::Switch));
         }
@@ -150,35 +146,4 @@ impl<'a> Goal<'a> {
         }
         update
     }
-}
-
-/// Finds what would stop an LSP from working, before anything is written.
-fn check_feasible(survey @ Survey { plan, states, wiring, .. }: &Survey) -> Result<(), Error> {
-    let topology = &plan.topology;
-    // A lab's port comes with its host, which a dry run does not make.
-    for (id, site) in topology.sites.iter().filter(|(_, site)| !topology.is_lab(site.node)) {
-        if let Err(cause) = &wiring.edge(site.node).ports[&id] {
-            let (router, site) = (topology.name_of(site.node).to_owned(), site.name.clone());
-            return Err(Error::Site { router, site, cause: cause.clone() });
-        }
-    }
-    for lsp in &plan.lsps {
-        if lsp.route.len() > MOST_HOPS {
-            return Err(Error::TooLong(lsp.name.clone()));
-        }
-        if let Some(&arc) = lsp.route.iter().find(|&&arc| wiring.port(arc).is_none()) {
-            return Err(wiring::explain(topology, states, arc));
-        }
-        let ingress = lsp.ingress(topology);
-        for key in survey.intent().steering_keys(lsp) {
-            if let Some(protocol) = states[ingress.index()].shadowing(key) {
-                return Err(Error::Foreign {
-                    router: topology.name_of(ingress).to_owned(),
-                    key,
-                    protocol,
-                });
-            }
-        }
-    }
-    Ok(())
 }

@@ -1,14 +1,13 @@
 //! Ties a topology to real interfaces and addresses.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
-
 use indexmap::IndexMap;
 use ipnet::{IpNet, Ipv4Net};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxBuildHasher;
 
-use super::addressing::{Addressing, Member};
+use super::addressing::{Addressing, Loopback, Member, embed, ipv4, point_to_point};
 use super::edge::ProviderEdge;
+use super::lifeline::{self, Lifeline};
 use super::state::NextHop;
 use super::{Error, Interface, RouterState};
 use crate::labels::Stack;
@@ -27,8 +26,10 @@ pub(crate) struct Port {
     pub mtu: u32,
     pub hardware: [u8; 6],
     pub address: Ipv4Net,
-    /// It has no address yet, so it is ours to address and to bring up.
+    /// It has no address yet, so it is ours to address.
     pub is_new: bool,
+    /// It is down, and not because someone has put it down.
+    pub is_ours_to_raise: bool,
     /// It passes packets, or will once the new ends of its link are up.
     pub is_live: bool,
     /// Its router is of our own lab.
@@ -39,80 +40,45 @@ pub(crate) struct Port {
 pub(crate) struct Wiring {
     /// For each link, both ends or neither.
     links: Vec<Option<[Port; 2]>>,
-    loopbacks: Vec<Ipv4Addr>,
+    loopbacks: Vec<[Loopback; 2]>,
     edges: Vec<ProviderEdge>,
-}
-
-impl Family {
-    /// An IPv6 address is the IPv4 one under a fixed prefix, so it needs no allocating.
-    fn address(self, ipv6_prefix: u16, address: Ipv4Addr) -> IpAddr {
-        match self {
-            Self::Ipv4 => address.into(),
-            Self::Ipv6 => {
-                Ipv6Addr::from(u128::from(ipv6_prefix) << 112 | u128::from(address.to_bits()))
-                    .into()
-            }
-        }
-    }
+    lifelines: Vec<Vec<Lifeline>>,
 }
 
 impl Port {
     pub fn address(&self, family: Family) -> IpNet {
-        let length = if family == Family::Ipv4 { self.address.prefix_len() } else { 64 };
-        IpNet::new_assert(family.address(0xfe80, self.address.addr()), length)
+        match family {
+            Family::Ipv4 => self.address.into(),
+            Family::Ipv6 => IpNet::new_assert(embed(0xfe80, self.address.addr()), 64),
+        }
     }
 }
 
 impl Wiring {
-    pub fn new<'a>(topology: &Topology, states: &'a [RouterState]) -> Self {
-        // Links that share an interface are one segment, and need one subnet.
-        let mut members: IndexMap<(NodeId, u32), (Member, LinkId), FxBuildHasher> =
-            IndexMap::default();
-        let mut enrol = |arc: ArcId, held: &'a Interface| {
-            let wish = topology.link_of(arc).addresses.map(|addresses| addresses[arc.index() % 2]);
-            let member = members.entry((topology.tail(arc), held.index));
-            let position = member.index();
-            member.or_insert(((held, wish), arc.link()));
-            position
-        };
-        let ends: Vec<Option<[usize; 2]>> = (topology.link_ids().map(LinkId::arcs))
+    pub fn new(topology: &Topology, states: &[RouterState]) -> Self {
+        let mut addressing = Addressing::new(topology, states);
+        let ends: Vec<Option<[&Interface; 2]>> = (topology.link_ids().map(LinkId::arcs))
             .map(|[near, far]| {
-                let (first, second) =
-                    (interface(topology, states, near)?, interface(topology, states, far)?);
-                Some([enrol(near, first), enrol(far, second)])
+                Some([interface(topology, states, near)?, interface(topology, states, far)?])
             })
             .collect();
-        let mut segments = UnionFind::new(members.len());
-        ends.iter().flatten().for_each(|&[near, far]| _ = segments.union(near, far));
-        let mut grouped: IndexMap<usize, Vec<usize>, FxBuildHasher> = IndexMap::default();
-        (0..members.len())
-            .for_each(|member| grouped.entry(segments.find_mut(member)).or_default().push(member));
-
-        let mut addressing = Addressing::new(states);
-        let mut addresses = vec![None; members.len()];
-        for positions in grouped.values() {
-            let segment: Vec<Member> =
-                positions.iter().map(|&position| members[position].0).collect();
-            let chosen = addressing.segment(&segment, members[positions[0]].1.0);
-            positions
-                .iter()
-                .zip(chosen)
-                .for_each(|(&position, address)| addresses[position] = address);
-        }
-        let links = ends.into_iter().zip(topology.links()).map(|(ends, link)| {
-            let [near, far] = ends?;
-            let are_lab = link.endpoints.map(|node| topology.is_lab(node));
-            Some(wire(
-                [near, far].map(|end| members[end].0.0),
-                [addresses[near]?, addresses[far]?],
-                are_lab,
-            ))
-        });
-        let loopbacks =
-            states.iter().zip(1..).map(|(state, number)| addressing.loopback(state, number));
+        let addresses = address_links(topology, &ends, &mut addressing);
+        let links = ends.into_iter().zip(addresses).zip(topology.links()).map(
+            |((ends, addresses), link)| {
+                Some(wire(ends?, addresses?, link.endpoints.map(|node| topology.is_lab(node))))
+            },
+        );
         let edges = topology.node_ids().zip(states);
-        let edges = edges.map(|(node, state)| ProviderEdge::new(topology, node, state)).collect();
-        Self { links: links.collect(), loopbacks: loopbacks.collect(), edges }
+        let edges: Vec<_> =
+            edges.map(|(node, state)| ProviderEdge::new(topology, node, state)).collect();
+        let lifelines = topology.node_ids().zip(&edges);
+        let lifelines =
+            lifelines.map(|(node, edge)| lifeline::of(topology, states, node, edge)).collect();
+        Self { links: links.collect(), loopbacks: addressing.loopbacks(), edges, lifelines }
+    }
+
+    pub fn lifelines(&self, node: NodeId) -> &[Lifeline] {
+        &self.lifelines[node.index()]
     }
 
     pub fn edge(&self, node: NodeId) -> &ProviderEdge {
@@ -137,8 +103,13 @@ impl Wiring {
         self.links[link.index()].as_ref().is_some_and(|ends| ends.iter().all(|end| end.is_live))
     }
 
-    pub fn loopback(&self, node: NodeId, family: Family) -> IpAddr {
-        family.address(0xfd53, self.loopbacks[node.index()])
+    /// Whether the link is taken to be live only because we are about to bring it up.
+    pub fn is_starting(&self, link: LinkId) -> bool {
+        self.links[link.index()].iter().flatten().any(|end| end.is_ours_to_raise)
+    }
+
+    pub fn loopback(&self, node: NodeId, family: Family) -> Loopback {
+        self.loopbacks[node.index()][family as usize]
     }
 
     pub fn next_hop(&self, arc: ArcId, family: Family, labels: Stack) -> Option<NextHop> {
@@ -199,19 +170,75 @@ impl Wiring {
     }
 }
 
-/// Why the link of `arc` could not be wired.
-pub(super) fn explain(topology: &Topology, states: &[RouterState], arc: ArcId) -> Error {
-    let missing =
-        arc.link().arcs().into_iter().find(|&end| interface(topology, states, end).is_none());
-    let end = missing.unwrap_or(arc);
-    let [router, peer] =
-        [topology.tail(end), topology.head(end)].map(|node| topology.name_of(node).to_owned());
-    let interface = topology.interface(end);
-    if missing.is_some() {
-        Error::NoInterface { router, interface, peer }
-    } else {
-        Error::NoSubnet { router, interface, peer }
+/// The addresses at both ends of each link that can have them.
+fn address_links(
+    topology: &Topology,
+    ends: &[Option<[&Interface; 2]>],
+    addressing: &mut Addressing,
+) -> Vec<Option<[Ipv4Net; 2]>> {
+    let paired: Vec<_> = ends.iter().map(|ends| point_to_point((*ends)?)).collect();
+    // The other links that share an interface are one segment, and need one subnet.
+    let mut members: IndexMap<(NodeId, u32), (Member, LinkId), FxBuildHasher> = IndexMap::default();
+    let mut enrol = |link: LinkId| {
+        let interfaces = ends[link.index()].filter(|_| paired[link.index()].is_none())?;
+        Some([0, 1].map(|end| {
+            let (arc, interface) = (link.arcs()[end], interfaces[end]);
+            let wish = topology.link_of(arc).addresses.map(|addresses| addresses[end]);
+            let member = members.entry((topology.tail(arc), interface.index));
+            let position = member.index();
+            member.or_insert((Member { interface, wish }, link));
+            position
+        }))
+    };
+    let positions: Vec<Option<[usize; 2]>> = topology.link_ids().map(&mut enrol).collect();
+    let mut segments = UnionFind::new(members.len());
+    positions.iter().flatten().for_each(|&[near, far]| _ = segments.union(near, far));
+    let mut grouped: IndexMap<usize, Vec<usize>, FxBuildHasher> = IndexMap::default();
+    for member in 0..members.len() {
+        grouped.entry(segments.find_mut(member)).or_default().push(member);
     }
+    let mut addresses = vec![None; members.len()];
+    for group in grouped.values() {
+        let segment: Vec<Member> = group.iter().map(|&position| members[position].0).collect();
+        let chosen = addressing.segment(&segment, members[group[0]].1.0);
+        group.iter().zip(chosen).for_each(|(&position, address)| addresses[position] = address);
+    }
+    let of_segment = |[near, far]: [usize; 2]| Some([addresses[near]?, addresses[far]?]);
+    paired
+        .into_iter()
+        .zip(positions)
+        .map(|(paired, ends)| paired.or_else(|| of_segment(ends?)))
+        .collect()
+}
+
+/// Why `link` could not be wired.
+pub(crate) fn why_unwired(topology: &Topology, states: &[RouterState], link: LinkId) -> Error {
+    let ends = link.arcs().map(|arc| (arc, interface(topology, states, arc)));
+    let is_bare = |end: &Interface| end.ipv4().next().is_none();
+    let former = |end: &Interface| ipv4(&end.theirs).next().filter(|_| is_bare(end));
+    let rank =
+        |(_, end): &(ArcId, Option<&Interface>)| end.map(|it| (former(it).is_none(), !is_bare(it)));
+    let [(arc, end), (_, other)] =
+        if rank(&ends[0]) <= rank(&ends[1]) { ends } else { [ends[1], ends[0]] };
+    let [router, peer] =
+        [topology.tail(arc), topology.head(arc)].map(|node| topology.name_of(node).to_owned());
+    let interface = topology.interface(arc);
+    let Some((end, other)) = end.zip(other) else {
+        return Error::NoInterface { router, interface, peer };
+    };
+    let cause = match (former(end), other.ipv4().next()) {
+        _ if !is_bare(end) => return Error::NoSubnet { router, interface, peer },
+        (Some(address), _) => format!(
+            "someone else's {address} has gone from it, and is theirs to put back; to have it numbered anew, name other `addresses` for the link, or run `shimmer clear`"
+        ),
+        (None, Some(address)) => format!(
+            "{peer} has {address}, and Shimmer does not guess which address is free there; add one, or name both in the link's `addresses`"
+        ),
+        (None, None) => {
+            "the pool for links has no free subnet; choose another under `pools`".into()
+        }
+    };
+    Error::NoAddress { router, interface, cause }
 }
 
 /// containerlab makes an alternative name of one that Linux would not take.
@@ -229,10 +256,11 @@ fn interface<'a>(
 
 fn wire(ends: [&Interface; 2], addresses: [Ipv4Net; 2], are_lab: [bool; 2]) -> [Port; 2] {
     let is_new = ends.map(|end| end.ipv4().next().is_none());
-    let awaits_us = (0..2).any(|end| is_new[end] && !ends[end].is_up);
+    let is_to_raise = ends.map(|end| !end.is_up && !end.was_up && end.ipv4().next().is_none());
+    let awaits_us = is_to_raise.contains(&true);
     [0, 1].map(|end| {
         let &Interface { index, ref name, mtu, hardware, is_up, has_carrier, .. } = ends[end];
-        let is_live = if awaits_us { is_up || is_new[end] } else { is_up && has_carrier };
+        let is_live = if awaits_us { is_up || is_to_raise[end] } else { is_up && has_carrier };
         Port {
             index,
             name: name.clone(),
@@ -240,6 +268,7 @@ fn wire(ends: [&Interface; 2], addresses: [Ipv4Net; 2], are_lab: [bool; 2]) -> [
             hardware,
             address: addresses[end],
             is_new: is_new[end],
+            is_ours_to_raise: is_to_raise[end],
             is_live,
             is_lab: are_lab[end],
         }

@@ -110,7 +110,10 @@ fn each(
 }
 
 fn write_sysctl(change: &Change) -> io::Result<()> {
-    if let Change::Setting { setting, to, .. } = change { setting.write(*to) } else { Ok(()) }
+    let Change::Setting { setting, from, to } = change else { return Ok(()) };
+    // Someone may have raised it since it was read, and lowering it would delete their routes.
+    let is_moot = *setting == Setting::PlatformLabels && setting.read()? > Some(*from.max(to));
+    if is_moot { Ok(()) } else { setting.write(*to) }
 }
 
 fn request(change: &Change) -> Option<Request> {

@@ -3,7 +3,7 @@
 use super::document::{self, Field, Mistake, Shape};
 use super::{Fault, Source, number};
 use crate::network::{
-    Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, SiteSpec, Topology,
+    Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, Pools, SiteSpec, Topology,
     parse_availability, parse_prefix,
 };
 
@@ -44,6 +44,7 @@ const SITE: Shape = Shape::Record(&[
     ("interface", Shape::Name),
     ("addresses", Shape::OneOrList),
     ("host", Shape::Name),
+    ("take_over", Shape::Scalar),
 ]);
 const DEMAND: Shape = Shape::Record(&[
     ("name", Shape::Name),
@@ -59,10 +60,17 @@ const DEMAND: Shape = Shape::Record(&[
     ("exclude", Shape::OneOrList),
     ("min_availability", Shape::Scalar),
     ("fallback", Shape::Scalar),
+    ("take_over", Shape::Scalar),
+]);
+const POOLS: Shape = Shape::Record(&[
+    ("links", Shape::Scalar),
+    ("loopbacks", Shape::Scalar),
+    ("probes", Shape::Scalar),
 ]);
 const FILE: Shape = Shape::Record(&[
     ("version", Shape::Scalar),
     ("name", Shape::Name),
+    ("pools", POOLS),
     ("nodes", Shape::Named(&NODE)),
     ("links", Shape::List(&LINK)),
     ("sites", Shape::List(&SITE)),
@@ -115,6 +123,7 @@ fn topology(file: &Field, default_name: &str) -> Result<Topology, Mistake> {
         Some(topology) => topology,
         None => Topology::new(default_name).map_err(|invalid| file.refuse(invalid))?,
     };
+    topology.pools = file.get("pools").as_ref().map(pools).transpose()?.unwrap_or_default();
     let nodes = file.get("nodes");
     if let Some(nodes) = &nodes {
         for item in nodes.items() {
@@ -141,6 +150,13 @@ fn topology(file: &Field, default_name: &str) -> Result<Topology, Mistake> {
     Ok(topology)
 }
 
+fn pools(item: &Field) -> Result<Pools, Mistake> {
+    let pool = |key, longest| item.parse(key, |text| Pools::parse(text, longest));
+    let (links, loopbacks, probes) =
+        (pool("links", 30)?, pool("loopbacks", 30)?, pool("probes", 24)?);
+    Pools { links, loopbacks, probes }.checked().map_err(|invalid| item.refuse(invalid))
+}
+
 fn site(item: &Field) -> Result<SiteSpec, Mistake> {
     let text = |key| item.get(key).map(|field| field.text().to_owned());
     let required = |key| text(key).ok_or_else(|| item.mistake(format!("a site needs `{key}`")));
@@ -152,6 +168,7 @@ fn site(item: &Field) -> Result<SiteSpec, Mistake> {
         interface: text("interface"),
         addresses: each(item, "addresses", port_address)?,
         host: text("host"),
+        takes_over: item.parse("take_over", flag)? == Some(true),
     })
 }
 
@@ -264,6 +281,7 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
         }
         .boxed(),
         fallback: item.parse("fallback", str::parse)?.unwrap_or_default(),
+        takes_over: item.parse("take_over", flag)? == Some(true),
     })
 }
 
@@ -303,6 +321,7 @@ mod tests {
         let definitions = &schema["definitions"];
         for (shape, described) in [
             (&FILE, &schema),
+            (&POOLS, &schema["properties"]["pools"]),
             (&NODE, &definitions["node"]),
             (&LINK, &definitions["link"]),
             (&SITE, &definitions["site"]),

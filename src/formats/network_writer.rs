@@ -23,6 +23,8 @@ pub(crate) fn json(network: &Network) -> impl Serialize {
     struct Document<'a, Links, Demands> {
         version: u32,
         name: &'a str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pools: Option<Value>,
         nodes: Value,
         links: Links,
         #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -33,6 +35,7 @@ pub(crate) fn json(network: &Network) -> impl Serialize {
     Document {
         version: VERSION,
         name: &topology.name,
+        pools: pools(topology),
         nodes: nodes(topology),
         links: List(topology.links().iter().map(|each| link(each, topology, Audience::Program))),
         sites: sites(topology).collect(),
@@ -44,7 +47,9 @@ pub(crate) fn json(network: &Network) -> impl Serialize {
 
 pub(crate) fn yaml(out: &mut dyn Write, network: &Network) -> io::Result<()> {
     let topology = &*network.topology;
-    writeln!(out, "version: {VERSION}\nname: {}\nnodes:", scalar(&topology.name))?;
+    writeln!(out, "version: {VERSION}\nname: {}", scalar(&topology.name))?;
+    pools(topology).map_or(Ok(()), |pools| writeln!(out, "pools: {}", flow(&pools)))?;
+    writeln!(out, "nodes:")?;
     match nodes(topology) {
         Value::Object(nodes) => {
             nodes.iter().try_for_each(|(name, attributes)| match scalar(name) {
@@ -81,6 +86,10 @@ fn list(
 /// One demand, as a network file has it.
 pub(crate) fn demand_json(spec: &DemandSpec) -> Value {
     demand(spec, Audience::Person)
+}
+
+fn pools(topology: &Topology) -> Option<Value> {
+    (topology.pools != Default::default()).then(|| record(json!(topology.pools)))
 }
 
 /// A list of names, unless some node has attributes.
@@ -120,7 +129,7 @@ fn link(link: &Link, topology: &Topology, audience: Audience) -> Value {
 
 fn sites(topology: &Topology) -> impl ExactSizeIterator<Item = Value> {
     topology.sites.iter().map(|(_, site)| {
-        let SiteSpec { name, node, prefixes, vpn, interface, addresses, host } =
+        let SiteSpec { name, node, prefixes, vpn, interface, addresses, host, takes_over } =
             topology.site_spec(site);
         record(json!({
             "name": name,
@@ -130,6 +139,7 @@ fn sites(topology: &Topology) -> impl ExactSizeIterator<Item = Value> {
             "interface": interface,
             "addresses": (!addresses.is_empty()).then_some(addresses),
             "host": host,
+            "take_over": takes_over.then_some(true),
         }))
     })
 }
@@ -155,6 +165,7 @@ fn demand(spec: &DemandSpec, audience: Audience) -> Value {
         "exclude": constraints.and_then(|constraints| unless_empty(&constraints.exclude)),
         "min_availability": constraints.and_then(|constraints| constraints.min_availability),
         "fallback": spec.fallback.written(),
+        "take_over": spec.takes_over.then_some(true),
     }))
 }
 

@@ -123,13 +123,21 @@ struct EdgeJson<'a> {
     vpn: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     fallback: Option<&'a str>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    take_over: bool,
 }
 
 impl<'a> EdgeJson<'a> {
     fn new(edge: Edge, Topology { sites, .. }: &'a Topology) -> Self {
         let [from_site, to_site] = edge.sites.map(|site| site.map(|site| &*sites[site].name));
         let vpn = edge.vpn.map(|vpn| sites.vpn_name(vpn));
-        Self { from_site, to_site, vpn, fallback: edge.fallback.written() }
+        Self {
+            from_site,
+            to_site,
+            vpn,
+            fallback: edge.fallback.written(),
+            take_over: edge.takes_over,
+        }
     }
 }
 

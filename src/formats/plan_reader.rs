@@ -50,6 +50,8 @@ struct EdgeJson {
     to_site: Option<String>,
     vpn: Option<String>,
     fallback: Option<String>,
+    #[serde(default)]
+    take_over: bool,
 }
 
 #[derive(Deserialize)]
@@ -165,6 +167,7 @@ fn find_edge(json: EdgeJson, topology: &Topology) -> Result<Edge, Invalid> {
         sites: [json.from_site.map(find).transpose()?, json.to_site.map(find).transpose()?],
         vpn: find_vpn(json.vpn, topology)?,
         fallback: json.fallback.as_deref().map(str::parse).transpose()?.unwrap_or_default(),
+        takes_over: json.take_over,
     })
 }
 

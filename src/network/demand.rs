@@ -30,6 +30,7 @@ pub(crate) struct DemandSpec {
     pub max_hops: Option<u32>,
     pub constraints: Option<Box<Constraints>>,
     pub fallback: Fallback,
+    pub takes_over: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -157,6 +158,7 @@ impl Demand {
             max_hops: self.max_hops,
             constraints: self.constraints.clone(),
             fallback: self.edge.fallback,
+            takes_over: self.edge.takes_over,
         }
     }
 }
@@ -175,6 +177,7 @@ impl DemandSpec {
             return Err(Invalid::new(cause).about("to"));
         }
         let edge = Edge::new([from_site, to_site], self.fallback, topology)?;
+        let edge = Edge { takes_over: self.takes_over, ..edge };
         let also_to = resolve_targets(&self.also_to, [from, to], topology)?;
         let is_plain = pinned.is_none()
             && self.prefixes.is_empty()

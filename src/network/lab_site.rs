@@ -85,9 +85,17 @@ mod tests {
 
     fn addresses(prefixes: &[&str]) -> [String; 3] {
         let prefixes = prefixes.iter().map(|prefix| prefix.parse().unwrap()).collect();
-        let (name, vpn, interface, addresses, host) = Default::default();
-        let lab =
-            LabSite::of(&Site { name, node: NodeId(0), prefixes, vpn, interface, addresses, host });
+        let (name, vpn, interface, addresses, host, takes_over) = Default::default();
+        let lab = LabSite::of(&Site {
+            name,
+            node: NodeId(0),
+            prefixes,
+            vpn,
+            interface,
+            addresses,
+            host,
+            takes_over,
+        });
         [lab.router, lab.host, lab.routed].map(|list| format!("{list:?}"))
     }
 

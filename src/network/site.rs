@@ -28,6 +28,7 @@ pub(crate) struct SiteSpec {
     pub interface: Option<String>,
     pub addresses: Vec<IpNet>,
     pub host: Option<String>,
+    pub takes_over: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +43,8 @@ pub(crate) struct Site {
     pub addresses: Vec<IpNet>,
     /// The namespace of a host behind an existing router.
     pub host: Option<String>,
+    /// As [`Edge::takes_over`](super::Edge::takes_over), for every demand that leads to it.
+    pub takes_over: bool,
 }
 
 impl Site {
@@ -198,7 +201,7 @@ fn is_routable(prefix: IpNet) -> bool {
 impl Topology {
     /// Call it once the links are there, since a customer port can be none of theirs.
     pub fn add_site(&mut self, spec: SiteSpec) -> Result<SiteId, Invalid> {
-        let SiteSpec { name, node, prefixes, vpn, interface, addresses, host } = spec;
+        let SiteSpec { name, node, prefixes, vpn, interface, addresses, host, takes_over } = spec;
         check_name(&name).map_err(|invalid| invalid.about("name"))?;
         if self.get(&name).is_some() || self.sites.get(&name).is_some() {
             let cause = format!("the name {name:?} is already that of a node or a site");
@@ -211,7 +214,7 @@ impl Topology {
         let unused = VpnId(self.sites.vpns.len() as u32);
         let id = vpn.as_deref().map(|name| self.sites.vpn(name).unwrap_or(unused));
         self.sites.check_prefixes(&prefixes, id)?;
-        let site = Site { name, node, prefixes, vpn: id, interface, addresses, host };
+        let site = Site { name, node, prefixes, vpn: id, interface, addresses, host, takes_over };
         self.check_port(&site)?;
         let site = self.sites.insert(site)?;
         self.sites.vpns.extend(vpn);
@@ -247,10 +250,10 @@ impl Topology {
 
     /// The site as a file has it.
     pub fn site_spec(&self, site: &Site) -> SiteSpec {
-        let Site { name, prefixes, interface, addresses, host, .. } = site.clone();
+        let Site { name, prefixes, interface, addresses, host, takes_over, .. } = site.clone();
         let node = self.name_of(site.node).to_owned();
         let vpn = site.vpn.map(|vpn| self.sites.vpn_name(vpn).to_owned());
-        SiteSpec { name, node, prefixes, vpn, interface, addresses, host }
+        SiteSpec { name, node, prefixes, vpn, interface, addresses, host, takes_over }
     }
 }
 

@@ -15,6 +15,9 @@ pub(crate) struct Edge {
     pub sites: [Option<SiteId>; 2],
     pub vpn: Option<VpnId>,
     pub fallback: Fallback,
+    /// Its prefixes are meant, even where they take over a subnet of the ingress or the way back
+    /// to the controller.
+    pub takes_over: bool,
 }
 
 /// What becomes of a demand's packets while it has no LSP.
@@ -59,7 +62,7 @@ impl Edge {
                 format!("a demand stays in one VPN, but `from` is in {from} and `to` in {to}");
             return Err(Invalid::new(cause).about("to"));
         }
-        Ok(Self { sites, vpn, fallback })
+        Ok(Self { sites, vpn, fallback, takes_over: false })
     }
 }
 

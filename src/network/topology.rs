@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use super::constraints::check_colours;
 use super::{
-    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Sites, Target, check_name, suggestion,
-    within_limit,
+    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Pools, Sites, Target, check_name,
+    suggestion, within_limit,
 };
 
 /// A router, numbered in order of first mention.
@@ -143,6 +143,7 @@ pub(crate) struct Topology {
     nodes: Vec<Node>,
     links: Vec<Link>,
     pub sites: Sites,
+    pub pools: Pools,
     by_name: FxHashMap<String, NodeId>,
     /// The arcs that LSPs may use.
     graph: DiGraph<(), ArcId>,
@@ -151,8 +152,8 @@ pub(crate) struct Topology {
 
 impl PartialEq for Topology {
     fn eq(&self, other: &Self) -> bool {
-        (&self.name, &self.nodes, &self.links, &self.sites)
-            == (&other.name, &other.nodes, &other.links, &other.sites)
+        (&self.name, &self.nodes, &self.links, &self.sites, self.pools)
+            == (&other.name, &other.nodes, &other.links, &other.sites, other.pools)
     }
 }
 
@@ -215,7 +216,7 @@ impl Topology {
 
     /// The same name, and nothing else.
     pub(super) fn emptied(&self) -> Self {
-        Self { name: self.name.clone(), ..Self::default() }
+        Self { name: self.name.clone(), pools: self.pools, ..Self::default() }
     }
 
     /// `edit` must leave each node's name as it is.

@@ -12,12 +12,13 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use ipnet::IpNet;
 use serde::Serialize;
 
 use crate::labels::{
     self, Assignment, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
 };
-use crate::network::{Demand, Invalid, Network, Topology};
+use crate::network::{Demand, Edge, Invalid, Network, NodeId, Topology};
 use crate::routing::{self, Placement, Routing};
 use crate::solver::{self, Program};
 pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};
@@ -295,6 +296,18 @@ impl Plan {
         )?)
     }
 
+    /// Each demand's name, its ingress, and the prefixes that it steers there, with or without an LSP.
+    pub(crate) fn claims(&self) -> impl Iterator<Item = (&str, NodeId, Edge, &[IpNet])> {
+        let carried = self
+            .lsps
+            .iter()
+            .map(|it| (&*it.name, it.ingress(&self.topology), it.edge, &*it.prefixes));
+        carried.chain(self.blocked.iter().filter_map(|blocked| {
+            let Claim { ingress, prefixes, edge } = blocked.claim.as_deref()?;
+            Some((&*blocked.name, *ingress, *edge, &**prefixes))
+        }))
+    }
+
     pub(crate) fn hops(&self, lsp: &Lsp) -> Vec<Hop<'_>> {
         labels::walk(&self.topology, &self.tables, &lsp.route, &lsp.push)
             .expect("a plan's LSPs are walked when it is made")
@@ -327,7 +340,8 @@ fn route(network: &Network, options: &PlanOptions) -> (Vec<Lsp>, Vec<Blocked>) {
     let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
     let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
     let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
-    let mut probes = Probes::avoiding(demands.iter().flat_map(|demand| &demand.prefixes));
+    let prefixes = demands.iter().flat_map(|demand| &demand.prefixes);
+    let mut probes = Probes::new(network.topology.pools, prefixes);
     let mut lsps = Vec::new();
     for (demand, placement) in demands.iter().zip(routing::route_all(
         &network.topology,

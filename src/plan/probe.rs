@@ -9,39 +9,60 @@ use ipnet::{IpNet, Ipv4Net};
 use rustc_hash::FxHashSet;
 
 use crate::hash;
+use crate::network::Pools;
 
-/// Set aside for benchmarking by RFC 2544.
-const PREFERRED: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(198, 18, 0, 0), 15);
-/// For meshes too large for that: reserved space, which Linux routes like any other.
-const OVERFLOW: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(240, 0, 0, 0), 5);
 const PREFERRED_ATTEMPTS: u32 = 16;
+/// After so many, an address that is to be avoided is better than none.
+const CAREFUL_ATTEMPTS: usize = 256;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Probes {
+    pools: [Ipv4Net; 2],
     taken: FxHashSet<Ipv4Addr>,
+    /// In order, and with no overlap.
+    avoided: Vec<Ipv4Net>,
 }
 
 impl Probes {
-    /// Keeps clear of any of `prefixes` that lie inside the preferred range.
-    pub fn avoiding<'a>(prefixes: impl Iterator<Item = &'a IpNet>) -> Self {
-        let inside = prefixes.filter_map(|prefix| match prefix {
-            IpNet::V4(prefix) if PREFERRED.contains(prefix) => Some(*prefix),
+    /// Keeps clear of any of `prefixes` that lie inside the preferred pool.
+    pub fn new<'a>(pools: Pools, prefixes: impl Iterator<Item = &'a IpNet>) -> Self {
+        let pools = pools.for_probes();
+        let mut probes = Self { pools, taken: FxHashSet::default(), avoided: Vec::new() };
+        probes.avoid(prefixes.filter_map(|prefix| match prefix {
+            IpNet::V4(prefix) if pools[0].contains(prefix) => Some(*prefix),
             _ => None,
-        });
-        let blocks = Ipv4Net::aggregate(&inside.collect());
-        let addresses = blocks.iter().flat_map(|block| block.network()..=block.broadcast());
-        Self { taken: addresses.collect() }
+        }));
+        probes
+    }
+
+    pub fn avoid(&mut self, prefixes: impl IntoIterator<Item = Ipv4Net>) {
+        self.avoided.extend(prefixes);
+        self.avoided = Ipv4Net::aggregate(&self.avoided);
+    }
+
+    pub fn avoids(&self, address: Ipv4Addr) -> bool {
+        let position = self.avoided.partition_point(|block| block.broadcast() < address);
+        self.avoided.get(position).is_some_and(|block| block.contains(&address))
     }
 
     pub fn take(&mut self, name: &str) -> Ipv4Addr {
-        candidates(name)
-            .find(|&address| self.taken.insert(address))
-            .expect("there are far more addresses than a network may have demands")
+        let is_free = |&(attempt, address): &(usize, Ipv4Addr)| {
+            (attempt >= CAREFUL_ATTEMPTS || !self.avoids(address)) && !self.taken.contains(&address)
+        };
+        let found = candidates(self.pools, name).enumerate().find(is_free);
+        let (_, address) =
+            found.expect("there are far more addresses than a network may have demands");
+        self.reserve(address);
+        address
+    }
+
+    pub fn reserve(&mut self, address: Ipv4Addr) {
+        self.taken.insert(address);
     }
 
     /// Takes back an address that `name` had before, which `was_its` recognises.
     pub fn reclaim(&mut self, name: &str, was_its: impl Fn(Ipv4Addr) -> bool) -> Option<Ipv4Addr> {
-        let mut likely = candidates(name).take(2 * PREFERRED_ATTEMPTS as usize);
+        let mut likely = candidates(self.pools, name).take(2 * PREFERRED_ATTEMPTS as usize);
         likely.find(|&address| was_its(address) && self.taken.insert(address))
     }
 
@@ -50,9 +71,9 @@ impl Probes {
     }
 }
 
-fn candidates(name: &str) -> impl Iterator<Item = Ipv4Addr> {
-    let candidate = |attempt: u32| {
-        let range = if attempt < PREFERRED_ATTEMPTS { PREFERRED } else { OVERFLOW };
+fn candidates([preferred, overflow]: [Ipv4Net; 2], name: &str) -> impl Iterator<Item = Ipv4Addr> {
+    let candidate = move |attempt: u32| {
+        let range = if attempt < PREFERRED_ATTEMPTS { preferred } else { overflow };
         let host = hash::stable(attempt.to_le_bytes().into_iter().chain(name.bytes())) as u32;
         Ipv4Addr::from(range.network().to_bits() | host & range.hostmask().to_bits())
     };
@@ -63,23 +84,27 @@ fn candidates(name: &str) -> impl Iterator<Item = Ipv4Addr> {
 mod tests {
     use super::*;
 
+    fn avoiding(prefixes: &[IpNet]) -> Probes {
+        Probes::new(Pools::default(), prefixes.iter())
+    }
+
     #[test]
     fn addresses_are_distinct_beyond_the_preferred_range() {
-        let mut probes = Probes::default();
+        let mut probes = avoiding(&[]);
         let addresses: FxHashSet<_> = (0..140_000).map(|n| probes.take(&format!("d{n}"))).collect();
         assert_eq!(addresses.len(), 140_000);
-        assert!(addresses.iter().filter(|address| PREFERRED.contains(*address)).count() > 120_000);
+        assert!(addresses.iter().filter(|address| address.octets()[0] == 198).count() > 120_000);
     }
 
     #[test]
     fn an_address_depends_on_the_name_and_avoids_users_prefixes() {
-        let mut crowded = Probes::default();
+        let mut crowded = avoiding(&[]);
         crowded.take("silver");
-        let gold = Probes::default().take("gold");
+        let gold = avoiding(&[]).take("gold");
         assert_eq!(crowded.take("gold"), gold);
 
         let prefix = IpNet::V4(Ipv4Net::new(gold, 16).unwrap().trunc());
-        let moved = Probes::avoiding([prefix].iter()).take("gold");
+        let moved = avoiding(&[prefix]).take("gold");
         assert!(!prefix.contains(&std::net::IpAddr::V4(moved)));
     }
 }

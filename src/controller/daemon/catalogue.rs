@@ -43,9 +43,15 @@ impl Catalogue {
         &self.implied
     }
 
-    pub fn add(&mut self, spec: DemandSpec) -> Result<Demand, Rejection> {
+    /// `objection` is what the routers have against a demand.
+    pub fn add(
+        &mut self,
+        spec: DemandSpec,
+        objection: impl Fn(&Demand) -> Option<String>,
+    ) -> Result<Demand, Rejection> {
         let demand = spec.resolve(&self.network.topology)?;
         demand.check_installable()?;
+        objection(&demand).map_or(Ok(()), |cause| Err(Invalid::new(cause)))?;
         let demand = self.network.demands.insert(demand, &self.network.topology)?.clone();
         let json = demand_json(&demand.spec(&self.network.topology)).to_string();
         let stored = self

@@ -162,6 +162,14 @@ impl Engine {
         let ends = |link: LinkId| self.topology.link_name(link);
         match note {
             Note::LinkDown(link) => tracing::warn!(link = ends(link), "link down"),
+            Note::Unwired(link) => {
+                if let Some(cause) = self.reconciler.why_unwired(link) {
+                    tracing::warn!(link = ends(link), %cause, "link cannot be used");
+                }
+            }
+            Note::Caution { demand, node, cause } => {
+                tracing::warn!(demand, router = self.topology.name_of(node), "{cause}");
+            }
             Note::LinkUp { link, held_for } => {
                 tracing::info!(link = ends(link), ?held_for, "link up")
             }
@@ -188,7 +196,7 @@ impl Engine {
     /// Stores a demand, and only then acts on it. Returns its name.
     pub fn add(&mut self, spec: DemandSpec) -> Result<String, Rejection> {
         let implied = self.catalogue.implied().to_vec();
-        let demand = self.catalogue.add(spec)?;
+        let demand = self.catalogue.add(spec, |demand| self.reconciler.objection(demand))?;
         let name = demand.name.clone();
         tracing::info!(demand = name, "added");
         self.revision += 1;

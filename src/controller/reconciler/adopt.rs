@@ -32,6 +32,8 @@ impl Reconciler {
             importer.translate(*arc, push);
         }
 
+        let pools = topology.pools.for_probes();
+        self.services.probes.avoid(dataplane::reached(self.mirror.states(), &pools));
         let mut order: Vec<usize> = (0..self.services.all.len()).collect();
         order.iter().for_each(|&index| self.reclaim_probes(index));
         order.sort_by_key(|&index| routing::precedence(&self.services.all[index].demand));

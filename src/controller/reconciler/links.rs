@@ -8,6 +8,8 @@ use crate::network::{ArcId, LinkId, NodeId, Topology};
 
 /// Each failure in a row adds one hold time, up to this many.
 const MOST_HOLDS: u32 = 6;
+/// How long a link that we bring up has to get its carrier.
+const START: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Default)]
 struct Health {
@@ -15,6 +17,9 @@ struct Health {
     /// Both ends can be programmed.
     is_reachable: bool,
     held_until: Option<Instant>,
+    /// Until then it counts as live, whatever its two routers say of it and in whatever order.
+    starting_until: Option<Instant>,
+    is_unwired: bool,
     /// Failures in a row: with less than the longest hold, twice over, between them.
     failures: u32,
     failed_at: Option<Instant>,
@@ -63,7 +68,16 @@ impl Links {
         {
             let was_usable = health.is_live && health.is_reachable;
             health.is_reachable = ends.endpoints.into_iter().all(&is_reachable);
-            match (std::mem::replace(&mut health.is_live, wiring.is_live(link)), health.is_live) {
+            let is_wired = wiring.port(link.arcs()[0]).is_some();
+            let was_unwired =
+                std::mem::replace(&mut health.is_unwired, health.is_reachable && !is_wired);
+            notes.extend((health.is_unwired && !was_unwired).then_some(Note::Unwired(link)));
+            if wiring.is_starting(link) && wiring.is_live(link) {
+                health.starting_until = Some(now + START);
+            }
+            health.starting_until.take_if(|until| *until <= now || !is_wired);
+            let is_live = wiring.is_live(link) || health.starting_until.is_some();
+            match (std::mem::replace(&mut health.is_live, is_live), is_live) {
                 (true, false) => {
                     let is_recent = health
                         .failed_at
@@ -98,7 +112,12 @@ impl Links {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.health.iter().filter_map(|health| health.held_until).min()
+        self.health.iter().flat_map(|it| [it.held_until, it.starting_until]).flatten().min()
+    }
+
+    /// Whether [`Self::update`] has a link to judge anew, though nothing has happened.
+    pub fn is_start_over(&self, now: Instant) -> bool {
+        self.health.iter().any(|health| health.starting_until.is_some_and(|until| until <= now))
     }
 
     pub fn is_live(&self, link: LinkId) -> bool {

@@ -73,6 +73,14 @@ pub(crate) enum Action {
 #[derive(Debug, PartialEq)]
 pub(crate) enum Note {
     LinkDown(LinkId),
+    /// It lacks an interface or an address.
+    Unwired(LinkId),
+    /// Something about a demand that the operator should know.
+    Caution {
+        demand: String,
+        node: NodeId,
+        cause: String,
+    },
     LinkUp {
         link: LinkId,
         held_for: Duration,
@@ -181,6 +189,9 @@ impl Reconciler {
     /// Acts on all that has happened, and on the passing of time. Call it after any other method
     /// that takes `&mut self`, and at [`Self::deadline`].
     pub fn poll(&mut self, now: Instant) -> Vec<Action> {
+        if self.links.is_start_over(now) {
+            self.rewire(now);
+        }
         if let Some(until) = self.starting_until
             && (self.mirror.have_all_answered() || now >= until)
             && self.topology.node_ids().any(|node| self.mirror.is_reachable(node))
@@ -226,6 +237,11 @@ impl Reconciler {
         let wiring = Wiring::new(&self.topology, self.mirror.states());
         if !wiring.has_layout_of(&self.wiring) {
             self.renderer.redo_all();
+        }
+        for node in
+            self.topology.node_ids().filter(|&it| wiring.lifelines(it) != self.wiring.lifelines(it))
+        {
+            self.renderer.redo_ingress(node);
         }
         self.wiring = wiring;
         let is_reachable = |node| self.mirror.is_reachable(node);

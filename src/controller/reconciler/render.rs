@@ -76,6 +76,10 @@ impl Renderer {
         self.is_all_stale = true;
     }
 
+    pub fn redo_ingress(&mut self, _node: crate::network::NodeId) {
+        self.is_all_stale = true;
+    }
+
     pub fn redo_replies(&mut self) {
         self.are_replies_stale = true;
     }
@@ -246,7 +250,7 @@ impl Reconciler {
             for Reply { wanted: Wanted { node, key, route }, next, .. } in
                 intent.replies(root, |link| !self.links.is_trusted(link))
             {
-                let needs = (next != root).then_some((next, key)).into_iter().collect();
+                let needs = self.renderer.replies.get(&(next, key)).copied().into_iter().collect();
                 self.mirror.want((node, key), Some((route, needs)));
                 stale.remove(&(node, key));
                 self.renderer.replies.insert((node, key));

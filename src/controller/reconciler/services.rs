@@ -106,7 +106,7 @@ impl Services {
             all: IndexMap::default(),
             reservations: options.reservations(&topology, network.demands.iter()),
             ledger: options.ledger(&topology),
-            probes: Probes::avoiding(network.demands.iter().flat_map(|demand| &demand.prefixes)),
+            probes: Probes::new(topology.pools, network.demands.iter().flat_map(|it| &it.prefixes)),
             waiting: Names::default(),
             unplaced: Names::default(),
             is_replay_due: false,

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Reconciler;
 use super::services::{Service, Trouble};
-use crate::dataplane::{Checker, Fault, Key, RouterState};
+use crate::dataplane::{self, Checker, Fault, Key, RouterState};
 use crate::network::{ArcId, Bandwidth, Demand, LinkId, NodeId};
 use crate::plan::{Blocked, Draft, Lsp, Plan, PlanError};
 
@@ -82,16 +82,37 @@ impl Reconciler {
             (Some(Trouble { reason, .. }), _) => (State::Blocked, Some(reason.clone())),
             (None, None) => (State::Pending, None),
             (None, Some(active)) => {
-                self.shortfall(active).unwrap_or_else(|| match service.is_switched {
-                    true => (State::Backup, None),
-                    false => {
-                        let is_bare = demand.is_protected() && lsps.len() < 2;
-                        (State::Up, is_bare.then(|| "it has no disjoint backup".into()))
+                let objection = self.objection(demand).map(|cause| (State::Down, Some(cause)));
+                objection.or_else(|| self.shortfall(active)).unwrap_or_else(|| {
+                    match service.is_switched {
+                        true => (State::Backup, None),
+                        false => {
+                            let is_bare = demand.is_protected() && lsps.len() < 2;
+                            (State::Up, is_bare.then(|| "it has no disjoint backup".into()))
+                        }
                     }
                 })
             }
         };
         Status { demand, state, reason, lsps }
+    }
+
+    /// Why some prefix of `demand` is not steered, if one is not.
+    pub fn objection(&self, demand: &Demand) -> Option<String> {
+        let (node, checker) = (demand.from, self.checker());
+        let cause =
+            demand.prefixes.iter().find_map(|&it| checker.objection(node, demand.edge, it))?;
+        Some(format!("at {}: {cause}", self.topology.name_of(node)))
+    }
+
+    pub fn why_unwired(&self, link: LinkId) -> Option<dataplane::Error> {
+        let is_unwired = self.wiring.port(link.arcs()[0]).is_none();
+        is_unwired.then(|| dataplane::why_unwired(&self.topology, self.mirror.states(), link))
+    }
+
+    pub(super) fn checker(&self) -> Checker<'_> {
+        let intent = self.renderer.intent(&self.topology, &self.wiring);
+        Checker { intent, states: self.mirror.states() }
     }
 
     /// The state of a demand whose LSP lacks anything in any kernel, and the reason.
@@ -110,7 +131,7 @@ impl Reconciler {
         if !is_installed && refuser.is_none() {
             return Some((State::Pending, None));
         }
-        match (Checker { intent, states: self.mirror.states() }).demand(lsp) {
+        match self.checker().demand(lsp) {
             Err(Fault { node, cause }) => {
                 let state = if self.mirror.is_mending(node) { State::Pending } else { State::Down };
                 Some((state, Some(format!("at {}: {cause}", self.topology.name_of(node)))))

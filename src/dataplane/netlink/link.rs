@@ -39,9 +39,10 @@ pub fn read(connection: &mut Connection) -> io::Result<Vec<Interface>> {
     let mut interfaces = connection.dump(&Message::GetLink(LinkMessage::default()), decode_link)?;
     let addresses =
         connection.dump(&Message::GetAddress(AddressMessage::default()), decode_address)?;
-    for (index, address, is_tentative) in addresses {
+    for Assignment { index, address, peer, is_tentative } in addresses {
         if let Some(interface) = interfaces.iter_mut().find(|interface| interface.index == index) {
             interface.addresses.push(address);
+            interface.peers.extend(peer.map(|peer| (address.addr(), peer)));
             interface.is_tentative |= is_tentative;
         }
     }
@@ -102,23 +103,36 @@ fn decode_kind(info: &[u8]) -> Option<Kind> {
     }
 }
 
-/// An interface, its address, and whether that is still being checked for duplicates.
-fn decode_address(payload: &[u8]) -> Result<Option<(u32, IpNet, bool)>, DecodeError> {
+struct Assignment {
+    index: u32,
+    address: IpNet,
+    peer: Option<IpNet>,
+    /// It is still being checked for duplicates.
+    is_tentative: bool,
+}
+
+fn decode_address(payload: &[u8]) -> Result<Option<Assignment>, DecodeError> {
     let header = AddressHeader::parse(payload)?;
-    let mut own = None;
+    let (mut own, mut other) = (None, None);
     for attribute in attributes(payload, header.buffer_len()) {
         let attribute = attribute?;
         // Where both are given, `IFA_ADDRESS` is the peer's.
         match attribute.kind() {
             libc::IFA_LOCAL => own = address(attribute.value()),
-            libc::IFA_ADDRESS => own = own.or(address(attribute.value())),
+            libc::IFA_ADDRESS => other = address(attribute.value()),
             _ => {}
         }
     }
     let is_tentative = header.flags.contains(AddressHeaderFlags::Tentative)
         && !header.flags.contains(AddressHeaderFlags::Dadfailed);
-    let own = own.and_then(|own| IpNet::new(own, header.prefix_len).ok());
-    Ok(own.map(|own| (header.index, own, is_tentative)))
+    let subnet = |address| IpNet::new(address, header.prefix_len).ok();
+    let peer = other.filter(|&other| own.is_some_and(|own| own != other)).and_then(subnet);
+    // The length is that of the peer's subnet, which our own address need not be in.
+    let address = match (own.or(other), peer) {
+        (Some(own), Some(peer)) if !peer.contains(&own) => Some(own.into()),
+        (own, _) => own.and_then(subnet),
+    };
+    Ok(address.map(|address| Assignment { index: header.index, address, peer, is_tentative }))
 }
 
 pub fn set_up(index: u32, is_up: bool) -> Request {

@@ -31,11 +31,11 @@ pub(crate) enum Origin {
     /// The packet came in by that interface.
     Forwarded { interface: u32, source: IpAddr },
     /// The router sends it itself, perhaps in the VRF of that index.
-    Own { vrf: Option<u32> },
+    Own { vrf: Option<u32>, source: Option<IpAddr> },
 }
 
 /// The route that the kernel chose.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Match {
     pub table: Table,
     pub prefix: IpNet,
@@ -76,7 +76,11 @@ fn question(&Query { destination, origin, protocol }: &Query) -> Message {
             message.attributes.push(RouteAttribute::Source(source.into()));
             message.attributes.push(RouteAttribute::Iif(interface));
         }
-        Origin::Own { vrf } => message.attributes.extend(vrf.map(RouteAttribute::Oif)),
+        Origin::Own { vrf, source } => {
+            message.header.source_prefix_length = source.map_or(0, |_| whole.prefix_len());
+            message.attributes.extend(source.map(|it| RouteAttribute::Source(it.into())));
+            message.attributes.extend(vrf.map(RouteAttribute::Oif));
+        }
     }
     Message::GetRoute(message)
 }

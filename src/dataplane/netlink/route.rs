@@ -113,7 +113,10 @@ pub(super) fn summarise(
     payload: &[u8],
 ) -> Result<(Key, Foreign), DecodeError> {
     let delivers = matches!(header.kind, RouteType::Unicast | RouteType::Local);
-    let mut summary = Foreign { protocol: header.protocol.into(), interface: None, delivers };
+    let is_automatic = matches!(header.protocol, RouteProtocol::Kernel | RouteProtocol::Ra);
+    let is_on_link = is_automatic && header.kind == RouteType::Unicast;
+    let mut summary =
+        Foreign { protocol: header.protocol.into(), interface: None, delivers, is_on_link };
     let mut destination = match header.address_family {
         AddressFamily::Inet6 => IpAddr::from(Ipv6Addr::UNSPECIFIED),
         _ => IpAddr::from(Ipv4Addr::UNSPECIFIED),
@@ -128,6 +131,7 @@ pub(super) fn summarise(
             libc::RTA_DST => destination = address(attribute.value()).ok_or("bad destination")?,
             libc::RTA_TABLE => table = parse_u32(attribute.value())?,
             libc::RTA_OIF => summary.interface = Some(parse_u32(attribute.value())?),
+            libc::RTA_GATEWAY => summary.is_on_link = false,
             libc::RTA_PRIORITY => metric = parse_u32(attribute.value())?,
             _ => {}
         }

@@ -240,6 +240,7 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         to: to?,
         also_to: Vec::new(),
         fallback: Default::default(),
+        takes_over: false,
         path: path.transpose()?,
         bandwidth: bandwidth.transpose()?.unwrap_or_default(),
         prefixes: prefixes.map(parse_prefix).collect::<Result<_, Invalid>>().near(row.at)?,

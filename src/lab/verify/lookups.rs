@@ -71,7 +71,10 @@ fn query(traffic: &Traffic, visit: &Visit) -> Query {
     let (subject, flow) = traffic.get(visit.position);
     let origin = match visit.interface {
         Some(interface) => Origin::Forwarded { interface, source: flow.source.address },
-        None => Origin::Own { vrf: traffic.survey.wiring.edge(visit.node).master(subject.vpn) },
+        None => Origin::Own {
+            vrf: traffic.survey.wiring.edge(visit.node).master(subject.vpn),
+            source: None,
+        },
     };
     // Where a rule singles out TCP or UDP, the answer for those is the one that tells more.
     let state = &traffic.survey.states[visit.node.index()];
