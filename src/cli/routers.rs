@@ -124,7 +124,7 @@ impl ApplyCommand {
         let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions { dry_run, drain })?;
         let has_customers = !network.topology.sites.is_empty()
             || applied.survey.plan.lsps.iter().any(|lsp| !lsp.prefixes.is_empty());
-        let mut warnings = applied.survey.cautions();
+        let mut warnings = applied.cautions.clone();
         if is_audited && has_customers {
             let is_installed = !dry_run || applied.described().next().is_none();
             let findings = verify::audit(&mut fleet, &applied.outcome()?, is_installed)?;

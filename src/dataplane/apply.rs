@@ -1,17 +1,19 @@
 //! Makes routers match a plan: observe, diff, write, read back, and on failure put back.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
 use super::change::Change;
 use super::update::{Goal, Stage, Update};
-use super::{Error, Fleet, RouterState, Survey};
+use super::{Error, Fleet, Interface, Route, RouterState, Survey};
 use crate::labels::Purpose;
 use crate::network::NodeId;
 use crate::plan::Plan;
+
+const CARRIER_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug)]
 pub(crate) struct ApplyOptions {
@@ -31,6 +33,7 @@ impl Default for ApplyOptions {
 pub(crate) struct Applied {
     /// Holds the plan in the label numbers that the routers use.
     pub survey: Survey,
+    pub cautions: Vec<String>,
     update: Update,
     states: Vec<RouterState>,
     /// With every interface that the changes name.
@@ -104,7 +107,12 @@ pub(crate) fn apply(
         changes(&update).for_each(|(_, node, change)| change.apply_to(&mut states[node.index()]));
         states
     });
-    Ok(Applied { survey, update, states, names })
+    let mut cautions = survey.cautions();
+    cautions.extend(goal.users_of_objects().map(|node| {
+        let router = survey.plan.topology.name_of(node);
+        format!("at {router}: its LSPs use nexthop objects, which Linux deletes when their link loses its carrier; `shimmer serve` puts them back, and so does another `apply`")
+    }));
+    Ok(Applied { survey, cautions, update, states, names })
 }
 
 /// The interfaces of each router, with those that `update` makes.
@@ -174,6 +182,9 @@ impl Transaction<'_> {
 
     fn write(&mut self, update: Update) -> Result<(), Failure> {
         for (stage, mut routers) in update {
+            if stage == Stage::Repoint {
+                self.await_carriers(&routers)?;
+            }
             let failure = write_stage(self.fleet, &mut routers);
             let written = self.written.entry(stage).or_default();
             routers
@@ -182,6 +193,31 @@ impl Transaction<'_> {
             failure.map_or(Ok(()), Err)?;
         }
         Ok(())
+    }
+
+    /// The kernel takes no nexthop object on a link that has no carrier, as one that we have just
+    /// brought up may not for some seconds.
+    fn await_carriers(&mut self, routers: &BTreeMap<NodeId, Vec<Change>>) -> Result<(), Failure> {
+        if !changes(&self.written).any(|(.., change)| matches!(change, Change::Link { .. })) {
+            return Ok(());
+        }
+        let deadline = Instant::now() + CARRIER_PATIENCE;
+        let waited = self.fleet.each(|node, router| {
+            let hops = routers.get(&node).into_iter().flatten().filter_map(|change| match change {
+                Change::Route { to: Some(Route::Forward(hop)), .. } => Some(hop.interface),
+                _ => None,
+            });
+            let links: BTreeSet<u32> = hops.collect();
+            let lacks_carrier = |it: &Interface| links.contains(&it.index) && !it.has_carrier;
+            while !links.is_empty()
+                && Instant::now() < deadline
+                && router.read()?.interfaces.iter().any(lacks_carrier)
+            {
+                thread::sleep(CARRIER_PATIENCE / 100);
+            }
+            Ok(())
+        });
+        waited.map(drop).map_err(Failure::Router)
     }
 
     /// Takes back all that was written, last first, which is as hitless as the way there.
@@ -200,7 +236,7 @@ impl Transaction<'_> {
                 *changes = changes.iter().rev().filter_map(Change::inverse).collect();
             }
             stuck = stuck.or(write_stage(self.fleet, &mut routers));
-            if stage == Stage::Switch {
+            if matches!(stage, Stage::Repoint | Stage::Switch) {
                 thread::sleep(self.drain);
             }
         }

@@ -168,10 +168,11 @@ fn route_command(key: Key, route: &Route, state: &RouterState) -> (File, String)
         Route::Deliver(device) => ("", Some(*device)),
         Route::Unreachable => ("unreachable ", None),
         Route::Blackhole => ("blackhole ", None),
-        Route::Local | Route::Unusual(_) => ("local ", Some(LOOPBACK)),
+        _ => ("local ", Some(LOOPBACK)),
     };
     let (file, mut line) = match key {
         Key::Label(label) => (File::Mpls, format!("route replace {label}")),
+        Key::Nexthop(_) => unreachable!("a bare router is not known to have nexthop groups"),
         Key::Ip { table, prefix, metric } => {
             (File::Ip, format!("route replace {kind}{prefix} table {table} metric {metric}"))
         }

@@ -11,6 +11,7 @@ const ROUNDS: u32 = 4;
 #[derive(Default, Serialize)]
 pub(crate) struct Cleared {
     pub routes: usize,
+    pub nexthops: usize,
     pub addresses: usize,
     /// VRFs and delivery pairs.
     pub devices: usize,
@@ -29,6 +30,7 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
     for (name, changes, is_shared) in fleet.each(|_, router| clear_router(router, dry_run))? {
         for change in changes {
             *match change {
+                Change::Route { key: Key::Nexthop(_), .. } => &mut cleared.nexthops,
                 Change::Route { .. } => &mut cleared.routes,
                 Change::Address { .. } => &mut cleared.addresses,
                 Change::Device { .. } => &mut cleared.devices,
@@ -79,7 +81,10 @@ fn marked(state: &RouterState) -> Vec<Change> {
         |(&key, route): (&Key, &Route)| Change::Route { key, from: Some(route.clone()), to: None };
     let devices = Device::all(&state.interfaces);
     let rules = state.rules.iter().filter(|rule| rule.is_ours()).cloned();
-    (state.routes.iter().map(removal))
+    // A group goes after its routes and before its member, which spares the kernel a search.
+    let (objects, routes): (Vec<_>, Vec<_>) =
+        state.routes.iter().partition(|it| it.0.nexthop().is_some());
+    (routes.into_iter().chain(objects.into_iter().rev()).map(removal))
         .chain(devices.map(|device| Change::Device { device, is_present: false }))
         .chain(rules.map(|rule| Change::Rule { rule, is_present: false }))
         .collect()

@@ -162,8 +162,13 @@ impl<'a> Checker<'a> {
     fn ipv6_path_mtu(self, lsp: &Lsp) -> Check {
         let (topology, node) = (self.intent.topology, lsp.ingress(self.intent.topology));
         let state = self.state(node);
-        let payload = |key| state.routes.get(&key)?.next_hop()?.payload();
-        let Some(payload) = self.intent.steering_keys(lsp).find_map(payload) else { return Ok(()) };
+        let mut keys = self
+            .intent
+            .steering_keys(lsp)
+            .filter(|key| key.prefix().is_some_and(|it| it.addr().is_ipv6()));
+        let Some(payload) = keys.find_map(|key| state.flat_route(key)?.payload()) else {
+            return Ok(());
+        };
         topology.sites.of(node, lsp.edge.vpn).try_for_each(|(id, site)| {
             let port = state.named(&site.port()).filter(|port| port.mtu > payload);
             let Some((prefix, why)) = port.and_then(|_| self.intent.deaf_prefix(id, state)) else {
@@ -273,6 +278,7 @@ impl<'a> Checker<'a> {
                 state.foreign.range(keys).any(|(_, it)| it.delivers && is_way_out(it.interface))
                     || ours.any(|route| match route {
                         Route::Forward(hop) => is_way_out(Some(hop.interface)),
+                        Route::Via { .. } => port.is_none(),
                         route => *route == Route::Local && port.is_none(),
                     })
             })

@@ -17,7 +17,7 @@ use crate::network::{Family, LabSite, NodeId, Site};
 #[derive(Clone, Copy)]
 pub(crate) struct LabelUse {
     pub highest: Option<Label>,
-    /// Some label delivers into the main table.
+    /// Some label delivers into the main table, or some nexthop object needs that device.
     pub delivers: bool,
 }
 
@@ -182,6 +182,11 @@ impl Groundwork<'_> {
         }
         let mut ports: Vec<u32> = links.iter().map(|link| link.index).collect();
         self.changes.extend(sysctls::relax_reverse_path_filter(state, &ports));
+        // A Shimmer was killed in the moment for which it turns this off.
+        let is_left_off = |it: &Change| {
+            matches!(it, Change::Setting { setting: Setting::NexthopCompatibility, .. })
+        };
+        self.changes.extend(super::journal::undo(state, is_left_off));
         if self.intent.has_ipv6 {
             ports.extend(self.edge.ports.values().flatten());
             self.changes.extend(sysctls::forward_ipv6(state, &ports));

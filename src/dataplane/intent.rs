@@ -9,7 +9,7 @@ use ipnet::IpNet;
 
 use super::addressing::Loopback;
 use super::state::NextHop;
-use super::wiring::{LABEL_BYTES, Wiring};
+use super::wiring::Wiring;
 use super::{Key, Route, RouterState, Table};
 use crate::labels::Entry;
 use crate::network::{ArcId, Edge, Fallback, Family, LabSite, LinkId, NodeId, Topology, VpnId};
@@ -63,44 +63,6 @@ impl Intent<'_> {
                 self.wiring.next_hop(arc, Family::Ipv4, entry.out.clone()).map(Route::Forward)
             }
         }
-    }
-
-    /// The keys of [`Self::steering`].
-    pub fn steering_keys(self, lsp: &Lsp) -> impl Iterator<Item = Key> {
-        let table = self.wiring.edge(lsp.ingress(self.topology)).table(lsp.edge.vpn);
-        let prefixes =
-            lsp.prefixes.iter().filter_map(move |&prefix| Some(Key::steering(table?, prefix)));
-        [Key::probing(lsp.probe)].into_iter().chain(prefixes)
-    }
-
-    /// The ingress routes of an LSP: to its probe address, and to its prefixes.
-    /// `depths` are the numbers of labels on its links.
-    pub fn steering(
-        self,
-        lsp: &Lsp,
-        depths: impl Iterator<Item = usize>,
-    ) -> impl Iterator<Item = Wanted> {
-        // A push in transit drops an oversize packet silently, so the ingress allows for it.
-        let payload = lsp
-            .route
-            .iter()
-            .zip(depths)
-            .map(|(&arc, depth)| self.wiring.payload(arc, depth))
-            .min()
-            .flatten();
-        let mtu = payload.map(|payload| payload + LABEL_BYTES * lsp.push.len() as u32);
-        let node = lsp.ingress(self.topology);
-        self.steering_keys(lsp).filter_map(move |key| {
-            let family = Family::of(key.prefix()?);
-            let hop = self.wiring.next_hop(lsp.route[0], family, lsp.push.clone())?;
-            // The router's loopback address is in no VRF.
-            let source = self
-                .wiring
-                .loopback(node, family)
-                .usable()
-                .filter(|_| key.table() == Some(Table::Main));
-            Some(Wanted { node, key, route: Route::Forward(NextHop { source, mtu, ..hop }) })
-        })
     }
 
     /// The routes that keep a demand's packets from leaking while it has no LSP. They lie beneath

@@ -229,7 +229,11 @@ impl Local {
         if let Some(journal) = &self.journal {
             journal.record(changes).map_err(failed(&self.name, "keep its journal"))?;
         }
-        let mut writer = Writer { namespace: &self.namespace, connection: &mut self.connection };
+        let mut writer = Writer {
+            namespace: &self.namespace,
+            connection: &mut self.connection,
+            journal: self.journal.as_ref(),
+        };
         let refused = writer.write(changes).map_err(failed(&self.name, "write to it"))?;
         Ok(refused.into_iter().map(|(position, error)| (position, error.to_string())).collect())
     }

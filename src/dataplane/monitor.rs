@@ -13,7 +13,7 @@ use rtnetlink::packet_core::NetlinkBuffer;
 use rtnetlink::sys::{AsyncSocket, AsyncSocketExt, TokioSocket, protocols::NETLINK_ROUTE};
 use socket2::{SockFilter, SockRef};
 
-use super::netlink::{DATAGRAM, messages, route};
+use super::netlink::{DATAGRAM, messages, nexthop, route};
 use super::reader::Tables;
 use super::router::Place;
 use super::{Error, Key, Local, PROTOCOL, Router, Table, failed};
@@ -38,7 +38,7 @@ pub(crate) enum News {
     CarrierLost(u32),
     /// Someone else has changed a link, an address, a rule or a sysctl.
     Changed,
-    /// Someone else has added, changed or deleted a route, which may bear our mark.
+    /// Someone else has added, changed or deleted a route or a nexthop object, which may bear our mark.
     Route { key: Key, is_ours: bool },
     /// Events came faster than they were read, and some are lost.
     Overrun,
@@ -73,6 +73,8 @@ pub(super) fn watch_here<F: FnMut(News)>(
         socket.socket_mut().bind_auto()?;
         narrow(&socket, own_port, &followed.borrow_and_update())?;
         GROUPS.iter().try_for_each(|&group| socket.socket_ref().add_membership(group as u32))?;
+        // A kernel that has no nexthop objects has no such group.
+        let _ = socket.socket_ref().add_membership(nexthop::RTNLGRP_NEXTHOP);
         Ok((own_port, socket))
     };
     let (own_port, socket) =
@@ -90,7 +92,9 @@ pub(super) fn watch_here<F: FnMut(News)>(
                 }
             };
             match received {
-                Ok(()) => messages(&datagram).map(|event| news(event, &tables)).for_each(&mut tell),
+                Ok(()) => {
+                    messages(&datagram).filter_map(|event| news(event, &tables)).for_each(&mut tell)
+                }
                 Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => tell(News::Overrun),
                 Err(_) => return tell(News::Overrun),
             }
@@ -138,8 +142,8 @@ fn narrow(socket: &TokioSocket, own_port: u32, tables: &BTreeSet<Table>) -> io::
 }
 
 /// Looks no deeper than it must, so that an event of any kind counts.
-fn news(event: io::Result<NetlinkBuffer<&[u8]>>, tables: &Tables) -> News {
-    let Ok(event) = event else { return News::Overrun };
+fn news(event: io::Result<NetlinkBuffer<&[u8]>>, tables: &Tables) -> Option<News> {
+    let Ok(event) = event else { return Some(News::Overrun) };
     let payload = event.payload();
     let particular = match event.message_type() {
         libc::RTM_NEWLINK => (LinkHeader::parse(payload).ok())
@@ -151,7 +155,11 @@ fn news(event: io::Result<NetlinkBuffer<&[u8]>>, tables: &Tables) -> News {
                 News::Route { key, is_ours: protocol == PROTOCOL }
             })
         }
+        nexthop::RTM_NEWNEXTHOP | nexthop::RTM_DELNEXTHOP => {
+            let (id, protocol) = nexthop::subject(payload).ok()??;
+            Some(News::Route { key: Key::Nexthop(id), is_ours: protocol == PROTOCOL })
+        }
         _ => None,
     };
-    particular.unwrap_or(News::Changed)
+    particular.or(Some(News::Changed))
 }

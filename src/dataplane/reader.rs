@@ -12,7 +12,7 @@ use super::device::PROBE_GROUP;
 use super::netlink::dump::Dumper;
 use super::netlink::nftables::{Hook, Nftables};
 use super::netlink::route::{self, Owned};
-use super::netlink::{Connection, link, lookup, rule, tc};
+use super::netlink::{Connection, link, lookup, nexthop, rule, tc};
 use super::{Interface, Key, RouterState, Rule, Setting, Surroundings, Table};
 use crate::network::{Family, Pools};
 
@@ -37,6 +37,7 @@ pub(super) struct Reader {
     pub interrupt: Arc<AtomicBool>,
     /// All tables have been searched for routes of ours. Events tell of any that come later.
     has_searched: bool,
+    has_nexthop_groups: bool,
     pub pools: Pools,
     /// The tables of policy rules, and what they had within our pools when the rules were first seen.
     policy: (BTreeSet<Table>, Vec<Ipv4Net>),
@@ -49,6 +50,7 @@ impl Reader {
             tables,
             interrupt: Arc::default(),
             has_searched: false,
+            has_nexthop_groups: false,
             pools: Pools::default(),
             policy: Default::default(),
         }
@@ -72,12 +74,18 @@ impl Reader {
         let mut dumper = Dumper::open(&self.interrupt)?;
         if !self.has_searched {
             self.tables.include(route::our_tables(&mut dumper)?);
+            self.has_nexthop_groups = nexthop::are_supported(connection)?;
             self.has_searched = true;
         }
         self.tables
             .include(interfaces.iter().filter_map(Interface::vrf_table).map(Table::numbered));
         let tables = self.tables.0.borrow().clone();
-        let routes = sort_out(route::read(&mut dumper, &tables)?);
+        let (mut routes, has_nexthop_groups) =
+            (route::read(&mut dumper, &tables)?, self.has_nexthop_groups);
+        if has_nexthop_groups {
+            routes.append(&mut nexthop::read(&mut dumper)?);
+        }
+        let routes = sort_out(routes);
         for (key, route) in routes.foreign.iter().filter(|(_, route)| route.is_on_link) {
             let holder = interfaces.iter_mut().find(|it| Some(it.index) == route.interface);
             holder.into_iter().for_each(|it| it.on_link.extend(key.prefix()));
@@ -93,7 +101,15 @@ impl Reader {
             self.policy = (policy_tables, reach);
         }
         let policy_reach = self.policy.1.clone();
-        Ok(RouterState { interfaces, settings, rules, has_journal, policy_reach, ..routes })
+        Ok(RouterState {
+            interfaces,
+            settings,
+            rules,
+            has_journal,
+            has_nexthop_groups,
+            policy_reach,
+            ..routes
+        })
     }
 
     /// Call it inside the namespace.

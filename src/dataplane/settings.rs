@@ -28,6 +28,9 @@ pub(crate) enum Setting {
     Ipv6ForwardingOn(String),
     /// With 1 an interface heeds router advertisements unless it forwards, and with 2 always.
     AcceptAdvertisements(String),
+    /// Whether routes that use a nexthop object are shown with its contents, and announced again
+    /// whenever it changes.
+    NexthopCompatibility,
 }
 
 impl Setting {
@@ -66,6 +69,7 @@ impl Setting {
             }
             Self::Ipv6ForwardingOn(interface) => format!("net/ipv6/conf/{interface}/forwarding"),
             Self::AcceptAdvertisements(interface) => format!("net/ipv6/conf/{interface}/accept_ra"),
+            Self::NexthopCompatibility => "net/ipv4/nexthop_compat_mode".into(),
             Self::TcpInAllVrfs => "net/ipv4/tcp_l3mdev_accept".into(),
             Self::UdpInAllVrfs => "net/ipv4/udp_l3mdev_accept".into(),
         }
@@ -106,7 +110,7 @@ impl Setting {
                 .map(|setting| setting(interface.name.clone()))
         });
         let has_vrfs = interfaces.iter().any(|interface| interface.vrf_table().is_some());
-        [Self::PlatformLabels, Self::Ipv6Forwarding]
+        [Self::PlatformLabels, Self::Ipv6Forwarding, Self::NexthopCompatibility]
             .into_iter()
             .chain([Self::TcpInAllVrfs, Self::UdpInAllVrfs].into_iter().filter(move |_| has_vrfs))
             .chain(global)

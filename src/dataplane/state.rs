@@ -1,23 +1,21 @@
 //! What one router holds, as plain data.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
-use std::net::{IpAddr, Ipv4Addr};
-use std::ops::RangeInclusive;
+use std::net::IpAddr;
 
 use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
 
 use super::session::Session;
-use super::{Change, Interface, LABEL_BYTES, Rule, Setting};
-use crate::labels::{Label, Stack};
+use super::{Change, Interface, Key, LABEL_BYTES, NexthopId, Rule, Setting, Table};
+use crate::labels::Stack;
 use crate::network::Family;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RouterState {
     pub interfaces: Vec<Interface>,
     pub settings: BTreeMap<Setting, u32>,
-    /// The routes that carry our protocol number.
+    /// The routes and nexthop objects that carry our protocol number.
     pub routes: BTreeMap<Key, Route>,
     /// Everyone else's, in the main and local tables and in those of VRFs.
     pub foreign: BTreeMap<Key, Foreign>,
@@ -28,6 +26,7 @@ pub(crate) struct RouterState {
     pub journal: Vec<Change>,
     /// It is not a lab's, so a journal is kept of it.
     pub has_journal: bool,
+    pub has_nexthop_groups: bool,
     /// Another program has added label routes since we came, which may need our sysctls.
     pub has_new_labels: bool,
     /// What the tables of its policy rules have within our pools.
@@ -97,7 +96,7 @@ impl RouterState {
     pub fn shadowing(&self, key: Key) -> Option<u8> {
         let best = match key {
             Key::Ip { table, prefix, .. } => Key::Ip { table, prefix, metric: 0 },
-            Key::Label(_) => key,
+            Key::Label(_) | Key::Nexthop(_) => key,
         };
         self.foreign.range(best..=key).next().map(|(_, route)| route.protocol)
     }
@@ -106,137 +105,6 @@ impl RouterState {
     pub fn pops_to_loopback(&self) -> bool {
         let mut labels = self.routes.iter().take_while(|(key, _)| key.label().is_some());
         labels.any(|(_, route)| *route == Route::Local)
-    }
-}
-
-/// What the kernel tells routes apart by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Key {
-    Label(Label),
-    Ip { table: Table, prefix: IpNet, metric: u32 },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Table {
-    Main,
-    Local,
-    Other(u32),
-}
-
-impl Table {
-    pub fn numbered(number: u32) -> Self {
-        [Self::Main, Self::Local]
-            .into_iter()
-            .find(|it| it.number() == number)
-            .unwrap_or(Self::Other(number))
-    }
-
-    pub fn number(self) -> u32 {
-        match self {
-            Self::Main => libc::RT_TABLE_MAIN.into(),
-            Self::Local => libc::RT_TABLE_LOCAL.into(),
-            Self::Other(number) => number,
-        }
-    }
-}
-
-impl fmt::Display for Table {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Main => f.write_str("main"),
-            Self::Local => f.write_str("local"),
-            Self::Other(number) => number.fmt(f),
-        }
-    }
-}
-
-/// The worst metric that FRR can give a route, and so the customary one for a VRF's last resort.
-const LAST_RESORT: u32 = 4_278_198_272;
-
-impl Key {
-    pub fn label(self) -> Option<Label> {
-        if let Self::Label(label) = self { Some(label) } else { None }
-    }
-
-    pub fn table(self) -> Option<Table> {
-        if let Self::Ip { table, .. } = self { Some(table) } else { None }
-    }
-
-    pub fn prefix(self) -> Option<IpNet> {
-        if let Self::Ip { prefix, .. } = self { Some(prefix) } else { None }
-    }
-
-    /// The route that steers `prefix` into an LSP, at the best metric that its family has.
-    pub fn steering(table: Table, prefix: IpNet) -> Self {
-        Self::Ip { table, prefix, metric: u32::from(prefix.addr().is_ipv6()) }
-    }
-
-    /// The route that steers a probe address. It is in the main table whatever the LSP's VPN.
-    pub fn probing(address: Ipv4Addr) -> Self {
-        Self::steering(Table::Main, IpNet::V4(address.into()))
-    }
-
-    /// The unreachable route that `prefix` is left with when its LSP is gone. Any other route for
-    /// that very prefix wins over it, and no shorter one does.
-    pub fn guard(table: Table, prefix: IpNet) -> Self {
-        Self::Ip { table, prefix, metric: LAST_RESORT - 1 }
-    }
-
-    /// The unreachable route without which a lookup in a VRF would go on in the main table.
-    pub fn vrf_default(table: Table, family: Family) -> Self {
-        Self::Ip { table, prefix: family.everything(), metric: LAST_RESORT }
-    }
-
-    pub fn is_vrf_default(self) -> bool {
-        matches!(self, Self::Ip { metric: LAST_RESORT, .. })
-    }
-
-    /// The keys of `prefix` and of all that lies within it.
-    pub fn within(table: Table, prefix: IpNet) -> RangeInclusive<Self> {
-        Self::Ip { table, prefix, metric: 0 }..=Self::Ip {
-            table,
-            prefix: prefix.broadcast().into(),
-            metric: u32::MAX,
-        }
-    }
-
-    /// The keys of `prefix` at every metric.
-    pub fn exactly(table: Table, prefix: IpNet) -> RangeInclusive<Self> {
-        Self::Ip { table, prefix, metric: 0 }..=Self::Ip { table, prefix, metric: u32::MAX }
-    }
-
-    /// Those [within](Self::within) `prefix`, and then the keys of each shorter prefix around it.
-    pub fn overlapping(table: Table, prefix: IpNet) -> impl Iterator<Item = RangeInclusive<Self>> {
-        let around = std::iter::successors(prefix.supernet(), IpNet::supernet);
-        [Self::within(table, prefix)]
-            .into_iter()
-            .chain(around.map(move |it| Self::exactly(table, it)))
-    }
-
-    /// The plain route to a router's loopback address. A routing daemon's would win over it.
-    ///
-    /// FRR takes the metric's first byte for a distance, and would withdraw its own route for one at
-    /// a low metric. So the route to an address that `is_borrowed` from the operator has the worst.
-    pub fn reply(address: IpAddr, is_borrowed: bool) -> Self {
-        let metric = if is_borrowed { LAST_RESORT - 2 } else { 100 };
-        Self::Ip { table: Table::Main, prefix: address.into(), metric }
-    }
-
-    /// The route by which a lab's egress answers for `prefix`, until a real one is attached.
-    pub fn sink(prefix: IpNet) -> Self {
-        Self::Ip { table: Table::Main, prefix, metric: 65_535 }
-    }
-}
-
-impl fmt::Display for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Label(label) => write!(f, "label {label}"),
-            Self::Ip { table: Table::Other(table), prefix, .. } => {
-                write!(f, "{prefix} in table {table}")
-            }
-            Self::Ip { prefix, .. } => write!(f, "{prefix}"),
-        }
     }
 }
 
@@ -251,6 +119,15 @@ pub(crate) enum Route {
     Blackhole,
     /// Marked as ours, yet nothing that we write. Its netlink message is kept, to put it back.
     Unusual(Box<[u8]>),
+    /// An IP route into a group of nexthop objects.
+    Via {
+        group: NexthopId,
+        source: Option<IpAddr>,
+        mtu: Option<u32>,
+    },
+    Group(Box<[NexthopId]>),
+    /// A nexthop object that drops packets, by way of the device of this index.
+    Discard(u32),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -271,14 +148,25 @@ impl NextHop {
 }
 
 impl Route {
-    /// This route, admitting no more than `other` does, if it admits more.
-    pub(super) fn narrowed_to(&self, other: &Self) -> Option<Self> {
-        let hop = self.next_hop()?;
-        let excess = hop
-            .payload()?
-            .checked_sub(other.next_hop()?.payload()?)
-            .filter(|&excess| excess > 0)?;
-        Some(Self::Forward(NextHop { mtu: Some(hop.mtu? - excess), ..hop.clone() }))
+    /// This route, admitting `excess` bytes less.
+    pub(super) fn narrowed_by(&self, excess: u32) -> Self {
+        let mut route = self.clone();
+        if let Self::Forward(NextHop { mtu: Some(mtu), .. }) | Self::Via { mtu: Some(mtu), .. } =
+            &mut route
+        {
+            *mtu -= excess;
+        }
+        route
+    }
+
+    /// The largest IP packet that a plain route admits, if it says.
+    pub fn payload(&self) -> Option<u32> {
+        self.next_hop()?.payload()
+    }
+
+    /// Whether it sends packets to a neighbour, or is an object by which other routes do.
+    pub fn leads_on(&self) -> bool {
+        matches!(self, Self::Forward(_) | Self::Via { .. } | Self::Group(_))
     }
 
     pub fn next_hop(&self) -> Option<&NextHop> {
@@ -293,17 +181,26 @@ impl Route {
             (Self::Deliver(device), _) => return format!("pop dev {}", state.name_of(*device)),
             (Self::Unreachable, _) => return "unreachable".into(),
             (Self::Blackhole, _) => return "blackhole".into(),
-            (Self::Local, Key::Ip { .. }) => return "local".into(),
+            (Self::Local, _) => return "local".into(),
+            (Self::Via { group, mtu, .. }, _) => return format!("nhid {group}{}", words_for(*mtu)),
+            (Self::Group(members), _) => {
+                let members: Vec<String> = members.iter().map(ToString::to_string).collect();
+                return format!("group {}", members.join("/"));
+            }
+            (Self::Discard(device), _) => return format!("discard dev {}", state.name_of(*device)),
             (Self::Unusual(_), _) => return "a kind of route that Shimmer does not write".into(),
         };
         let operation = match (key, labels.is_empty()) {
             (Key::Label(_), true) => "pop ".into(),
             (Key::Label(_), false) => format!("swap {labels} "),
-            (Key::Ip { .. }, true) => String::new(),
-            (Key::Ip { .. }, false) => format!("push {labels} "),
+            (_, true) => String::new(),
+            (_, false) => format!("push {labels} "),
         };
         let device = state.name_of(*interface);
-        let mtu = mtu.map(|mtu| format!(" mtu {mtu}")).unwrap_or_default();
-        format!("{operation}via {gateway} dev {device}{mtu}")
+        format!("{operation}via {gateway} dev {device}{}", words_for(*mtu))
     }
+}
+
+fn words_for(mtu: Option<u32>) -> String {
+    mtu.map(|mtu| format!(" mtu {mtu}")).unwrap_or_default()
 }

@@ -35,10 +35,10 @@ impl Survey {
         let intent = Intent { topology, wiring: &wiring, has_ipv6, php: plan.options.php };
         let carriers = plan.lsps.iter().map(|lsp| {
             let node = lsp.ingress(topology);
-            let routes = &states[node.index()].routes;
+            let state = &states[node.index()];
             intent
                 .steering_keys(lsp)
-                .find_map(|key| entrance(topology, &wiring, node, routes.get(&key)?))
+                .find_map(|key| entrance(topology, &wiring, node, &state.flat_route(key)?))
         });
         let installed =
             Installed { carriers: carriers.collect(), ..installed(topology, &wiring, &states) };
@@ -123,7 +123,7 @@ pub(crate) fn installed(topology: &Topology, wiring: &Wiring, states: &[RouterSt
                     table
                         .extend(delivered_into(wiring, node, route).map(|vpn| (label, entry(vpn))));
                 }
-                (Key::Ip { .. }, Some(entrance)) if !entrance.push.is_empty() => {
+                (_, Some(entrance)) if !entrance.push.is_empty() => {
                     entrances.insert(entrance);
                 }
                 _ => {}

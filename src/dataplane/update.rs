@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::change::Change;
 use super::groundwork::LabelUse;
 use super::intent::{Reply, Wanted};
-use super::{Error, Key, Route, RouterState, Survey};
+use super::{Circumstances, Error, Key, MOST_PLAIN_LSPS, Route, RouterState, Survey};
 use crate::labels::Interpreter;
 use crate::network::NodeId;
 
@@ -24,7 +24,9 @@ pub(crate) enum Stage {
     Prepare,
     /// Routes this many steps from their end, so that each finds what it leads to in place.
     Build(usize),
-    /// Ingresses move to their new labels.
+    /// Nexthop objects move to their new labels, and new ones are made.
+    Repoint,
+    /// Ingress routes move to their new labels or objects.
     Switch,
     /// What nothing enters any more, farthest upstream first, once it has drained.
     Retire(Reverse<usize>),
@@ -37,7 +39,7 @@ impl Stage {
         match self {
             Self::Enclose | Self::Prepare => "prepare",
             Self::Build(_) => "build",
-            Self::Switch => "switch",
+            Self::Repoint | Self::Switch => "switch",
             Self::Retire(_) | Self::Tidy => "retire",
         }
     }
@@ -49,8 +51,10 @@ pub(crate) type Update = BTreeMap<Stage, BTreeMap<NodeId, Vec<Change>>>;
 /// Every route that each router should hold, and the stage at which to write it.
 pub(super) struct Goal<'a> {
     survey: &'a Survey,
-    routes: Vec<BTreeMap<Key, (Route, Stage)>>,
+    routes: Vec<Routes>,
 }
+
+type Routes = BTreeMap<Key, (Route, Stage)>;
 
 impl<'a> Goal<'a> {
     pub fn new(survey: &'a Survey) -> Result<Self, Error> {
@@ -67,11 +71,15 @@ impl<'a> Goal<'a> {
                 want(Wanted { node, key: Key::Label(label), route }, stage);
             }
         }
-        for lsp in &plan.lsps {
+        for (lsp, circumstances) in plan.lsps.iter().zip(circumstances(survey)) {
             intent.landing(lsp).for_each(|wanted| want(wanted, Stage::Build(0)));
-            intent
-                .steering(lsp, plan.hops(lsp).iter().map(|hop| hop.stack.len()))
-                .for_each(|wanted| want(wanted, Stage::Switch));
+            let (node, steering) =
+                (lsp.ingress(&plan.topology), intent.steering(lsp, circumstances));
+            let routes = intent.steering_keys(lsp).filter_map(|key| steering.at(key));
+            routes.for_each(|wanted| want(wanted, Stage::Switch));
+            for (id, route) in steering.objects {
+                want(Wanted { node, key: Key::Nexthop(id), route }, Stage::Repoint);
+            }
         }
         for (_, node, edge, prefixes) in plan.claims() {
             // In order of keys, each follows its ingress route, and so takes no packet from it.
@@ -92,6 +100,11 @@ impl<'a> Goal<'a> {
         Ok(Self { survey, routes: routes.into_par_iter().map(BTreeMap::from_iter).collect() })
     }
 
+    /// The routers that are to have nexthop objects.
+    pub fn users_of_objects(&self) -> impl Iterator<Item = NodeId> {
+        (0..).map(NodeId).zip(&self.routes).filter(|(_, routes)| has_objects(routes)).map(|it| it.0)
+    }
+
     /// What separates `states` from the goal. A foreign route in the way is left to do the job.
     pub fn update_from(&self, states: &[RouterState]) -> Update {
         let plan = &self.survey.plan;
@@ -101,44 +114,51 @@ impl<'a> Goal<'a> {
             let mut stages: BTreeMap<Stage, Vec<Change>> = BTreeMap::new();
             let mut add = |stage, change| stages.entry(stage).or_default().push(change);
             let (intent, table) = (self.survey.intent(), &plan.tables[node]);
+            let has_objects = has_objects(goal);
             let labels = LabelUse {
                 highest: table.keys().next_back().copied(),
-                delivers: table.values().any(|entry| entry.next.is_none() && entry.vpn.is_none()),
+                delivers: has_objects
+                    || table.values().any(|it| it.next.is_none() && it.vpn.is_none()),
             };
             intent
                 .groundwork(node, state, labels)
                 .into_iter()
-                .for_each(|change| add(Stage::Prepare, change));
+                .for_each(|it| add(Stage::Prepare, it));
             intent
                 .leftovers(node, state, |_| false)
                 .into_iter()
-                .for_each(|change| add(Stage::Tidy, change));
-            for (&key, (route, stage)) in goal {
-                let held = state.routes.get(&key);
-                if held != Some(route) && !state.foreign.contains_key(&key) {
-                    // The stack may deepen downstream before the ingress switches, and must then fit.
-                    if let Some(narrowed) = held.and_then(|held| held.narrowed_to(route)) {
-                        add(
-                            Stage::Prepare,
-                            Change::Route { key, from: held.cloned(), to: Some(narrowed) },
-                        );
-                    }
+                .for_each(|it| add(Stage::Tidy, it));
+            let mut change = |stage, key, to: Option<&Route>| {
+                let mut from = state.routes.get(&key).cloned();
+                if let Some(interim) = interim(state, goal, key) {
                     add(
-                        *stage,
-                        Change::Route { key, from: held.cloned(), to: Some(route.clone()) },
+                        Stage::Prepare,
+                        Change::Route {
+                            key,
+                            from: from.replace(interim.clone()),
+                            to: Some(interim),
+                        },
                     );
                 }
+                add(stage, Change::Route { key, from, to: to.cloned() });
+            };
+            for (&key, (route, stage)) in goal {
+                if state.routes.get(&key) != Some(route) && !state.foreign.contains_key(&key) {
+                    change(*stage, key, Some(route));
+                }
             }
-            for (&key, held) in state.routes.iter().filter(|(key, _)| !goal.contains_key(key)) {
-                let stage = match (key, held) {
-                    (Key::Label(label), _) => {
-                        Stage::Retire(Reverse(old.distance(node, label).unwrap_or(usize::MAX)))
-                    }
-                    _ if key.is_vrf_default() => Stage::Retire(Reverse(0)),
-                    (Key::Ip { .. }, Route::Local | Route::Blackhole) => Stage::Retire(Reverse(0)),
-                    (Key::Ip { .. }, _) => Stage::Switch,
+            let unwanted = state.routes.iter().filter(|(key, _)| !goal.contains_key(key));
+            let (objects, routes): (Vec<_>, Vec<_>) =
+                unwanted.partition(|it| it.0.nexthop().is_some());
+            // In reverse, each group comes before its member and its anchor.
+            for (&key, held) in routes.into_iter().chain(objects.into_iter().rev()) {
+                let distance = match (key, held) {
+                    (Key::Label(label), _) => Some(old.distance(node, label).unwrap_or(usize::MAX)),
+                    (Key::Nexthop(_), _) => Some(usize::MAX),
+                    (_, Route::Local | Route::Blackhole) => Some(0),
+                    _ => key.is_vrf_default().then_some(0),
                 };
-                add(stage, Change::Route { key, from: Some(held.clone()), to: None });
+                change(distance.map_or(Stage::Switch, |it| Stage::Retire(Reverse(it))), key, None);
             }
             for (stage, changes) in stages {
                 update.entry(stage).or_default().insert(node, changes);
@@ -146,4 +166,53 @@ impl<'a> Goal<'a> {
         }
         update
     }
+}
+
+fn has_objects(routes: &Routes) -> bool {
+    routes.keys().next_back().is_some_and(|key| key.nexthop().is_some())
+}
+
+/// What an ingress route that is to change must be until then, if not what it is.
+fn interim(state: &RouterState, goal: &Routes, key: Key) -> Option<Route> {
+    let held = state.routes.get(&key).filter(|_| key.table().is_some())?;
+    let find = |key| goal.get(&key).map(|(route, _)| route);
+    let is_moving = |member| {
+        find(Key::Nexthop(member))
+            .is_some_and(|it| state.routes.get(&Key::Nexthop(member)) != Some(it))
+    };
+    let detached = state.detached(key, find(key), is_moving);
+    // The stack may deepen downstream before the ingress switches, and must then fit.
+    let payloads =
+        state.flat_route(key)?.payload().zip(find(key).and_then(|it| it.flattened(find).payload()));
+    match payloads.map_or(0, |(old, new)| old.saturating_sub(new)) {
+        0 => detached,
+        excess => Some(detached.as_ref().unwrap_or(held).narrowed_by(excess)),
+    }
+}
+
+/// Those of each LSP. A backup follows its primary.
+fn circumstances(
+    survey @ Survey { plan, states, .. }: &Survey,
+) -> impl Iterator<Item = Circumstances<'_>> {
+    let room = |lsp| survey.intent().room(lsp, plan.hops(lsp).iter().map(|hop| hop.stack.len()));
+    let rooms: Vec<_> = plan.lsps.iter().map(room).collect();
+    let mut counts = vec![0; states.len()];
+    plan.lsps.iter().for_each(|lsp| counts[lsp.ingress(&plan.topology).index()] += 1);
+    plan.lsps.iter().enumerate().map(move |(position, lsp)| {
+        let is_backup =
+            |position: &usize| plan.lsps.get(*position).is_some_and(|it| it.backup_of.is_some());
+        let partner = if is_backup(&position) {
+            position.checked_sub(1)
+        } else {
+            Some(position + 1).filter(is_backup)
+        };
+        let node = lsp.ingress(&plan.topology).index();
+        Circumstances {
+            ingress: &states[node],
+            room: rooms[position],
+            partner: partner.and_then(|partner| rooms[partner]),
+            is_crowded: counts[node] > MOST_PLAIN_LSPS,
+            fails_over: false,
+        }
+    })
 }

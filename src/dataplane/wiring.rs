@@ -159,14 +159,11 @@ impl Wiring {
         own.filter_map(|&arc| Some((arc, self.port(arc.reversed())?)))
     }
 
-    /// The largest IP packet that crosses `arc` under `depth` labels. A lab link's spare room is
-    /// never handed out, so that there a stack may grow without any ingress having to know.
-    pub fn payload(&self, arc: ArcId, depth: usize) -> Option<u32> {
+    /// The MTU of a link, and whether it is a lab's with all the room that a lab gives it.
+    pub fn mtu(&self, arc: ArcId) -> Option<(u32, bool)> {
         let (near, far) = (self.port(arc)?, self.port(arc.reversed())?);
-        Some(match near.mtu.min(far.mtu) {
-            LAB_MTU if near.is_lab && far.is_lab => ETHERNET_MTU,
-            mtu => mtu.saturating_sub(LABEL_BYTES * depth as u32),
-        })
+        let mtu = near.mtu.min(far.mtu);
+        Some((mtu, mtu == LAB_MTU && near.is_lab && far.is_lab))
     }
 }
 

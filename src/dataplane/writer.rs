@@ -3,12 +3,14 @@
 use std::io;
 
 use super::device::Device;
-use super::netlink::{Connection, Request, link, route, rule};
-use super::{Change, Namespace, Setting};
+use super::journal::Journal;
+use super::netlink::{Connection, Request, link, nexthop, route, rule};
+use super::{Change, Key, Namespace, Route, Setting};
 
 pub(super) struct Writer<'a> {
     pub namespace: &'a Namespace,
     pub connection: &'a mut Connection,
+    pub journal: Option<&'a Journal>,
 }
 
 /// Changes of one kind that stand together are made together.
@@ -17,6 +19,7 @@ enum Kind {
     Sysctl,
     /// One netlink request.
     Request,
+    Nexthop,
     /// Several steps, of which each needs the one before.
     Sequence,
 }
@@ -25,6 +28,7 @@ fn kind(change: &Change) -> Kind {
     match change {
         Change::Setting { .. } => Kind::Sysctl,
         Change::Master { .. } | Change::Requeue(_) | Change::Device { .. } => Kind::Sequence,
+        Change::Route { key: Key::Nexthop(_), .. } => Kind::Nexthop,
         _ => Kind::Request,
     }
 }
@@ -36,24 +40,39 @@ impl Writer<'_> {
         for run in changes.chunk_by(|first, second| kind(first) == kind(second)) {
             let errors = match kind(&run[0]) {
                 Kind::Sysctl => self.namespace.enter(|| Ok(each(run, write_sysctl)))?,
-                Kind::Request => self.requests(run)?,
+                Kind::Request => self.connection.execute(run.iter().filter_map(request))?,
+                Kind::Nexthop => self.nexthops(run)?,
                 Kind::Sequence => each(run, |change| self.sequence(change)),
             };
-            refused.extend(errors.into_iter().map(|(position, error)| (done + position, error)));
+            let errors =
+                errors.into_iter().filter(|(position, error)| !is_done(&run[*position], error));
+            refused.extend(errors.map(|(position, error)| (done + position, error)));
             done += run.len();
         }
         Ok(refused)
     }
 
-    fn requests(&mut self, run: &[Change]) -> io::Result<Vec<(usize, io::Error)>> {
-        let mut refused = self.connection.execute(run.iter().filter_map(request))?;
-        // The kernel deletes routes with their link, and may have been first.
-        refused.retain(|(position, error)| {
-            let is_gone = error.raw_os_error() == Some(libc::ESRCH)
-                || error.kind() == io::ErrorKind::NotFound;
-            !(is_gone && matches!(run[*position], Change::Route { to: None, .. }))
-        });
-        Ok(refused)
+    /// In its compatible mode, Linux walks every routing table for each object that is replaced.
+    /// Others rely on that mode, so it is off only for this moment.
+    fn nexthops(&mut self, run: &[Change]) -> io::Result<Vec<(usize, io::Error)>> {
+        let replaces = |it: &Change| matches!(it, Change::Route { from: Some(_), to: Some(_), .. });
+        let Self { namespace, connection, journal } = self;
+        if !run.iter().any(replaces) {
+            return write_nexthops(connection, run);
+        }
+        let setting = Setting::NexthopCompatibility;
+        let record = |from, to| {
+            let change = Change::Setting { setting: setting.clone(), from, to };
+            journal.map_or(Ok(()), |journal| journal.record(&[change]))
+        };
+        namespace.enter(|| {
+            if setting.read()? != Some(1) {
+                return write_nexthops(connection, run);
+            }
+            record(1, 0).and_then(|()| setting.write(0))?;
+            let refused = write_nexthops(connection, run);
+            setting.write(1).and_then(|()| record(0, 1)).and(refused)
+        })
     }
 
     fn sequence(&mut self, change: &Change) -> io::Result<()> {
@@ -84,7 +103,7 @@ impl Writer<'_> {
     /// Joining or leaving a VRF takes a port down and up, which would cost it its IPv6 addresses. A
     /// sysctl keeps all but the link-local ones, and those are put back.
     fn enslave(&mut self, interface: u32, master: Option<u32>) -> io::Result<()> {
-        let Self { namespace, connection } = self;
+        let Self { namespace, connection, .. } = self;
         let port = link::read(connection)?.into_iter().find(|held| held.index == interface);
         let port = port.unwrap_or_default();
         let keep = Setting::KeepIpv6Addresses(port.name.clone());
@@ -99,6 +118,13 @@ impl Writer<'_> {
             .execute(port.link_local().map(|it| link::set_address(interface, it, true)))
             .map(drop)
     }
+}
+
+/// The kernel deletes routes with their link, and may have been first.
+fn is_done(change: &Change, error: &io::Error) -> bool {
+    let is_gone =
+        error.raw_os_error() == Some(libc::ESRCH) || error.kind() == io::ErrorKind::NotFound;
+    is_gone && matches!(change, Change::Route { to: None, .. })
 }
 
 fn each(
@@ -126,4 +152,39 @@ fn request(change: &Change) -> Option<Request> {
         Change::Rule { rule, is_present } => rule::change(rule, *is_present),
         _ => return None,
     })
+}
+
+fn write_nexthops(
+    connection: &mut Connection,
+    run: &[Change],
+) -> io::Result<Vec<(usize, io::Error)>> {
+    let parts = |position: usize| match &run[position] {
+        Change::Route { key: Key::Nexthop(id), from, to } => {
+            Some((*id, from.as_ref(), to.as_ref()))
+        }
+        _ => None,
+    };
+    let requests =
+        (0..run.len()).filter_map(parts).map(|(id, from, to)| nexthop::change(id, from, to));
+    let mut refused = connection.execute(requests)?;
+    // A member that has gone with its link's carrier is made anew, and put back into its group.
+    let is_gone = |(position, error): &mut (usize, io::Error)| {
+        error.kind() == io::ErrorKind::NotFound
+            && matches!(parts(*position), Some((_, Some(_), Some(Route::Forward(_)))))
+    };
+    let gone: Vec<usize> = refused.extract_if(.., is_gone).map(|(position, _)| position).collect();
+    let mending =
+        gone.iter().filter_map(|&position| parts(position)).flat_map(|(member, _, to)| {
+            let group = member.whole_group();
+            [
+                nexthop::change(member, None, to),
+                nexthop::change(member.group(), Some(&group), Some(&group)),
+            ]
+        });
+    refused.extend(
+        connection.execute(mending)?.into_iter().map(|(step, error)| (gone[step / 2], error)),
+    );
+    refused.sort_by_key(|(position, _)| *position);
+    refused.dedup_by_key(|(position, _)| *position);
+    Ok(refused)
 }

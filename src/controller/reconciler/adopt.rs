@@ -102,9 +102,9 @@ impl Reconciler {
         probe: Ipv4Addr,
         importer: &mut Importer,
     ) -> Option<Path> {
-        let route = self.mirror.states()[demand.from.index()].routes.get(&Key::probing(probe))?;
+        let route = self.mirror.states()[demand.from.index()].flat_route(Key::probing(probe))?;
         let Entrance { arc, push } =
-            dataplane::entrance(&self.topology, &self.wiring, demand.from, route)?;
+            dataplane::entrance(&self.topology, &self.wiring, demand.from, &route)?;
         let push = importer.translate(arc, &push)?;
         let vpn = demand.edge.vpn;
         let route = self.services.ledger.route_of(arc, &push, vpn)?;
@@ -128,9 +128,8 @@ impl Reconciler {
             importer.missing().map(|(node, label)| (node, Key::Label(label))).collect();
         for (node, state) in self.topology.node_ids().zip(self.mirror.states()) {
             for (&key, route) in &state.routes {
-                let is_ingress = key.label().is_none()
-                    && route.next_hop().is_some()
-                    && self.unknown_at_start == 0;
+                let is_ingress =
+                    key.label().is_none() && route.leads_on() && self.unknown_at_start == 0;
                 if is_ingress { &mut inheritance.ingresses } else { &mut kept }.push((node, key));
             }
         }

@@ -55,7 +55,7 @@ struct View {
     errand: Option<Errand>,
     rereading: Rereading,
     needs_groundwork: bool,
-    /// The delivery devices that labels have been wanted to pop into.
+    /// The delivery devices that labels or anchors have been wanted to lead into.
     deliveries: SmallVec<[u32; 2]>,
     /// A link, an address or a device has been written, whose effects only a reading shows.
     awaits_effects: bool,
@@ -132,9 +132,9 @@ impl Mirror {
 
     /// Whether the route here is in place, and so is all that it leads to.
     pub fn is_working(&self, place @ (node, key): Place) -> bool {
-        // Another program's IP route may do the job of ours, but its label means something else.
+        // Another program's IP route may do the job of ours, but its label or object means something else.
         let is_taken_over =
-            key.label().is_some() && self.states[node.index()].foreign.contains_key(&key);
+            key.table().is_none() && self.states[node.index()].foreign.contains_key(&key);
         !is_taken_over && self.is_settled(place) && self.has_needs_met(place)
     }
 
@@ -146,12 +146,10 @@ impl Mirror {
     pub fn want(&mut self, place @ (node, key): Place, wanted: Option<(Route, Needs)>) {
         let view = &mut self.views[node.index()];
         // An ingress route that is ours to decide again must also be ours to remove.
-        if key.label().is_none()
-            && wanted.as_ref().is_some_and(|(route, _)| route.next_hop().is_some())
-        {
+        if key.label().is_none() && wanted.as_ref().is_some_and(|(route, _)| route.leads_on()) {
             view.inherited.remove(&key);
         }
-        if let Some((Route::Deliver(device), _)) = wanted
+        if let Some((Route::Deliver(device) | Route::Discard(device), _)) = wanted
             && !view.deliveries.contains(&device)
         {
             view.deliveries.push(device);
@@ -408,13 +406,18 @@ impl Mirror {
                 to: view.wanted.get(&key).map(|(route, _)| route.clone()),
             })
             .collect();
+        let is_free = |key: &Key| !view.rereading.is_in_doubt(*key);
+        let changing = view.differing.iter().copied().filter(is_free);
+        let changing = changing.map(|key| (key, view.wanted.get(&key).map(|(route, _)| route)));
+        let routes = state.order_around_objects(routes, changing);
         let needs_room =
             routes.iter().filter_map(|it| it.key()?.label()).any(|it| !is_in_table(it));
         if view.refused.contains(&None) || !(needs_room || needs_groundwork) {
             return routes;
         }
+        let main = &intent.wiring.edge(node).deliveries[&None];
         let delivers =
-            view.deliveries.contains(&intent.wiring.edge(node).deliveries[&None].pop.index);
+            [&main.pop, &main.arrival].iter().any(|end| view.deliveries.contains(&end.index));
         let groundwork = intent.groundwork(node, state, LabelUse { highest, delivers });
         let leftovers = intent.leftovers(node, state, |device| state.uses(device));
         // A VRF has its default routes before it has a customer.

@@ -5,6 +5,7 @@
 //! as soon as all that it leads to is in place.
 
 mod adopt;
+mod ingress;
 mod links;
 mod mirror;
 mod render;

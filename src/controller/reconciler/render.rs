@@ -7,14 +7,11 @@ use std::time::{Duration, Instant};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Reconciler;
+use super::ingress::Rendering;
 use super::mirror::{Needs, Place};
-use super::services::Service;
 use crate::dataplane::{Intent, Key, Reply, Wanted, Wiring, has_ipv6_sites};
 use crate::labels::Slot;
-use crate::network::Topology;
-
-/// How long a new demand's packets may go on as before while its LSP is being installed.
-const GRACE: Duration = Duration::from_secs(2);
+use crate::network::{NodeId, Topology};
 
 /// What one rendering of a service put in place.
 #[derive(Default)]
@@ -22,26 +19,40 @@ pub(super) struct Footprint {
     pub ingresses: Vec<Place>,
     /// Retained, as are the `landings`, for as long as `ingresses` may lead to them.
     pub slots: Vec<Slot>,
+    /// The routes at its egress, and the anchors of its groups. Services may share these.
     pub landings: Vec<Place>,
     pub guards: Vec<Place>,
     /// It stands for all that an earlier run left behind.
     pub is_inheritance: bool,
 }
 
+impl Footprint {
+    pub fn absorb(&mut self, mut other: Self) {
+        self.ingresses.append(&mut other.ingresses);
+        self.slots.append(&mut other.slots);
+        self.landings.append(&mut other.landings);
+        self.guards.append(&mut other.guards);
+    }
+}
+
 pub(super) struct Renderer {
     drain: Duration,
     has_ipv6: bool,
     php: bool,
-    footprints: FxHashMap<String, Footprint>,
+    pub renderings: FxHashMap<String, Rendering>,
+    /// The ingresses whose LSPs all have nexthop objects.
+    pub crowded: FxHashSet<NodeId>,
+    /// Those at which every prefix is to be judged again.
+    pub stale_ingresses: FxHashSet<NodeId>,
     /// Replaced, but an ingress may not have heard yet.
     pub outgoing: Vec<Footprint>,
     /// No ingress leads to these. They go at the time given.
     draining: VecDeque<(Instant, Footprint)>,
-    landings: FxHashMap<Place, u32>,
+    pub landings: FxHashMap<Place, u32>,
     replies: FxHashSet<Place>,
     site_routes: FxHashSet<Place>,
     /// Guards that wait for their ingress route, and the time at which they stop waiting.
-    deferred: VecDeque<(Instant, Place)>,
+    pub deferred: VecDeque<(Instant, Place)>,
     is_all_stale: bool,
     are_replies_stale: bool,
     are_sites_stale: bool,
@@ -49,13 +60,15 @@ pub(super) struct Renderer {
 
 impl Renderer {
     pub fn new(topology: &Topology, php: bool, drain: Duration) -> Self {
-        let (footprints, outgoing, draining, landings, replies, site_routes, deferred) =
-            Default::default();
+        let (renderings, crowded, stale_ingresses) = Default::default();
+        let (outgoing, draining, landings, replies, site_routes, deferred) = Default::default();
         Self {
             drain,
             has_ipv6: has_ipv6_sites(topology),
             php,
-            footprints,
+            renderings,
+            crowded,
+            stale_ingresses,
             outgoing,
             draining,
             landings,
@@ -76,8 +89,8 @@ impl Renderer {
         self.is_all_stale = true;
     }
 
-    pub fn redo_ingress(&mut self, _node: crate::network::NodeId) {
-        self.is_all_stale = true;
+    pub fn redo_ingress(&mut self, node: NodeId) {
+        self.stale_ingresses.insert(node);
     }
 
     pub fn redo_replies(&mut self) {
@@ -113,19 +126,7 @@ impl Reconciler {
             self.mirror.check_groundwork();
         }
 
-        // All withdraw before any claims, as a prefix may be passing from one demand to another.
-        for footprint in names.iter().filter_map(|name| renderer.footprints.remove(name)) {
-            let places = footprint.ingresses.iter().chain(&footprint.guards);
-            places.for_each(|&place| self.mirror.want(place, None));
-            renderer.outgoing.push(footprint);
-        }
-        for name in names {
-            if let Some(index) = self.services.all.get_index_of(&name) {
-                let mut footprint = self.render_service(index);
-                footprint.guards = self.render_guards(index, now);
-                self.renderer.footprints.insert(name, footprint);
-            }
-        }
+        self.render_services(names, now);
         for push in std::mem::take(&mut self.services.dropped) {
             self.services.ledger.release(&push);
         }
@@ -140,55 +141,6 @@ impl Reconciler {
         }
         let due = self.renderer.deferred.partition_point(|&(due, _)| due <= now);
         self.renderer.deferred.drain(..due).for_each(|(_, place)| self.mirror.waive_needs(place));
-    }
-
-    fn render_service(&mut self, index: usize) -> Footprint {
-        let intent = self.renderer.intent(&self.topology, &self.wiring);
-        let service: &Service = &self.services.all[index];
-        let mut footprint = Footprint::default();
-        for (lsp, path) in service.lsps() {
-            let labels = path.push.iter().map(|&(node, label)| (node, Key::Label(label)));
-            footprint.slots.extend_from_slice(&path.push);
-            for Wanted { node, key, route } in intent.landing(&lsp) {
-                *self.renderer.landings.entry((node, key)).or_default() += 1;
-                self.mirror.want((node, key), Some((route, Needs::new())));
-                footprint.landings.push((node, key));
-            }
-            // The kernel takes no route over a link that is down.
-            if self.links.is_live(lsp.route[0].link()) {
-                for Wanted { node, key, route } in
-                    intent.steering(&lsp, self.services.ledger.depths(&path.push))
-                {
-                    let landing =
-                        intent.landing_for(&lsp, key).map(|landing| (landing.node, landing.key));
-                    let needs = labels.clone().chain(landing).collect();
-                    self.mirror.want((node, key), Some((route, needs)));
-                    footprint.ingresses.push((node, key));
-                }
-            }
-        }
-        self.services.ledger.retain(&footprint.slots);
-        footprint
-    }
-
-    /// A new guard waits for its ingress route, or it would drop what a shorter route still carries.
-    fn render_guards(&mut self, index: usize, now: Instant) -> Vec<Place> {
-        let intent = self.renderer.intent(&self.topology, &self.wiring);
-        let Service { demand, active, .. } = &self.services.all[index];
-        let mut places = Vec::new();
-        for Wanted { node, key, route } in intent.guards(demand.from, demand.edge, &demand.prefixes)
-        {
-            let is_new = !self.mirror.states()[node.index()].routes.contains_key(&key);
-            let steering = key
-                .table()
-                .zip(key.prefix())
-                .map(|(table, prefix)| (node, Key::steering(table, prefix)));
-            let awaited = steering.filter(|_| is_new && active.is_some());
-            self.renderer.deferred.extend(awaited.map(|_| (now + GRACE, (node, key))));
-            self.mirror.want((node, key), Some((route, awaited.into_iter().collect())));
-            places.push((node, key));
-        }
-        places
     }
 
     fn render_sites(&mut self) {

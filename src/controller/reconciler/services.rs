@@ -39,6 +39,8 @@ pub(super) struct Trouble {
 
 pub(super) struct Service {
     pub demand: Demand,
+    /// Differs for each demand that has had its name.
+    pub revision: u64,
     /// Of the active path and of the standby, whichever routes those are at the moment.
     pub probes: [Option<Ipv4Addr>; 2],
     pub active: Option<Path>,
@@ -93,6 +95,9 @@ pub(super) struct Services {
     pub dropped: Vec<Slots>,
     /// From the last fresh plan, less all that the routes dropped since could have needed.
     pub lower_bound: usize,
+    /// For each ingress, the LSPs that its demands ask for.
+    pub lsps_from: Vec<usize>,
+    revisions: u64,
 }
 
 impl Services {
@@ -113,6 +118,8 @@ impl Services {
             changed: Names::default(),
             dropped: Vec::new(),
             lower_bound: 0,
+            lsps_from: vec![0; topology.nodes().len()],
+            revisions: 0,
             topology,
             options,
         };
@@ -130,8 +137,11 @@ impl Services {
             self.vacate(index);
             probes = self.all[index].probes;
         }
+        self.lsps_from[demand.from.index()] += 1 + usize::from(demand.is_protected());
+        self.revisions += 1;
         let service = Service {
             demand,
+            revision: self.revisions,
             probes,
             active: None,
             standby: None,
@@ -154,6 +164,8 @@ impl Services {
 
     /// Gives up a service's paths, which may make room for others.
     fn vacate(&mut self, index: usize) {
+        let demand = &self.all[index].demand;
+        self.lsps_from[demand.from.index()] -= 1 + usize::from(demand.is_protected());
         self.unreserve(index);
         self.drop_paths(index);
         if self.all[index].demand.bandwidth != Default::default() {

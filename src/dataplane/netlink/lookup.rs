@@ -11,7 +11,7 @@ use netlink_packet_route::neighbour::{
 use netlink_packet_route::route::{
     RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteType,
 };
-use rtnetlink::packet_core::{DecodeError, DefaultNla, Emitable, NLM_F_CREATE, parse_u32};
+use rtnetlink::packet_core::{DecodeError, DefaultNla, Emitable, NLM_F_CREATE};
 use serde::{Deserialize, Serialize};
 
 use super::{Connection, address, address_family, find, route};
@@ -86,14 +86,12 @@ fn question(&Query { destination, origin, protocol }: &Query) -> Message {
 }
 
 fn decode(payload: &[u8]) -> Result<Match, DecodeError> {
-    const RTAX_MTU: u16 = 2;
     const RTA_ENCAP: u16 = 22;
     let header = RouteHeader::parse(payload)?;
     let (Key::Ip { table, prefix, .. }, summary) = route::summarise(&header, payload)? else {
         return Err("a label route".into());
     };
     let attribute = |kind| find(payload, header.buffer_len(), kind);
-    let mtu = attribute(libc::RTA_METRICS).and_then(|metrics| find(metrics, 0, RTAX_MTU));
     Ok(Match {
         table,
         prefix,
@@ -102,7 +100,7 @@ fn decode(payload: &[u8]) -> Result<Match, DecodeError> {
         interface: summary.interface,
         gateway: attribute(libc::RTA_GATEWAY).and_then(address),
         is_encapsulated: attribute(RTA_ENCAP).is_some(),
-        mtu: mtu.map(parse_u32).transpose()?,
+        mtu: route::mtu(&header, payload),
     })
 }
 

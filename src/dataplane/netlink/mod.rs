@@ -9,7 +9,9 @@ pub(super) mod counters;
 pub(super) mod dump;
 pub(super) mod link;
 pub(super) mod lookup;
+pub(super) mod nexthop;
 pub(super) mod nftables;
+pub(super) mod raw;
 pub(super) mod route;
 pub(super) mod rule;
 pub(super) mod tc;
@@ -131,7 +133,7 @@ impl Connection {
     /// Sends every request, and returns the position and cause of each that was refused.
     pub fn execute(
         &mut self,
-        requests: impl Iterator<Item = Request>,
+        requests: impl Iterator<Item = (impl NetlinkSerializable, u16)>,
     ) -> io::Result<Vec<(usize, io::Error)>> {
         let first = self.sequence.wrapping_add(1);
         let mut requests = requests.peekable();

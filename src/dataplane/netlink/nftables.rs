@@ -6,12 +6,10 @@
 use std::io;
 
 use nix::sys::socket::{setsockopt, sockopt};
-use rtnetlink::packet_core::{
-    NLA_F_NESTED, NLM_F_APPEND, NLM_F_CREATE, NLMSG_ERROR, NetlinkSerializable, parse_u32_be,
-    parse_u64_be,
-};
+use rtnetlink::packet_core::{NLM_F_APPEND, NLM_F_CREATE, NLMSG_ERROR, parse_u32_be, parse_u64_be};
 use rtnetlink::sys::protocols::NETLINK_NETFILTER;
 
+use super::raw::{Body, Message};
 use super::{Connection, attributes, find, refusal, text};
 
 /// The length of `struct nfgenmsg`.
@@ -254,39 +252,10 @@ impl Step {
     }
 }
 
-/// A run of attributes.
-#[derive(Clone, Default)]
-struct Body(Vec<u8>);
-
 impl Body {
-    fn new() -> Self {
-        Self::default()
-    }
-
-    fn bytes(mut self, kind: u16, value: &[u8]) -> Self {
-        self.0.extend([4 + value.len() as u16, kind].map(u16::to_ne_bytes).as_flattened());
-        self.0.extend(value);
-        self.0.resize(self.0.len().next_multiple_of(4), 0);
-        self
-    }
-
     fn number(self, kind: u16, value: u32) -> Self {
         self.bytes(kind, &value.to_be_bytes())
     }
-
-    fn text(self, kind: u16, value: &str) -> Self {
-        self.bytes(kind, &[value.as_bytes(), &[0]].concat())
-    }
-
-    fn nested(self, kind: u16, inner: Self) -> Self {
-        self.bytes(kind | NLA_F_NESTED, &inner.0)
-    }
-}
-
-#[derive(Clone)]
-struct Message {
-    kind: u16,
-    payload: Vec<u8>,
 }
 
 impl Message {
@@ -299,19 +268,5 @@ impl Message {
 
     fn boundary(kind: i32) -> Self {
         Self { kind: kind as u16, payload: vec![0, 0, 0, Self::SUBSYSTEM] }
-    }
-}
-
-impl NetlinkSerializable for Message {
-    fn message_type(&self) -> u16 {
-        self.kind
-    }
-
-    fn buffer_len(&self) -> usize {
-        self.payload.len()
-    }
-
-    fn serialize(&self, buffer: &mut [u8]) {
-        buffer[..self.payload.len()].copy_from_slice(&self.payload);
     }
 }

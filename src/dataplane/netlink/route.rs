@@ -18,9 +18,9 @@ use rtnetlink::packet_core::{
 };
 
 use super::dump::Dumper;
-use super::{Request, address, address_family, attributes};
-use crate::dataplane::LOOPBACK;
-use crate::dataplane::state::{Foreign, Key, NextHop, Route, Table};
+use super::{Request, address, address_family, attributes, find};
+use crate::dataplane::state::{Foreign, NextHop, Route};
+use crate::dataplane::{Key, LOOPBACK, NexthopId, Table};
 use crate::labels::{Label, Stack};
 use crate::network::Family;
 
@@ -103,7 +103,8 @@ fn decode(family: AddressFamily, payload: &[u8]) -> Result<Option<(Key, Owned)>,
     if summary.protocol != PROTOCOL {
         return Ok(Some((key, Owned::Foreign(summary))));
     }
-    let route = RouteMessage::parse(payload).ok().and_then(decode_route);
+    let route =
+        decode_via(&header, payload).or_else(|| decode_route(RouteMessage::parse(payload).ok()?));
     Ok(Some((key, Owned::Ours(route.unwrap_or_else(|| Route::Unusual(payload.into()))))))
 }
 
@@ -139,6 +140,21 @@ pub(super) fn summarise(
     let prefix = IpNet::new(destination, header.destination_prefix_length);
     let prefix = prefix.map_err(|_| "bad prefix length")?;
     Ok((Key::Ip { table: Table::numbered(table), prefix, metric }, summary))
+}
+
+/// Such a route may also spell out its group, which is of no interest.
+fn decode_via(header: &RouteHeader, payload: &[u8]) -> Option<Route> {
+    const RTA_NH_ID: u16 = 30;
+    let attribute = |kind| find(payload, header.buffer_len(), kind);
+    let group = NexthopId(parse_u32(attribute(RTA_NH_ID)?).ok()?);
+    let source = attribute(libc::RTA_PREFSRC).and_then(address);
+    Some(Route::Via { group, source, mtu: mtu(header, payload) })
+}
+
+pub(super) fn mtu(header: &RouteHeader, payload: &[u8]) -> Option<u32> {
+    const RTAX_MTU: u16 = 2;
+    let metrics = find(payload, header.buffer_len(), libc::RTA_METRICS)?;
+    parse_u32(find(metrics, 0, RTAX_MTU)?).ok()
 }
 
 /// `None` for anything that [`encode`] would not have written.
@@ -231,6 +247,7 @@ fn keyed(key: Key) -> RouteMessageBuilder<IpAddr> {
     let RouteMessage { header, attributes, .. } = builder.get_mut();
     let (family, length, destination) = match key {
         Key::Label(label) => (AddressFamily::Mpls, 20, RouteAddress::Mpls(entry(label, true))),
+        Key::Nexthop(_) => unreachable!("a nexthop object is no route"),
         Key::Ip { table, prefix, metric } => {
             header.table = table.number().try_into().unwrap_or(libc::RT_TABLE_COMPAT);
             attributes
@@ -248,13 +265,20 @@ fn encode(key: Key, route: &Route) -> RouteMessage {
     let hop = match (route, key) {
         (Route::Forward(hop), _) => hop,
         (Route::Local, Key::Label(_)) => return keyed(key).output_interface(LOOPBACK).build(),
-        (Route::Local, Key::Ip { .. }) => {
+        (Route::Via { group, source, mtu }, _) => {
+            let mut message = keyed(key).build();
+            message.attributes.push(RouteAttribute::NhId(group.0));
+            return finish(message, *source, *mtu);
+        }
+        (Route::Local, _) => {
             let local = keyed(key).kind(RouteType::Local).scope(RouteScope::Host);
             return local.output_interface(LOOPBACK).build();
         }
         (Route::Deliver(device), _) => return keyed(key).output_interface(*device).build(),
         (Route::Unreachable, _) => return keyed(key).kind(RouteType::Unreachable).build(),
-        (Route::Blackhole, _) => return keyed(key).kind(RouteType::BlackHole).build(),
+        (Route::Blackhole | Route::Group(_) | Route::Discard(_), _) => {
+            return keyed(key).kind(RouteType::BlackHole).build();
+        }
         (Route::Unusual(payload), _) => {
             let mut message = RouteMessage::parse(payload).unwrap_or_else(|_| keyed(key).build());
             // The kernel reports `dead` and `linkdown`, but refuses to be told them.
@@ -268,12 +292,14 @@ fn encode(key: Key, route: &Route) -> RouteMessage {
         keyed(key).output_interface(hop.interface).output_mpls(labels.collect()).build();
     message.attributes.push(match key {
         Key::Label(_) => RouteAttribute::Via(hop.gateway.into()),
-        Key::Ip { .. } => RouteAttribute::Gateway(hop.gateway.into()),
+        _ => RouteAttribute::Gateway(hop.gateway.into()),
     });
-    message.attributes.extend(hop.source.map(|source| RouteAttribute::PrefSource(source.into())));
-    message
-        .attributes
-        .extend(hop.mtu.map(|mtu| RouteAttribute::Metrics(vec![RouteMetric::Mtu(mtu)])));
+    finish(message, hop.source, hop.mtu)
+}
+
+fn finish(mut message: RouteMessage, source: Option<IpAddr>, mtu: Option<u32>) -> RouteMessage {
+    message.attributes.extend(source.map(|source| RouteAttribute::PrefSource(source.into())));
+    message.attributes.extend(mtu.map(|mtu| RouteAttribute::Metrics(vec![RouteMetric::Mtu(mtu)])));
     message
 }
 

@@ -52,7 +52,7 @@ impl<'a> Examiner<'a> {
     pub fn full_size(&self) -> Option<u32> {
         let state = self.state(self.lsp.ingress(self.topology));
         let key = Key::probing(self.lsp.probe);
-        let Some(hop) = state.routes.get(&key).and_then(Route::next_hop) else {
+        let Some(Route::Forward(hop)) = state.flat_route(key) else {
             return state.shadowing(key).map(|_| USUAL_SIZE);
         };
         Some(hop.payload().unwrap_or(USUAL_SIZE).min(u16::MAX.into()))
@@ -65,18 +65,21 @@ impl<'a> Examiner<'a> {
         if let Some(cause) = self.missing_link(self.lsp.route[0]) {
             return Some(self.failure(node, expected, "nothing".into(), Some(cause)));
         }
-        self.survey
-            .intent()
-            .steering(self.lsp, self.hops.iter().map(|hop| hop.stack.len()))
-            .find_map(|wanted| {
-                let cause = self.route_fault(node, wanted.key, &wanted.route)?;
-                Some(self.failure(
-                    node,
-                    expected.clone(),
-                    format!("no such route to {}", wanted.key),
-                    Some(cause),
-                ))
-            })
+        let intent = self.survey.intent();
+        intent.steering_keys(self.lsp).find_map(|key| {
+            let hop = intent.wiring.next_hop(
+                self.lsp.route[0],
+                Family::of(key.prefix()?),
+                self.lsp.push.clone(),
+            )?;
+            let cause = self.route_fault(node, key, &Route::Forward(hop))?;
+            Some(self.failure(
+                node,
+                expected.clone(),
+                format!("no such route to {key}"),
+                Some(cause),
+            ))
+        })
     }
 
     /// Finds a link that works only until a neighbour is forgotten.
@@ -210,13 +213,16 @@ impl<'a> Examiner<'a> {
                 "a route that is not ours (protocol {protocol}) has taken over {key}"
             ));
         }
-        let Some(held) = state.routes.get(&key) else {
+        let is_via = matches!(state.routes.get(&key), Some(Route::Via { .. }));
+        let held = state.flat_route(key).filter(|held| !is_via || held.leads_on());
+        let Some(held) = &held else {
+            let what = if is_via { "the nexthop object of its route" } else { "its route" };
             let arc = wanted
                 .next_hop()
                 .and_then(|hop| self.survey.wiring.arc_of(self.topology, node, hop));
             return arc
                 .and_then(|arc| self.dead_link(arc))
-                .or(Some(format!("its route for {key} is missing")));
+                .or(Some(format!("{what} for {key} is missing")));
         };
         // A wrong MTU shows in the full-size probe, at the link that it matters on.
         let way = |route: &Route| {

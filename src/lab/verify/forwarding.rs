@@ -78,8 +78,9 @@ pub(super) fn probe(
 /// The largest packet that the ingress route of `subject` admits, if it has one.
 pub(super) fn lsp_mtu(survey: &Survey, subject: &Subject) -> Option<u32> {
     let table = survey.wiring.edge(subject.ingress).table(subject.vpn)?;
-    let routes = &survey.states[subject.ingress.index()].routes;
-    routes.get(&Key::steering(table, subject.prefix))?.next_hop()?.payload()
+    survey.states[subject.ingress.index()]
+        .flat_route(Key::steering(table, subject.prefix))?
+        .payload()
 }
 
 /// The largest packet that a flow's routes admit, whatever its own port does.

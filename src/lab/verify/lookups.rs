@@ -204,7 +204,7 @@ impl Judge<'_> {
             let ours = state
                 .routes
                 .range(keys.clone())
-                .map(|(key, route)| (*key, PROTOCOL, route.next_hop().is_some()));
+                .map(|(key, route)| (*key, PROTOCOL, route.leads_on()));
             let others = state
                 .foreign
                 .range(keys)

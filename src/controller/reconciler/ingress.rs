@@ -1,0 +1,242 @@
+//! Renders the routes by which each service's packets enter and leave its LSPs.
+//!
+//! Its prefixes are rendered apart from its paths, and again only if their own routes change. Where
+//! they lead to a nexthop object, a failover therefore takes no time for each prefix.
+
+use std::time::{Duration, Instant};
+
+use super::mirror::{Needs, Place};
+use super::render::Footprint;
+use super::services::{Names, Service};
+use super::{Note, Reconciler};
+use crate::dataplane::{Circumstances, Key, MOST_PLAIN_LSPS, Route, Steering, Table, Wanted};
+use crate::labels::Slot;
+use crate::network::Family;
+use crate::plan::Lsp;
+
+/// How long a new demand's packets may go on as before while its LSP is being installed.
+const GRACE: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub(super) struct Rendering {
+    revision: u64,
+    paths: Footprint,
+    /// For each family that it has prefixes of.
+    prefixes: Vec<(Basis, Footprint)>,
+}
+
+/// All that the routes for a service's prefixes of one family follow from.
+#[derive(PartialEq)]
+struct Basis {
+    family: Family,
+    revision: u64,
+    table: Option<Table>,
+    is_routed: bool,
+    route: Option<Route>,
+    /// The labels that a plain route pushes.
+    push: Vec<Slot>,
+}
+
+/// An LSP as it is to be rendered.
+struct Sketch {
+    lsp: Lsp,
+    push: Vec<Slot>,
+    /// The kernel takes no route over a link that is down.
+    steering: Option<Steering>,
+}
+
+impl Reconciler {
+    pub(super) fn render_services(&mut self, mut names: Names, now: Instant) {
+        let Self { services, renderer, .. } = self;
+        let mut stale = std::mem::take(&mut renderer.stale_ingresses);
+        for node in names.iter().filter_map(|name| Some(services.all.get(name)?.demand.from)) {
+            if services.lsps_from[node.index()] <= MOST_PLAIN_LSPS {
+                renderer.crowded.remove(&node);
+            } else if renderer.crowded.insert(node) {
+                stale.insert(node);
+            }
+        }
+        if !stale.is_empty() {
+            let affected = services.all.values().filter(|it| stale.contains(&it.demand.from));
+            names.extend(affected.map(|service| service.demand.name.clone()));
+        }
+        // All withdraw before any claims, as a prefix may be passing from one demand to another.
+        let mut claims = Vec::new();
+        for name in names {
+            let Some((index, _, service)) = self.services.all.get_full(&name) else {
+                self.withdraw(&name, &[]);
+                continue;
+            };
+            let sketches = self.sketch(service);
+            let bases = self.bases(service, sketches.first());
+            let is_stale = stale.contains(&service.demand.from);
+            let kept = self.withdraw(&name, if is_stale { &[] } else { &bases });
+            claims.push((name, index, sketches, bases, kept));
+        }
+        for (name, index, sketches, mut bases, mut rendering) in claims {
+            sketches.iter().for_each(|sketch| self.render_path(sketch, &mut rendering.paths));
+            bases.retain(|basis| rendering.prefixes.iter().all(|(kept, _)| kept != basis));
+            for basis in bases {
+                let footprint = self.render_prefixes(index, &basis, sketches.first(), now);
+                rendering.prefixes.push((basis, footprint));
+            }
+            let revision = self.services.all[index].revision;
+            if std::mem::replace(&mut rendering.revision, revision) != revision {
+                self.warn_of_prefixes(index);
+            }
+            self.renderer.renderings.insert(name, rendering);
+        }
+    }
+
+    /// The active LSP, and then the standby.
+    fn sketch(&self, service: &Service) -> Vec<Sketch> {
+        let (intent, node) =
+            (self.renderer.intent(&self.topology, &self.wiring), service.demand.from);
+        let lsps: Vec<_> = service.lsps().collect();
+        let rooms = [0, 1].map(|at| {
+            let (lsp, path) = lsps.get(at)?;
+            intent.room(lsp, self.services.ledger.depths(&path.push))
+        });
+        let sketches = lsps.into_iter().enumerate().map(|(at, (lsp, path))| {
+            let circumstances = Circumstances {
+                ingress: self.router(node),
+                room: rooms[at],
+                partner: rooms[1 - at],
+                is_crowded: self.renderer.crowded.contains(&node),
+                fails_over: true,
+            };
+            let is_live = self.links.is_live(lsp.route[0].link());
+            let steering = is_live.then(|| intent.steering(&lsp, circumstances));
+            Sketch { lsp, push: path.push.to_vec(), steering }
+        });
+        sketches.collect()
+    }
+
+    fn bases(
+        &self,
+        Service { demand, revision, .. }: &Service,
+        active: Option<&Sketch>,
+    ) -> Vec<Basis> {
+        let table = self.wiring.edge(demand.from).table(demand.edge.vpn);
+        let basis = |family| {
+            let route = active.and_then(|it| it.steering.as_ref()?.route(family)).cloned();
+            let plain = active.filter(|_| matches!(route, Some(Route::Forward(_))));
+            let push = plain.map(|sketch| sketch.push.clone()).unwrap_or_default();
+            Basis { family, revision: *revision, table, is_routed: active.is_some(), route, push }
+        };
+        Family::among(&demand.prefixes).map(basis).collect()
+    }
+
+    /// Takes back a service's rendering, but for the prefixes whose basis is `still_valid`.
+    fn withdraw(&mut self, name: &str, still_valid: &[Basis]) -> Rendering {
+        let Some(mut rendering) = self.renderer.renderings.remove(name) else {
+            return Rendering::default();
+        };
+        let mut outgoing = std::mem::take(&mut rendering.paths);
+        let invalid = rendering.prefixes.extract_if(.., |(basis, _)| !still_valid.contains(basis));
+        invalid.for_each(|(_, footprint)| outgoing.absorb(footprint));
+        let places = outgoing.ingresses.iter().chain(&outgoing.guards);
+        places.for_each(|&place| self.mirror.want(place, None));
+        self.renderer.outgoing.push(outgoing);
+        rendering
+    }
+
+    /// The probe address of one LSP, and its nexthop objects.
+    fn render_path(
+        &mut self,
+        sketch @ Sketch { lsp, push, steering }: &Sketch,
+        footprint: &mut Footprint,
+    ) {
+        let (node, probe) = (lsp.ingress(&self.topology), Key::probing(lsp.probe));
+        self.services.ledger.retain(push);
+        footprint.slots.extend_from_slice(push);
+        let landing = self.steer(sketch, probe, footprint);
+        for (id, route) in steering.iter().flat_map(|steering| &steering.objects) {
+            let wanted = Wanted { node, key: Key::Nexthop(*id), route: route.clone() };
+            if id.is_anchor() {
+                self.share(wanted, footprint);
+            } else {
+                self.enter(wanted, push, landing, footprint);
+            }
+        }
+    }
+
+    fn render_prefixes(
+        &mut self,
+        index: usize,
+        basis: &Basis,
+        active: Option<&Sketch>,
+        now: Instant,
+    ) -> Footprint {
+        let demand = &self.services.all[index].demand;
+        let (node, edge, checker) = (demand.from, demand.edge, self.checker());
+        let mut prefixes = demand.prefixes.clone();
+        prefixes.retain(|&it| {
+            Family::of(it) == basis.family && checker.objection(node, edge, it).is_none()
+        });
+        let guards: Vec<Wanted> = checker.intent.guards(node, edge, &prefixes).collect();
+        let mut footprint = Footprint { slots: basis.push.clone(), ..Footprint::default() };
+        self.services.ledger.retain(&footprint.slots);
+        if let Some((sketch, table)) = active.zip(basis.table) {
+            prefixes
+                .iter()
+                .for_each(|&it| _ = self.steer(sketch, Key::steering(table, it), &mut footprint));
+        }
+        // A new guard waits for its ingress route, or it would drop what a shorter route still carries.
+        for Wanted { key, route, .. } in guards {
+            let is_new = !self.router(node).routes.contains_key(&key);
+            let steering =
+                basis.table.zip(key.prefix()).map(|(table, it)| (node, Key::steering(table, it)));
+            let awaited = steering.filter(|_| is_new && basis.is_routed);
+            self.renderer.deferred.extend(awaited.map(|_| (now + GRACE, (node, key))));
+            self.mirror.want((node, key), Some((route, awaited.into_iter().collect())));
+            footprint.guards.push((node, key));
+        }
+        footprint
+    }
+
+    /// Renders one ingress route and its counterpart at the egress, and returns where that is.
+    fn steer(&mut self, sketch: &Sketch, key: Key, footprint: &mut Footprint) -> Option<Place> {
+        let landing = self.checker().intent.landing_for(&sketch.lsp, key);
+        let landing = landing.map(|landing| self.share(landing, footprint));
+        if let Some(wanted) = sketch.steering.as_ref().and_then(|steering| steering.at(key)) {
+            self.enter(wanted, &sketch.push, landing, footprint);
+        }
+        landing
+    }
+
+    /// Wants a route or an object at the ingress, once all that it leads to is there.
+    fn enter(
+        &mut self,
+        Wanted { node, key, route }: Wanted,
+        push: &[Slot],
+        landing: Option<Place>,
+        footprint: &mut Footprint,
+    ) {
+        let labels = push.iter().filter(|_| route.next_hop().is_some());
+        let labels = labels.map(|&(node, label)| (node, Key::Label(label)));
+        let objects = route.nexthops().iter().map(|&id| (node, Key::Nexthop(id)));
+        let needs = labels.chain(objects).chain(landing).collect();
+        self.mirror.want((node, key), Some((route, needs)));
+        footprint.ingresses.push((node, key));
+    }
+
+    fn share(&mut self, Wanted { node, key, route }: Wanted, footprint: &mut Footprint) -> Place {
+        *self.renderer.landings.entry((node, key)).or_default() += 1;
+        self.mirror.want((node, key), Some((route, Needs::new())));
+        footprint.landings.push((node, key));
+        (node, key)
+    }
+
+    fn warn_of_prefixes(&mut self, index: usize) {
+        /// For each demand.
+        const MOST_WARNINGS: usize = 4;
+        let (demand, checker) = (&self.services.all[index].demand, self.checker());
+        let (node, edge) = (demand.from, demand.edge);
+        let causes = demand.prefixes.iter().filter_map(|&prefix| {
+            checker.objection(node, edge, prefix).or_else(|| checker.caution(node, edge, prefix))
+        });
+        let notes = causes.map(|cause| Note::Caution { demand: demand.name.clone(), node, cause });
+        notes.take(MOST_WARNINGS).collect::<Vec<_>>().into_iter().for_each(|note| self.note(note));
+    }
+}
