@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::pool::{Allocator, reached};
 use super::{Interface, LOOPBACK, RouterState};
-use crate::network::{Family, Topology};
+use crate::network::{Family, NodeId, Topology};
 
 const IPV6_LOOPBACKS: u16 = 0xfd53;
 
@@ -94,11 +94,12 @@ impl<'a> Addressing<'a> {
                 holder.take_if(|holder| *holder != position);
             }
         }
-        let states = self.states;
-        let choose = |(position, state): (usize, &RouterState)| {
+        let topology = self.topology;
+        let choose = |node: NodeId| {
+            let position = node.index();
             let is_unique = |address: &IpAddr| holders.get(address) == Some(&Some(position));
             let [ipv4, ipv6] =
-                Family::BOTH.map(|family| self.held_loopback(state, family, is_unique));
+                Family::BOTH.map(|family| self.held_loopback(node, family, is_unique));
             let ipv4 = ipv4.unwrap_or_else(|| self.fresh_loopback(position as u32 + 1));
             let ipv6 = ipv6.unwrap_or(match ipv4 {
                 Loopback::Ours(IpAddr::V4(address))
@@ -110,17 +111,19 @@ impl<'a> Addressing<'a> {
             });
             [ipv4, ipv6]
         };
-        states.iter().enumerate().map(choose).collect()
+        topology.node_ids().map(choose).collect()
     }
 
     /// One that we have given it stays, even if it gets one of its own later.
     fn held_loopback(
         &self,
-        state: &RouterState,
+        node: NodeId,
         family: Family,
         is_unique: impl Fn(&IpAddr) -> bool,
     ) -> Option<Loopback> {
-        let lo = state.interface(LOOPBACK)?;
+        let state = &self.states[node.index()];
+        let (lo, is_lab) =
+            (state.interface(LOOPBACK)?, self.topology.is_lab(node) || !state.has_journal);
         let of_family = |addresses: &[IpNet]| -> Vec<IpAddr> {
             let addresses =
                 addresses.iter().filter(|it| Family::of(**it) == family).map(IpNet::addr);
@@ -133,8 +136,7 @@ impl<'a> Addressing<'a> {
             }
             IpAddr::V6(address) => address.segments()[..6] == [IPV6_LOOPBACKS, 0, 0, 0, 0, 0],
         };
-        let ours =
-            given.first().or_else(|| held.iter().filter(|_| !state.has_journal).find(is_in_pool));
+        let ours = given.first().or_else(|| held.iter().filter(|_| is_lab).find(is_in_pool));
         (ours.copied().map(Loopback::Ours))
             .or_else(|| held.iter().copied().find(&is_unique).map(Loopback::Borrowed))
             .or_else(|| of_family(&lo.theirs).into_iter().find(&is_unique).map(Loopback::Awaited))

@@ -174,7 +174,8 @@ fn nothing_like_its_own_traffic_reaches_a_customer_and_nothing_is_left() {
     for capture in captures {
         capture.signal(Signal::SIGINT);
         let seen = capture.finish();
-        assert!(seen.contains("\n0 packets received by filter"), "{seen}");
+        // Its count of those "received by filter" includes any that came before the filter was set.
+        assert!(seen.contains("\n0 packets captured"), "{seen}");
     }
 }
 

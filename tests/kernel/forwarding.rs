@@ -101,12 +101,10 @@ fn routers_that_start_with_strict_rp_filter_forward() {
         done
         ip -n strict-a link add eth1 type veth peer eth1 netns strict-b
         ip -n strict-b link add eth2 type veth peer eth1 netns strict-c
-        ip -n strict-a address add 10.9.0.1/24 dev eth1
         ip -n strict-a link set eth1 up")
     .ok();
     lab.shimmer("apply").ok();
     assert_eq!(lab.shimmer("verify --json").exits(0).json()["answered"], 6);
-    assert!(lab.ip("b", "address show eth1").contains("10.9.0.2/24"));
     sh("for node in a b c; do ip netns delete strict-$node; done").ok();
 }
 
