@@ -14,13 +14,13 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::net::{Ipv4Addr, UdpSocket};
 use std::process::Command;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use common::SHIMMER;
 use common::frr::{Frr, Router};
 use common::lab::{Background, Lab, topology};
+use measure::outage::longest_gap;
 use measure::{Target, median, report};
 use serde_json::{Value, json};
 
@@ -31,7 +31,6 @@ const CUT_INTERFACE: &str = "eth3";
 const CUTS: usize = 5;
 
 const PORT: u16 = 5000;
-const STREAM_INTERVAL: Duration = Duration::from_millis(2);
 const PROBE_TIMEOUT: Duration = Duration::from_millis(10);
 /// How long a stream runs before a cut.
 const LEAD_IN: Duration = Duration::from_millis(100);
@@ -245,11 +244,12 @@ impl Testbed {
         let flow = flows.iter().find(|flow| flow.is_streamed()).unwrap();
         let set_link =
             |state| self.lab.ip(CUT_ROUTER, &format!("link set {CUT_INTERFACE} {state}"));
+        let (sender, receiver) = (&self.sockets[&flow.from], &self.sockets[&flow.to]);
         let outage = |_| {
             wait_for("the stream to use the link", || self.crosses_the_link(flow).then_some(()));
             thread::sleep(QUIET);
             assert!(self.crosses_the_link(flow), "the stream left the link before the cut");
-            let gap = self.longest_gap(flow, || {
+            let gap = longest_gap(sender, receiver, (flow.address, PORT).into(), || {
                 thread::sleep(LEAD_IN);
                 set_link("down");
                 thread::sleep(AFTERMATH);
@@ -273,48 +273,6 @@ impl Testbed {
         let listing: Value = serde_json::from_str(&listing).unwrap();
         listing[0]["stats64"]["tx"]["packets"].as_u64().unwrap()
     }
-
-    /// The longest that the receiver of a steady stream waits, from before `disturb` until the
-    /// first arrival after it. A datagram counts however it came, with labels or without.
-    fn longest_gap(&self, flow: &Flow, disturb: impl FnOnce()) -> Duration {
-        let (sender, receiver) = (&self.sockets[&flow.from], &self.sockets[&flow.to]);
-        sender.set_ttl(64).unwrap();
-        receiver.set_nonblocking(true).unwrap();
-        let is_over = AtomicBool::new(false);
-        let stream = || {
-            outrank_other_threads();
-            let (mut last_arrival, mut longest) = (Instant::now(), Duration::ZERO);
-            let deadline = last_arrival + PATIENCE;
-            while Instant::now() < deadline {
-                let _ = sender.send_to(&[], (flow.address, PORT));
-                while receiver.recv(&mut []).is_ok() {
-                    longest = longest.max(last_arrival.elapsed());
-                    last_arrival = Instant::now();
-                    if is_over.load(Ordering::Relaxed) {
-                        return longest;
-                    }
-                }
-                thread::sleep(STREAM_INTERVAL);
-            }
-            panic!("the stream did not recover");
-        };
-        let longest = thread::scope(|scope| {
-            let stream = scope.spawn(stream);
-            disturb();
-            is_over.store(true, Ordering::Relaxed);
-            stream.join().unwrap()
-        });
-        receiver.set_nonblocking(false).unwrap();
-        longest
-    }
-}
-
-/// A stream that had to queue for a processor behind busy daemons would report that as an outage.
-fn outrank_other_threads() {
-    let priority = libc::sched_param { sched_priority: 1 };
-    // SAFETY: the call only reads `priority`, which outlives it.
-    let status = unsafe { libc::sched_setscheduler(0, libc::SCHED_FIFO, &priority) };
-    assert_eq!(status, 0, "{}", std::io::Error::last_os_error());
 }
 
 #[track_caller]

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "no benchmark uses all of it")]
 
+pub mod outage;
+
 use std::time::{Duration, Instant};
 
 /// The one for which Debian installs NetworkX.
@@ -10,6 +12,8 @@ pub const PYTHON: &str = "/usr/bin/python3";
 pub enum Target {
     /// At least this many times as fast as the peer.
     Faster(f64),
+    /// At most this many times as long as the peer.
+    Within(f64),
 }
 
 /// The result is freed after the clock has stopped, as in the peers.
@@ -25,11 +29,14 @@ pub fn median(mut times: Vec<Duration>) -> Duration {
 }
 
 pub fn report(what: &str, ours: Duration, theirs: Duration, target: Target) {
-    let Target::Faster(wanted) = target;
-    let ratio = theirs.div_duration_f64(ours);
-    let verdict = if ratio >= wanted { "met" } else { "MISSED" };
+    let speed = theirs.div_duration_f64(ours);
+    let (ratio, kind, wanted, is_met) = match target {
+        Target::Faster(wanted) => (speed, "fast", wanted, speed >= wanted),
+        Target::Within(wanted) => (1.0 / speed, "long", wanted, 1.0 / speed <= wanted),
+    };
+    let verdict = if is_met { "met" } else { "MISSED" };
     println!(
-        "{what}: {ours:.2?} against {theirs:.2?}, {ratio:.2} times as fast (target {wanted}, {verdict})"
+        "{what}: {ours:.2?} against {theirs:.2?}, {ratio:.2} times as {kind} (target {wanted}, {verdict})"
     );
 }
 

@@ -64,7 +64,7 @@ impl Lab {
             .any(|_| sender.send_to(b"hello", target).is_ok() && receiver.recv(&mut [0; 8]).is_ok())
     }
 
-    fn datagram_pair(
+    pub fn datagram_pair(
         &self,
         from: &str,
         to: &str,

@@ -1,0 +1,55 @@
+//! How long traffic is out, as its receiver sees it.
+
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
+
+const STREAM_INTERVAL: Duration = Duration::from_millis(2);
+const PATIENCE: Duration = Duration::from_secs(300);
+
+/// The longest that the receiver of a steady stream waits, from before `disturb` until the first
+/// arrival after it. A datagram counts however it came, with labels or without.
+pub fn longest_gap(
+    sender: &UdpSocket,
+    receiver: &UdpSocket,
+    target: SocketAddr,
+    disturb: impl FnOnce(),
+) -> Duration {
+    sender.set_ttl(64).unwrap();
+    receiver.set_nonblocking(true).unwrap();
+    let is_over = AtomicBool::new(false);
+    let stream = || {
+        outrank_other_threads();
+        let (mut last_arrival, mut longest) = (Instant::now(), Duration::ZERO);
+        let deadline = last_arrival + PATIENCE;
+        while Instant::now() < deadline {
+            let _ = sender.send_to(&[], target);
+            while receiver.recv(&mut []).is_ok() {
+                longest = longest.max(last_arrival.elapsed());
+                last_arrival = Instant::now();
+                if is_over.load(Ordering::Relaxed) {
+                    return longest;
+                }
+            }
+            thread::sleep(STREAM_INTERVAL);
+        }
+        panic!("the stream did not recover");
+    };
+    let longest = thread::scope(|scope| {
+        let stream = scope.spawn(stream);
+        disturb();
+        is_over.store(true, Ordering::Relaxed);
+        stream.join().unwrap()
+    });
+    receiver.set_nonblocking(false).unwrap();
+    longest
+}
+
+/// A stream that had to queue for a processor behind busy daemons would report that as an outage.
+fn outrank_other_threads() {
+    let priority = libc::sched_param { sched_priority: 1 };
+    // SAFETY: the call only reads `priority`, which outlives it.
+    let status = unsafe { libc::sched_setscheduler(0, libc::SCHED_FIFO, &priority) };
+    assert_eq!(status, 0, "{}", std::io::Error::last_os_error());
+}
