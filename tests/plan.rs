@@ -276,3 +276,27 @@ fn glpk_finds_the_same_optimum_in_the_exported_model() {
         "{solved}"
     );
 }
+
+#[test]
+fn pools_and_takeovers_are_checked_and_written_back() {
+    let scratch = Scratch::new();
+    let run = |verb: &str, pools: &str| {
+        let network = format!(
+            "links: [{{endpoints: [a, b]}}]\npools: {{{pools}}}\ndemands: [{{from: a, to: b, take_over: true}}]"
+        );
+        shimmer(&[verb, &scratch.write("net.yaml", network)])
+    };
+    let written = run("convert", "links: 10.7.0.0/16, probes: 10.8.0.0/16").ok();
+    let plan = shimmer(&["plan", &scratch.write("again.yaml", &written), "--json"]).json();
+    assert!(written.contains("10.7.0.0/16") && plan["lsps"][0]["take_over"] == true, "{written}");
+    assert!(plan["lsps"][0]["probe"].as_str().unwrap().starts_with("10.8."));
+    for (pools, cause) in [
+        ("links: 'fd00::/64'", "not IPv4"),
+        ("links: 10.0.0.0/31", "from 8 to 30"),
+        ("loopbacks: 0.1.0.0/16", "0.1.0.0/16"),
+        ("probes: 100.64.0.0/16", "overlaps"),
+        ("link: 10.0.0.0/8", "links"),
+    ] {
+        run("plan", pools).fails(2, &["net.yaml:2", cause]);
+    }
+}

@@ -54,6 +54,29 @@ impl Machine {
             .ok();
     }
 
+    /// Has every later `ssh` run over one connection, unless it says otherwise.
+    pub fn start_control_master(&self) -> Background {
+        let (file, socket) = (self.scratch.path("ssh_config"), self.scratch.path("master"));
+        let usual = std::fs::read_to_string(&file).unwrap();
+        self.scratch
+            .write("ssh_config", format!("{usual}ControlMaster auto\nControlPath {socket}\n"));
+        let mut master = Command::new("ssh");
+        master.args(["-nF", &file, &self.address, "echo started; exec sleep 600"]);
+        Background::start(master, "started")
+    }
+
+    /// Connections then come from 203.0.`number`.1, by its default route.
+    pub fn hide_controller_behind_a_gateway(&self) {
+        let Self { namespace, address, link, .. } = self;
+        let (number, gateway) =
+            (link.trim_start_matches("mgmt"), format!("{}1", address.trim_end_matches('2')));
+        sh(&format!(
+            "ip address add 203.0.{number}.1/32 dev {link}; ip route add {address} dev {link} src 203.0.{number}.1
+             ip -n {namespace} route add default via {gateway}"
+        ))
+        .ok();
+    }
+
     pub fn forget_host_key(&self) {
         self.scratch.write("known", "");
     }

@@ -14,6 +14,7 @@ tests![
     a_failure_midway_restores_what_was_there,
     odd_routes_marked_as_ours_are_cleared,
     the_hosts_namespace_is_refused_unless_named,
+    the_library_leaves_unmanaged_nodes_alone,
 ];
 
 fn routes(lab: &Lab) -> String {
@@ -150,4 +151,20 @@ fn the_hosts_namespace_is_refused_unless_named() {
     shimmer(&["apply", &lab.file]).fails(2, &["one and the same"]);
     sh("rm /run/netns/own-a; ip netns delete own-b").ok();
     lab.shimmer("apply").fails(1, &["no namespace own-a", "lab up"]);
+}
+
+fn the_library_leaves_unmanaged_nodes_alone() {
+    use shimmer::{Network, Plan, PlanOptions, Routers};
+    let links = "links: [{endpoints: [a, b]}, {endpoints: [b, c]}]";
+    let lab = Lab::up("library", links, &[]);
+    lab.rewrite(&format!("nodes: {{a: , b: , c: {{managed: false}}}}\n{links}\ndemands: [{{from: a, to: b}}, {{from: a, to: c}}]"));
+    let network = shimmer::read_network(&lab.file).unwrap();
+    let plan = |network: &Network| Plan::new(network, &PlanOptions::default()).unwrap();
+    let (before, mut routers) =
+        (lab.ip("c", "route show table all"), Routers::attach(&network).unwrap());
+    let refusal = routers.apply(&plan(&network)).unwrap_err().to_string();
+    assert!(refusal.contains("the node c has `managed: false`"), "{refusal}");
+    routers.apply(&plan(&network.managed_part())).unwrap();
+    assert!(lab.pings("a", &lab.probe("a-b")));
+    assert_eq!(lab.ip("c", "route show table all") + &lab.ip("c", "-M route"), before);
 }

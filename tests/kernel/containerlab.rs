@@ -6,13 +6,14 @@ use std::process::Command;
 
 use crate::common::controller::{Controller, eventually};
 use crate::common::lab::{Background, Lab};
-use crate::common::sh;
+use crate::common::{SHIMMER, finish, sh};
 
 tests![
     a_running_lab_is_programmed_and_left_exactly_as_it_was,
     unsafe_nodes_are_refused,
     a_restarted_node_is_programmed_again,
     marked_hosts_talk_across_the_lab,
+    a_container_with_no_link_is_found_by_its_runtime,
 ];
 
 struct Containers {
@@ -168,6 +169,13 @@ fn unsafe_nodes_are_refused() {
         containers.lab.shimmer("apply").fails(2, &[cause]);
     }
     assert_eq!(containers.lab.ip("a", "route show proto 83"), "");
+
+    let link = |target: &str| sh(&format!("ln -sfn {target} /run/netns/clab-unsafe-b")).ok();
+    link("/run/netns/clab-park-clab-unsafe-b");
+    let controller = Controller::start(&containers.lab, &[]);
+    assert_eq!(controller.metric("router_up"), 1.0);
+    link(&format!("/proc/{}/ns/net", containers.processes["b"].child.id()));
+    controller.await_state("a-b", "up");
     sh("ip netns delete clab-park-clab-unsafe-b").ok();
 }
 
@@ -187,4 +195,22 @@ fn a_restarted_node_is_programmed_again() {
     containers.start("b");
     links.iter().for_each(|link| containers.wire(link));
     containers.await_verified(6);
+}
+
+fn a_container_with_no_link_is_found_by_its_runtime() {
+    let containers = Containers::deploy("ext", &["a", "b"], &["a:eth1 b:eth1"], "");
+    containers.wire("a:eth1 b:eth1");
+    let lab = &containers.lab;
+    // As after a restart: the link is to a process that has gone.
+    sh("ln -sfn /proc/0/ns/net /run/netns/clab-ext-b").ok();
+    let apply = || {
+        finish(Command::new(SHIMMER).args(lab.arguments("apply")).env("PATH", lab.scratch.path("")))
+    };
+    apply()
+        .fails(1, &["no namespace clab-ext-b", "ln -sfn /proc/PID/ns/net /run/netns/clab-ext-b"]);
+    let process = containers.processes["b"].child.id();
+    let docker = lab.scratch.write("docker", format!("#!/bin/sh\necho /$6 {process}\n"));
+    sh(&format!("chmod +x {docker}")).ok();
+    apply().ok();
+    assert!(lab.pings("a", &lab.probe("a-b")));
 }

@@ -8,6 +8,7 @@ use rand_pcg::Pcg64;
 
 use crate::common::hosts::{CHAIN, Existing, plain_demands, sites};
 use crate::common::lab::Lab;
+use crate::common::setting;
 
 tests![in_a_lab_with_a_vpn, on_existing_routers_with_sites, on_existing_routers_with_no_sites];
 
@@ -138,10 +139,6 @@ fn on_existing_routers_with_sites() {
 
 fn on_existing_routers_with_no_sites() {
     try_faults(3, FAULTS, None, || Existing::applied("faultplain", &plain_demands()));
-}
-
-fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |number| number.parse().unwrap())
 }
 
 fn try_faults<L: std::ops::Deref<Target = Lab>>(

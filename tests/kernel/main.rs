@@ -18,6 +18,7 @@ macro_rules! tests {
 
 mod apply;
 mod beside_frr;
+mod coexistence;
 mod containerlab;
 mod controller;
 mod customers;
@@ -27,10 +28,13 @@ mod forwarding;
 mod healing;
 mod interfaces;
 mod lab;
+mod netlink;
 mod optical;
 mod remote;
+mod round_trip;
 mod sites;
 mod stream;
+mod upgrade;
 mod verify;
 mod walkthroughs;
 mod whatif;
@@ -44,6 +48,10 @@ fn main() {
         beside_frr::tests,
         faults::tests,
         remote::tests,
+        round_trip::tests,
+        coexistence::tests,
+        netlink::tests,
+        upgrade::tests,
         sites::tests,
         customers::tests,
         containerlab::tests,

@@ -3,14 +3,16 @@
 use serde_json::json;
 
 use crate::common::controller::{Controller, eventually};
+use crate::common::hosts::Existing;
 use crate::common::lab::Lab;
-use crate::common::sh;
 use crate::common::sshd::Machine;
+use crate::common::{setting, sh, shimmer};
 use crate::stream::Streams;
 
 tests![
     remote_routers_are_programmed_verified_and_cleared,
-    forwarding_outlasts_a_cut_and_restarts_in_mid_update
+    forwarding_outlasts_a_cut_and_restarts_in_mid_update,
+    many_namespaces_behind_one_default_sshd_are_all_reached,
 ];
 
 /// `a` is here, `b` is a machine, and `c` is a namespace on that machine.
@@ -40,9 +42,7 @@ demands: [{{from: a, to: c}}, {{from: c, to: a}}]",
     }
 
     fn shimmer(&self, command: &str) -> crate::common::Ran {
-        crate::common::shimmer(
-            &[self.lab.arguments(command), self.machine.options().into()].concat(),
-        )
+        shimmer(&[self.lab.arguments(command), self.machine.options().into()].concat())
     }
 
     fn serve(&self) -> Controller {
@@ -81,12 +81,21 @@ fn remote_routers_are_programmed_verified_and_cleared() {
         ""
     );
 
+    // The controller is then beyond the management subnet, and only the default route leads to it.
+    bench.machine.hide_controller_behind_a_gateway();
+    let network = std::fs::read_to_string(&lab.file).unwrap();
+    lab.rewrite(
+        &network.replace("demands: [", "demands: [{from: b, to: c, prefixes: [203.0.0.0/8]}, "),
+    );
+    bench.shimmer("apply").fails(1, &["router b", "way back to the controller at 203.0.1.1"]);
+
     bench.machine.forget_host_key();
     bench.shimmer("apply").fails(1, &["router b is unreachable", "Host key verification failed"]);
 }
 
 fn forwarding_outlasts_a_cut_and_restarts_in_mid_update() {
     let mut bench = Bench::new("cut", 2);
+    let _master = bench.machine.start_control_master();
     let controller = bench.serve();
     ["a-c", "c-a"].iter().for_each(|name| controller.await_state(name, "up"));
     eventually("it answers", || bench.lab.pings("a", &bench.lab.probe("a-c")));
@@ -114,4 +123,17 @@ fn forwarding_outlasts_a_cut_and_restarts_in_mid_update() {
     controller.await_state("c-b", "up");
     assert_eq!(bench.shimmer("verify --json").exits(0).json()["answered"], 4);
     assert!(streams.finish() > 100);
+}
+
+/// `SHIMMER_NAMESPACES` gives another number of them.
+fn many_namespaces_behind_one_default_sshd_are_all_reached() {
+    let (machine, count) = (Machine::start("crowded", 3), setting("SHIMMER_NAMESPACES", 14));
+    let nodes = (0..count)
+        .map(|it| format!("  r{it}: {{target: 'ssh://root@{}/many-{it}'}}\n", machine.address));
+    let routers =
+        Existing(Lab::planned("many", &format!("nodes:\n{}", nodes.collect::<String>()), &[]));
+    let commands: String = (0..count).map(|it| format!("netns add many-{it}\n")).collect();
+    sh(&format!("ip -batch {}", routers.scratch.write("namespaces", commands))).ok();
+    shimmer(&[routers.arguments("apply"), machine.options().into()].concat()).ok();
+    assert_eq!(routers.everywhere("-o address").matches("100.96.").count() as u64, count);
 }

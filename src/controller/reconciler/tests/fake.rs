@@ -73,6 +73,7 @@ impl Sim {
                 .map(|&arc| interface(FIRST_INDEX + arc.0, topology.interface(arc)));
             RouterState {
                 interfaces: ports.chain([interface(1, "lo".into())]).collect(),
+                has_nexthop_groups: true,
                 ..Default::default()
             }
         };
@@ -124,7 +125,7 @@ impl Sim {
         }));
     }
 
-    /// As the kernel does, it deletes the IP routes over a link that goes down, and tells nobody.
+    /// As the kernel does, it deletes the IP routes and objects over a link that goes down, and tells nobody.
     pub fn set_link(&mut self, link: u32, is_up: bool) {
         for arc in LinkId(link).arcs() {
             let (node, index) = (self.network.topology.tail(arc), FIRST_INDEX + arc.0);
@@ -137,6 +138,13 @@ impl Sim {
                     || key.label().is_some()
                     || route.next_hop().is_none_or(|hop| hop.interface != index)
             });
+            let objects: Vec<Key> = router.routes.keys().copied().collect();
+            for route in router.routes.values_mut() {
+                if let Route::Group(members) = route {
+                    let left = members.iter().filter(|&&id| objects.contains(&Key::Nexthop(id)));
+                    *members = left.copied().collect();
+                }
+            }
             self.reconciler.handle(
                 self.now,
                 Event::News(node, if is_up { News::Changed } else { News::CarrierLost(index) }),
@@ -191,6 +199,7 @@ impl Sim {
             Errand::Write { changes, done, refused } => {
                 let change = &changes[*done];
                 if accepts(router, change) {
+                    regroup(router, change);
                     change.apply_to(router);
                     self.writes.push((node, change.clone()));
                 } else {
@@ -206,11 +215,14 @@ impl Sim {
 
     fn walk_all(&mut self) {
         for (name, (demand, probe)) in &self.watched {
-            let packet =
-                self.enter(demand, *probe).unwrap_or_else(|| panic!("{name} has no ingress route"));
-            self.follow(packet.clone()).unwrap_or_else(|cause| panic!("{name}: {cause}"));
-            if self.random.random_bool(0.1) {
-                self.packets.push(packet);
+            let prefixes = demand.prefixes.iter().map(|&it| Key::steering(Table::Main, it));
+            for key in prefixes.chain([Key::probing(*probe)]) {
+                let packet = self.enter(demand, *probe, key);
+                let packet = packet.unwrap_or_else(|| panic!("{name} has no route to {key}"));
+                self.follow(packet.clone()).unwrap_or_else(|cause| panic!("{name}: {cause}"));
+                if self.random.random_bool(0.1) {
+                    self.packets.push(packet);
+                }
             }
         }
     }
@@ -228,11 +240,13 @@ impl Sim {
     /// The routers that a packet for `name` crosses now, if it arrives.
     pub fn path(&self, name: &str) -> Option<Vec<u32>> {
         let status = self.reconciler.status(name)?;
-        self.follow(self.enter(status.demand, status.lsps.first()?.probe)?).ok()
+        let probe = status.lsps.first()?.probe;
+        self.follow(self.enter(status.demand, probe, Key::probing(probe))?).ok()
     }
 
-    fn enter(&self, demand: &Demand, probe: Ipv4Addr) -> Option<Packet> {
-        let hop = self.routers[demand.from.index()].routes.get(&Key::probing(probe))?.next_hop()?;
+    fn enter(&self, demand: &Demand, probe: Ipv4Addr, key: Key) -> Option<Packet> {
+        let route = self.routers[demand.from.index()].flat_route(key)?;
+        let hop = route.next_hop()?;
         Some(Packet {
             probe,
             egress: demand.to,
@@ -294,14 +308,32 @@ impl Sim {
     }
 }
 
+/// As the writer does for a member that the kernel has deleted.
+fn regroup(router: &mut RouterState, change: &Change) {
+    if let Change::Route { key: key @ Key::Nexthop(id), from: Some(_), to: Some(Route::Forward(_)) } =
+        change
+        && !router.routes.contains_key(key)
+    {
+        router.routes.insert(Key::Nexthop(id.group()), Route::Group([*id, id.anchor()].into()));
+    }
+}
+
 fn accepts(router: &RouterState, change: &Change) -> bool {
     let Change::Route { key, from, to } = change else { return true };
     if router.foreign.contains_key(key) {
         assert!(from.is_none(), "a foreign route was overwritten");
         return false;
     }
-    let Some(to) = to else { return true };
-    if matches!(to, Route::Deliver(device) if router.interface(*device).is_none()) {
+    let Some(to) = to else {
+        let mut used = router.routes.values().flat_map(Route::nexthops);
+        assert!(used.all(|&id| *key != Key::Nexthop(id)), "{key} was removed while in use");
+        return true;
+    };
+    if !to.nexthops().iter().all(|&id| router.routes.contains_key(&Key::Nexthop(id))) {
+        return false;
+    }
+    if matches!(to, Route::Deliver(device) | Route::Discard(device) if router.interface(*device).is_none())
+    {
         return false;
     }
     let is_usable = match key.label() {

@@ -1,4 +1,5 @@
 mod fake;
+mod neighbours;
 mod policies;
 
 use std::time::Duration;
@@ -59,6 +60,10 @@ fn label_writes(sim: &Sim) -> Vec<u32> {
         .collect()
 }
 
+fn prefixes(block: usize, count: u8) -> Vec<ipnet::IpNet> {
+    (0..count).map(|it| format!("10.{block}.{it}.0/24").parse().unwrap()).collect()
+}
+
 /// A loop-free walk of a few hops, which makes for routes that no shortest path would give.
 fn wander(sim: &mut Sim, from: u32, to: Option<u32>) -> Option<Vec<u32>> {
     let mut path = vec![from];
@@ -84,7 +89,10 @@ fn change_something(sim: &mut Sim, round: usize) {
         (0..3, Some(chosen)) => sim.remove(&chosen.name),
         (3..6, Some(chosen)) => {
             if let Some(path) = wander(sim, chosen.from.0, Some(chosen.to.0)) {
-                sim.add(pinned(&chosen.name, &path));
+                sim.add(Demand {
+                    prefixes: chosen.prefixes.clone(),
+                    ..pinned(&chosen.name, &path)
+                });
             }
         }
         (6, _) => sim.reconciler.reoptimise(),
@@ -94,7 +102,8 @@ fn change_something(sim: &mut Sim, round: usize) {
             let path = wander(sim, from, None).unwrap();
             let protect =
                 if sim.random.random_bool(0.3) { Protection::Reserved } else { Protection::None };
-            sim.add(Demand { protect, ..pinned(&format!("new{round}"), &path) });
+            let prefixes = prefixes(round, sim.random.random_range(0..4));
+            sim.add(Demand { protect, prefixes, ..pinned(&format!("new{round}"), &path) });
         }
     }
 }
@@ -153,8 +162,9 @@ proptest! {
     #[test]
     fn after_any_failures_and_damage_all_is_as_at_first(topology in topologies(8), php: bool, seed: u64) {
         let mut sim = mesh(topology, 0, php, seed);
-        for demand in sim.network.demands.clone().iter().step_by(3) {
-            sim.add(Demand { protect: Protection::Reserved, ..demand.clone() });
+        for (block, demand) in sim.network.demands.clone().iter().step_by(3).enumerate() {
+            let prefixes = prefixes(block, block as u8 % 3);
+            sim.add(Demand { protect: Protection::Reserved, prefixes, ..demand.clone() });
         }
         sim.run(AGES);
         let routes = |sim: &Sim| sim.reconciler.statuses().flat_map(|status| status.lsps).map(|lsp| lsp.route).collect::<Vec<_>>();
