@@ -75,7 +75,9 @@ impl Run {
             network = network.stand_in();
         }
         let (mut built, applied) = build(self.planning.plan_for(&network)?)?;
-        self.proof.run(&mut built, applied.survey.plan)
+        let outcome = self.proof.run(&mut built, applied.survey.plan);
+        built.wind_down();
+        outcome
     }
 }
 

@@ -5,9 +5,9 @@ use std::net::Ipv4Addr;
 use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
-use super::addressing::Loopback;
 use super::device::Device;
 use super::edge::ProviderEdge;
+use super::loopback::Loopback;
 use super::wiring::{Port, kernel_name};
 use super::{Change, Intent, LOOPBACK, Route, RouterState, Rule, Setting, Table, rule, sysctls};
 use crate::labels::Label;

@@ -7,7 +7,7 @@ use std::net::Ipv4Addr;
 
 use ipnet::IpNet;
 
-use super::addressing::Loopback;
+use super::loopback::Loopback;
 use super::state::NextHop;
 use super::wiring::Wiring;
 use super::{Key, Route, RouterState, Table};

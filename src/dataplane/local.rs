@@ -9,7 +9,8 @@ use std::sync::atomic::Ordering;
 use super::change::Change;
 use super::history::History;
 use super::journal::Journal;
-use super::netlink::{self, Connection, counters, link, lookup, route};
+use super::netlink::dump::Dumper;
+use super::netlink::{self, Connection, counters, link, lookup, nexthop, route};
 use super::probe::Tap;
 use super::reader::Reader;
 use super::router::{Address, Answer, Refusal, Request};
@@ -17,8 +18,8 @@ use super::session::Session;
 use super::state::NextHop;
 use super::writer::Writer;
 use super::{
-    Error, Identity, Interface, LOOPBACK, Match, Namespace, Origin, Query, RouterState, Setting,
-    VethEnd, failed, safe_name,
+    Error, Identity, Interface, LOOPBACK, Match, Namespace, Origin, Query, Route, RouterState,
+    Setting, VethEnd, failed, safe_name,
 };
 use crate::network::LabSite;
 
@@ -282,6 +283,21 @@ impl Local {
         });
         let requests = [link::set_up(interface, true)].into_iter().chain(addresses).chain(routes);
         self.require("set up its host", requests.collect())
+    }
+
+    /// Call it before a lab's namespace goes. The kernel would otherwise search all its routes once
+    /// for each nexthop group, and keep every other namespace waiting meanwhile.
+    pub fn release_nexthops(&mut self) -> Result<(), Error> {
+        let found =
+            self.namespace.enter(|| nexthop::read(&mut Dumper::open(&self.reader.interrupt)?));
+        if found.is_ok_and(|objects| !objects.is_empty()) {
+            let routes =
+                self.read()?.routes.into_iter().filter(|(_, it)| matches!(it, Route::Via { .. }));
+            let removals =
+                routes.map(|(key, route)| Change::Route { key, from: Some(route), to: None });
+            self.write(&removals.collect::<Vec<_>>())?;
+        }
+        Ok(())
     }
 
     pub fn set_alias(&mut self, interface: u32, alias: &str) -> Result<(), Error> {

@@ -1,6 +1,6 @@
 //! What is found out about a plan and its routers before anything is written.
 
-use super::addressing::Loopback;
+use super::loopback::Loopback;
 use super::{Error, MOST_HOPS, Survey, why_unwired};
 use crate::network::Family;
 

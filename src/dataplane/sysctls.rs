@@ -90,7 +90,9 @@ pub(super) fn is_overruled(entry: &Change, state: &RouterState) -> bool {
     let Change::Setting { setting, .. } = entry else { return false };
     match setting {
         Setting::Forwarding(_) => {
-            note_ipv4_forwarding(state).is_some_and(|note| !state.journal.contains(&note))
+            let is_on_record =
+                |note: Change| state.journal.iter().any(|it| it.is_about_the_same_as(&note));
+            note_ipv4_forwarding(state).is_some_and(|note| !is_on_record(note))
         }
         _ if *entry == restored_default() => true,
         Setting::Ipv6Forwarding

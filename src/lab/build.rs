@@ -18,6 +18,13 @@ pub(crate) struct Lab {
     pub hosts: Hosts,
 }
 
+impl Lab {
+    /// Lets the namespaces of a lab that is about to end go quickly.
+    pub fn wind_down(&mut self) {
+        let _ = self.fleet.each(|_, router| router.local().map_or(Ok(()), Local::release_nexthops));
+    }
+}
+
 /// The namespaces have no names yet. Until they get them they live only as long as the lab, so
 /// neither an error nor any signal can leave something behind.
 pub(crate) fn build(topology: &Topology) -> Result<Lab, Error> {

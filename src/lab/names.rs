@@ -67,6 +67,11 @@ pub(crate) fn is_up(lab: &str) -> Result<bool, Error> {
 /// Removes what the lab made, however little of it there is, and returns how many names that was.
 pub(crate) fn down(lab: &str) -> Result<usize, Error> {
     let names = owned(lab, |_| true)?;
+    for name in &names {
+        // This only saves time, and a bare mount point has nothing to release.
+        let router = Namespace::open(name).ok().and_then(|it| Local::new(name, it).ok());
+        let _ = router.map(|mut router| router.release_nexthops());
+    }
     remove_all(&names).map(|()| names.len())
 }
 

@@ -68,6 +68,14 @@ fn failure(cause: impl Into<Cause>) -> RouterError {
     RouterError(Box::new(cause.into()))
 }
 
+impl Drop for Routers {
+    fn drop(&mut self) {
+        if !self.is_attached {
+            self.lab.wind_down();
+        }
+    }
+}
+
 impl Routers {
     /// Builds the network out of new namespaces, which go when this value is dropped.
     pub fn lab(network: &Network) -> Result<Self, RouterError> {

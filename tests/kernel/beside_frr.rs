@@ -2,7 +2,7 @@
 
 use nix::sys::signal::Signal;
 
-use crate::common::controller::eventually;
+use crate::common::controller::{Controller, eventually};
 use crate::common::frr::{Frr, Router};
 use crate::common::lab::Lab;
 
@@ -12,11 +12,13 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     let range = ["--label-range", "5000-5999"];
     let line = "links: [{endpoints: [a, b]}, {endpoints: [b, c]}]";
     let lab = Lab::up("ldp", line, &range);
-    // FRR carries addresses of its own. For one that Shimmer routes too, zebra would give way.
+    // Shimmer then borrows FRR's addresses, and zebra must not give way to its routes to them.
     for (node, number) in ["a", "b", "c"].into_iter().zip(1..) {
-        lab.ip(node, &format!("address add 10.255.0.{number}/32 dev lo"));
-        lab.run(node, "ip route flush proto 83; echo 1000 >/proc/sys/net/mpls/platform_labels")
-            .ok();
+        let script = format!(
+            "ip route flush proto 83; echo 1000 >/proc/sys/net/mpls/platform_labels
+             ip address delete 100.96.0.{number}/32 dev lo; ip address add 10.255.0.{number}/32 dev lo"
+        );
+        lab.run(node, &script).ok();
     }
     let _frr = Frr::start(&Router::all(&lab));
     let is_labelled = |node, to| lab.ip(node, &format!("route show {to}")).contains("encap mpls");
@@ -38,7 +40,20 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
         let ours = lab.everywhere("-M route show proto 83");
         assert!(!ours.is_empty() && ours.lines().all(|route| route.starts_with("50")), "{ours}");
     }
+    assert!(is_labelled("a", "10.255.0.3 proto ospf"));
+
+    let objects = || lab.ip("a", "nexthop show protocol zebra");
+    let zebras = objects();
+    lab.rewrite(&format!(
+        "{line}\ndemands: [{{from: a, to: c, prefixes: [10.2.0.0/24, 10.3.0.0/24]}}]"
+    ));
+    let controller = Controller::start(&lab, &[]);
+    assert!(lab.ip("a", "route show 10.3.0.0/24").contains("nhid") && lab.pings("a", "10.3.0.1"));
+    assert!(!controller.log().contains("WARN"), "{}", controller.log());
+    drop(controller);
     lab.shimmer("clear").ok();
+    assert!(!zebras.is_empty() && objects() == zebras);
+    assert_eq!(lab.ip("a", "nexthop show protocol 83"), "");
     assert_eq!(lab.everywhere("route show table all proto 83"), "");
     assert!(theirs().contains(before.lines().next().unwrap()) && is_labelled("a", "10.255.0.3"));
 

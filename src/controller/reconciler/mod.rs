@@ -9,7 +9,6 @@ mod ingress;
 mod links;
 mod mirror;
 mod render;
-mod rereading;
 mod rerouting;
 mod services;
 mod status;
