@@ -73,6 +73,14 @@ impl ProviderEdge {
         let port = state.named(&name).ok_or_else(|| format!("it has no interface {name}"))?;
         let master = port.master.and_then(|master| state.interface(master));
         let wanted = site.vpn.map(|vpn| &self.vrfs[&vpn].device);
+        // A lab's ports get their addresses from their sites' prefixes.
+        let table = self.table(site.vpn).unwrap_or(Table::Main);
+        let mut addresses = site.addresses.iter().filter(|_| !topology.is_lab(site.node));
+        if let Some(cause) =
+            addresses.find_map(|&it| super::lifeline::clash(state, port, table, it))
+        {
+            return Err(cause);
+        }
         match master {
             _ if port.master == wanted.map(|vrf| vrf.index) => Ok(port.index),
             Some(master) if master.vrf_table().is_none() => {

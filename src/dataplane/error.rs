@@ -66,6 +66,14 @@ pub(crate) enum Error {
         "the interface {interface:?} of router {router} cannot stand in a batch file; name it with at most 15 letters, digits, dots and dashes"
     )]
     Unwritable { router: String, interface: String },
+    #[error(
+        "the LSP {lsp} starts on the link from {router} to {peer}, and {interface} is down there; bring it up, or use `shimmer serve`, which routes around it"
+    )]
+    PutDown { router: String, interface: String, peer: String, lsp: String },
+    #[error(
+        "the network has IPv6 prefixes, but router {router} has {setting} = 1 on one of its links"
+    )]
+    NoIpv6 { router: String, setting: String },
 }
 
 fn cure_for_absence(name: &str, is_lab: bool) -> String {

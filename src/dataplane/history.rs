@@ -15,6 +15,8 @@ use super::{Change, RouterState, Setting, journal};
 const VERSION: u32 = 1;
 /// For each interface. Temporary IPv6 addresses come and go for ever.
 const MOST_FORMER_ADDRESSES: usize = 32;
+/// As do the interfaces of containers.
+const MOST_FORMER_INTERFACES: usize = 256;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct History {
@@ -27,6 +29,7 @@ pub(super) struct History {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Past {
+    name: String,
     was_up: bool,
     addresses: Vec<IpNet>,
 }
@@ -57,7 +60,15 @@ impl History {
         };
         state.has_new_labels = labels().any(|label| !first_labels.contains(&label));
         let has_been_here = !state.has_journal || !state.journal.is_empty();
-        let mut interfaces = BTreeMap::new();
+        // One that is made anew under its name is still the operator's to number.
+        let mut interfaces = earlier.map(|it| it.interfaces.clone()).unwrap_or_default();
+        interfaces
+            .retain(|&index, it| !it.addresses.is_empty() && state.interface(index).is_none());
+        while interfaces.len() > MOST_FORMER_INTERFACES {
+            interfaces.pop_last();
+        }
+        let gone: Vec<(u32, String)> =
+            interfaces.iter().map(|(&index, past)| (index, past.name.clone())).collect();
         for interface in state.interfaces.iter_mut().filter(|it| !it.is_ours()) {
             let given = state.journal.iter().filter_map(|entry| match *entry {
                 Change::Address { interface: index, address, is_present: true } => {
@@ -67,7 +78,10 @@ impl History {
             });
             interface.given = given.collect();
             let past = earlier.and_then(|it| it.interfaces.get(&interface.index));
-            let mut past = past.cloned().unwrap_or_default();
+            let namesake = gone.iter().find(|(_, name)| *name == interface.name);
+            let namesake = namesake.and_then(|(index, _)| interfaces.remove(index));
+            let mut past = past.cloned().or(namesake).unwrap_or_default();
+            past.name.clone_from(&interface.name);
             // Where no history was kept, a link that takes labels is one that we have set up.
             let input = state.settings.get(&Setting::MplsInput(interface.name.clone()));
             past.was_up |=

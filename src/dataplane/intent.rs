@@ -1,18 +1,14 @@
 //! What each router should hold, in the kernel's terms.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use std::net::Ipv4Addr;
 
 use ipnet::IpNet;
 
-use super::loopback::Loopback;
 use super::state::NextHop;
 use super::wiring::Wiring;
 use super::{Key, Route, RouterState, Table};
 use crate::labels::Entry;
-use crate::network::{ArcId, Edge, Fallback, Family, LabSite, LinkId, NodeId, Topology, VpnId};
+use crate::network::{Edge, Fallback, Family, LabSite, NodeId, Topology, VpnId};
 use crate::plan::Lsp;
 
 /// A route that one router should hold.
@@ -20,13 +16,6 @@ pub(crate) struct Wanted {
     pub node: NodeId,
     pub key: Key,
     pub route: Route,
-}
-
-pub(crate) struct Reply {
-    pub wanted: Wanted,
-    pub next: NodeId,
-    /// The hops that remain.
-    pub distance: usize,
 }
 
 /// Renders a plan's parts as routes. A part that needs a missing link has none.
@@ -141,50 +130,5 @@ impl Intent<'_> {
             }));
         }
         routes
-    }
-
-    /// Plain routes to the loopback addresses of `root` over the live links, whatever their
-    /// direction, and over a `shunned` link only where there is no other way. They carry replies,
-    /// as an IGP's routes would.
-    pub fn replies(self, root: NodeId, shunned: impl Fn(LinkId) -> bool) -> Vec<Reply> {
-        let Self { topology, wiring, .. } = self;
-        let mut reached = vec![false; topology.nodes().len()];
-        let mut routes = Vec::new();
-        let mut frontier = BinaryHeap::from([Reverse((0, 0, root, None::<ArcId>))]);
-        while let Some(Reverse((shunned_links, distance, node, way))) = frontier.pop() {
-            if std::mem::replace(&mut reached[node.index()], true) {
-                continue;
-            }
-            for &arc in topology.ports(node).iter().filter(|arc| wiring.is_live(arc.link())) {
-                let shunned_links = shunned_links + usize::from(shunned(arc.link()));
-                frontier.push(Reverse((
-                    shunned_links,
-                    distance + 1,
-                    topology.head(arc),
-                    Some(arc.reversed()),
-                )));
-            }
-            let Some(arc) = way else { continue };
-            routes.extend(self.families().filter_map(|family| {
-                let hop = wiring.next_hop(arc, family, Default::default())?;
-                let route = Route::Forward(NextHop {
-                    source: wiring.loopback(node, family).usable(),
-                    ..hop
-                });
-                let wanted = Wanted { node, key: self.reply_key(node, root, family)?, route };
-                Some(Reply { wanted, next: topology.head(arc), distance })
-            }));
-        }
-        routes
-    }
-
-    /// The operator's own address gets no route where that would take over one of its lifelines.
-    fn reply_key(self, node: NodeId, root: NodeId, family: Family) -> Option<Key> {
-        let loopback = self.wiring.loopback(root, family);
-        let (address, is_borrowed) =
-            (loopback.usable()?, matches!(loopback, Loopback::Borrowed(_)));
-        let mut lifelines = self.wiring.lifelines(node).iter().take_while(|_| is_borrowed);
-        let is_harmful = lifelines.any(|it| it.yields_even_to_last(Table::Main, address.into()));
-        (!is_harmful).then(|| Key::reply(address, is_borrowed))
     }
 }

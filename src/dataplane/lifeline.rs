@@ -5,10 +5,11 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::edge::ProviderEdge;
+use super::state::is_like_default;
 use super::{Checker, Interface, Key, LOOPBACK, RouterState, Table};
-use crate::network::{Edge, NodeId, Target, Topology};
+use crate::network::{Edge, Family, NodeId, Target, Topology};
 
-/// A connected subnet, or the route that carries the management of the network.
+/// A connected subnet, a default gateway, or the route that carries the management of the network.
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub(crate) struct Lifeline {
     table: Table,
@@ -51,11 +52,8 @@ pub(super) fn of(
         }
         let table =
             site.and_then(|it| edge.table(it.vpn)).unwrap_or_else(|| table_of(state, interface));
-        let own = interface.addresses.iter().chain(site.iter().flat_map(|site| &site.addresses));
-        let own = own.filter(|it| it.prefix_len() < it.max_prefix_len());
-        let others = interface.peers.iter().map(|(_, peer)| peer).chain(&interface.on_link);
-        let mut subnets: Vec<IpNet> = own.chain(others).map(IpNet::trunc).collect();
-        subnets.retain(|subnet| subnet.prefix_len() > 0);
+        let coming = site.iter().flat_map(|site| &site.addresses).filter_map(subnet_of);
+        let mut subnets: Vec<IpNet> = subnets_on(interface).chain(coming).collect();
         subnets.sort_unstable();
         subnets.dedup();
         lifelines.extend(subnets.into_iter().map(|route| {
@@ -63,7 +61,50 @@ pub(super) fn of(
             Lifeline { table, route, address: None, description }
         }));
     }
+    // A cloud's DHCP gives an address with no subnet, and a host route to the gateway.
+    let defaults = state.foreign.range(Key::exactly(Table::Main, Family::Ipv4.everything()));
+    lifelines.extend(defaults.filter_map(|(_, route)| route.default_gateway).map(|gateway| {
+        let (route, description) = (IpNet::V4(gateway.into()), format!("its gateway {gateway}"));
+        Lifeline { table: Table::Main, route, address: None, description }
+    }));
     lifelines
+}
+
+fn subnet_of(address: &IpNet) -> Option<IpNet> {
+    (1..address.max_prefix_len()).contains(&address.prefix_len()).then(|| address.trunc())
+}
+
+fn subnets_on(interface: &Interface) -> impl Iterator<Item = IpNet> {
+    let others = interface.peers.iter().map(|(_, peer)| peer).chain(&interface.on_link);
+    let others = others.filter(|it| it.prefix_len() > 0).map(IpNet::trunc);
+    interface.addresses.iter().filter_map(subnet_of).chain(others)
+}
+
+/// Why `interface` is not to get an `address` of the network file, once it is in `table`.
+pub(super) fn clash(
+    state: &RouterState,
+    interface: &Interface,
+    table: Table,
+    address: IpNet,
+) -> Option<String> {
+    let is_link_local = matches!(address, IpNet::V6(it) if it.addr().is_unicast_link_local());
+    let is_new = !is_link_local && !interface.addresses.contains(&address);
+    let subnet = subnet_of(&address).filter(|_| is_new)?;
+    let is_beside = |it: &&Interface| {
+        ![interface.index, LOOPBACK].contains(&it.index) && table_of(state, it) == table
+    };
+    let connected = state.interfaces.iter().filter(is_beside).find_map(|other| {
+        let held = subnets_on(other).find(|held| held.contains(&subnet))?;
+        Some(format!("its connected subnet {held} on {}", other.name))
+    });
+    let session = || {
+        let (client, route) = state.session.and_then(|it| Some((it.client, it.route?)))?;
+        let is_elsewhere = route.table == table && route.interface != Some(interface.index);
+        (is_elsewhere && route.prefix.contains(&subnet) && subnet.contains(&client))
+            .then(|| format!("its way back to the SSH session from {client}"))
+    };
+    let victim = connected.or_else(session)?;
+    Some(format!("the file's {address} would take over {victim}; name another subnet"))
 }
 
 fn table_of(state: &RouterState, interface: &Interface) -> Table {
@@ -119,10 +160,9 @@ impl Checker<'_> {
                 "{prefix} takes over {takeover}, and stays only as it is installed already"
             ));
         }
-        // Two halves outrank a default route just as well.
         let everything = IpNet::new_assert(prefix.addr(), 0).trunc();
         let table =
-            self.intent.wiring.edge(node).table(edge.vpn).filter(|_| prefix.prefix_len() <= 1)?;
+            self.intent.wiring.edge(node).table(edge.vpn).filter(|_| is_like_default(prefix))?;
         let state = self.state(node);
         let defaults = state.foreign.range(Key::exactly(table, everything));
         let (_, route) = defaults.into_iter().find(|(_, route)| route.delivers)?;

@@ -234,6 +234,7 @@ impl Local {
             namespace: &self.namespace,
             connection: &mut self.connection,
             journal: self.journal.as_ref(),
+            contested: &self.reader.contested,
         };
         let refused = writer.write(changes).map_err(failed(&self.name, "write to it"))?;
         Ok(refused.into_iter().map(|(position, error)| (position, error.to_string())).collect())

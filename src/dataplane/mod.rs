@@ -32,6 +32,7 @@ mod preflight;
 mod probe;
 mod reader;
 mod remote;
+mod replies;
 mod router;
 mod rule;
 mod segments;
@@ -54,7 +55,7 @@ pub(crate) use error::{Error, failed};
 pub(crate) use fault::{Checker, Fault, in_a_vrf, overlap};
 pub(crate) use fleet::{Fleet, attach_each, check_managed, raise_file_limit};
 pub(crate) use groundwork::LabelUse;
-pub(crate) use intent::{Intent, Reply, Wanted, has_ipv6_sites};
+pub(crate) use intent::{Intent, Wanted, has_ipv6_sites};
 pub(crate) use interface::{Interface, Kind, LOOPBACK};
 pub(crate) use key::{Key, Table};
 pub(crate) use local::Local;
@@ -72,6 +73,7 @@ pub(crate) use probe::{
     Entrance, Filter, Packet, Pinger, Probe, Seen, Sighting, Standby, Transport,
 };
 pub(crate) use remote::agent;
+pub(crate) use replies::Reply;
 pub(crate) use router::{Interrupter, Reach, Router, Surroundings};
 pub(crate) use rule::{Action, Rule};
 pub(crate) use segments::why_unwired;

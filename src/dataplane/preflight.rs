@@ -1,7 +1,8 @@
 //! What is found out about a plan and its routers before anything is written.
 
 use super::loopback::Loopback;
-use super::{Error, MOST_HOPS, Survey, why_unwired};
+use super::wiring::Port;
+use super::{Error, MOST_HOPS, Setting, Survey, why_unwired};
 use crate::network::Family;
 
 impl Survey {
@@ -21,6 +22,13 @@ impl Survey {
         if let Some(node) = topology.node_ids().find(lacks_loopback) {
             return Err(Error::NoLoopback(name(node)));
         }
+        for arc in topology.arc_ids().filter(|_| self.intent().has_ipv6) {
+            let node = topology.tail(arc);
+            let setting = wiring.port(arc).map(|port| Setting::Ipv6Disabled(port.name.clone()));
+            if let Some(setting) = setting.filter(|it| states[node.index()].setting(it) == 1) {
+                return Err(Error::NoIpv6 { router: name(node), setting: setting.to_string() });
+            }
+        }
         for lsp in &plan.lsps {
             if lsp.route.len() > MOST_HOPS {
                 return Err(Error::TooLong(lsp.name.clone()));
@@ -28,7 +36,17 @@ impl Survey {
             if let Some(arc) = lsp.route.iter().find(|&&arc| wiring.port(arc).is_none()) {
                 return Err(why_unwired(topology, states, arc.link()));
             }
-            let ingress = lsp.ingress(topology);
+            let (ingress, first) = (lsp.ingress(topology), lsp.route[0]);
+            // The kernel takes a label route over such a link, but no ingress route.
+            let is_down = |it: &&Port| {
+                let held = states[ingress.index()].interface(it.index);
+                !it.is_ours_to_raise && held.is_some_and(|held| !held.is_up)
+            };
+            if let Some(port) = wiring.port(first).filter(is_down) {
+                let (router, peer) = (name(ingress), name(topology.head(first)));
+                let (interface, lsp) = (port.name.clone(), lsp.name.clone());
+                return Err(Error::PutDown { router, interface, peer, lsp });
+            }
             for key in self.intent().steering_keys(lsp) {
                 if let Some(protocol) = states[ingress.index()].shadowing(key) {
                     return Err(Error::Foreign { router: name(ingress), key, protocol });

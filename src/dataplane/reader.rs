@@ -39,6 +39,8 @@ pub(super) struct Reader {
     has_searched: bool,
     has_nexthop_groups: bool,
     pub pools: Pools,
+    /// As at the last reading.
+    pub contested: BTreeSet<Key>,
     /// The tables of policy rules, and what they had within our pools when the rules were first seen.
     policy: (BTreeSet<Table>, Vec<Ipv4Net>),
 }
@@ -52,6 +54,7 @@ impl Reader {
             has_searched: false,
             has_nexthop_groups: false,
             pools: Pools::default(),
+            contested: BTreeSet::new(),
             policy: Default::default(),
         }
     }
@@ -86,6 +89,7 @@ impl Reader {
             routes.append(&mut nexthop::read(&mut dumper)?);
         }
         let routes = sort_out(routes);
+        self.contested.clone_from(&routes.contested);
         for (key, route) in routes.foreign.iter().filter(|(_, route)| route.is_on_link) {
             let holder = interfaces.iter_mut().find(|it| Some(it.index) == route.interface);
             holder.into_iter().for_each(|it| it.on_link.extend(key.prefix()));
@@ -154,6 +158,10 @@ fn sort_out(mut held: Vec<(Key, Owned)>) -> RouterState {
         let has_foreign = foreign.last().is_some_and(|(last, _)| *last == key);
         match owned {
             Owned::Ours(route) if !has_ours => routes.push((key, route)),
+            Owned::Merged(route) if !has_ours => {
+                routes.push((key, route));
+                contested.extend((!has_foreign).then_some(key));
+            }
             Owned::Foreign(_) if has_ours && !has_foreign => _ = contested.insert(key),
             Owned::Foreign(route) if !has_foreign => foreign.push((key, route)),
             _ => {}

@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::addressing::{Addressing, Member, ipv4, point_to_point};
 use super::wiring::interface;
-use super::{Error, Interface, RouterState};
+use super::{Error, Interface, RouterState, Table, lifeline};
 use crate::network::{ArcId, LinkId, NodeId, Topology};
 
 /// The addresses at both ends of each link that can have them.
@@ -40,6 +40,10 @@ pub(super) fn address_links(
     let mut addresses = vec![None; members.len()];
     for group in grouped.values() {
         let segment: Vec<Member> = group.iter().map(|&position| members[position].0).collect();
+        let mut places = group.iter().filter_map(|&position| members.get_index(position));
+        if places.any(|(&(node, _), (it, _))| clash(addressing.states, node, it).is_some()) {
+            continue;
+        }
         let chosen = addressing.segment(&segment, members[group[0]].1.0);
         group.iter().zip(chosen).for_each(|(&position, address)| addresses[position] = address);
     }
@@ -51,9 +55,23 @@ pub(super) fn address_links(
         .collect()
 }
 
+/// Why the address that the file names for a member is not to be added.
+fn clash(states: &[RouterState], node: NodeId, member: &Member) -> Option<String> {
+    let wish = member.wish.filter(|_| member.interface.ipv4().next().is_none())?;
+    lifeline::clash(&states[node.index()], member.interface, Table::Main, wish.into())
+}
+
 /// Why `link` could not be wired.
 pub(crate) fn why_unwired(topology: &Topology, states: &[RouterState], link: LinkId) -> Error {
     let ends = link.arcs().map(|arc| (arc, interface(topology, states, arc)));
+    for (position, &(arc, end)) in ends.iter().enumerate() {
+        let (node, wish) = (topology.tail(arc), topology.link_of(arc).addresses);
+        let member = end.map(|interface| Member { interface, wish: wish.map(|it| it[position]) });
+        if let Some(cause) = member.and_then(|member| clash(states, node, &member)) {
+            let (router, interface) = (topology.name_of(node).into(), topology.interface(arc));
+            return Error::NoAddress { router, interface, cause };
+        }
+    }
     let is_bare = |end: &Interface| end.ipv4().next().is_none();
     let former = |end: &Interface| ipv4(&end.theirs).next().filter(|_| is_bare(end));
     let rank =

@@ -31,6 +31,7 @@ pub(crate) enum Setting {
     /// Whether routes that use a nexthop object are shown with its contents, and announced again
     /// whenever it changes.
     NexthopCompatibility,
+    PromoteSecondaries(String),
 }
 
 impl Setting {
@@ -48,6 +49,7 @@ impl Setting {
             | Self::Ipv6Disabled(name)
             | Self::Ipv6ForwardingOn(name)
             | Self::AcceptAdvertisements(name)
+            | Self::PromoteSecondaries(name)
             | Self::KeepIpv6Addresses(name) => Some(name),
             _ => None,
         }
@@ -70,6 +72,9 @@ impl Setting {
             Self::Ipv6ForwardingOn(interface) => format!("net/ipv6/conf/{interface}/forwarding"),
             Self::AcceptAdvertisements(interface) => format!("net/ipv6/conf/{interface}/accept_ra"),
             Self::NexthopCompatibility => "net/ipv4/nexthop_compat_mode".into(),
+            Self::PromoteSecondaries(interface) => {
+                format!("net/ipv4/conf/{interface}/promote_secondaries")
+            }
             Self::TcpInAllVrfs => "net/ipv4/tcp_l3mdev_accept".into(),
             Self::UdpInAllVrfs => "net/ipv4/udp_l3mdev_accept".into(),
         }
@@ -92,6 +97,14 @@ impl Setting {
 
     pub(super) fn write(&self, value: u32) -> io::Result<()> {
         fs::write(format!("/proc/sys/{}", self.path()), value.cast_signed().to_string())
+    }
+
+    /// Turns it on for as long as `work` takes, if this kernel has it.
+    pub(super) fn while_on(&self, work: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+        let before = self.read()?;
+        before.map_or(Ok(()), |_| self.write(1))?;
+        let outcome = work();
+        before.map_or(Ok(()), |before| self.write(before)).and(outcome)
     }
 
     /// Those that a reading takes in. A router that `has_journal` has more to be put back.

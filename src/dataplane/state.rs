@@ -1,7 +1,7 @@
 //! What one router holds, as plain data.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
@@ -46,6 +46,14 @@ pub(crate) struct Foreign {
     pub delivers: bool,
     /// It leads to a connected subnet.
     pub is_on_link: bool,
+    /// The gateway, if this is an IPv4 default route.
+    pub default_gateway: Option<Ipv4Addr>,
+}
+
+/// Whether `prefix` is a default route or a part of one, as 128.0.0.0/1 and 2000::/3 are. It then
+/// says nothing of where an address is in use.
+pub(super) fn is_like_default(prefix: IpNet) -> bool {
+    prefix.prefix_len() <= if prefix.addr().is_ipv4() { 7 } else { 3 }
 }
 
 impl RouterState {
@@ -71,12 +79,11 @@ impl RouterState {
         self.interfaces.iter().find(|it| it.addresses.iter().any(|own| own.addr() == address))
     }
 
-    /// What others' routes in `table` reach of `pool`. A route shorter than /8 is a default route,
-    /// or a part of one, and says nothing of where an address is in use.
+    /// What others' routes in `table` reach of `pool`. Default routes do not count.
     pub(super) fn reach(&self, table: Table, pool: Ipv4Net) -> impl Iterator<Item = Ipv4Net> {
         let routes = Key::overlapping(table, pool.into()).flat_map(|keys| self.foreign.range(keys));
         routes.filter_map(|(key, route)| match key.prefix()? {
-            IpNet::V4(prefix) if route.delivers && prefix.prefix_len() >= 8 => Some(prefix),
+            IpNet::V4(prefix) if route.delivers && !is_like_default(prefix.into()) => Some(prefix),
             _ => None,
         })
     }

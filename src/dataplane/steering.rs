@@ -134,8 +134,15 @@ impl Intent<'_> {
         let is_of_family = |prefix: &&IpNet| Family::of(**prefix) == family;
         let prefixes = lsp.prefixes.iter().filter(is_of_family).take(2).count();
         let is_held = ingress.routes.contains_key(&Key::Nexthop(member.group()));
+        // IPv6 shares a plain route's traffic with one that is appended behind it.
+        let is_contested = family == Family::Ipv6
+            && !ingress.contested.is_empty()
+            && self.steering_keys(lsp).any(|key| {
+                ingress.contested.contains(&key)
+                    && key.prefix().is_some_and(|it| is_of_family(&&it))
+            });
         let is_called_for = (family == Family::Ipv4 || prefixes > 0)
-            && (is_held || is_crowded || fails_over && prefixes > 1);
+            && (is_held || is_crowded || is_contested || fails_over && prefixes > 1);
         let is_free = |id| !ingress.foreign.contains_key(&Key::Nexthop(id));
         let is_possible = || {
             ingress.has_nexthop_groups

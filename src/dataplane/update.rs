@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::change::Change;
 use super::groundwork::LabelUse;
-use super::intent::{Reply, Wanted};
+use super::intent::Wanted;
+use super::replies::Reply;
 use super::{Circumstances, Error, Key, MOST_PLAIN_LSPS, Route, RouterState, Survey};
 use crate::labels::Interpreter;
 use crate::network::NodeId;
@@ -92,8 +93,10 @@ impl<'a> Goal<'a> {
                 want(wanted, stage);
             }
         }
-        for Reply { wanted, distance, .. } in
-            plan.topology.node_ids().flat_map(|root| intent.replies(root, |_| false))
+        for Reply { wanted, distance, .. } in plan
+            .topology
+            .node_ids()
+            .flat_map(|root| intent.replies(&survey.states, root, |_| false))
         {
             want(wanted, Stage::Build(distance));
         }

@@ -1,16 +1,20 @@
 //! Carries out changes on a router of this machine, in their order.
 
+use std::collections::BTreeSet;
 use std::io;
+
+use ipnet::IpNet;
 
 use super::device::Device;
 use super::journal::Journal;
-use super::netlink::{Connection, Request, link, nexthop, route, rule};
+use super::netlink::{Connection, Request, contest, link, nexthop, route, rule};
 use super::{Change, Key, Namespace, Route, Setting};
 
 pub(super) struct Writer<'a> {
     pub namespace: &'a Namespace,
     pub connection: &'a mut Connection,
     pub journal: Option<&'a Journal>,
+    pub contested: &'a BTreeSet<Key>,
 }
 
 /// Changes of one kind that stand together are made together.
@@ -24,8 +28,16 @@ enum Kind {
     Sequence,
 }
 
-fn kind(change: &Change) -> Kind {
+fn kind(change: &Change, contested: &BTreeSet<Key>) -> Kind {
     match change {
+        Change::Address { address: IpNet::V4(_), is_present: false, .. } => Kind::Sequence,
+        // A route into a group is never merged, and the kernel tells it from one with a gateway.
+        Change::Route {
+            from: Some(Route::Via { .. }), to: None | Some(Route::Via { .. }), ..
+        } => Kind::Request,
+        Change::Route {
+            key: key @ Key::Ip { prefix: IpNet::V6(_), .. }, from: Some(_), ..
+        } if contested.contains(key) => Kind::Sequence,
         Change::Setting { .. } => Kind::Sysctl,
         Change::Master { .. } | Change::Requeue(_) | Change::Device { .. } => Kind::Sequence,
         Change::Route { key: Key::Nexthop(_), .. } => Kind::Nexthop,
@@ -37,6 +49,8 @@ impl Writer<'_> {
     /// Attempts every change, and returns the position and cause of each that was refused.
     pub fn write(&mut self, changes: &[Change]) -> io::Result<Vec<(usize, io::Error)>> {
         let (mut refused, mut done) = (Vec::new(), 0);
+        let contested = self.contested;
+        let kind = |change: &Change| kind(change, contested);
         for run in changes.chunk_by(|first, second| kind(first) == kind(second)) {
             let errors = match kind(&run[0]) {
                 Kind::Sysctl => self.namespace.enter(|| Ok(each(run, write_sysctl)))?,
@@ -56,7 +70,7 @@ impl Writer<'_> {
     /// Others rely on that mode, so it is off only for this moment.
     fn nexthops(&mut self, run: &[Change]) -> io::Result<Vec<(usize, io::Error)>> {
         let replaces = |it: &Change| matches!(it, Change::Route { from: Some(_), to: Some(_), .. });
-        let Self { namespace, connection, journal } = self;
+        let Self { namespace, connection, journal, .. } = self;
         if !run.iter().any(replaces) {
             return write_nexthops(connection, run);
         }
@@ -82,11 +96,30 @@ impl Writer<'_> {
             }
             Change::Device { device, .. } => self.make(device),
             Change::Master { interface, to, .. } => self.enslave(*interface, *to),
+            &Change::Address { interface, address, .. } => self.remove_address(interface, address),
+            Change::Route { key, from: Some(from), to } => {
+                contest::change(self.connection, *key, from, to.as_ref())
+            }
             // Were the first to fail and the second not, the router would be cut off.
             Change::Requeue(local) => [true, false].into_iter().try_for_each(|is_present| {
                 self.connection.require([rule::change(local, is_present)])
             }),
             _ => Ok(()),
+        }
+    }
+
+    /// Linux deletes the later addresses of an IPv4 subnet with the first, unless a sysctl says not to.
+    fn remove_address(&mut self, interface: u32, address: IpNet) -> io::Result<()> {
+        let Self { namespace, connection, .. } = self;
+        let is_secondary = |it: &IpNet| *it != address && it.trunc() == address.trunc();
+        let holder = link::read(connection)?.into_iter().find(|held| held.index == interface);
+        let holder = holder.filter(|holder| holder.addresses.iter().any(is_secondary));
+        let mut remove = || connection.require([link::set_address(interface, address, false)]);
+        match holder {
+            Some(holder) => {
+                namespace.enter(|| Setting::PromoteSecondaries(holder.name).while_on(remove))
+            }
+            None => remove(),
         }
     }
 
@@ -108,10 +141,7 @@ impl Writer<'_> {
         let port = port.unwrap_or_default();
         let keep = Setting::KeepIpv6Addresses(port.name.clone());
         namespace.enter(|| {
-            let before = keep.read()?;
-            before.map_or(Ok(()), |_| keep.write(1))?;
-            let moved = connection.require([link::set_master(interface, master)]);
-            before.map_or(Ok(()), |before| keep.write(before)).and(moved)
+            keep.while_on(|| connection.require([link::set_master(interface, master)]))
         })?;
         // One that the kernel has made again by itself is refused, and rightly.
         connection

@@ -116,13 +116,15 @@ fn a_foreign_route_to_a_steered_prefix_is_refused() {
 fn a_failure_midway_restores_what_was_there() {
     let network = topology("diamond");
     let lab = Lab::up("undo", &network, &[]);
-    lab.ip("south", "link set eth2 down");
+    lab.ip("south", "route flush dev eth2 proto kernel");
     let before = routes(&lab);
-    // The label routes go in. The kernel then refuses the last step, a push over the dead link.
+    // The label routes go in. The kernel then refuses the last step, a push to an unknown gateway.
     lab.rewrite(&format!("{network}  - {{name: doomed, path: [south, z, north]}}\n"));
     lab.shimmer("apply --php").fails(1, &["router south", &lab.probe("doomed"), "back as it was"]);
     assert_eq!(routes(&lab), before);
     assert!(lab.pings("a", &lab.probe("upper")));
+    lab.ip("south", "link set eth2 down");
+    lab.shimmer("apply --php").fails(1, &["from south to z", "eth2 is down"]);
 }
 
 fn odd_routes_marked_as_ours_are_cleared() {

@@ -42,7 +42,7 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     }
     assert!(is_labelled("a", "10.255.0.3 proto ospf"));
 
-    let objects = || lab.ip("a", "nexthop show protocol zebra");
+    let objects = || lab.ip("a", "nexthop show protocol 11");
     let zebras = objects();
     lab.rewrite(&format!(
         "{line}\ndemands: [{{from: a, to: c, prefixes: [10.2.0.0/24, 10.3.0.0/24]}}]"

@@ -8,6 +8,7 @@ tests![
     pools_avoid_what_routers_reach_and_their_own_loopbacks_are_used,
     a_prefix_takes_over_a_subnet_only_if_that_is_meant,
     settings_stay_as_others_would_have_them,
+    others_ways_and_addresses_stay_theirs,
 ];
 
 fn what_an_operator_takes_away_is_waited_for() {
@@ -107,6 +108,38 @@ fn a_prefix_takes_over_a_subnet_only_if_that_is_meant() {
     routers.rewrite(&demand("[10.1.0.128/25, 10.0.0.0/8, 0.0.0.0/0], take_over: true"));
     routers.shimmer("apply").fails(0, &["0.0.0.0/0 outranks its default route by cust"]);
     assert!(routers.ip("a", "route get 10.1.0.200").contains("encap mpls"));
+}
+
+fn others_ways_and_addresses_stay_theirs() {
+    let routers = Existing::build("ways", &sites(""));
+    let written = std::fs::read_to_string(&routers.file).unwrap();
+    let clashing = written.replace("[a, p]", "[a, p], addresses: [10.1.0.9/30, 10.1.0.10/30]");
+    std::fs::write(&routers.file, clashing).unwrap();
+    routers.shimmer("apply").fails(1, &["10.1.0.9/30", "subnet 10.1.0.0/24 on cust"]);
+
+    routers.run("a", "ip route add 10.255.0.0/16 via 10.1.0.2; ip route add 192.0.2.1 dev cust; ip route add default via 192.0.2.1").ok();
+    routers.rewrite("demands: [{from: a, to: z, prefixes: [192.0.2.1/32]}]");
+    routers.shimmer("apply").fails(1, &["its gateway 192.0.2.1"]);
+
+    routers.rewrite(&sites(""));
+    routers.run("q", "echo 1 >/proc/sys/net/ipv6/conf/eth1/disable_ipv6").ok();
+    routers.shimmer("apply").fails(1, &["router q", "eth1.disable_ipv6"]);
+    routers.run("q", "echo 0 >/proc/sys/net/ipv6/conf/eth1/disable_ipv6").ok();
+
+    routers.ip("z", "address add 10.255.0.4/32 dev lo");
+    routers.ip("a", "address add 10.0.1.10/24 dev eth1");
+    routers.ip("p", "address add 10.0.1.11/24 dev eth1");
+    ["a", "p"].into_iter().for_each(|node| _ = routers.ip(node, "link set eth1 up"));
+    routers.shimmer("apply").ok();
+    assert!(routers.ip("a", "route get 10.255.0.4").contains("via 10.1.0.2 dev cust src 10.1.0.1"));
+    assert!(routers.pings("p", "10.255.0.4"));
+
+    routers.run("a", "ip link delete eth1; ip link add eth1 type veth peer eth1 netns ways-p").ok();
+    routers.shimmer("apply").fails(1, &["theirs to put back"]);
+
+    routers.ip("q", "address add 100.64.0.10/30 dev eth2");
+    routers.shimmer("clear").ok();
+    assert!(routers.ip("q", "-4 -br address show eth2").trim().ends_with(" 100.64.0.10/30"));
 }
 
 fn settings_stay_as_others_would_have_them() {

@@ -12,6 +12,7 @@ tests![
     a_failover_rewrites_no_prefix_wherever_the_link_fails,
     a_crowded_ingress_uses_objects_beside_others,
     a_route_appended_behind_ours_stops_no_failover_and_survives,
+    an_ipv6_route_that_linux_merges_with_ours_is_parted_from_it,
     ipv6_routes_are_all_found_while_others_change,
 ];
 
@@ -113,6 +114,29 @@ fn a_route_appended_behind_ours_stops_no_failover_and_survives() {
     drop(controller);
     lab.shimmer("clear").ok();
     assert_eq!(lab.ip("a", "route show 192.0.2.0/24").trim(), "blackhole 192.0.2.0/24");
+}
+
+fn an_ipv6_route_that_linux_merges_with_ours_is_parted_from_it() {
+    let demand = "demands: [{name: d, from: a, to: z, protect: true, prefixes: ['2001:db8::/48']}]";
+    let lab = Lab::up("merged", &format!("{SQUARE}\n{demand}"), &[]);
+    lab.ip("a", "link add side up type dummy");
+    let theirs = "2001:db8::/48 via fe80::9 dev side proto static metric 1 mtu 1400 pref medium";
+    let clear = || {
+        lab.shimmer("clear").ok();
+        assert_eq!(lab.ip("a", "-6 route show 2001:db8::/48").trim(), theirs);
+    };
+    lab.ip("a", &format!("route append {theirs}"));
+    clear();
+
+    lab.ip("a", &format!("route delete {theirs}"));
+    let controller = Controller::start(&lab, &[]);
+    lab.ip("a", &format!("route append {theirs}"));
+    eventually("ours is first", || lab.ip("a", "-6 route show 2001:db8::/48").contains("nhid"));
+    lab.ip("b", "link set eth2 down");
+    controller.await_state("d", "backup");
+    eventually("all flows answer", || (1..9).all(|it| lab.pings("a", &format!("2001:db8::{it}"))));
+    drop(controller);
+    clear();
 }
 
 fn ipv6_routes_are_all_found_while_others_change() {

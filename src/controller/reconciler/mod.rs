@@ -162,6 +162,14 @@ impl Reconciler {
         match event {
             Event::Read(node, _) if !self.mirror.is_reading(node) => {}
             Event::Read(node, state) => {
+                let (intent, before) = (self.checker().intent, self.router(node));
+                let has_other_ways = intent.ways(node, before) != intent.ways(node, &state);
+                if before.contested != state.contested {
+                    self.renderer.redo_ingress(node);
+                }
+                if has_other_ways {
+                    self.renderer.redo_replies();
+                }
                 let damage = self.mirror.observe(now, node, state);
                 if damage > 0 && self.has_converged {
                     self.note(Note::Damaged(node, damage));

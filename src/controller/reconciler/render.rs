@@ -200,7 +200,7 @@ impl Reconciler {
         let mut stale = std::mem::take(&mut self.renderer.replies);
         for root in self.topology.node_ids() {
             for Reply { wanted: Wanted { node, key, route }, next, .. } in
-                intent.replies(root, |link| !self.links.is_trusted(link))
+                intent.replies(self.mirror.states(), root, |link| !self.links.is_trusted(link))
             {
                 let needs = self.renderer.replies.get(&(next, key)).copied().into_iter().collect();
                 self.mirror.want((node, key), Some((route, needs)));

@@ -5,6 +5,7 @@
 //! spends one on hundreds. And it skips replies that it cannot decode, which would make a route
 //! that is there read as absent.
 
+pub(super) mod contest;
 pub(super) mod counters;
 pub(super) mod dump;
 pub(super) mod link;

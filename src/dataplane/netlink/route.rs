@@ -27,8 +27,12 @@ use crate::network::Family;
 /// Marks our routes: `ip route show proto 83`. No daemon in iproute2's list uses it.
 pub const PROTOCOL: u8 = 83;
 
+const RTA_NH_ID: u16 = 30;
+
 pub enum Owned {
     Ours(Route),
+    /// The first next hop of an IPv6 route, with which Linux has merged one that was appended.
+    Merged(Route),
     Foreign(Foreign),
 }
 
@@ -72,7 +76,7 @@ pub fn our_tables(dumper: &mut Dumper) -> io::Result<BTreeSet<Table>> {
 }
 
 /// Asks for all of one table, or else for our IP routes in all tables.
-fn dump_request(family: AddressFamily, table: Option<Table>) -> Message {
+pub(super) fn dump_request(family: AddressFamily, table: Option<Table>) -> Message {
     let mut request = RouteMessage::default();
     request.header.address_family = family;
     match table {
@@ -103,6 +107,9 @@ fn decode(family: AddressFamily, payload: &[u8]) -> Result<Option<(Key, Owned)>,
     if summary.protocol != PROTOCOL {
         return Ok(Some((key, Owned::Foreign(summary))));
     }
+    if let Some(first) = first_sibling(&header, payload) {
+        return Ok(Some((key, Owned::Merged(first))));
+    }
     let route =
         decode_via(&header, payload).or_else(|| decode_route(RouteMessage::parse(payload).ok()?));
     Ok(Some((key, Owned::Ours(route.unwrap_or_else(|| Route::Unusual(payload.into()))))))
@@ -117,7 +124,7 @@ pub(super) fn summarise(
     let is_automatic = matches!(header.protocol, RouteProtocol::Kernel | RouteProtocol::Ra);
     let is_on_link = is_automatic && header.kind == RouteType::Unicast;
     let mut summary =
-        Foreign { protocol: header.protocol.into(), interface: None, delivers, is_on_link };
+        Foreign { protocol: header.protocol.into(), delivers, is_on_link, ..Foreign::default() };
     let mut destination = match header.address_family {
         AddressFamily::Inet6 => IpAddr::from(Ipv6Addr::UNSPECIFIED),
         _ => IpAddr::from(Ipv4Addr::UNSPECIFIED),
@@ -132,7 +139,11 @@ pub(super) fn summarise(
             libc::RTA_DST => destination = address(attribute.value()).ok_or("bad destination")?,
             libc::RTA_TABLE => table = parse_u32(attribute.value())?,
             libc::RTA_OIF => summary.interface = Some(parse_u32(attribute.value())?),
-            libc::RTA_GATEWAY => summary.is_on_link = false,
+            libc::RTA_GATEWAY => {
+                let gateway = <[u8; 4]>::try_from(attribute.value()).ok().map(Ipv4Addr::from);
+                summary.default_gateway = gateway.filter(|_| header.destination_prefix_length == 0);
+                summary.is_on_link = false;
+            }
             libc::RTA_PRIORITY => metric = parse_u32(attribute.value())?,
             _ => {}
         }
@@ -144,11 +155,28 @@ pub(super) fn summarise(
 
 /// Such a route may also spell out its group, which is of no interest.
 fn decode_via(header: &RouteHeader, payload: &[u8]) -> Option<Route> {
-    const RTA_NH_ID: u16 = 30;
     let attribute = |kind| find(payload, header.buffer_len(), kind);
     let group = NexthopId(parse_u32(attribute(RTA_NH_ID)?).ok()?);
     let source = attribute(libc::RTA_PREFSRC).and_then(address);
     Some(Route::Via { group, source, mtu: mtu(header, payload) })
+}
+
+/// IPv6 shows the routes with a gateway at one key as one, with the protocol of the first.
+fn first_sibling(header: &RouteHeader, payload: &[u8]) -> Option<Route> {
+    let attribute = |kind| find(payload, header.buffer_len(), kind);
+    let is_plain_ipv6 =
+        header.address_family == AddressFamily::Inet6 && attribute(RTA_NH_ID).is_none();
+    attribute(libc::RTA_MULTIPATH).filter(|_| is_plain_ipv6)?;
+    let mut message = RouteMessage::parse(payload).ok()?;
+    let is_multipath = |it: &mut RouteAttribute| matches!(it, RouteAttribute::MultiPath(_));
+    let RouteAttribute::MultiPath(hops) = message.attributes.extract_if(.., is_multipath).next()?
+    else {
+        return None;
+    };
+    let first = hops.into_iter().next()?;
+    message.attributes.push(RouteAttribute::Oif(first.interface_index));
+    message.attributes.extend(first.attributes);
+    decode_route(message)
 }
 
 pub(super) fn mtu(header: &RouteHeader, payload: &[u8]) -> Option<u32> {
@@ -261,7 +289,7 @@ fn keyed(key: Key) -> RouteMessageBuilder<IpAddr> {
     builder
 }
 
-fn encode(key: Key, route: &Route) -> RouteMessage {
+pub(super) fn encode(key: Key, route: &Route) -> RouteMessage {
     let hop = match (route, key) {
         (Route::Forward(hop), _) => hop,
         (Route::Local, Key::Label(_)) => return keyed(key).output_interface(LOOPBACK).build(),
