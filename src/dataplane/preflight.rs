@@ -29,6 +29,13 @@ impl Survey {
                 return Err(Error::NoIpv6 { router: name(node), setting: setting.to_string() });
             }
         }
+        for (demand, node, edge, prefixes) in plan.claims() {
+            if let Some(cause) =
+                prefixes.iter().find_map(|&it| self.checker().objection(node, edge, it))
+            {
+                return Err(Error::Takeover { router: name(node), demand: demand.into(), cause });
+            }
+        }
         for lsp in &plan.lsps {
             if lsp.route.len() > MOST_HOPS {
                 return Err(Error::TooLong(lsp.name.clone()));
@@ -51,13 +58,6 @@ impl Survey {
                 if let Some(protocol) = states[ingress.index()].shadowing(key) {
                     return Err(Error::Foreign { router: name(ingress), key, protocol });
                 }
-            }
-        }
-        for (demand, node, edge, prefixes) in plan.claims() {
-            if let Some(cause) =
-                prefixes.iter().find_map(|&it| self.checker().objection(node, edge, it))
-            {
-                return Err(Error::Takeover { router: name(node), demand: demand.into(), cause });
             }
         }
         Ok(())

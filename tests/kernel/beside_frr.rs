@@ -42,7 +42,8 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     }
     assert!(is_labelled("a", "10.255.0.3 proto ospf"));
 
-    let objects = || lab.ip("a", "nexthop show protocol 11");
+    // Zebra makes and ages out spare objects as it likes, so only those in use are compared.
+    let objects = || lab.ip("a", "route show proto ospf 10.255.0.3");
     let zebras = objects();
     lab.rewrite(&format!(
         "{line}\ndemands: [{{from: a, to: c, prefixes: [10.2.0.0/24, 10.3.0.0/24]}}]"
@@ -52,7 +53,8 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     assert!(!controller.log().contains("WARN"), "{}", controller.log());
     drop(controller);
     lab.shimmer("clear").ok();
-    assert!(!zebras.is_empty() && objects() == zebras);
+    assert!(zebras.contains("nhid"), "{zebras}");
+    assert_eq!(objects(), zebras);
     assert_eq!(lab.ip("a", "nexthop show protocol 83"), "");
     assert_eq!(lab.everywhere("route show table all proto 83"), "");
     assert!(theirs().contains(before.lines().next().unwrap()) && is_labelled("a", "10.255.0.3"));

@@ -166,16 +166,14 @@ fn first_sibling(header: &RouteHeader, payload: &[u8]) -> Option<Route> {
     let attribute = |kind| find(payload, header.buffer_len(), kind);
     let is_plain_ipv6 =
         header.address_family == AddressFamily::Inet6 && attribute(RTA_NH_ID).is_none();
-    attribute(libc::RTA_MULTIPATH).filter(|_| is_plain_ipv6)?;
-    let mut message = RouteMessage::parse(payload).ok()?;
-    let is_multipath = |it: &mut RouteAttribute| matches!(it, RouteAttribute::MultiPath(_));
-    let RouteAttribute::MultiPath(hops) = message.attributes.extract_if(.., is_multipath).next()?
-    else {
-        return None;
-    };
-    let first = hops.into_iter().next()?;
-    message.attributes.push(RouteAttribute::Oif(first.interface_index));
-    message.attributes.extend(first.attributes);
+    let hops = attribute(libc::RTA_MULTIPATH).filter(|_| is_plain_ipv6)?;
+    // An `rtnexthop`. Its attributes are read as the route's own, since the decoder takes the kind
+    // of an encapsulation only from there.
+    let ([low, high, _, _, interface @ ..], _) = hops.split_first_chunk::<8>()?;
+    let own = hops.get(8..u16::from_ne_bytes([*low, *high]).into())?;
+    let mut message = RouteMessage::parse(&[payload, own].concat()[..]).ok()?;
+    message.attributes.retain(|it| !matches!(it, RouteAttribute::MultiPath(_)));
+    message.attributes.push(RouteAttribute::Oif(u32::from_ne_bytes(*interface)));
     decode_route(message)
 }
 
