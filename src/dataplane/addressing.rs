@@ -37,6 +37,26 @@ pub(super) fn point_to_point([near, far]: [&Interface; 2]) -> Option<[Ipv4Net; 2
     pairs.find(|&[a, b]| a.addr() != b.addr() && reaches(near, a, b) && reaches(far, b, a))
 }
 
+/// The addresses for a link whose ends each have half a subnet of ours, and the one that the far end
+/// gives up. An end whose subnet has another station is cabled elsewhere, and is left alone.
+pub(super) fn rejoin(
+    topology: &Topology,
+    states: &[RouterState],
+    ends: [&Interface; 2],
+) -> Option<([Ipv4Net; 2], Ipv4Net)> {
+    let half = |end: &Interface| {
+        let [address] = end.ipv4().collect::<Vec<_>>()[..] else { return None };
+        let stations = states.iter().flat_map(|it| &it.interfaces).flat_map(Interface::ipv4);
+        let is_ours = topology.pools.for_links().any(|pool| pool.contains(&address))
+            && !end.awaits(address.addr().into());
+        (is_ours && stations.filter(|it| address.contains(&it.addr())).count() == 1)
+            .then_some(address)
+    };
+    let (near, stray) = (half(ends[0])?, half(ends[1])?);
+    let far = near.hosts().find(|&host| host != near.addr())?;
+    Some(([near, Ipv4Net::new_assert(far, near.prefix_len())], stray))
+}
+
 pub(super) struct Addressing<'a> {
     pub topology: &'a Topology,
     pub states: &'a [RouterState],

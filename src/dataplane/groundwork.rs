@@ -218,6 +218,19 @@ impl Groundwork<'_> {
             self.raise(port.index);
         }
         self.set(Setting::MplsInput(port.name.clone()), 1);
+        if let Some(address) = port.stray {
+            let (interface, former) = (port.index, Port { address, ..port.clone() });
+            let held = self.state.interface(interface).map_or(&[][..], |it| &it.addresses);
+            let strays = Family::BOTH
+                .map(|family| former.address(family))
+                .into_iter()
+                .filter(|it| held.contains(it));
+            self.changes.extend(strays.map(|address| Change::Address {
+                interface,
+                address,
+                is_present: false,
+            }));
+        }
         for family in self.intent.families() {
             self.address(port.index, port.address(family));
         }

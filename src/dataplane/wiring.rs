@@ -2,7 +2,7 @@
 
 use ipnet::{IpNet, Ipv4Net};
 
-use super::addressing::{Addressing, embed};
+use super::addressing::{Addressing, embed, rejoin};
 use super::edge::ProviderEdge;
 use super::lifeline::{self, Lifeline};
 use super::loopback::Loopback;
@@ -27,6 +27,8 @@ pub(crate) struct Port {
     pub address: Ipv4Net,
     /// It has no address yet, so it is ours to address.
     pub is_new: bool,
+    /// An address of ours that it is to lose, since the other end is in another subnet.
+    pub stray: Option<Ipv4Net>,
     /// It is down, and not because someone has put it down.
     pub is_ours_to_raise: bool,
     /// It passes packets, or will once the new ends of its link are up.
@@ -64,7 +66,14 @@ impl Wiring {
         let addresses = address_links(topology, &ends, &mut addressing);
         let links = ends.into_iter().zip(addresses).zip(topology.links()).map(
             |((ends, addresses), link)| {
-                Some(wire(ends?, addresses?, link.endpoints.map(|node| topology.is_lab(node))))
+                let are_lab = link.endpoints.map(|node| topology.is_lab(node));
+                let ends = ends?;
+                addresses.map(|addresses| wire(ends, addresses, are_lab)).or_else(|| {
+                    let (addresses, stray) =
+                        rejoin(topology, states, ends).filter(|_| link.addresses.is_none())?;
+                    let [near, far] = wire(ends, addresses, are_lab);
+                    Some([near, Port { stray: Some(stray), ..far }])
+                })
             },
         );
         let edges = topology.node_ids().zip(states);
@@ -100,6 +109,12 @@ impl Wiring {
 
     pub fn is_live(&self, link: LinkId) -> bool {
         self.links[link.index()].as_ref().is_some_and(|ends| ends.iter().all(|end| end.is_live))
+    }
+
+    /// Whether both ends of the link already have their addresses, which shows that they meet.
+    pub fn is_addressed(&self, link: LinkId) -> bool {
+        let ends = self.links[link.index()].as_ref();
+        ends.is_some_and(|ends| ends.iter().all(|end| !end.is_new && end.stray.is_none()))
     }
 
     /// Whether the link is taken to be live only because we are about to bring it up.
@@ -193,6 +208,7 @@ fn wire(ends: [&Interface; 2], addresses: [Ipv4Net; 2], are_lab: [bool; 2]) -> [
             hardware,
             address: addresses[end],
             is_new: is_new[end],
+            stray: None,
             is_ours_to_raise: is_to_raise[end],
             is_live,
             is_lab: are_lab[end],
