@@ -118,7 +118,7 @@ impl From<daemon::Error> for Failure {
     fn from(error: daemon::Error) -> Self {
         match error {
             daemon::Error::Routers(error) => error.into(),
-            daemon::Error::Runtime(_) => Self::new(HOST_LACKS, error),
+            daemon::Error::Runtime(_) | daemon::Error::Disk { .. } => Self::new(HOST_LACKS, error),
             daemon::Error::Running(_) => Self::new(CHECK_FAILED, error),
             _ => Self::input(error),
         }

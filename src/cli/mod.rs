@@ -64,6 +64,15 @@ enum Command {
     #[command(aliases = ["remove", "clean"])]
     Clear(routers::ClearCommand),
     Serve(controller::ServeCommand),
+    Status(controller::StatusCommand),
+    Events(controller::EventsCommand),
+    Reload(controller::ReloadCommand),
+    /// Have a running controller move traffic off a node or a link, without losing a packet
+    #[command(after_help = "Example:\n  shimmer drain milan-rome --dry-run")]
+    Drain(controller::DrainCommand),
+    /// Let traffic return to a node or a link that was drained
+    #[command(after_help = "Example:\n  shimmer undrain milan-rome")]
+    Undrain(controller::DrainCommand),
     #[command(subcommand)]
     Demand(controller::DemandCommand),
     #[command(aliases = ["optimize", "reoptimise", "reoptimize"])]
@@ -112,6 +121,11 @@ impl Command {
             Self::Clear(command) => command.run(),
             Self::Agent => routers::agent(),
             Self::Serve(command) => command.run(),
+            Self::Status(command) => command.run(),
+            Self::Events(command) => command.run(),
+            Self::Reload(command) => command.run(),
+            Self::Drain(command) => command.run(true),
+            Self::Undrain(command) => command.run(false),
             Self::Demand(command) => command.run(),
             Self::Optimise(command) => command.run(),
             Self::Aols(command) => command.run(),

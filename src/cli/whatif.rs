@@ -45,6 +45,9 @@ pub(super) struct WhatIfCommand {
     /// Let every demand wait that long, as if none were marked with its layer
     #[arg(long)]
     no_marking: bool,
+    /// Let a demand that finds no room take it from those of a lower priority
+    #[arg(long)]
+    preempt: bool,
     #[command(flatten)]
     planning: Planning,
     #[command(flatten)]
@@ -68,7 +71,12 @@ impl WhatIfCommand {
         let scenarios = self.scenarios(&network.topology)?;
         let mut plan = self.planning.plan_for(&network)?;
         let recovery = &mut plan.options.tuning.recovery;
-        *recovery = Recovery { hold_off: self.hold_off, is_marked: !self.no_marking, ..*recovery };
+        *recovery = Recovery {
+            hold_off: self.hold_off,
+            is_marked: !self.no_marking,
+            preempts: self.preempt,
+            ..*recovery
+        };
 
         let what_if = WhatIf::new(&network, &plan, self.replan).map_err(Failure::input)?;
         what_if.check_size(&scenarios).map_err(Failure::input)?;

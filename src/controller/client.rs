@@ -7,9 +7,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::api::{self, DemandList, DemandStatus, Optimised, Refusal, Removal};
+use super::api::{
+    self, Amendment, DemandList, DemandStatus, Effects, EventList, Optimised, Overview, Refusal,
+    Removal,
+};
 use crate::formats::{demand_json, plan_reader};
 use crate::network::{DemandSpec, Topology};
 use crate::plan::Plan;
@@ -26,6 +30,8 @@ pub(crate) enum Error {
     Unreachable { socket: PathBuf, source: io::Error },
     #[error("{0}")]
     Rejected(String),
+    #[error("{0}")]
+    DoesNotFit(String),
     #[error("the controller failed: {0}")]
     Failed(String),
     #[error("the controller's plan does not fit this network: {0}")]
@@ -63,17 +69,34 @@ impl Client {
         }
     }
 
-    pub fn add(&self, demand: &DemandSpec) -> Result<DemandStatus, Error> {
-        decode(&self.call("POST", api::DEMANDS, &demand_json(demand).to_string())?)
+    /// If it is to be `strict`, the demand is refused unless it fits.
+    pub fn add(&self, demand: &DemandSpec, strict: bool) -> Result<DemandStatus, Error> {
+        self.post(if strict { api::ADMIT } else { api::DEMANDS }, &demand_json(demand))
+    }
+
+    pub fn set(&self, amendment: &Amendment) -> Result<DemandStatus, Error> {
+        self.post(api::SET, amendment)
+    }
+
+    pub fn overview(&self) -> Result<Overview, Error> {
+        decode(&self.call("GET", api::STATUS, "")?)
+    }
+
+    /// Those that came after the one of that id.
+    pub fn events(&self, after: u64) -> Result<EventList, Error> {
+        decode(&self.call("GET", &format!("{}?after={after}", api::EVENTS), "")?)
+    }
+
+    pub fn reload(&self, dry_run: bool) -> Result<Effects, Error> {
+        self.post(api::RELOAD, &api::Reload { dry_run })
+    }
+
+    pub fn drain(&self, what: String, is_drained: bool, dry_run: bool) -> Result<Effects, Error> {
+        self.post(if is_drained { api::DRAIN } else { api::UNDRAIN }, &api::Drain { what, dry_run })
     }
 
     pub fn remove(&self, name: &str) -> Result<(), Error> {
-        self.call(
-            "POST",
-            api::REMOVE,
-            &serde_json::json!(Removal { name: name.into() }).to_string(),
-        )
-        .map(drop)
+        self.post::<Removal>(api::REMOVE, &Removal { name: name.into() }).map(drop)
     }
 
     pub fn list(&self) -> Result<DemandList, Error> {
@@ -84,9 +107,25 @@ impl Client {
         decode(&self.call("POST", api::OPTIMISE, "")?)
     }
 
+    /// Its plan, with links on the interfaces that it has kept them on.
     pub fn plan(&self, topology: &Arc<Topology>) -> Result<Plan, Error> {
-        plan_reader::read(&self.call("GET", api::PLAN, "")?, topology)
+        let mut topology = Arc::clone(topology);
+        // The first release has no such route, and keeps none.
+        let links = self.overview().map(|overview| overview.links).unwrap_or_default();
+        for (link, own) in topology.link_ids().zip(links) {
+            let ends = link.arcs().map(|arc| topology.name_of(topology.tail(arc)));
+            if own.endpoints == ends
+                && own.interfaces != link.arcs().map(|arc| topology.interface(arc))
+            {
+                Arc::make_mut(&mut topology).name_interfaces(link, own.interfaces);
+            }
+        }
+        plan_reader::read(&self.call("GET", api::PLAN, "")?, &topology)
             .map_err(|invalid| Error::Mismatch(invalid.cause))
+    }
+
+    fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T, Error> {
+        decode(&self.call("POST", path, &serde_json::json!(body).to_string())?)
     }
 
     fn connect(&self) -> io::Result<UnixStream> {
@@ -106,7 +145,9 @@ impl Client {
             let received = stream.read_to_end(&mut response);
             match response.windows(4).position(|bytes| bytes == b"\r\n\r\n") {
                 Some(end) => {
-                    Ok((response.get("HTTP/1.0 ".len()).copied(), response.split_off(end + 4)))
+                    let status =
+                        response.get("HTTP/1.0 ".len()..).and_then(|it| it.first_chunk().copied());
+                    Ok((status.unwrap_or([0; 3]), response.split_off(end + 4)))
                 }
                 None => {
                     Err(sent.and(received).err().unwrap_or(io::ErrorKind::UnexpectedEof.into()))
@@ -116,8 +157,12 @@ impl Client {
         match exchange()
             .map_err(|source| Error::Unreachable { socket: self.socket.clone(), source })?
         {
-            (Some(b'2'), body) => Ok(body),
-            (Some(b'4'), body) => Err(Error::Rejected(decode::<Refusal>(&body)?.error)),
+            ([b'2', ..], body) => Ok(body),
+            ([b'4', b'0', b'4' | b'5'], _) => Err(Error::Failed(
+                "it is older than this command; restart it with this Shimmer".into(),
+            )),
+            ([b'4', b'2', b'2'], body) => Err(Error::DoesNotFit(decode::<Refusal>(&body)?.error)),
+            ([b'4', ..], body) => Err(Error::Rejected(decode::<Refusal>(&body)?.error)),
             (_, body) => Err(Error::Failed(decode::<Refusal>(&body)?.error)),
         }
     }

@@ -7,6 +7,7 @@ pub(crate) mod api;
 pub(crate) mod client;
 pub(crate) mod daemon;
 mod reconciler;
+mod succession;
 
 pub(crate) use api::Live;
 pub(crate) use reconciler::{State, Timing};

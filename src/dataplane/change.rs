@@ -119,6 +119,15 @@ impl Change {
         }
     }
 
+    /// Marks an address that this change is about to add as given, until the next reading.
+    pub fn reserve_in(&self, state: &mut RouterState) {
+        if let Self::Address { interface, address, is_present: true } = self {
+            let held = state.interfaces.iter_mut().filter(|held| held.index == *interface);
+            held.filter(|held| !held.given.contains(address))
+                .for_each(|held| held.given.push(*address));
+        }
+    }
+
     pub(super) fn is_about_the_same_as(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Setting { setting, .. }, Self::Setting { setting: other, .. }) => {

@@ -43,6 +43,11 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
     Ok(cleared)
 }
 
+/// Takes everything of ours off one router, which must have been claimed. Tells how much that was.
+pub(crate) fn clear_one(router: &mut Router) -> Result<usize, Error> {
+    clear_router(router, false).map(|(_, changes, _)| changes.len())
+}
+
 fn clear_router(router: &mut Router, dry_run: bool) -> Result<(String, Vec<Change>, bool), Error> {
     let state = router.read()?;
     let is_shared = state.has_new_labels;

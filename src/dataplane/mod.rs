@@ -50,7 +50,7 @@ mod writer;
 pub(crate) use apply::{Applied, ApplyOptions, apply};
 pub(crate) use batch::batch_files;
 pub(crate) use change::Change;
-pub(crate) use clear::{Cleared, clear};
+pub(crate) use clear::{Cleared, clear, clear_one};
 pub(crate) use error::{Error, failed};
 pub(crate) use fault::{Checker, Fault, in_a_vrf, overlap};
 pub(crate) use fleet::{Fleet, attach_each, check_managed, raise_file_limit};

@@ -41,10 +41,8 @@ impl LabelRange {
         topology: &Topology,
     ) -> Result<Label, Exhausted> {
         if *next > self.last {
-            return Err(Exhausted(
-                topology.name_of(node).to_owned(),
-                self.last.0 + 1 - self.first.0,
-            ));
+            let router = topology.name_of(node).to_owned();
+            return Err(Exhausted { node, router, size: self.last.0 + 1 - self.first.0 });
         }
         Ok(std::mem::replace(next, Label(next.0 + 1)))
     }
@@ -60,8 +58,12 @@ impl fmt::Display for Label {
 pub(crate) type Slot = (NodeId, Label);
 
 #[derive(Debug, thiserror::Error)]
-#[error("{0} needs more labels than the {1} of its range")]
-pub(crate) struct Exhausted(String, u32);
+#[error("{router} needs more labels than the {size} of its range")]
+pub(crate) struct Exhausted {
+    pub node: NodeId,
+    pub router: String,
+    size: u32,
+}
 
 /// Labels, top first.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

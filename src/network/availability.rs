@@ -36,23 +36,51 @@ fn of_length(kilometres: f64) -> f64 {
 }
 
 /// Every link's availability, worked out once.
-pub(crate) struct Availabilities(Vec<Option<f64>>);
+pub(crate) struct Availabilities<'a> {
+    topology: &'a Topology,
+    links: Vec<Option<f64>>,
+}
 
-impl Availabilities {
-    pub fn known(topology: &Topology) -> Self {
-        Self(topology.link_ids().map(|link| topology.known_availability(link)).collect())
+impl<'a> Availabilities<'a> {
+    pub fn known(topology: &'a Topology) -> Self {
+        let links = topology.link_ids().map(|link| topology.known_availability(link));
+        Self { topology, links: links.collect() }
     }
 
-    pub fn assumed(topology: &Topology) -> Self {
-        Self(topology.link_ids().map(|link| Some(topology.availability(link))).collect())
+    pub fn assumed(topology: &'a Topology) -> Self {
+        let links = topology.link_ids().map(|link| Some(topology.availability(link)));
+        Self { topology, links: links.collect() }
     }
 
-    /// That at least one of `routes` works, if all their links are known. They must share none.
-    pub fn of<'a>(&self, routes: impl IntoIterator<Item = &'a Vec<ArcId>>) -> Option<f64> {
+    /// That a route or its backup works, if all their links are known. They must share none.
+    pub fn of<'r>(&self, routes: impl IntoIterator<Item = &'r Vec<ArcId>>) -> Option<f64> {
         let series = |route: &Vec<ArcId>| -> Option<f64> {
-            route.iter().map(|arc| self.0[arc.link().index()]).product()
+            route.iter().map(|arc| self.links[arc.link().index()]).product()
         };
-        routes.into_iter().try_fold(0.0, |any, route| Some(any + (1.0 - any) * series(route)?))
+        let mut routes = routes.into_iter();
+        let Some(primary) = routes.next() else { return Some(0.0) };
+        let Some(backup) = routes.next() else { return series(primary) };
+        let (first, second, shared) =
+            (series(primary)?, series(backup)?, self.shared(primary, backup));
+        Some(if shared == 0.0 { 0.0 } else { first + (1.0 - first / shared) * second })
+    }
+
+    /// That nothing which both routes depend on has failed. No file says how often a whole `srlg`
+    /// fails, so the worst is assumed: whenever the better of two links in it is down, both are.
+    fn shared(&self, primary: &[ArcId], backup: &[ArcId]) -> f64 {
+        let up = |link: LinkId| self.links[link.index()].unwrap_or(1.0);
+        let pairs = primary.iter().flat_map(|a| backup.iter().map(|b| [a.link(), b.link()]));
+        let pairs = pairs.filter(|&[one, other]| self.topology.share_risk(one, other));
+        let mut pairs: Vec<_> = pairs.map(|pair| (up(pair[0]).max(up(pair[1])), pair)).collect();
+        pairs.sort_by(|one, other| one.0.total_cmp(&other.0));
+        // A link's failures are counted once.
+        let mut counted: Vec<LinkId> = Vec::new();
+        pairs.retain(|(_, pair)| {
+            let is_new = !pair.iter().any(|link| counted.contains(link));
+            counted.extend(pair.iter().filter(|_| is_new));
+            is_new
+        });
+        pairs.iter().map(|(up, _)| up).product()
     }
 }
 
@@ -81,11 +109,24 @@ mod tests {
 
     #[test]
     fn links_are_in_series_and_routes_in_parallel() {
-        let known = Availabilities(vec![Some(0.9), Some(0.8), Some(0.5), None]);
+        let topology = Topology::numbered(2, &[(0, 1); 4]);
+        let links = vec![Some(0.9), Some(0.8), Some(0.5), None];
+        let known = Availabilities { topology: &topology, links };
         let (long, short) = (vec![ArcId(0), ArcId(3)], vec![ArcId(4)]);
         assert!((known.of([&long]).unwrap() - 0.72).abs() < 1e-12);
         assert!((known.of([&long, &short]).unwrap() - 0.86).abs() < 1e-12);
         assert_eq!(known.of([&long, &vec![ArcId(6)]]), None);
+    }
+
+    #[test]
+    fn routes_in_one_duct_fail_together() {
+        let mut topology = Topology::numbered(2, &[(0, 1); 3]);
+        topology.edit_links(|link| link.risks = vec!["duct".into()]);
+        let links = vec![Some(0.99), Some(0.99), Some(0.9)];
+        let known = Availabilities { topology: &topology, links };
+        for other in [ArcId(2), ArcId(4)] {
+            assert!((known.of([&vec![ArcId(0)], &vec![other]]).unwrap() - 0.99).abs() < 1e-12);
+        }
     }
 
     #[test]

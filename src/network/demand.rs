@@ -6,8 +6,8 @@ use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
 use super::{
-    Bandwidth, Constraints, Edge, Fallback, Invalid, LinkId, NodeId, Protection, SiteId, Topology,
-    check_name,
+    ArcId, Bandwidth, Constraints, Edge, Fallback, Invalid, LinkId, NodeId, Protection, SiteId,
+    Topology, check_name,
 };
 
 pub(super) const BACKUP: &str = " (backup)";
@@ -107,6 +107,26 @@ impl Demand {
 
     pub fn admits(&self, topology: &Topology, link: LinkId) -> bool {
         self.constraints.as_ref().is_none_or(|constraints| constraints.admit(topology, link))
+    }
+
+    /// Whether `arc` is one that it admits, and on its pinned path if it has one.
+    pub fn may_cross(&self, topology: &Topology, arc: ArcId) -> bool {
+        let ends = [topology.tail(arc), topology.head(arc)];
+        self.pinned.as_ref().is_none_or(|pin| pin.windows(2).any(|hop| hop == ends))
+            && self.admits(topology, arc.link())
+    }
+
+    /// Whether `route` would do as its backup, which no pin binds.
+    pub fn accepts(&self, topology: &Topology, route: &[ArcId]) -> bool {
+        route.first().is_some_and(|&arc| topology.tail(arc) == self.from)
+            && route.last().is_some_and(|&arc| topology.head(arc) == self.to)
+            && route.windows(2).all(|pair| topology.head(pair[0]) == topology.tail(pair[1]))
+            && self.allows_hops(route.len())
+            && route.iter().all(|&arc| topology.allows(arc) && self.admits(topology, arc.link()))
+    }
+
+    pub fn is_off_pin(&self, topology: &Topology, route: &[ArcId]) -> bool {
+        self.pinned.as_ref().is_some_and(|pin| topology.routers_on(route).ne(pin.iter().copied()))
     }
 
     pub fn min_availability(&self) -> Option<f64> {

@@ -19,7 +19,7 @@ pub(crate) struct SiteId(u32);
 pub(crate) struct VpnId(pub(crate) u32);
 
 /// A site as it is written, with its router and VPN by name.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct SiteSpec {
     pub name: String,
     pub node: String,

@@ -5,6 +5,7 @@ use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::constraints::check_colours;
 use super::{
@@ -21,7 +22,7 @@ pub(crate) struct NodeId(pub(crate) u32);
 pub(crate) struct LinkId(pub(crate) u32);
 
 /// One direction of a link: even from its first endpoint, odd from its second.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct ArcId(pub(crate) u32);
 
 impl NodeId {
@@ -229,6 +230,11 @@ impl Topology {
         self.links.iter_mut().for_each(edit);
     }
 
+    /// At the link's first endpoint, and at its second.
+    pub fn name_interfaces(&mut self, link: LinkId, names: [String; 2]) {
+        self.links[link.index()].interfaces = Some(names.into());
+    }
+
     pub fn get(&self, name: &str) -> Option<NodeId> {
         self.by_name.get(name).copied()
     }
@@ -302,6 +308,12 @@ impl Topology {
             Some(EARTH_RADIUS * cosine.clamp(-1.0, 1.0).acos())
         })?;
         Some((kilometres.min(LONGEST) * 1e3).round() as u64)
+    }
+
+    /// Whether the two links have an `srlg` in common.
+    pub fn share_risk(&self, one: LinkId, other: LinkId) -> bool {
+        let [one, other] = [one, other].map(|link| &self.links[link.index()].risks);
+        one.iter().any(|group| other.contains(group))
     }
 
     /// Whether LSPs may cross the link of `arc` in that direction.

@@ -118,14 +118,24 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub fn check(self) -> Result<Plan, PlanError> {
+        let is_laid_out = is_laid_out(&self.options, &self.lsps);
+        self.finish(is_laid_out)
+    }
+
+    /// For LSPs of which some were labelled under other options. They need only follow their routes.
+    pub fn walk(self) -> Result<Plan, PlanError> {
+        self.finish(true)
+    }
+
+    fn finish(self, only_walks: bool) -> Result<Plan, PlanError> {
         let Self { topology, options, lsps, blocked, tables, lower_bound } = self;
         let routes = Routes::of(&lsps);
         let problem = options.problem(&topology, &routes);
         let forwarding =
             Forwarding { pushes: lsps.iter().map(|lsp| lsp.push.clone()).collect(), tables };
-        let (unreduced, max_depth) = if is_laid_out(&options, &lsps) {
-            // The full check was made on the layout, where its rules hold. This one follows the
-            // LSPs through the tables that came of it.
+        let (unreduced, max_depth) = if only_walks {
+            // For a plan that was laid out, the full check was made on the layout, where its rules
+            // hold. This one follows the LSPs through the tables that came of it.
             lsps.iter().try_fold((0, 0), |(labelled, deepest), lsp| {
                 let Lsp { route, push, edge, .. } = lsp;
                 let hops = labels::walk_into(&topology, &forwarding.tables, route, push, edge.vpn)?;

@@ -2,12 +2,13 @@
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use slab::Slab;
 
 use super::{LabelSpace, Lsp, Plan, PlanError, Routes};
 use crate::labels::{Importer, Ledger, Slots};
 use crate::network::{Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
-use crate::routing::{Failure, Fate, Outcome, Placement, Reservations};
+use crate::routing::{self, Admission, Fate, Outcome, Overlay, Placement, Reservations};
 
 /// Some links that are down at once.
 #[derive(Clone, Debug)]
@@ -78,7 +79,7 @@ impl Scenario {
             let found = singles.iter().find(|single| single.name == *name);
             found.or_else(|| singles.iter().find(loosely)).ok_or_else(|| {
                 let hint = suggestion(name, singles.iter().map(|single| &*single.name));
-                let hint = hint.as_deref().unwrap_or("; without --fail, all are listed");
+                let hint = hint.as_deref().unwrap_or("; `shimmer whatif FILE` lists them all");
                 Invalid::new(format!("there is no link, node or srlg named {name:?}{hint}"))
             })
         };
@@ -118,7 +119,7 @@ impl Impact<'_> {
 
 pub(crate) struct WhatIf<'a> {
     plan: &'a Plan,
-    carried: Vec<(&'a Demand, Placement)>,
+    carried: Slab<(&'a Demand, Placement)>,
     /// By link, the positions in `carried` of those that cross it.
     crossing: Vec<Vec<usize>>,
     reservations: Reservations,
@@ -143,10 +144,10 @@ impl<'a> WhatIf<'a> {
                 Placement { primary: lsps[0].route.clone(), backup },
             ))
         };
-        let carried: Vec<_> = plan.with_backups().filter_map(placed).collect();
+        let carried: Slab<_> = plan.with_backups().filter_map(placed).enumerate().collect();
         let mut reservations = plan.options.reservations(topology, network.demands.iter());
         let mut crossing = vec![Vec::new(); topology.links().len()];
-        for (position, (demand, placement)) in carried.iter().enumerate() {
+        for (position, (demand, placement)) in &carried {
             reservations.hold(demand, placement);
             placement
                 .routes()
@@ -199,19 +200,15 @@ impl<'a> WhatIf<'a> {
             scenario.links.iter().flat_map(|link| &self.crossing[link.index()]).copied().collect();
         hit.sort_unstable();
         hit.dedup();
-        let casualties: Vec<_> =
-            hit.iter().map(|&at| (self.carried[at].0, &self.carried[at].1)).collect();
         let is_up = |link| scenario.links.binary_search(&link).is_err();
-        let (failure, mut reservations) =
-            (Failure { is_up: &is_up, usable: &is_up }, self.reservations.clone());
-        let mut outcomes = reservations.recover(topology, recovery, &failure, &casualties);
-        outcomes.iter_mut().for_each(|outcome| outcome.index = hit[outcome.index]);
+        let (mut reservations, lsps) =
+            (self.reservations.clone(), Overlay::new(&self.carried, &scenario.links));
+        let outcomes = Admission::new(topology, &mut reservations, lsps, recovery).recover(&hit);
 
-        let mut after: Vec<&Placement> =
-            self.carried.iter().map(|(_, placement)| placement).collect();
-        outcomes.iter().for_each(|outcome| after[outcome.index] = &outcome.placement);
+        let mut after: Vec<&Placement> = self.carried.iter().map(|(_, (_, held))| held).collect();
+        outcomes.iter().for_each(|outcome| after[outcome.id] = &outcome.placement);
         let mut flowing = vec![Default::default(); reservations.loads().len()];
-        for ((demand, _), placement) in self.carried.iter().zip(&after) {
+        for (demand, placement) in self.demands().zip(&after) {
             let lit =
                 placement.lit(demand).filter(|route| route.iter().all(|arc| is_up(arc.link())));
             lit.flatten().for_each(|arc| flowing[arc.index()] += demand.bandwidth);
@@ -223,10 +220,14 @@ impl<'a> WhatIf<'a> {
             labels: self.labels(&after, &outcomes)?,
             outcomes: outcomes
                 .into_iter()
-                .map(|outcome| (self.carried[outcome.index].0, outcome))
+                .map(|outcome| (self.carried[outcome.id].0, outcome))
                 .collect(),
             scenario,
         })
+    }
+
+    fn demands(&self) -> impl Iterator<Item = &'a Demand> {
+        self.carried.iter().map(|(_, (demand, _))| *demand)
     }
 
     fn labels(&self, after: &[&Placement], outcomes: &[Outcome]) -> Result<usize, PlanError> {
@@ -234,21 +235,25 @@ impl<'a> WhatIf<'a> {
             return Ok(self.plan.summary.labels);
         }
         let Some((ledger, pushes)) = &self.ledger else {
-            let routes = after.iter().zip(&self.carried).flat_map(|(placement, (demand, _))| {
+            let routes = after.iter().zip(self.demands()).flat_map(|(placement, demand)| {
                 placement.routes().map(|route| (&route[..], demand.edge.vpn))
             });
             let routes: Routes = routes.filter(|(route, _)| !route.is_empty()).collect();
             return self.plan.options.count_labels(&self.plan.topology, &routes);
         };
-        let (mut ledger, mut moved) = (ledger.clone(), FxHashMap::default());
-        for Outcome { index, placement, .. } in outcomes {
-            let (demand, before) = &self.carried[*index];
-            let push = |route: &Vec<_>| match before.routes().position(|old| old == route) {
-                Some(kept) => Ok(pushes[*index][kept].clone()),
-                None => ledger.carry(route, demand.edge.vpn, &|_| false),
-            };
-            let routes = placement.routes().filter(|route| !route.is_empty());
-            moved.insert(*index, routes.map(push).collect::<Result<Vec<Slots>, _>>()?);
+        let (mut ledger, mut moved) = (ledger.clone(), FxHashMap::<usize, Vec<Slots>>::default());
+        // In the controller's order, on which the sharing of labels depends.
+        let mut backups: Vec<&Outcome> = outcomes.iter().collect();
+        backups.sort_by_key(|it| (routing::precedence(self.carried[it.id].0), it.id));
+        let primaries = outcomes.iter().map(|it| (it.id, Some(&it.placement.primary)));
+        let backups = backups.iter().map(|it| (it.id, it.placement.backup.as_ref()));
+        for (id, route) in primaries.chain(backups) {
+            let ((demand, before), own) = (&self.carried[id], moved.entry(id).or_default());
+            let Some(route) = route.filter(|route| !route.is_empty()) else { continue };
+            own.push(match before.routes().position(|old| old == route) {
+                Some(kept) => pushes[id][kept].clone(),
+                None => ledger.carry(route, demand.edge.vpn, &|_| false)?,
+            });
         }
         let pushes = pushes.iter().enumerate().flat_map(|(at, old)| moved.get(&at).unwrap_or(old));
         Ok(ledger.tables(pushes).len())

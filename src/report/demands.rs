@@ -1,9 +1,9 @@
-//! A running controller's demands.
+//! A controller's demands.
 
 use std::io::{self, Write};
 
 use super::table::Table;
-use crate::controller::api::DemandStatus;
+use crate::controller::api::{DemandStatus, StoredDemands};
 
 pub(crate) fn write(out: &mut dyn Write, demands: &[DemandStatus]) -> io::Result<()> {
     let mut table = Table::new(&["demand", "state", ">bandwidth", ">priority", "probe", "route"]);
@@ -22,4 +22,18 @@ pub(crate) fn write(out: &mut dyn Write, demands: &[DemandStatus]) -> io::Result
         ]);
     }
     table.write(out)
+}
+
+pub(crate) fn write_stored(out: &mut dyn Write, stored: &StoredDemands) -> io::Result<()> {
+    let mut table = Table::new(&["demand", "from", "to", ">bandwidth", ">priority", "prefixes"]);
+    for DemandStatus { name, from, to, bandwidth, priority, prefixes, .. } in &stored.demands {
+        table.row(&[name, from, to, bandwidth, priority, &prefixes.join(" ")]);
+    }
+    table.write(out)?;
+    for (what, names) in [("removed", &stored.removed), ("changed", &stored.changed)] {
+        if !names.is_empty() {
+            writeln!(out, "of the file's, {what}: {}", names.join(", "))?;
+        }
+    }
+    writeln!(out, "{}", super::counted(stored.demands.len(), "stored demand"))
 }

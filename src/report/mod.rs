@@ -3,6 +3,7 @@
 pub(crate) mod aols;
 pub(crate) mod aols_trace;
 pub(crate) mod compare;
+pub(crate) mod controller;
 pub(crate) mod demands;
 pub(crate) mod dot;
 pub(crate) mod examples;

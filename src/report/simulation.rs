@@ -44,6 +44,7 @@ pub(super) fn cells(run: &Run) -> Vec<(&'static str, String)> {
     };
     let tenths = |mean: f64| format!("{mean:.1}");
     let known = [
+        (">pre-empted", survey.preempted.map(share)),
         (">mean load", survey.utilisation.map(share)),
         (">peak load", survey.peak_utilisation.map(share)),
         (">hit", survey.hit.map(tenths)),

@@ -53,6 +53,7 @@ struct FailureJson<'a> {
 struct LspJson<'a> {
     name: &'a str,
     fate: Fate,
+    preempted: bool,
     path: Option<Vec<&'a str>>,
     layer: Option<&'static str>,
     outage_seconds: Option<f64>,
@@ -67,6 +68,7 @@ impl Findings<'_> {
             LspJson {
                 name: &demand.name,
                 fate: outcome.fate,
+                preempted: outcome.is_preempted,
                 path: (outcome.fate != Fate::Lost)
                     .then(|| path.map(|node| topology.name_of(node)).collect()),
                 layer: recovery(outcome).map(|(layer, _)| layer),
@@ -164,6 +166,8 @@ impl Findings<'_> {
                 Fate::BackupFailed if outcome.placement.backup.is_some() => "new backup",
                 Fate::BackupFailed => "no backup",
             };
+            let fate =
+                if outcome.is_preempted { format!("pre-empted, {fate}") } else { fate.into() };
             let (layer, outage) = recovery(outcome).unzip();
             let path = route(&self.plan.topology, &outcome.placement.primary);
             table.row(&[

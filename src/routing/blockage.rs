@@ -1,7 +1,7 @@
 //! Why a demand has no route.
 
 use super::tree;
-use crate::network::{ArcId, Bandwidth, Demand, Topology};
+use crate::network::{ArcId, Bandwidth, Demand, NodeId, Topology};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum Blockage {
@@ -21,6 +21,14 @@ pub(crate) enum Blockage {
     PinnedDown { from: String, to: String },
     #[error("its colours or availability bar its pinned path from {from} to {to}")]
     PinnedBarred { from: String, to: String },
+    #[error("no backup path with {0} free")]
+    NoRoomForBackup(Bandwidth),
+    #[error("a router on its route has no label left: {router}")]
+    NoLabel { node: NodeId, router: String },
+    #[error("its route has more hops than a packet's TTL allows")]
+    TooLong,
+    #[error("it cannot leave the link {link}: {why}")]
+    Stuck { link: String, why: String },
 }
 
 impl Blockage {

@@ -1,6 +1,7 @@
 //! Demands to routes. Knows nothing of label values or the kernel.
 
 mod adjacency;
+mod admission;
 mod blockage;
 mod cheapest;
 mod critical_links;
@@ -12,7 +13,6 @@ mod options;
 mod path_interfering;
 mod policy;
 mod protection;
-mod recovery;
 mod reservations;
 mod risk_groups;
 mod tree;
@@ -21,12 +21,18 @@ pub(crate) mod weights;
 
 use std::cmp::Reverse;
 
+use slab::Slab;
+
 use crate::network::{ArcId, Demand, LinkId, Protection, Topology};
+pub(crate) use admission::{
+    Admission, Cause, Condition, Fate, Lsps, Order, Outcome, Overlay, Recovery, Right, Share,
+    Tenure,
+};
 pub(crate) use blockage::Blockage;
 pub(crate) use multicast::route_tree;
 pub use options::{Routing, Tuning};
-pub(crate) use recovery::{Failure, Fate, Order, Outcome, Recovery};
 pub(crate) use reservations::Reservations;
+pub(crate) use usage::Load;
 
 /// The arcs from an ingress to an egress: at least one, and no router twice.
 pub(crate) type Route = Vec<ArcId>;
@@ -43,6 +49,15 @@ pub(crate) struct Placement {
 }
 
 impl Placement {
+    pub fn unprotected(primary: Route) -> Self {
+        Self { primary, backup: None }
+    }
+
+    /// Whether the demand is not carried.
+    pub fn is_empty(&self) -> bool {
+        self.primary.is_empty()
+    }
+
     pub fn routes(&self) -> impl Iterator<Item = &Route> {
         [&self.primary].into_iter().chain(&self.backup)
     }
@@ -70,11 +85,15 @@ pub(crate) fn route_all(
     order.sort_by_key(|&index| precedence(demands[index]));
 
     let mut reservations = Reservations::new(topology, routing, tuning, demands.iter().copied());
-    let mut placements = vec![Ok(Placement::default()); demands.len()];
+    let mut lsps: Slab<_> =
+        demands.iter().map(|&it| (it, Placement::default())).enumerate().collect();
+    // The highest priorities come first, and so have nothing to pre-empt.
+    let mut admission = Admission::new(topology, &mut reservations, &mut lsps, &Recovery::USUAL);
+    let mut outcomes = vec![Ok(()); demands.len()];
     for index in order {
-        placements[index] = reservations.admit(topology, demands[index]);
+        outcomes[index] = admission.admit(index, &demands[index]);
     }
-    placements
+    outcomes.into_iter().zip(lsps.drain()).map(|(outcome, lsp)| outcome.map(|()| lsp.1)).collect()
 }
 
 #[cfg(test)]

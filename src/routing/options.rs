@@ -117,6 +117,10 @@ impl Tuning {
         recovery: Recovery::USUAL,
     };
 
+    pub(crate) fn preempting(self, preempts: bool) -> Self {
+        Self { recovery: Recovery { preempts, ..self.recovery }, ..self }
+    }
+
     pub(crate) fn is_valid(&self) -> bool {
         let shares = [self.alpha, self.beta, self.coverage, self.risk];
         shares.iter().all(|share| (0.0..=1.0).contains(share))

@@ -3,7 +3,8 @@
 //! Two routes with no common link are found whenever they exist. Two with no common risk group are
 //! NP-hard to find, so that search is bounded, and then settles for sharing the fewest risky links.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use petgraph::algo::astar;
 use petgraph::graph::DiGraph;
@@ -14,49 +15,73 @@ use super::tree::{Weight, shortest};
 use super::{Placement, Route};
 use crate::network::{ArcId, Demand, Topology};
 
-/// How many primaries are tried in search of a backup that shares no risk.
-const MOST_PRIMARIES: usize = 128;
+/// How many primaries and beginnings of primaries are tried in search of a safer pair.
+const MOST_PRIMARIES: usize = 256;
+/// A link in a named risk group counts for more than any number that are only likely to fail too.
+const NAMED_RISK: u32 = 1 << 16;
+
+/// How far a backup can be relied on when its primary fails, from worst to best.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Diversity {
+    NoBackup,
+    LinkDisjoint,
+    /// They share no `srlg`.
+    SrlgDisjoint,
+    /// Nor any group that the routing has worked out from availabilities.
+    RiskDisjoint,
+}
 
 pub(super) struct Guard<'a> {
     pub topology: &'a Topology,
     pub demand: &'a Demand,
-    /// `None` for an arc that may not be used.
+    /// `None` for an arc that the primary may not use.
     pub cost: &'a dyn Fn(ArcId) -> Option<f64>,
-    pub risks: &'a RiskGroups,
+    /// The same for the backup, if that may go where the primary may not.
+    pub backup_cost: Option<&'a dyn Fn(ArcId) -> Option<f64>>,
+    pub risks: Option<&'a RiskGroups>,
 }
 
 impl Guard<'_> {
     /// Keeps `primary` unless moving it makes for a safer pair.
-    pub fn protect(&self, primary: Route) -> Placement {
-        let backup = self.least_risky_backup(&primary);
-        if self.demand.pinned.is_some()
-            || backup.as_ref().is_some_and(|backup| self.are_safe(&primary, backup))
-        {
-            return Placement { primary, backup };
+    pub fn protect(&self, primary: Route) -> (Placement, Diversity) {
+        let (backup, mut diversity) = self.least_risky_backup(&primary);
+        let mut placement = Placement { primary, backup };
+        if self.demand.pinned.is_some() {
+            return (placement, diversity);
         }
-        let pair = match backup {
-            Some(backup) => Some([primary.clone(), backup]),
-            None => self.escape_trap(&primary),
-        };
-        let pair = match pair {
-            Some(pair) if self.are_safe(&pair[0], &pair[1]) => Some(pair),
-            Some(pair) => self.other_pair(true).or(Some(pair)),
-            // With a hop limit, the pair that escapes a trap may be too long while another is not.
-            None => self.demand.max_hops.and_then(|_| self.other_pair(false)),
-        };
-        match pair {
-            Some([primary, backup]) => Placement { primary, backup: Some(backup) },
-            None => Placement { primary, backup: None },
+        let is_plain = self.demand.max_hops.is_none() && self.backup_cost.is_none();
+        if diversity == Diversity::NoBackup {
+            match self.escape_trap(&placement.primary) {
+                Some([primary, backup]) => {
+                    diversity = self.diversity(&primary, &backup);
+                    placement = Placement { primary, backup: Some(backup) };
+                }
+                None if is_plain => return (placement, diversity),
+                None => {}
+            }
         }
+        let goals = [Diversity::RiskDisjoint, Diversity::SrlgDisjoint, Diversity::LinkDisjoint];
+        let mut goals = (goals.into_iter())
+            .filter(|&goal| goal != Diversity::SrlgDisjoint || self.risks.is_some())
+            .take_while(|&goal| goal > diversity);
+        goals.find_map(|goal| self.cheapest_pair(goal)).unwrap_or((placement, diversity))
     }
 
-    pub fn least_risky_backup(&self, primary: &Route) -> Option<Route> {
-        shortest(self.topology, self.demand, |arc| {
+    /// For a primary, or for the beginning of one.
+    pub fn least_risky_backup(&self, primary: &[ArcId]) -> (Option<Route>, Diversity) {
+        let cost = self.backup_cost.unwrap_or(self.cost);
+        let backup = shortest(self.topology, self.demand, |arc| {
             let is_apart = primary.iter().all(|used| used.link() != arc.link());
-            let mut weight = Weight::from((self.cost)(arc).filter(|_| is_apart)?);
-            weight.risky = self.shares_risk(primary, arc).into();
+            let mut weight = Weight::from(cost(arc).filter(|_| is_apart)?);
+            weight.risky = match self.diversity(primary, &[arc]) {
+                Diversity::RiskDisjoint => 0,
+                Diversity::SrlgDisjoint => 1,
+                _ => NAMED_RISK,
+            };
             Some(weight)
-        })
+        });
+        let diversity = backup.as_ref().map(|backup| self.diversity(primary, backup));
+        (backup, diversity.unwrap_or(Diversity::NoBackup))
     }
 
     fn route_over(&self, is_kept: impl Fn(ArcId) -> bool) -> Option<Route> {
@@ -64,33 +89,47 @@ impl Guard<'_> {
         shortest(self.topology, self.demand, cost)
     }
 
-    fn shares_risk(&self, route: &Route, arc: ArcId) -> bool {
-        route.iter().any(|used| self.risks.bind(self.topology, used.link(), arc.link()))
+    fn diversity(&self, primary: &[ArcId], backup: &[ArcId]) -> Diversity {
+        let pairs = || primary.iter().flat_map(|a| backup.iter().map(|b| (a.link(), b.link())));
+        if pairs().any(|(one, other)| self.topology.share_risk(one, other)) {
+            Diversity::LinkDisjoint
+        } else if self.risks.is_some_and(|it| pairs().any(|(a, b)| it.bind(self.topology, a, b))) {
+            Diversity::SrlgDisjoint
+        } else {
+            Diversity::RiskDisjoint
+        }
     }
 
-    fn are_safe(&self, primary: &Route, backup: &Route) -> bool {
-        !backup.iter().any(|&arc| self.shares_risk(primary, arc))
-    }
-
-    /// Tries other primaries, each the shortest that leaves out some arcs of the earlier ones.
-    fn other_pair(&self, must_be_safe: bool) -> Option<[Route; 2]> {
-        let mut queue = VecDeque::from([BTreeSet::new()]);
-        let mut queued = FxHashSet::default();
-        for _ in 0..MOST_PRIMARIES {
-            let left_out = queue.pop_front()?;
-            let Some(primary) = self.route_over(|arc| !left_out.contains(&arc)) else {
-                continue;
+    /// Tries primaries in order of cost, as in Yen's method. A beginning that already leaves no
+    /// backup as diverse as `goal` rules out every primary that starts with it.
+    fn cheapest_pair(&self, goal: Diversity) -> Option<(Placement, Diversity)> {
+        let candidate = |start: &[ArcId], left_out: Vec<ArcId>| {
+            let follows_start = |arc: ArcId| {
+                let tail = self.topology.tail(arc);
+                start.iter().all(|&fixed| fixed == arc || self.topology.tail(fixed) != tail)
             };
-            if let Some(backup) = self
-                .least_risky_backup(&primary)
-                .filter(|backup| !must_be_safe || self.are_safe(&primary, backup))
-            {
-                return Some([primary, backup]);
+            let route = self.route_over(|arc| follows_start(arc) && !left_out.contains(&arc))?;
+            let cost: f64 = route.iter().filter_map(|&arc| (self.cost)(arc)).sum();
+            Some(Reverse((cost.to_bits(), route, start.len(), left_out)))
+        };
+        let mut candidates = BinaryHeap::from([candidate(&[], Vec::new())?]);
+        let mut tries = 0..MOST_PRIMARIES;
+        while let Some(Reverse((_, primary, fixed, left_out))) = candidates.pop() {
+            tries.next()?;
+            let (backup, diversity) = self.least_risky_backup(&primary);
+            if diversity >= goal {
+                return Some((Placement { primary, backup }, diversity));
             }
-            let wider = primary
-                .iter()
-                .map(|&arc| left_out.iter().copied().chain([arc]).collect::<BTreeSet<_>>());
-            queue.extend(wider.filter(|arcs| queued.insert(arcs.clone())));
+            for fork in fixed..primary.len() {
+                if fork > fixed {
+                    tries.next();
+                    if self.least_risky_backup(&primary[..fork]).1 < goal {
+                        break;
+                    }
+                }
+                let left_out = left_out.iter().copied().chain([primary[fork]]).collect();
+                candidates.extend(candidate(&primary[..fork], left_out));
+            }
         }
         None
     }

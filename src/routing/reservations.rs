@@ -1,10 +1,11 @@
 //! The routes in place, and where one more demand would go among them.
 
+use std::collections::btree_map::{BTreeMap, Entry};
+
 use rustc_hash::FxHashMap;
 
 use super::policy::{Policy, Preference};
-use super::protection::Guard;
-use super::risk_groups::RiskGroups;
+use super::protection::{Diversity, Guard};
 use super::tree::{self, Tree};
 use super::usage::{Load, Role, Usage};
 use super::{Blockage, Placement, Route, Routing, Tuning, Usable};
@@ -19,6 +20,8 @@ pub(crate) struct Reservations {
     /// Shortest paths that ignore capacity. Most demands fit on them and need no search.
     trees: FxHashMap<NodeId, Tree>,
     policy: Policy,
+    /// How many routes of each priority are in place.
+    priorities: BTreeMap<i32, usize>,
 }
 
 impl Reservations {
@@ -36,7 +39,7 @@ impl Reservations {
     ) -> Self {
         let usage = Usage::new(topology);
         let policy = Policy::new(topology, &usage, routing, tuning, demands);
-        Self { usage, trees: FxHashMap::default(), policy }
+        Self { usage, trees: FxHashMap::default(), policy, priorities: BTreeMap::new() }
     }
 
     /// Whether a demand that is lifted and placed again may move, though nothing else has.
@@ -45,6 +48,7 @@ impl Reservations {
     }
 
     /// Places `demand` with all links usable, and reserves its bandwidth there.
+    #[cfg(test)]
     pub fn admit(&mut self, topology: &Topology, demand: &Demand) -> Result<Placement, Blockage> {
         self.find(topology, demand, &|_| true).inspect(|placement| self.hold(demand, placement))
     }
@@ -63,16 +67,10 @@ impl Reservations {
         if !demand.is_protected() {
             return Ok(Placement { primary, backup: None });
         }
-        let mut placement =
-            self.guard(topology, demand, demand.bandwidth, usable, |guard| guard.protect(primary));
-        if placement.backup.is_none() && demand.backup_bandwidth() < demand.bandwidth {
-            placement.backup = self.find_backup(topology, demand, &placement.primary, usable);
-        }
-        Ok(placement)
+        Ok(self.most_diverse(topology, demand, usable, |guard| guard.protect(primary.clone())))
     }
 
-    /// A backup for a primary that must stay where it is. One that will reserve nothing still goes
-    /// where there is room, if it can.
+    /// A backup for a primary that must stay where it is.
     pub fn find_backup(
         &self,
         topology: &Topology,
@@ -80,15 +78,14 @@ impl Reservations {
         primary: &Route,
         usable: Usable,
     ) -> Option<Route> {
-        [demand.bandwidth, demand.backup_bandwidth()].into_iter().find_map(|wanted| {
-            self.guard(topology, demand, wanted, usable, |guard| guard.least_risky_backup(primary))
-        })
+        self.most_diverse(topology, demand, usable, |guard| guard.least_risky_backup(primary))
     }
 
     pub fn hold(&mut self, demand: &Demand, placement: &Placement) {
         for (route, bandwidth, role) in shares(demand, placement) {
             self.usage.add(route, bandwidth, role);
             self.policy.note(&self.usage, demand, route, role, true);
+            *self.priorities.entry(demand.priority).or_default() += 1;
         }
     }
 
@@ -96,7 +93,27 @@ impl Reservations {
         for (route, bandwidth, role) in shares(demand, placement) {
             self.usage.remove(route, bandwidth, role);
             self.policy.note(&self.usage, demand, route, role, false);
+            if let Entry::Occupied(mut routes) = self.priorities.entry(demand.priority) {
+                *routes.get_mut() -= 1;
+                if *routes.get() == 0 {
+                    routes.remove();
+                }
+            }
         }
+    }
+
+    /// Whether any route in place is of a lower priority.
+    pub(super) fn holds_any_below(&self, priority: i32) -> bool {
+        self.priorities.range(..priority).next().is_some()
+    }
+
+    /// Keeps room from the searches that come before [`Self::put_back`].
+    pub(super) fn set_aside(&mut self, room: &[(ArcId, Bandwidth)]) {
+        room.iter().for_each(|&(arc, amount)| self.usage.loads[arc.index()].reserved += amount);
+    }
+
+    pub(super) fn put_back(&mut self, room: &[(ArcId, Bandwidth)]) {
+        room.iter().for_each(|&(arc, amount)| self.usage.loads[arc.index()].reserved -= amount);
     }
 
     /// Takes room for no demand in particular, which only CSPF need not hear of.
@@ -118,24 +135,54 @@ impl Reservations {
         route.iter().all(|&arc| self.usage.has_room(arc, wanted))
     }
 
-    fn guard<T>(
+    /// An arc of `route` on which more is reserved than it has, as after a cut in capacity.
+    pub fn overbooked(&self, route: &[ArcId]) -> Option<ArcId> {
+        route.iter().copied().find(|&arc| self.usage.of(arc).is_overbooked())
+    }
+
+    /// The narrowest arc of the widest route that `demand` could take, and the room that it has.
+    pub fn bottleneck(
         &self,
         topology: &Topology,
         demand: &Demand,
-        wanted: Bandwidth,
         usable: Usable,
-        work: impl FnOnce(&Guard) -> T,
+    ) -> Option<(ArcId, Bandwidth)> {
+        let free = |arc: ArcId| self.usage.of(arc).free();
+        let mut widths: Vec<Bandwidth> = topology.arc_ids().map(free).collect();
+        widths.sort_unstable();
+        let route_with = |width: Bandwidth| {
+            tree::shortest(topology, demand, |arc| {
+                let is_open = usable(arc.link()) && demand.may_cross(topology, arc);
+                (is_open && free(arc) >= width).then(|| topology.metric(arc))
+            })
+        };
+        let widest = widths.partition_point(|&width| route_with(width).is_some()).checked_sub(1)?;
+        route_with(widths[widest])?.into_iter().map(|arc| (arc, free(arc))).min_by_key(|it| it.1)
+    }
+
+    /// The best that `search` finds. A backup that will reserve nothing still goes where there is
+    /// room, unless it is safer elsewhere.
+    fn most_diverse<T>(
+        &self,
+        topology: &Topology,
+        demand: &Demand,
+        usable: Usable,
+        search: impl Fn(&Guard) -> (T, Diversity),
     ) -> T {
-        let cost = |arc: ArcId| {
-            let is_open = topology.allows(arc)
-                && self.usage.has_room(arc, wanted)
-                && usable(arc.link())
-                && demand.admits(topology, arc.link());
+        let anywhere = |arc: ArcId| {
+            let is_open =
+                topology.allows(arc) && usable(arc.link()) && demand.admits(topology, arc.link());
             is_open.then(|| self.policy.backup_cost(topology, demand, arc))
         };
-        let named = RiskGroups::default();
-        let risks = self.policy.risk_groups().unwrap_or(&named);
-        work(&Guard { topology, demand, cost: &cost, risks })
+        let with_room = |arc| self.usage.has_room(arc, demand.bandwidth).then(|| anywhere(arc))?;
+        let risks = self.policy.risk_groups();
+        let guard = Guard { topology, demand, cost: &with_room, backup_cost: None, risks };
+        let (found, diversity) = search(&guard);
+        if diversity >= Diversity::SrlgDisjoint || demand.backup_bandwidth() == demand.bandwidth {
+            return found;
+        }
+        let (other, other_diversity) = search(&Guard { backup_cost: Some(&anywhere), ..guard });
+        if other_diversity > diversity { other } else { found }
     }
 
     fn follow(
@@ -169,7 +216,7 @@ impl Reservations {
         demand: &Demand,
         usable: Usable,
     ) -> Result<Route, Blockage> {
-        let Self { usage, trees, policy } = self;
+        let Self { usage, trees, policy, .. } = self;
         let may_use = |arc: ArcId| usable(arc.link()) && demand.admits(topology, arc.link());
         let has_room = |arc| usage.has_room(arc, demand.bandwidth);
         let is_open = |arc| has_room(arc) && may_use(arc);

@@ -19,8 +19,8 @@ const MOST_ROUTES: usize = 64;
 /// Of the links that are down in one state, only so many are paired.
 const LARGEST_GROUP: usize = 16;
 
-/// The pairs of links that are down together too often. The default has only those of an `srlg`.
-#[derive(Clone, Debug, Default)]
+/// The pairs of links that are down together too often.
+#[derive(Clone, Debug)]
 pub(super) struct RiskGroups(FxHashSet<[LinkId; 2]>);
 
 impl RiskGroups {
@@ -36,9 +36,7 @@ impl RiskGroups {
     }
 
     pub fn bind(&self, topology: &Topology, one: LinkId, other: LinkId) -> bool {
-        let named = |link: LinkId| &topology.links()[link.index()].risks;
-        self.0.contains(&[one.min(other), one.max(other)])
-            || named(one).iter().any(|group| named(other).contains(group))
+        self.0.contains(&[one.min(other), one.max(other)]) || topology.share_risk(one, other)
     }
 
     /// `cheapest` gives the cheapest route that leaves out some links.

@@ -35,7 +35,7 @@ impl Add for Weight {
 
     fn add(self, other: Self) -> Self {
         let sum = f64::from_bits(self.bits) + f64::from_bits(other.bits);
-        Self { risky: self.risky + other.risky, bits: sum.to_bits() }
+        Self { risky: self.risky.saturating_add(other.risky), bits: sum.to_bits() }
     }
 }
 

@@ -23,6 +23,10 @@ impl Load {
         self.capacity - self.reserved
     }
 
+    pub fn is_overbooked(&self) -> bool {
+        self.reserved > self.capacity
+    }
+
     /// The share of its capacity that `taken` is, if it has any and that is limited.
     pub fn share(&self, taken: Bandwidth) -> Option<f64> {
         let is_limited = Bandwidth::ZERO < self.capacity && self.capacity < Bandwidth::UNLIMITED;

@@ -1,6 +1,8 @@
 //! Requests for LSPs, under the routings of Bagula's thesis, *Hybrid Routing in Next Generation IP
 //! Networks*. Each takes its ends, protection and constraints from one of the network's demands.
 
+use std::rc::Rc;
+
 use slab::Slab;
 
 use super::engine::{self, Clock, Connection, Model, Request, Traffic};
@@ -8,7 +10,7 @@ use super::market::{Market, Terms};
 use super::{Run, Survey};
 use crate::network::{Availabilities, Bandwidth, Demand, LinkId, Topology};
 use crate::plan::{PlanError, PlanOptions, Routes};
-use crate::routing::{Failure, Fate, Placement, Reservations};
+use crate::routing::{Admission, Fate, Overlay, Placement, Reservations};
 
 /// Labels are planned at every so many of a run's twenty looks.
 const LOOKS_PER_PLAN: usize = 5;
@@ -53,6 +55,7 @@ impl Offer<'_> {
             lost: lost.get(),
             busiest_link: busiest.get(),
             labels: labels.get(),
+            preempted: network.means.preempted.get().filter(|_| options.tuning.recovery.preempts),
             ..Survey::default()
         };
         let alpha = options.routing.weighs_interference().then_some(options.tuning.alpha);
@@ -126,6 +129,8 @@ struct Means {
     lost: Mean,
     busiest: Mean,
     labels: Mean,
+    /// For each request, the LSPs that it ended.
+    preempted: Mean,
     looks: usize,
 }
 
@@ -133,8 +138,9 @@ struct Routed<'a> {
     offer: &'a Offer<'a>,
     options: &'a PlanOptions,
     reservations: Reservations,
-    availabilities: Availabilities,
-    live: Slab<(Demand, Placement)>,
+    availabilities: Availabilities<'a>,
+    /// One that was pre-empted stays until its time is up, with no route.
+    live: Slab<(Rc<Demand>, Placement)>,
     /// The sum of the arcs' utilisations.
     filled: f64,
     means: Means,
@@ -150,11 +156,27 @@ impl Model for Routed<'_> {
         if is_counted {
             self.means.utilisation.add(self.filled);
         }
-        let demand = model.anonymous(self.offer.bandwidth(&request));
-        let Ok(placement) = self.reservations.admit(self.offer.topology, &demand) else {
+        let demand = Rc::new(model.anonymous(self.offer.bandwidth(&request)));
+        let id = self.live.insert((Rc::clone(&demand), Placement::default()));
+        let (topology, rules) = (self.offer.topology, &self.options.tuning.recovery);
+        let mut admission = Admission::new(topology, &mut self.reservations, &mut self.live, rules);
+        let is_admitted = admission.admit(id, &demand).is_ok();
+        let mut displaced = admission.displaced().to_vec();
+        displaced.sort_unstable();
+        displaced.dedup();
+        if is_counted {
+            let ended = displaced.iter().filter(|&&other| self.live[other].1.is_empty());
+            self.means.preempted.add(ended.count() as f64);
+        }
+        if !is_admitted {
+            self.live.remove(id);
             return clock.settle(&request, None);
+        }
+        let (placement, loads) = (&self.live[id].1, self.reservations.loads());
+        self.filled = match displaced[..] {
+            [] => self.filled + self.filling(&demand, placement),
+            _ => loads.iter().filter_map(|load| load.share(load.reserved)).sum(),
         };
-        self.filled += self.filling(&demand, &placement);
         if let Some(availability) =
             self.availabilities.of(placement.routes()).filter(|_| is_counted)
         {
@@ -164,7 +186,7 @@ impl Model for Routed<'_> {
             &request,
             Some(Connection { hops: placement.primary.len(), ..Connection::default() }),
         );
-        clock.after(request.holding, self.live.insert((demand, placement)));
+        clock.after(request.holding, id);
     }
 
     fn handle(&mut self, lsp: usize, _: &mut Clock<usize>) {
@@ -202,7 +224,8 @@ impl Routed<'_> {
             .for_each(|turn| self.cut(LinkId((turn * 999_983 % links) as u32)));
         if look.is_multiple_of(LOOKS_PER_PLAN) {
             let routes = self.live.iter().flat_map(|(_, (_, placement))| placement.routes());
-            let routes: Routes = routes.map(|route| (&route[..], None)).collect();
+            let routes: Routes =
+                routes.filter(|it| !it.is_empty()).map(|route| (&route[..], None)).collect();
             self.means.labels.add(self.options.count_labels(topology, &routes)? as f64);
         }
         self.means.looks += 1;
@@ -211,12 +234,13 @@ impl Routed<'_> {
 
     /// On a copy, so that the run goes on as if nothing had happened.
     fn cut(&mut self, link: LinkId) {
-        let is_up = |other| other != link;
-        let failure = Failure { is_up: &is_up, usable: &is_up };
-        let live = self.live.iter().map(|(_, (demand, placement))| (demand, placement));
-        let casualties: Vec<_> = live.filter(|(_, placement)| failure.hits(placement)).collect();
-        let (topology, recovery) = (self.offer.topology, &self.options.tuning.recovery);
-        let outcomes = self.reservations.clone().recover(topology, recovery, &failure, &casualties);
+        let is_hit = |held: &Placement| held.routes().flatten().any(|arc| arc.link() == link);
+        let casualties = self.live.iter().filter(|(_, (_, held))| is_hit(held));
+        let (casualties, down): (Vec<usize>, _) = (casualties.map(|(id, _)| id).collect(), [link]);
+        let (topology, rules) = (self.offer.topology, &self.options.tuning.recovery);
+        let (mut reservations, lsps) = (self.reservations.clone(), Overlay::new(&self.live, &down));
+        let outcomes =
+            Admission::new(topology, &mut reservations, lsps, rules).restore(&casualties);
         let [switched, rerouted, lost] = [Fate::Switched, Fate::Rerouted, Fate::Lost]
             .map(|fate| outcomes.iter().filter(|outcome| outcome.fate == fate).count() as f64);
         self.means.hit.add(switched + rerouted + lost);

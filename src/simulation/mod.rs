@@ -51,4 +51,6 @@ pub(crate) struct Survey {
     /// These two are counts.
     pub trades: Option<u64>,
     pub relocations: Option<u64>,
+    /// The share of requests that were carried, and then lost their route to a higher priority.
+    pub preempted: Option<f64>,
 }

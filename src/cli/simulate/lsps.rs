@@ -29,6 +29,9 @@ pub(super) struct Lsps {
     /// A request takes from one to this many times --bandwidth
     #[arg(long, default_value_t = 1, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     max_units: u32,
+    /// Let a request that finds no room take it from LSPs of a lower priority
+    #[arg(long, conflicts_with_all = ["trading", "policy", "wavelengths"])]
+    preempt: bool,
     /// How labels are shared
     #[arg(long, value_enum, default_value_t)]
     method: Method,
@@ -78,7 +81,7 @@ impl Lsps {
             let alphas = if swept.is_empty() { vec![None] } else { swept };
             alphas.into_iter().map(move |alpha| PlanOptions {
                 routing,
-                tuning: self.parameters.tuning(alpha),
+                tuning: self.parameters.tuning(alpha).preempting(self.preempt),
                 method: self.method,
                 ..PlanOptions::default()
             })

@@ -1,121 +1,184 @@
 //! The one task that owns the reconciler: feeds it events and the time, and carries out its actions.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Instant, SystemTime};
 
-use rustc_hash::FxHashSet;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot};
 
-use super::Config;
-use super::catalogue::{Catalogue, Rejection};
+use super::catalogue::Catalogue;
+use super::combination::drains_of;
+use super::events::EventLog;
+use super::handle::{Condition, Handle, Request};
 use super::metrics::Metrics;
-use super::worker::{Errand, Workers};
-use crate::controller::reconciler::{Action, Event, Note, Reconciler};
+use super::worker::{Errand, Report};
+use super::workers::{WorkerId, Workers};
+use super::{Config, memory_file};
+use crate::controller::api::EventKind;
+use crate::controller::reconciler::{Action, Event, Fresh, Memory, Reconciler};
 use crate::dataplane::{self, News, Router};
-use crate::network::{Demand, DemandSpec, LinkId, Network, Topology};
-
-/// After a change of topology, requests wait this long at most for the routers to be read again.
-/// Answered at once, they would show a network with no LSPs.
-const RESTART_QUIET: Duration = Duration::from_secs(3);
-
-type Request = Box<dyn FnOnce(&mut Engine) + Send>;
-
-/// How other tasks reach the engine.
-#[derive(Clone)]
-pub(super) struct Handle(mpsc::Sender<Request>);
-
-impl Handle {
-    /// Runs `request` on the engine. If that has stopped, so is the process about to.
-    pub async fn ask<T: Send + 'static>(
-        &self,
-        request: impl FnOnce(&mut Engine) -> T + Send + 'static,
-    ) -> T {
-        let (reply, answer) = oneshot::channel();
-        let _ = self.0.send(Box::new(move |engine| _ = reply.send(request(engine)))).await;
-        match answer.await {
-            Ok(answer) => answer,
-            Err(_) => std::future::pending().await,
-        }
-    }
-
-    /// Waits until every write that can be made has been, and tells whether that was in time.
-    pub async fn settle(&self, patience: Duration) -> bool {
-        let (waiter, settled) = oneshot::channel();
-        self.ask(|engine| engine.waiters.push(waiter)).await;
-        tokio::time::timeout(patience, settled).await.is_ok()
-    }
-}
+use crate::network::Topology;
 
 pub(super) struct Engine {
     pub config: Config,
-    catalogue: Catalogue,
-    /// The one that the reconciler and the workers were started on.
+    pub catalogue: Catalogue,
+    /// The reconciler's, as of the last of its actions that has been carried out.
     pub topology: Arc<Topology>,
     pub reconciler: Reconciler,
     pub workers: Workers,
     pub metrics: Metrics,
+    pub events: EventLog,
     /// Changes whenever anything may have, and is not the same after a restart.
     pub revision: u64,
+    pub waiters: Vec<(Condition, oneshot::Sender<()>)>,
+    /// Why the memory could not be saved the last time, if it could not.
+    pub memory_fault: Option<String>,
+    /// Why the file was rejected the last time that it was read, if it was.
+    pub rejection: Option<String>,
+    is_memory_unsaved: bool,
+    pub memory_change: Arc<Notify>,
     requests: mpsc::Receiver<Request>,
-    waiters: Vec<oneshot::Sender<()>>,
+    plans: (mpsc::UnboundedSender<Fresh>, mpsc::UnboundedReceiver<Fresh>),
 }
 
 impl Engine {
+    /// `routers` are those of the file, as far as they could be reached.
     pub fn new(
         catalogue: Catalogue,
+        memory: Option<Memory>,
         routers: Vec<Result<Router, dataplane::Error>>,
         config: Config,
     ) -> (Self, Handle) {
-        let (handle, requests) = mpsc::channel(64);
-        let (network, metrics) = (catalogue.network(), Metrics::new());
+        let (sender, requests) = mpsc::channel(64);
+        let handle =
+            Handle::new(sender, Arc::clone(&config.reread), memory_file::path_in(&config.state));
+        let (file, options) = (catalogue.topology(), config.options.clone());
+        let mut reconciler = Reconciler::new(
+            file,
+            catalogue.whole.demands(),
+            memory,
+            options,
+            config.timing,
+            Instant::now(),
+        );
+        reconciler.set_drains(drains_of(file, &catalogue.whole.drains));
+        let (topology, metrics) = (Arc::clone(reconciler.topology()), Metrics::new());
         let engine = Self {
-            topology: Arc::clone(&network.topology),
-            reconciler: reconciler(&catalogue, &config),
-            workers: Workers::start(&network.topology, routers, &config.reach, &metrics),
-            waiters: Vec::new(),
+            workers: Workers::start(&topology, routers, &config.reach, &metrics),
+            events: EventLog::default(),
             revision: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64),
+            waiters: Vec::new(),
+            memory_fault: None,
+            rejection: None,
+            is_memory_unsaved: false,
+            memory_change: Arc::default(),
+            plans: mpsc::unbounded_channel(),
+            topology,
+            reconciler,
             config,
             catalogue,
             metrics,
             requests,
         };
-        (engine, Handle(handle))
+        (engine, handle)
     }
 
     pub async fn run(mut self) {
-        let mut quiet_until = None;
         loop {
-            if self.reconciler.is_outdated() || !self.is_on_current_topology() {
-                self.restart().await;
-                quiet_until = Some(Instant::now() + RESTART_QUIET);
-            }
-            let was_ready = self.reconciler.is_ready();
-            for action in self.reconciler.poll(Instant::now()) {
-                self.perform(action);
-            }
-            if self.reconciler.is_ready() && !was_ready {
-                tracing::info!("ready: the routers match the plan");
-            }
-            self.waiters.retain(|waiter| !waiter.is_closed());
-            if self.reconciler.is_settled() {
-                self.waiters.drain(..).for_each(|waiter| _ = waiter.send(()));
-            }
-
-            quiet_until
-                .take_if(|until| self.reconciler.has_converged() || *until <= Instant::now());
-            let deadline = self.reconciler.deadline().into_iter().chain(quiet_until).min();
+            self.step();
+            let deadline = self.reconciler.deadline();
             tokio::select! {
-                Some(event) = self.workers.events.recv() => self.handle(event),
-                Some(request) = self.requests.recv(), if quiet_until.is_none() => request(&mut self),
+                Some((worker, report)) = self.workers.reports.recv() => self.hear(worker, report),
+                Some(fresh) = self.plans.1.recv() => self.handle(Event::Planned(fresh)),
+                Some(request) = self.requests.recv() => request(&mut self),
                 () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => self.revision += 1,
             }
             // Only those that are waiting now, so that a flood of events cannot put off acting.
-            for _ in 0..self.workers.events.len() {
-                if let Ok(event) = self.workers.events.try_recv() {
-                    self.handle(event);
+            for _ in 0..self.workers.reports.len() {
+                if let Ok((worker, report)) = self.workers.reports.try_recv() {
+                    self.hear(worker, report);
                 }
             }
         }
+    }
+
+    /// Has the reconciler act on all that it has been told.
+    pub fn step(&mut self) {
+        let (was_ready, mut told) = (self.reconciler.is_ready(), 0);
+        for action in self.reconciler.poll(Instant::now()) {
+            self.perform(action, &mut told);
+        }
+        self.record_omissions(told);
+        if self.reconciler.is_ready() && !was_ready {
+            tracing::info!("ready: the routers match the plan");
+        }
+        if self.reconciler.take_memory_change() {
+            self.is_memory_unsaved = true;
+            self.memory_change.notify_one();
+        }
+        for (condition, waiter) in std::mem::take(&mut self.waiters) {
+            if condition(self) {
+                let _ = waiter.send(());
+            } else if !waiter.is_closed() {
+                self.waiters.push((condition, waiter));
+            }
+        }
+    }
+
+    /// Every write that can be made has been.
+    pub fn is_settled(&self) -> bool {
+        self.reconciler.is_settled()
+    }
+
+    /// So it is, and all that was replaced or has left is gone.
+    pub fn is_at_rest(&self) -> bool {
+        self.reconciler.is_at_rest() && !self.workers.is_clearing()
+    }
+
+    pub fn take_memory(&mut self) -> Option<Memory> {
+        std::mem::take(&mut self.is_memory_unsaved).then(|| self.reconciler.memory())?
+    }
+
+    pub fn note_saved(&mut self, fault: Option<String>) {
+        if let Some(cause) = &fault {
+            if self.memory_fault.is_none() {
+                self.warn(&format!(
+                    "cannot save what is running, so a restart would forget claims: {cause}"
+                ));
+            }
+            self.is_memory_unsaved = true;
+            self.memory_change.notify_one();
+        } else {
+            // There is room again.
+            self.catalogue.store.tidy(Vec::new());
+        }
+        self.memory_fault = fault;
+    }
+
+    fn hear(&mut self, worker: WorkerId, report: Report) {
+        let event = match (report, self.workers.node_of(worker)) {
+            (Report::Cleared { router, outcome }, _) => {
+                self.workers.note_cleared(worker);
+                return self.record_clearing(&router, outcome);
+            }
+            (_, None) => return,
+            (Report::Contact(complaint), Some(node)) => {
+                let router = self.topology.name_of(node);
+                match &complaint {
+                    Some(cause) => self.events.push(EventKind::RouterDown, router, cause),
+                    None => self.events.push(
+                        EventKind::RouterUp,
+                        router,
+                        "it can be read and written again",
+                    ),
+                }
+                return self.workers.note_contact(node, complaint);
+            }
+            (Report::Read(state), Some(node)) => Event::Read(node, *state),
+            (Report::Written(refused), Some(node)) => Event::Written(node, refused),
+            (Report::Unreachable { is_gone }, Some(node)) => Event::Unreachable { node, is_gone },
+            (Report::News(news), Some(node)) => Event::News(node, news),
+        };
+        self.handle(event);
     }
 
     fn handle(&mut self, event: Event) {
@@ -123,142 +186,42 @@ impl Engine {
         self.reconciler.handle(Instant::now(), event);
     }
 
-    fn is_on_current_topology(&mut self) -> bool {
-        let current = &self.catalogue.network().topology;
-        let is_same = Arc::ptr_eq(&self.topology, current) || self.topology == *current;
-        if is_same {
-            self.topology = Arc::clone(current);
-        }
-        is_same
-    }
-
-    /// A new topology, or a router that could not be read at the start, is taken on as after a
-    /// crash: from what the routers hold, which loses nothing.
-    async fn restart(&mut self) {
-        tracing::info!("reading all the routers anew");
-        self.workers.stop().await;
-        let network = self.catalogue.network();
-        self.topology = Arc::clone(&network.topology);
-        self.reconciler = reconciler(&self.catalogue, &self.config);
-        self.workers =
-            Workers::start(&self.topology, Vec::new(), &self.config.reach, &self.metrics);
-    }
-
-    fn perform(&self, action: Action) {
+    fn perform(&mut self, action: Action, told: &mut usize) {
         match action {
             Action::Read(node) => self.workers.send(node, Errand::Read),
             Action::Write(node, changes) => self.workers.send(node, Errand::Write(changes)),
             Action::Plan(job) => {
-                let events = self.workers.reports.clone();
-                tokio::task::spawn_blocking(move || {
-                    _ = events.send(Event::Planned(job.run(&|| events.is_closed())))
-                });
+                let plans = self.plans.0.clone();
+                tokio::task::spawn_blocking(move || _ = plans.send(job.run(&|| plans.is_closed())));
             }
-            Action::Note(note) => self.record(note),
+            Action::Rearrange(topology, origins) => {
+                tracing::info!("matching the routers and links anew");
+                self.workers.rearrange(&self.topology, &topology, &origins, &self.metrics);
+                self.topology = topology;
+            }
+            Action::Note(note) => self.record(note, told),
         }
     }
 
-    fn record(&self, note: Note) {
-        let ends = |link: LinkId| self.topology.link_name(link);
-        match note {
-            Note::LinkDown(link) => tracing::warn!(link = ends(link), "link down"),
-            Note::Unwired(link) => {
-                if let Some(cause) = self.reconciler.why_unwired(link) {
-                    tracing::warn!(link = ends(link), %cause, "link cannot be used");
-                }
-            }
-            Note::Caution { demand, node, cause } => {
-                tracing::warn!(demand, router = self.topology.name_of(node), "{cause}");
-            }
-            Note::LinkUp { link, held_for } => {
-                tracing::info!(link = ends(link), ?held_for, "link up")
-            }
-            Note::Damaged(node, count) => {
-                let router = self.topology.name_of(node);
-                tracing::warn!(router, count, "routes or sysctls were changed or lost; repairing");
-                self.metrics.repairs.with_label_values(&[router]).inc_by(count as u64);
-            }
-            Note::Reconciled(took) => {
-                tracing::debug!(?took, "reconciled");
-                self.metrics.reconcile_time.observe(took.as_secs_f64());
-            }
-            Note::FailedOver(took) => {
-                tracing::info!(?took, "failed over");
-                self.metrics.failover_time.observe(took.as_secs_f64());
-            }
-            Note::Reoptimised { from, to } => {
-                tracing::info!(from, to, "re-optimised the labels");
-                self.metrics.reoptimisations.inc();
-            }
-        }
-    }
-
-    /// Stores a demand, and only then acts on it. Returns its name.
-    pub fn add(&mut self, spec: DemandSpec) -> Result<String, Rejection> {
-        let implied = self.catalogue.implied().to_vec();
-        let demand = self.catalogue.add(spec, |demand| self.reconciler.objection(demand))?;
-        let name = demand.name.clone();
-        tracing::info!(demand = name, "added");
+    fn record_clearing(&mut self, router: &str, outcome: Result<usize, String>) {
         self.revision += 1;
-        self.follow_sites(&implied);
-        self.reconciler.add(demand);
-        Ok(name)
-    }
-
-    pub fn remove(&mut self, name: &str) -> Result<(), Rejection> {
-        let implied = self.catalogue.implied().to_vec();
-        self.catalogue.remove(name)?;
-        tracing::info!(demand = name, "removed");
-        self.revision += 1;
-        self.reconciler.remove(name);
-        self.follow_sites(&implied);
-        Ok(())
-    }
-
-    /// Brings the demands that the sites imply up to date, given what they were.
-    fn follow_sites(&mut self, before: &[Demand]) {
-        let (named, after) = (&self.catalogue.network().demands, self.catalogue.implied());
-        let kept: FxHashSet<&str> = after.iter().map(|demand| &*demand.name).collect();
-        let gone =
-            before.iter().filter(|it| !kept.contains(&*it.name) && named.get(&it.name).is_none());
-        gone.for_each(|demand| self.reconciler.remove(&demand.name));
-        after.iter().for_each(|demand| self.reconciler.add(demand.clone()));
-    }
-
-    pub fn reload(&mut self, file: Result<Network, String>) {
-        let implied = self.catalogue.implied().to_vec();
-        let before = match file.and_then(|file| self.catalogue.reload(file)) {
-            Ok(before) => before,
+        match outcome {
+            Ok(count) => {
+                tracing::info!(router, count, "cleared a router that has left the file");
+                self.events.push(
+                    EventKind::Cleared,
+                    router,
+                    "it has left the file, and holds nothing of ours",
+                );
+            }
             Err(cause) => {
-                tracing::error!(cause, "the file is rejected, and the running plan stays");
-                return self.metrics.reloads.with_label_values(&["rejected"]).inc();
+                tracing::warn!(router, cause, "cannot clear a router that has left the file");
+                self.events.push(
+                    EventKind::Warning,
+                    router,
+                    format!("it has left the file, and cannot be cleared: {cause}"),
+                );
             }
-        };
-        tracing::info!("read the file again");
-        self.revision += 1;
-        self.metrics.reloads.with_label_values(&["accepted"]).inc();
-        let after = self.catalogue.network();
-        tend_hosts(&self.config, &after.topology);
-        if after.topology == before.topology {
-            let gone =
-                before.demands.iter().filter(|demand| after.demands.get(&demand.name).is_none());
-            gone.for_each(|demand| self.reconciler.remove(&demand.name));
-            after.demands.iter().for_each(|demand| self.reconciler.add(demand.clone()));
-            self.follow_sites(&implied);
         }
-    }
-}
-
-fn reconciler(catalogue: &Catalogue, config: &Config) -> Reconciler {
-    let mut reconciler =
-        Reconciler::new(catalogue.network(), config.options.clone(), config.timing, Instant::now());
-    catalogue.implied().iter().for_each(|demand| reconciler.add(demand.clone()));
-    reconciler
-}
-
-/// A site whose host cannot be made is down, like one whose port is missing, and the others go on.
-pub(super) fn tend_hosts(config: &Config, topology: &Topology) {
-    if let Err(cause) = tokio::task::block_in_place(|| (config.tend_hosts)(topology)) {
-        tracing::error!(cause, "the lab's hosts do not match its sites");
     }
 }

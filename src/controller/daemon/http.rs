@@ -18,7 +18,7 @@ use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
-use super::engine::Handle;
+use super::handle::Handle;
 use super::routes::{self, Access};
 use crate::controller::api::Refusal;
 
@@ -95,7 +95,7 @@ async fn answer(request: Request<Incoming>, engine: &Handle, access: Access) -> 
     }
     match timeout(REQUEST_TIME, Limited::new(body, LARGEST_BODY).collect()).await {
         Ok(Ok(body)) => {
-            routes::answer(&head.method, head.uri.path(), &body.to_bytes(), engine, access).await
+            routes::answer(&head.method, &head.uri, &body.to_bytes(), engine, access).await
         }
         Ok(Err(_)) => too_large(),
         Err(_) => refusal(StatusCode::REQUEST_TIMEOUT, "the request came too slowly"),

@@ -2,19 +2,24 @@
 
 use std::time::Duration;
 
-use hyper::{Method, StatusCode};
+use hyper::{Method, StatusCode, Uri};
+
+use serde::de::DeserializeOwned;
 
 use super::catalogue::Rejection;
-use super::engine::{Engine, Handle};
+use super::changes::Underway;
+use super::engine::Engine;
+use super::handle::Handle;
 use super::http::{self, Response, json, respond};
-use super::metrics::Scrape;
-use crate::controller::State;
-use crate::controller::api::{self, DemandList, DemandStatus, Live, Optimised, Removal};
+use super::scrape::Scrape;
+use crate::controller::api::{
+    self, DemandList, DemandStatus, Effects, Optimised, Outlooks, Removal,
+};
 use crate::formats::{parse_demand, plan_json};
-use crate::network::LinkId;
 
 /// How long an answer waits for its change to reach the routers. It is stored either way.
 const CHANGE_PATIENCE: Duration = Duration::from_secs(5);
+const REST_PATIENCE: Duration = Duration::from_secs(10);
 const OPTIMISE_PATIENCE: Duration = Duration::from_secs(30);
 const TEXT: &str = "text/plain; charset=utf-8";
 
@@ -26,17 +31,22 @@ pub(super) enum Access {
 
 pub(super) async fn answer(
     method: &Method,
-    path: &str,
+    uri: &Uri,
     body: &[u8],
     engine: &Handle,
     access: Access,
 ) -> Response {
-    let answer = match (method, path) {
-        (&Method::GET | &Method::HEAD, _) => read(path, engine).await,
+    let answer = match (method, uri.path()) {
+        (&Method::GET | &Method::HEAD, _) => read(uri, engine).await,
         _ if access == Access::Read => {
             Err(refusal(StatusCode::METHOD_NOT_ALLOWED, "this address is read-only"))
         }
-        (&Method::POST, api::DEMANDS) => add(body, engine).await,
+        (&Method::POST, api::DEMANDS) => add(body, false, engine).await,
+        (&Method::POST, api::ADMIT) => add(body, true, engine).await,
+        (&Method::POST, api::SET) => set(body, engine).await,
+        (&Method::POST, api::RELOAD) => reload(body, engine).await,
+        (&Method::POST, api::DRAIN) => drain(body, true, engine).await,
+        (&Method::POST, api::UNDRAIN) => drain(body, false, engine).await,
         (&Method::POST, api::REMOVE) => remove(body, engine).await,
         (&Method::POST, api::OPTIMISE) => optimise(engine).await,
         _ => Err(refusal(StatusCode::METHOD_NOT_ALLOWED, "no such change")),
@@ -46,11 +56,12 @@ pub(super) async fn answer(
 
 type Answer = Result<Response, Box<Response>>;
 
-async fn read(path: &str, engine: &Handle) -> Answer {
+async fn read(uri: &Uri, engine: &Handle) -> Answer {
+    let path = uri.path();
     Ok(match path {
         "/" | api::VIEW => {
             let (plan, live, pictures) = engine
-                .ask(|engine| (engine.reconciler.plan(), live(engine), engine.config.pictures))
+                .ask(|engine| (engine.reconciler.plan(), engine.live(), engine.config.pictures))
                 .await;
             let (plan, mut body) = (plan.map_err(failure)?, Vec::new());
             let (paint, kind) = match path {
@@ -83,70 +94,96 @@ async fn read(path: &str, engine: &Handle) -> Answer {
             let plan = engine.ask(|engine| engine.reconciler.plan()).await.map_err(failure)?;
             tokio::task::block_in_place(|| json(StatusCode::OK, &plan_json::document(&plan)))
         }
-        api::DEMANDS => json(StatusCode::OK, &DemandList { demands: engine.ask(list).await }),
+        api::DEMANDS => json(
+            StatusCode::OK,
+            &DemandList { demands: engine.ask(|engine| engine.demands()).await },
+        ),
+        api::STATUS => json(StatusCode::OK, &engine.ask(|engine| engine.overview()).await),
+        api::EVENTS => {
+            let after =
+                uri.query().unwrap_or_default().split('&').find_map(|it| it.strip_prefix("after="));
+            let after = after
+                .map_or(Ok(0), str::parse)
+                .map_err(|_| bad_request("`after` is the id of an event"))?;
+            json(StatusCode::OK, &engine.ask(move |engine| engine.events.after(after)).await)
+        }
         _ => {
             return Err(refusal(
                 StatusCode::NOT_FOUND,
-                "try /, /metrics, /healthz, /readyz, /v1/plan or /v1/demands",
+                "try /, /metrics, /healthz, /readyz, /v1/status, /v1/events, /v1/plan or /v1/demands",
             ));
         }
     })
 }
 
-fn list(engine: &mut Engine) -> Vec<DemandStatus> {
-    engine.reconciler.statuses().map(|status| DemandStatus::new(status, &engine.topology)).collect()
-}
-
-fn live(Engine { reconciler, topology, config, .. }: &Engine) -> Live {
-    let links = |is_so: &dyn Fn(LinkId) -> bool| {
-        topology.link_ids().filter(|&link| is_so(link)).map(|link| link.0).collect()
-    };
-    let (up, troubled): (Vec<_>, Vec<_>) =
-        reconciler.statuses().partition(|status| status.state == State::Up);
-    Live {
-        down_links: links(&|link| !reconciler.is_live(link)),
-        held_links: links(&|link| reconciler.is_held(link)),
-        unreachable: topology
-            .node_ids()
-            .filter(|&node| !reconciler.is_reachable(node))
-            .map(|node| node.0)
-            .collect(),
-        up: up.len(),
-        troubled: troubled.into_iter().map(|status| DemandStatus::new(status, topology)).collect(),
-        counts_parts: config.aols.is_some(),
-    }
-}
-
-async fn add(body: &[u8], engine: &Handle) -> Answer {
+async fn add(body: &[u8], strict: bool, engine: &Handle) -> Answer {
     let spec =
         parse_demand(std::str::from_utf8(body).map_err(bad_request)?).map_err(bad_request)?;
-    let name = engine.ask(|engine| engine.add(spec)).await.map_err(rejected)?;
-    engine.settle(CHANGE_PATIENCE).await;
-    let status = engine
-        .ask(move |engine| {
-            Some(DemandStatus::new(engine.reconciler.status(&name)?, &engine.topology))
-        })
-        .await;
+    let name = engine.ask(move |engine| engine.add(spec, strict)).await.map_err(rejected)?;
+    outcome_for(name, StatusCode::CREATED, engine).await
+}
+
+async fn set(body: &[u8], engine: &Handle) -> Answer {
+    let amendment = decode(body)?;
+    // Should it not fit, a restart must know what the demand had been granted.
+    engine.remember().await;
+    let name = engine.ask(|engine| engine.set(amendment)).await.map_err(rejected)?;
+    outcome_for(name, StatusCode::OK, engine).await
+}
+
+async fn outcome_for(name: String, code: StatusCode, engine: &Handle) -> Answer {
+    engine.wait(Engine::is_settled, CHANGE_PATIENCE).await;
+    let status = engine.ask(move |engine| {
+        Some(DemandStatus::new(engine.reconciler.status(&name)?, &engine.topology))
+    });
     let status = status
-        .ok_or_else(|| refusal(StatusCode::CONFLICT, "it was added, and at once removed again"))?;
-    Ok(json(StatusCode::CREATED, &status))
+        .await
+        .ok_or_else(|| refusal(StatusCode::CONFLICT, "it was stored, and at once removed again"))?;
+    Ok(json(code, &status))
 }
 
 async fn remove(body: &[u8], engine: &Handle) -> Answer {
-    let removal: Removal = serde_json::from_slice(body).map_err(bad_request)?;
+    let removal: Removal = decode(body)?;
     let removal = engine
         .ask(|engine| engine.remove(&removal.name).map(|()| removal))
         .await
         .map_err(rejected)?;
-    engine.settle(CHANGE_PATIENCE).await;
+    engine.wait(Engine::is_settled, CHANGE_PATIENCE).await;
     Ok(json(StatusCode::OK, &removal))
+}
+
+async fn reload(body: &[u8], engine: &Handle) -> Answer {
+    let api::Reload { dry_run } = if body.is_empty() { Default::default() } else { decode(body)? };
+    engine.remember().await;
+    effects_of(engine.with_file(move |engine, file| engine.reload(file, dry_run)).await, engine)
+        .await
+}
+
+async fn drain(body: &[u8], is_drained: bool, engine: &Handle) -> Answer {
+    let api::Drain { what, dry_run } = decode(body)?;
+    effects_of(engine.ask(move |engine| engine.drain(&what, is_drained, dry_run)).await, engine)
+        .await
+}
+
+async fn effects_of(change: Result<Underway, Rejection>, engine: &Handle) -> Answer {
+    let Underway { mut effects, before } = change.map_err(rejected)?;
+    if !effects.dry_run {
+        let finished = engine.wait(Engine::is_at_rest, REST_PATIENCE).await;
+        let after = engine.ask(|engine| Outlooks::of(&engine.reconciler)).await;
+        effects = Effects { finished, ..effects }.with(&before, after);
+    }
+    Ok(json(StatusCode::OK, &effects))
+}
+
+fn decode<T: DeserializeOwned>(body: &[u8]) -> Result<T, Box<Response>> {
+    serde_json::from_slice(body).map_err(bad_request)
 }
 
 async fn optimise(engine: &Handle) -> Answer {
     let count = |engine: &mut Engine| engine.reconciler.plan().map(|plan| plan.summary.labels);
     let labels_before = engine.ask(count).await.map_err(failure)?;
     engine.ask(|engine| engine.reconciler.reoptimise()).await;
-    let finished = engine.settle(OPTIMISE_PATIENCE).await;
+    let finished = engine.wait(Engine::is_settled, OPTIMISE_PATIENCE).await;
     let labels = engine.ask(count).await.map_err(failure)?;
     Ok(json(StatusCode::OK, &Optimised { labels_before, labels, finished }))
 }
@@ -154,6 +191,8 @@ async fn optimise(engine: &Handle) -> Answer {
 fn rejected(rejection: Rejection) -> Box<Response> {
     match rejection {
         Rejection::Invalid(_) => bad_request(rejection),
+        Rejection::DoesNotFit(_) => refusal(StatusCode::UNPROCESSABLE_ENTITY, rejection),
+        Rejection::Starting => refusal(StatusCode::SERVICE_UNAVAILABLE, rejection),
         Rejection::Store(_) => failure(rejection),
     }
 }

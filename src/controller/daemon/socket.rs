@@ -30,7 +30,8 @@ impl ControlSocket {
                 // Without the link, clients only have to be told the state directory.
                 Ok(listener) => Ok(listener).inspect(|_| _ = symlink(home, run)),
                 // The path is too long for a socket, or its file system holds none, as 9p does not.
-                Err(_) => has_run.and_then(|()| symlink(run, home)).and_then(|()| listen(run)),
+                // On a full disk there may be no room even for the link.
+                Err(_) => has_run.and_then(|()| listen(run)).inspect(|_| _ = symlink(run, home)),
             };
             Ok((names, listener?))
         };

@@ -8,18 +8,42 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, spawn_blocking};
 
 use super::metrics::{Metrics, RouterMetrics};
-use crate::controller::reconciler::Event;
 use crate::dataplane::{self, Change, Counters, Error, News, Reach, Router, RouterState};
-use crate::network::{NodeId, Topology};
+use crate::network::{NodeId, Target, Topology};
 
 /// How often a namespace's name is checked. No event tells when it is deleted or given to another.
 const NAME_CHECK: Duration = Duration::from_millis(500);
+/// A router that has left the file and does not answer is tried for about a day.
+const CLEARING_PAUSE: Duration = Duration::from_secs(10);
+const CLEARING_ATTEMPTS: u32 = 8_640;
 
 pub(super) enum Errand {
     Read,
     Write(Vec<Change>),
     Count(oneshot::Sender<Vec<(u32, Counters)>>),
+    Reassign(Assignment),
+    /// The last: its router has left the file.
+    Leave,
 }
+
+pub(super) enum Report {
+    Read(Box<RouterState>),
+    /// With the positions of the changes that were refused.
+    Written(Vec<usize>),
+    Unreachable {
+        is_gone: bool,
+    },
+    News(News),
+    /// Why the router cannot be reached, whenever that changes.
+    Contact(Option<String>),
+    /// With how many things were taken off it.
+    Cleared {
+        router: String,
+        outcome: Result<usize, String>,
+    },
+}
+
+type Reporter = Arc<dyn Fn(Report) + Send + Sync>;
 
 /// A router that is ours to write to.
 struct Attached {
@@ -28,86 +52,58 @@ struct Attached {
     monitor: JoinSet<()>,
 }
 
-/// Claims the routers that can be reached, or fails. The others are waited for.
-pub(super) fn attach_all(
-    topology: &Topology,
-    reach: &Reach,
-) -> Result<Vec<Result<Router, Error>>, Error> {
-    let claim = |router: Result<Router, Error>| match router
-        .and_then(|mut router| router.claim().map(|()| router))
-    {
-        Err(error) if !(error.is_gone() || matches!(error, Error::Unreachable { .. })) => {
-            Err(error)
-        }
-        outcome => Ok(outcome),
-    };
-    dataplane::attach_each(topology, reach)?.into_iter().map(claim).collect()
-}
-
-pub(super) struct Workers {
-    errands: Vec<mpsc::UnboundedSender<Errand>>,
-    tasks: JoinSet<()>,
-    pub reports: mpsc::UnboundedSender<Event>,
-    pub events: mpsc::UnboundedReceiver<Event>,
-}
-
-impl Workers {
-    pub fn start(
-        topology: &Arc<Topology>,
-        routers: Vec<Result<Router, Error>>,
-        reach: &Reach,
-        metrics: &Metrics,
-    ) -> Self {
-        let (reports, events) = mpsc::unbounded_channel();
-        let (mut routers, mut tasks) = (routers.into_iter(), JoinSet::new());
-        let start = |node| {
-            let (errands, inbox) = mpsc::unbounded_channel();
-            let worker = Worker {
-                topology: Arc::clone(topology),
-                node,
-                reach: reach.clone(),
-                first: routers.next(),
-                attached: None,
-                names: RouterState::default(),
-                complaint: None,
-                reports: reports.clone(),
-                metrics: metrics.of_router(topology.name_of(node)),
-            };
-            tasks.spawn(worker.run(inbox));
-            errands
-        };
-        Self { errands: topology.node_ids().map(start).collect(), tasks, reports, events }
-    }
-
-    pub fn send(&self, node: NodeId, errand: Errand) {
-        // A worker ends only when its sender is dropped.
-        let _ = self.errands[node.index()].send(errand);
-    }
-
-    /// Lets each finish what it was given, and let go of its router.
-    pub async fn stop(&mut self) {
-        self.errands.clear();
-        while self.tasks.join_next().await.is_some() {}
-    }
-}
-
-struct Worker {
+/// The router that a worker looks after.
+pub(super) struct Assignment {
     topology: Arc<Topology>,
     node: NodeId,
+    metrics: RouterMetrics,
+}
+
+impl Assignment {
+    pub fn new(topology: &Arc<Topology>, node: NodeId, metrics: &Metrics) -> Self {
+        Self {
+            topology: Arc::clone(topology),
+            node,
+            metrics: metrics.of_router(topology.name_of(node)),
+        }
+    }
+
+    fn name(&self) -> &str {
+        self.topology.name_of(self.node)
+    }
+
+    fn target(&self) -> &Target {
+        &self.topology.nodes()[self.node.index()].target
+    }
+}
+
+pub(super) struct Worker {
+    assignment: Assignment,
     reach: Reach,
     /// What came of the attempt to reach it at the start.
     first: Option<Result<Router, Error>>,
     attached: Option<Attached>,
+    /// What its node led to before the file gave it another target.
+    former: Option<Router>,
     /// Its interfaces as they were last read, for the log.
     names: RouterState,
     /// Why the router could not be reached, so that each reason is logged once.
     complaint: Option<String>,
-    reports: mpsc::UnboundedSender<Event>,
-    metrics: RouterMetrics,
+    report: Reporter,
 }
 
 impl Worker {
-    async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Errand>) {
+    pub fn new(
+        assignment: Assignment,
+        reach: Reach,
+        first: Option<Result<Router, Error>>,
+        report: Reporter,
+    ) -> Self {
+        let (attached, former, names, complaint) = Default::default();
+        Self { assignment, reach, first, attached, former, names, complaint, report }
+    }
+
+    pub async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Errand>) {
         let mut checks = tokio::time::interval(NAME_CHECK);
         checks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
@@ -116,14 +112,52 @@ impl Worker {
                     let Some(errand) = errand else { return };
                     let mut queue = VecDeque::from([errand]);
                     while let Some(errand) = queue.pop_front() {
+                        if matches!(errand, Errand::Leave) {
+                            return self.leave(inbox).await;
+                        }
                         let Some(worker) = self.attend(errand, &mut inbox, &mut queue).await else { return };
                         self = worker;
                     }
                 }
                 _ = checks.tick() => if self.is_replaced() {
-                    let _ = self.reports.send(Event::News(self.node, News::Changed));
+                    (self.report)(Report::News(News::Changed));
                 }
             }
+        }
+    }
+
+    /// Clears the router, and tries again while that is unreachable and `inbox` is open.
+    async fn leave(mut self, mut inbox: mpsc::UnboundedReceiver<Errand>) {
+        for attempt in 0..CLEARING_ATTEMPTS {
+            let clear = move || (self.router().and_then(dataplane::clear_one), self);
+            let Ok((outcome, worker)) = spawn_blocking(clear).await else { return };
+            self = worker;
+            self.attached = None;
+            let is_over = !matches!(outcome, Err(Error::Unreachable { .. }));
+            if attempt == 0 || is_over {
+                self.report_clearing(outcome);
+            }
+            if is_over || tokio::time::timeout(CLEARING_PAUSE, inbox.recv()).await.is_ok() {
+                return;
+            }
+        }
+    }
+
+    fn report_clearing(&self, outcome: Result<usize, Error>) {
+        let outcome =
+            outcome.or_else(|error| if error.is_gone() { Ok(0) } else { Err(error.to_string()) });
+        (self.report)(Report::Cleared { router: self.assignment.name().into(), outcome });
+    }
+
+    fn reassign(&mut self, new: Assignment) {
+        let old = std::mem::replace(&mut self.assignment, new);
+        let new = &self.assignment;
+        if (old.name(), old.target(), old.topology.pools)
+            != (new.name(), new.target(), new.topology.pools)
+        {
+            let first = self.first.take().and_then(Result::ok);
+            self.former = self.attached.take().map(|it| it.router).or(first).or(self.former.take());
+            (self.report)(Report::News(News::Changed));
         }
     }
 
@@ -155,38 +189,58 @@ impl Worker {
     }
 
     fn perform(mut self, errand: Errand) -> Self {
-        let (node, router) = (self.node, self.topology.name_of(self.node).to_owned());
         let outcome = match errand {
             Errand::Read => match self.router().and_then(Router::read) {
                 Err(Error::Interrupted) => return self,
                 reading => reading.map(|state| {
                     self.names.interfaces.clone_from(&state.interfaces);
-                    Event::Read(node, state)
+                    Report::Read(state.into())
                 }),
             },
-            Errand::Write(changes) => {
-                self.write(&changes).map(|refused| Event::Written(node, refused))
-            }
+            Errand::Write(changes) => self.write(&changes).map(Report::Written),
             Errand::Count(reply) => {
                 let counters =
                     self.attached.as_mut().and_then(|attached| attached.router.counters().ok());
                 let _ = reply.send(counters.unwrap_or_default());
                 return self;
             }
+            Errand::Reassign(assignment) => {
+                self.reassign(assignment);
+                return self;
+            }
+            Errand::Leave => return self,
         };
-        let complaint = outcome.as_ref().err().map(ToString::to_string);
-        match &complaint {
-            _ if complaint == self.complaint => {}
-            Some(cause) => tracing::warn!(router, cause, "router unreachable"),
-            None => tracing::info!(router, "router reachable"),
+        let (router, complaint) =
+            (self.assignment.name(), outcome.as_ref().err().map(ToString::to_string));
+        if complaint != self.complaint {
+            match &complaint {
+                Some(cause) => tracing::warn!(router, cause, "router unreachable"),
+                None => tracing::info!(router, "router reachable"),
+            }
+            self.complaint.clone_from(&complaint);
+            (self.report)(Report::Contact(complaint));
         }
-        self.complaint = complaint;
-        let _ = self.reports.send(outcome.unwrap_or_else(|error| {
+        let report = outcome.unwrap_or_else(|error| {
             self.attached = None;
-            self.metrics.errors.inc_by(matches!(error, Error::Io { .. }).into());
-            Event::Unreachable { node, is_gone: error.is_gone() }
-        }));
+            self.assignment.metrics.errors.inc_by(matches!(error, Error::Io { .. }).into());
+            Report::Unreachable { is_gone: error.is_gone() }
+        });
+        (self.report)(report);
         self
+    }
+
+    /// Another target may be just another way to the same router. Only if it is not is that cleared.
+    fn attach(&mut self) -> Result<Router, Error> {
+        let Assignment { topology, node, .. } = &self.assignment;
+        let router =
+            self.first.take().unwrap_or_else(|| Router::attach(topology, *node, &self.reach));
+        let is_known = router.as_ref().err().is_none_or(Error::is_gone);
+        if let Some(mut former) = self.former.take_if(|_| is_known)
+            && router.as_ref().ok().is_none_or(|router| router.identity != former.identity)
+        {
+            self.report_clearing(dataplane::clear_one(&mut former));
+        }
+        router.and_then(|mut router| router.claim().map(|()| router))
     }
 
     /// Attaches again if need be. The subscription comes before the first reading, so that no
@@ -197,22 +251,15 @@ impl Worker {
         }
         let attached = match self.attached.take() {
             Some(attached) => attached,
-            None => {
-                let mut router = self
-                    .first
-                    .take()
-                    .unwrap_or_else(|| Router::attach(&self.topology, self.node, &self.reach))?;
-                router.claim()?;
-                Attached { router, monitor: JoinSet::new() }
-            }
+            None => Attached { router: self.attach()?, monitor: JoinSet::new() },
         };
         let Attached { router, monitor } = self.attached.insert(attached);
         if monitor.try_join_next().is_some() || monitor.is_empty() {
-            let (node, reports, overruns) =
-                (self.node, self.reports.clone(), self.metrics.overruns.clone());
+            let (report, overruns) =
+                (Arc::clone(&self.report), self.assignment.metrics.overruns.clone());
             monitor.spawn(dataplane::watch(router, move |news| {
                 overruns.inc_by((news == News::Overrun).into());
-                let _ = reports.send(Event::News(node, news));
+                report(Report::News(news));
             })?);
         }
         Ok(router)
@@ -224,8 +271,8 @@ impl Worker {
             return Ok((0..changes.len()).collect());
         };
         let refused = router.write(changes)?;
-        self.metrics.writes.inc_by((changes.len() - refused.len()) as u64);
-        self.metrics.errors.inc_by(refused.len() as u64);
+        self.assignment.metrics.writes.inc_by((changes.len() - refused.len()) as u64);
+        self.assignment.metrics.errors.inc_by(refused.len() as u64);
         if let Some((position, cause)) = refused.first() {
             let change = &changes[*position];
             let change = format!("{} {}", change.verb(), change.object(&self.names));

@@ -1,59 +1,145 @@
-//! The start: takes over whatever the routers already forward.
+//! Takes over whatever the routers already forward, at the start and under a new topology.
 //!
-//! Routes and labels are stored nowhere but in the routers. Following each demand's probe address
-//! through their tables recovers both, so a restart rewrites nothing that was right.
+//! Following each demand's probe address through their tables recovers its routes and its labels,
+//! so nothing that was right is rewritten. [`Memory`] adds what the tables do not show.
 
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Reconciler;
+use super::memory::{Memory, Remembered};
 use super::render::Footprint;
-use super::services::{Path, Service, World};
-use super::{Reconciler, world};
 use crate::dataplane::{self, Key};
 use crate::labels::{Entrance, Importer, Slots};
 use crate::network::{Demand, NodeId};
-use crate::routing::{self, Route};
+use crate::routing::{Placement, Route};
+
+/// A route that a probe address leads along, and its push.
+type Path = (Route, Slots);
+
+/// A service as it was found.
+struct Found {
+    id: usize,
+    demand: Arc<Demand>,
+    paths: Vec<Path>,
+    remembered: Option<Remembered>,
+}
+
+impl Found {
+    /// Whether all that it reserves was reserved for it when the memory was saved.
+    fn is_as_remembered(&self) -> bool {
+        let needs = [self.demand.bandwidth, self.demand.backup_bandwidth()];
+        self.paths.iter().zip(needs).all(|((route, _), needed)| {
+            let mut had = self.remembered.iter().flat_map(|it| it.placement.routes()).zip(needs);
+            had.any(|(own, reserved)| own == route && reserved >= needed)
+        })
+    }
+}
 
 impl Reconciler {
-    pub(super) fn adopt(&mut self) {
-        let topology = Arc::clone(&self.topology);
-        self.unknown_at_start = self.mirror.unknown();
-        let mut installed = dataplane::installed(&topology, &self.wiring, self.mirror.states());
-        for node in topology.node_ids() {
-            installed.tables[node]
-                .retain(|label, _| self.services.options.numbers().contains(*label));
+    /// The routers are believed before `memory`, which a crash may have left behind the times.
+    pub(super) fn adopt_at_start(&mut self, memory: Option<Memory>) {
+        self.mirror.note_missed();
+        let has_memory = memory.is_some();
+        for it in self.survey(memory, &self.topology.node_ids().collect::<Vec<_>>()) {
+            if has_memory && !it.is_as_remembered() {
+                self.services.agenda.unvouched.insert(it.demand.name.clone());
+            }
+            it.paths.iter().for_each(|(_, push)| self.services.ledger.retain(push));
+            let id = self.seat(it);
+            let service = &mut self.services.all[id];
+            service.told.adopt(&self.topology, &service.placement);
         }
+        self.resume();
+        self.plan_if_most_are_new();
+    }
+
+    /// Here `memory` is what has been decided, and the routers may be behind it.
+    pub(super) fn adopt_again(&mut self, memory: Option<Memory>) {
+        let latecomers = self.mirror.take_latecomers();
+        for mut it in self.survey(memory, &latecomers) {
+            let (installed, vpn) = (std::mem::take(&mut it.paths), it.demand.edge.vpn);
+            let routes = it.remembered.iter().flat_map(|it| it.placement.routes());
+            let paths = routes.filter(|route| !route.is_empty()).map_while(|route| {
+                let Some((_, push)) = installed.iter().find(|(found, _)| found == route) else {
+                    return Some((
+                        route.clone(),
+                        self.services.label(route, vpn, &self.mirror).ok()?,
+                    ));
+                };
+                self.services.ledger.retain(push);
+                Some((route.clone(), push.clone()))
+            });
+            it.paths = paths.collect();
+            self.seat(it);
+        }
+        self.resume();
+    }
+
+    /// Takes the routers' tables into the ledger, and finds each service in them. The routers of
+    /// `newly_read` have not been surveyed before.
+    fn survey(&mut self, memory: Option<Memory>, newly_read: &[NodeId]) -> Vec<Found> {
+        let topology = Arc::clone(&self.topology);
+        let installed = dataplane::installed(&topology, &self.wiring, self.mirror.states());
         let mut importer =
             Importer::new(&mut self.services.ledger, &topology, &installed.tables, None)
                 .expect("entries that keep their numbers need no new ones");
-        for Entrance { arc, push } in &installed.entrances {
-            importer.translate(*arc, push);
-        }
+        let numbers = self.services.options.numbers();
+        let outside: Vec<_> =
+            self.services.ledger.slots().filter(|it| !numbers.contains(it.1)).collect();
+        self.services.ledger.condemn(outside.into_iter());
+        self.services
+            .probes
+            .avoid(dataplane::reached(self.mirror.states(), &topology.pools.for_probes()));
 
-        let pools = topology.pools.for_probes();
-        self.services.probes.avoid(dataplane::reached(self.mirror.states(), &pools));
-        let mut order: Vec<usize> = (0..self.services.all.len()).collect();
-        order.iter().for_each(|&index| self.reclaim_probes(index));
-        order.sort_by_key(|&index| routing::precedence(&self.services.all[index].demand));
-        order.into_iter().for_each(|index| self.adopt_paths(index, &mut importer));
-        self.inherit(importer);
+        self.services.clock = self.services.clock.max(memory.as_ref().map_or(0, Memory::clock));
+        let lsps = memory.into_iter().flat_map(|memory| memory.lsps);
+        let mut lsps: FxHashMap<String, Remembered> =
+            lsps.map(|it| (it.demand.name.clone(), it)).collect();
+        let found = (0..self.services.all.len()).map(|id| {
+            let wanted = Arc::clone(&self.services.all[id].wanted);
+            let remembered = lsps.remove(&wanted.name);
+            let granted = remembered
+                .as_ref()
+                .map(|it| &it.demand)
+                .filter(|it| **it != wanted)
+                .unwrap_or(&wanted);
+            let mut demand = Arc::clone(granted);
+            let mut paths = self.installed_paths(id, &demand, &mut importer);
+            if paths.is_empty() && self.starting_until.is_some() && !Arc::ptr_eq(&demand, &wanted) {
+                paths = self.installed_paths(id, &wanted, &mut importer);
+                demand = if paths.is_empty() { demand } else { wanted };
+            }
+            Found { id, demand, paths, remembered }
+        });
+        let found = found.collect();
+        self.inherit(importer, &installed.entrances, newly_read);
+        found
+    }
 
-        // One LSP at a time is for small changes. Where most are new, a whole plan does better.
-        let services = &mut self.services;
-        let adopted = services.all.values().filter(|service| service.active.is_some()).count();
-        if 2 * adopted < services.all.len() {
-            services.route_waiting(world!(self), &mut |_, _, _| Some(Slots::new()));
-            let fresh = services.job().run(&|| false);
-            services.take_labels(&fresh, world!(self));
-            services.lower_bound = fresh.lower_bound();
-        }
+    /// The kernel deletes an ingress route with its link, which may leave only the standby.
+    fn installed_paths(
+        &mut self,
+        id: usize,
+        demand: &Demand,
+        importer: &mut Importer,
+    ) -> Vec<Path> {
+        self.reclaim_probes(id, demand);
+        let probes =
+            self.services.all[id].probes.into_iter().take(1 + usize::from(demand.is_protected()));
+        let mut paths: Vec<Path> =
+            probes.filter_map(|probe| self.installed_path(demand, probe?, importer)).collect();
+        let meets = |one: &Route, other: &Route| {
+            one.iter().any(|arc| other.iter().any(|it| it.link() == arc.link()))
+        };
+        paths.dedup_by(|(standby, _), (active, _)| meets(standby, active));
+        paths
     }
 
     /// An address may have been a demand's second choice, beside a rival that has since gone.
-    fn reclaim_probes(&mut self, index: usize) {
-        let Service { demand, probes, .. } = &mut self.services.all[index];
+    fn reclaim_probes(&mut self, id: usize, demand: &Demand) {
         let [ingress, egress] =
             [demand.from, demand.to].map(|node| &self.mirror.states()[node.index()].routes);
         let intent = self.renderer.intent(&self.topology, &self.wiring);
@@ -62,38 +148,11 @@ impl Reconciler {
             ingress.contains_key(&Key::probing(address))
                 && landing.is_some_and(|landing| egress.contains_key(&landing.key))
         };
-        probes[0] = self.services.probes.reclaim(&demand.name, was_its);
+        let [probe, spare] = &mut self.services.all[id].probes;
+        *probe = probe.or_else(|| self.services.probes.reclaim(&demand.name, was_its));
         if demand.is_protected() {
-            probes[1] = self.services.probes.reclaim(&demand.backup_name(), was_its);
+            *spare = spare.or_else(|| self.services.probes.reclaim(&demand.backup_name(), was_its));
         }
-    }
-
-    fn adopt_paths(&mut self, index: usize, importer: &mut Importer) {
-        let Service { demand, probes, .. } = &self.services.all[index];
-        let [active, standby] = probes.map(|probe| self.installed_path(demand, probe?, importer));
-        let follows_pin = |path: &Path| {
-            demand
-                .pinned
-                .as_ref()
-                .is_none_or(|pin| self.topology.routers_on(&path.route).eq(pin.iter().copied()))
-        };
-        // A pinned demand that is off its path has failed over, and its standby is the pinned one.
-        let fits = |path: &Path, wanted| self.services.reservations.has_room(&path.route, wanted);
-        let active = active.filter(|path| fits(path, demand.bandwidth));
-        let Some(active) = active.filter(|path| demand.is_protected() || follows_pin(path)) else {
-            return;
-        };
-        let standby = standby.filter(|path| fits(path, demand.backup_bandwidth())).filter(|path| {
-            path.route.iter().all(|arc| active.route.iter().all(|used| used.link() != arc.link()))
-        });
-
-        for path in [&active].into_iter().chain(&standby) {
-            self.services.ledger.retain(&path.push);
-        }
-        let service = &mut self.services.all[index];
-        (service.active, service.standby) = (Some(active), standby);
-        self.services.reservations.hold(&service.demand, &service.placement());
-        self.services.changed.insert(service.demand.name.clone());
     }
 
     fn installed_path(
@@ -102,43 +161,121 @@ impl Reconciler {
         probe: Ipv4Addr,
         importer: &mut Importer,
     ) -> Option<Path> {
-        let route = self.mirror.states()[demand.from.index()].flat_route(Key::probing(probe))?;
+        let topology = &self.topology;
+        let route = self.router(demand.from).flat_route(Key::probing(probe))?;
         let Entrance { arc, push } =
-            dataplane::entrance(&self.topology, &self.wiring, demand.from, &route)?;
+            dataplane::entrance(topology, &self.wiring, demand.from, &route)?;
         let push = importer.translate(arc, &push)?;
-        let vpn = demand.edge.vpn;
-        let route = self.services.ledger.route_of(arc, &push, vpn)?;
-        self.suits(demand, &route).then_some(Path { route, push, vpn })
+        let route = self.services.ledger.route_of(arc, &push, demand.edge.vpn)?;
+        let routers: FxHashSet<NodeId> = topology.routers_on(&route).collect();
+        let arrives = topology.routers_on(&route).last() == Some(demand.to);
+        (arrives && routers.len() == route.len() + 1).then_some((route, push))
     }
 
-    fn suits(&self, demand: &Demand, route: &Route) -> bool {
-        let topology = &self.topology;
-        let routers: FxHashSet<NodeId> = topology.routers_on(route).collect();
-        topology.routers_on(route).last() == Some(demand.to)
-            && routers.len() == route.len() + 1
-            && demand.allows_hops(route.len())
-            && self.links.carries(route)
-            && route.iter().all(|&arc| topology.allows(arc) && demand.admits(topology, arc.link()))
+    /// Gives a service its paths, which are retained, and their room.
+    fn seat(&mut self, Found { id, demand, paths, remembered }: Found) -> usize {
+        let (now, service) = (self.services.clock, &mut self.services.all[id]);
+        let (routes, pushes): (Vec<Route>, _) = paths.into_iter().unzip();
+        let mut routes = routes.into_iter();
+        let placement =
+            Placement { primary: routes.next().unwrap_or_default(), backup: routes.next() };
+        if let Some(Remembered { placement: before, home, mut tenure, .. }) = remembered {
+            let has_switched = before.backup.as_ref() == Some(&placement.primary);
+            if !before.is_empty() && (placement.is_empty() || has_switched) {
+                tenure.lose(&before.primary, now);
+            }
+            tenure.follow(&before, &placement, Some(now + 1));
+            let is_unmoved = has_switched || before.primary == placement.primary;
+            service.home = home
+                .or(has_switched.then_some(before.primary))
+                .filter(|home| is_unmoved && *home != placement.primary);
+            self.services.claimants.extend(tenure.has_claims().then(|| demand.name.clone()));
+            service.tenure = tenure;
+        }
+        self.reservations.hold(&demand, &placement);
+        (service.demand, service.placement, service.pushes) = (demand, placement, pushes);
+        self.grant_uncontested(id);
+        id
+    }
+
+    /// Whatever has happened meanwhile is met as if it had happened just now.
+    fn resume(&mut self) {
+        self.services.clock += 1;
+        (0..self.services.all.len()).for_each(|id| self.services.give_probes(id));
+        let Self { services, links, .. } = self;
+        services.agenda.retries.append(&mut services.agenda.reviews);
+        services.agenda.has_outdated_labels = true;
+        links.suspect_loss();
+        self.review_all();
+        self.cede_prefixes();
+    }
+
+    /// One LSP at a time is for small changes. Where most are new, a whole plan does better.
+    fn plan_if_most_are_new(&mut self) {
+        let Self { services, reservations, .. } = self;
+        let is_in_form = |service: &&super::service::Service| {
+            let active = service.paths().next();
+            active.is_some_and(|(route, push)| {
+                services.ledger.is_in_form(route, service.demand.edge.vpn, push)
+            })
+        };
+        if 2 * services.all.values().filter(is_in_form).count() >= services.all.len() {
+            return;
+        }
+        let before = (services.clone(), reservations.clone());
+        self.services.agenda.defers_labels = true;
+        self.on_link_down();
+        self.work_off_agenda();
+        self.services.agenda.defers_labels = false;
+        let fresh = self.services.job().run(&|| false);
+        if self.services.take_labels(&fresh, &self.mirror) {
+            self.services.lower_bound = fresh.lower_bound();
+        } else {
+            (self.services, self.reservations) = before;
+        }
     }
 
     /// Keeps all that the routers hold until every ingress is as wanted, and has drained.
-    fn inherit(&mut self, importer: Importer) {
-        let mut inheritance = Footprint { is_inheritance: true, ..Footprint::default() };
+    fn inherit(
+        &mut self,
+        mut importer: Importer,
+        entrances: &FxHashSet<Entrance>,
+        newly_read: &[NodeId],
+    ) {
+        // Any of it may be carrying traffic through a router that has never been seen. It then stays
+        // until that router has, and all is adopted anew.
+        let is_lasting = self.mirror.has_missed();
+        if !is_lasting {
+            self.mirror.disinherit_all();
+        }
+        // An ingress that falls silent keeps its own labels, and holds up no others.
+        let mut own: Vec<Footprint> =
+            self.topology.node_ids().map(|_| Footprint::default()).collect();
+        for Entrance { arc, push } in entrances {
+            let push = importer.translate(*arc, push).unwrap_or_default();
+            self.services.ledger.retain(&push);
+            own[self.topology.tail(*arc).index()].slots.extend(push);
+        }
         let mut kept: Vec<_> =
             importer.missing().map(|(node, label)| (node, Key::Label(label))).collect();
         for (node, state) in self.topology.node_ids().zip(self.mirror.states()) {
+            let keeps_all = is_lasting && newly_read.contains(&node);
             for (&key, route) in &state.routes {
-                let is_ingress =
-                    key.label().is_none() && route.leads_on() && self.unknown_at_start == 0;
-                if is_ingress { &mut inheritance.ingresses } else { &mut kept }.push((node, key));
+                let is_ingress = key.label().is_none() && route.leads_on() && !keeps_all;
+                if is_ingress { &mut own[node.index()].ingresses } else { &mut kept }
+                    .push((node, key));
             }
         }
         kept.into_iter().for_each(|place| self.mirror.inherit(place));
-        inheritance.slots = importer.finish();
-        // Any of it may be carrying traffic through a router that cannot be seen. It then stays until
-        // that router can, and all is adopted anew.
-        if self.unknown_at_start == 0 {
-            self.renderer.outgoing.push(inheritance);
+        let ingresses = own.iter().flat_map(|it| &it.ingresses).copied().collect();
+        let whole = Footprint {
+            ingresses,
+            slots: importer.finish(),
+            is_inheritance: true,
+            ..Footprint::default()
+        };
+        if !is_lasting {
+            self.renderer.outgoing.extend(own.into_iter().chain([whole]));
         }
     }
 }

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 use super::mirror::{Needs, Place};
 use super::render::Footprint;
-use super::services::{Names, Service};
+use super::service::Service;
+use super::services::Names;
 use super::{Note, Reconciler};
 use crate::dataplane::{Circumstances, Key, MOST_PLAIN_LSPS, Route, Steering, Table, Wanted};
 use crate::labels::Slot;
@@ -17,7 +18,7 @@ use crate::plan::Lsp;
 /// How long a new demand's packets may go on as before while its LSP is being installed.
 const GRACE: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Rendering {
     revision: u64,
     paths: Footprint,
@@ -26,7 +27,7 @@ pub(super) struct Rendering {
 }
 
 /// All that the routes for a service's prefixes of one family follow from.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 struct Basis {
     family: Family,
     revision: u64,
@@ -92,12 +93,12 @@ impl Reconciler {
     fn sketch(&self, service: &Service) -> Vec<Sketch> {
         let (intent, node) =
             (self.renderer.intent(&self.topology, &self.wiring), service.demand.from);
-        let lsps: Vec<_> = service.lsps().collect();
+        let lsps: Vec<_> = service.lsps_to_install().collect();
         let rooms = [0, 1].map(|at| {
-            let (lsp, path) = lsps.get(at)?;
-            intent.room(lsp, self.services.ledger.depths(&path.push))
+            let (lsp, push) = lsps.get(at)?;
+            intent.room(lsp, self.services.ledger.depths(push))
         });
-        let sketches = lsps.into_iter().enumerate().map(|(at, (lsp, path))| {
+        let sketches = lsps.into_iter().enumerate().map(|(at, (lsp, push))| {
             let circumstances = Circumstances {
                 ingress: self.router(node),
                 room: rooms[at],
@@ -107,7 +108,7 @@ impl Reconciler {
             };
             let is_live = self.links.is_live(lsp.route[0].link());
             let steering = is_live.then(|| intent.steering(&lsp, circumstances));
-            Sketch { lsp, push: path.push.to_vec(), steering }
+            Sketch { lsp, push: push.to_vec(), steering }
         });
         sketches.collect()
     }

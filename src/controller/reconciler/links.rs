@@ -2,9 +2,13 @@
 
 use std::time::{Duration, Instant};
 
+use rustc_hash::FxHashSet;
+
 use super::Note;
+use crate::controller::succession::Succession;
 use crate::dataplane::Wiring;
-use crate::network::{ArcId, LinkId, NodeId, Topology};
+use crate::network::{ArcId, Demand, LinkId, NodeId, Topology};
+use crate::routing::Condition;
 
 /// Each failure in a row adds one hold time, up to this many.
 const MOST_HOLDS: u32 = 6;
@@ -40,19 +44,70 @@ impl Shift {
     }
 }
 
+/// What an operator wants traffic off.
+#[derive(Clone, Default)]
+pub(crate) struct Drains {
+    /// As with the overload bit of IS-IS, demands may still start and end at these.
+    pub nodes: FxHashSet<NodeId>,
+    pub links: FxHashSet<LinkId>,
+}
+
+#[derive(Clone)]
 pub(super) struct Links {
     health: Vec<Health>,
     hold: Duration,
     shift: Shift,
+    drains: Drains,
+    /// So many are in the file, and the rest are leaving.
+    filed: usize,
+    /// Those count as down, though they still pass the packets that are on their way.
+    are_leavers_cut: bool,
 }
 
 impl Links {
-    pub fn new(topology: &Topology, hold: Duration) -> Self {
-        Self {
-            health: vec![Health::default(); topology.links().len()],
-            hold,
-            shift: Shift::default(),
+    pub fn new(topology: &Topology, filed: usize, hold: Duration) -> Self {
+        let (health, (shift, drains)) =
+            (vec![Health::default(); topology.links().len()], Default::default());
+        Self { health, hold, shift, drains, filed, are_leavers_cut: false }
+    }
+
+    pub fn carry_over(&mut self, succession: &Succession, filed: usize) {
+        let mut health = vec![Health::default(); succession.new.links().len()];
+        for (link, old) in succession.old.link_ids().zip(&self.health) {
+            succession.link(link).into_iter().for_each(|new| health[new.index()] = old.clone());
         }
+        let Drains { nodes, links } = &mut self.drains;
+        *nodes = nodes.iter().filter_map(|&node| succession.node(node)).collect();
+        *links = links.iter().filter_map(|&link| succession.link(link)).collect();
+        (self.health, self.filed, self.are_leavers_cut) = (health, filed, false);
+    }
+
+    /// Tells whether anything that was drained no longer is.
+    pub fn set_drains(&mut self, drains: Drains) -> bool {
+        let before = std::mem::replace(&mut self.drains, drains);
+        !(before.nodes.is_subset(&self.drains.nodes) && before.links.is_subset(&self.drains.links))
+    }
+
+    pub fn drains(&self) -> &Drains {
+        &self.drains
+    }
+
+    pub fn cut_leavers(&mut self) {
+        self.shift.has_loss |= !std::mem::replace(&mut self.are_leavers_cut, true);
+    }
+
+    pub fn are_leavers_cut(&self) -> bool {
+        self.are_leavers_cut
+    }
+
+    /// Routes may have come to lie on links that were down already.
+    pub fn suspect_loss(&mut self) {
+        self.shift.has_loss = true;
+    }
+
+    pub fn assume_up(&mut self, link: LinkId) {
+        self.health[link.index()] =
+            Health { is_live: true, is_reachable: true, ..Health::default() };
     }
 
     pub fn update(
@@ -61,6 +116,7 @@ impl Links {
         topology: &Topology,
         wiring: &Wiring,
         is_reachable: impl Fn(NodeId) -> bool,
+        why_unwired: impl Fn(LinkId) -> String,
     ) -> Vec<Note> {
         let mut notes = Vec::new();
         for ((link, health), ends) in
@@ -71,7 +127,8 @@ impl Links {
             let is_wired = wiring.port(link.arcs()[0]).is_some();
             let was_unwired =
                 std::mem::replace(&mut health.is_unwired, health.is_reachable && !is_wired);
-            notes.extend((health.is_unwired && !was_unwired).then_some(Note::Unwired(link)));
+            let is_news = health.is_unwired && !was_unwired && link.index() < self.filed;
+            notes.extend(is_news.then(|| Note::Unwired(link, why_unwired(link))));
             if wiring.is_starting(link) && wiring.is_live(link) {
                 health.starting_until = Some(now + START);
             }
@@ -134,7 +191,38 @@ impl Links {
 
     /// A new route could be installed over it.
     pub fn is_usable(&self, link: LinkId) -> bool {
-        self.is_live(link) && self.health[link.index()].is_reachable
+        self.is_live(link) && self.health[link.index()].is_reachable && !self.is_leaving(link)
+    }
+
+    pub fn is_leaving(&self, link: LinkId) -> bool {
+        link.index() >= self.filed
+    }
+
+    /// No route may stay on it.
+    pub fn is_down(&self, link: LinkId) -> bool {
+        !self.is_live(link) || self.are_leavers_cut && self.is_leaving(link)
+    }
+
+    /// For traffic that starts and ends at `own`.
+    pub fn is_drained(&self, topology: &Topology, link: LinkId, own: &[NodeId]) -> bool {
+        let Drains { nodes, links } = &self.drains;
+        let is_transit = |node: &NodeId| nodes.contains(node) && !own.contains(node);
+        links.contains(&link)
+            || !nodes.is_empty() && topology.links()[link.index()].endpoints.iter().any(is_transit)
+    }
+
+    pub fn condition(&self, topology: &Topology, demand: &Demand, link: LinkId) -> Condition {
+        if self.is_down(link) {
+            Condition::Down
+        } else if self.is_drained(topology, link, &[demand.from, demand.to]) {
+            Condition::Drained
+        } else if !self.is_usable(link) {
+            Condition::Frozen
+        } else if self.is_held(link) {
+            Condition::Held
+        } else {
+            Condition::Trusted
+        }
     }
 
     pub fn is_trusted(&self, link: LinkId) -> bool {

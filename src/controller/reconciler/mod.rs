@@ -1,15 +1,24 @@
 //! The controller as a pure state machine: events and the time go in, actions come out.
 //!
-//! [`links`] judges which links to trust, [`services`] gives each demand its routes and labels,
-//! [`render`] turns those into the routes that routers should hold, and [`mirror`] writes each one
-//! as soon as all that it leads to is in place.
+//! [`links`] judges which links to trust, the [`agenda`] puts [`services`] before admission for their
+//! routes and labels, [`render`] turns those into the routes that routers should hold, and [`mirror`]
+//! writes each one as soon as all that it leads to is in place.
 
 mod adopt;
+mod agenda;
+mod binder;
+mod edits;
+mod failures;
 mod ingress;
+mod label_claims;
 mod links;
+mod memory;
 mod mirror;
+mod notes;
+mod rehearsal;
+mod reload;
 mod render;
-mod rerouting;
+mod service;
 mod services;
 mod status;
 #[cfg(test)]
@@ -19,17 +28,24 @@ mod upkeep;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::dataplane::{Change, News, RouterState, Wiring};
-use crate::network::{Demand, LinkId, Network, NodeId, Topology};
+use super::succession::{Continuity, Succession};
+use crate::dataplane::{self, Change, News, RouterState, Wiring};
+use crate::network::{Demand, NodeId, Topology};
 use crate::plan::PlanOptions;
+use crate::routing::{Recovery, Reservations};
+pub(crate) use links::Drains;
 use links::Links;
+pub(crate) use memory::{Memory, Remembered};
 use mirror::Mirror;
+pub(crate) use notes::Note;
 use render::Renderer;
-use services::{Services, World};
-pub(crate) use status::{State, Status};
+use services::Services;
+pub(crate) use status::{Outlook, State, Status};
 use upkeep::Upkeep;
 pub(crate) use upkeep::{Fresh, Job};
 
+/// How long all else waits for the writes of a failover.
+const FAILOVER_FIRST: Duration = Duration::from_millis(200);
 /// How long the start waits for routers that say nothing at all.
 const START_PATIENCE: Duration = Duration::from_secs(30);
 
@@ -60,101 +76,106 @@ pub(crate) enum Event {
     Planned(Fresh),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Action {
     Read(NodeId),
     Write(NodeId, Vec<Change>),
     /// Plan afresh in the background, and answer with [`Event::Planned`].
     Plan(Job),
+    /// From here on, routers go by this topology. Each comes with the number that it had, and those
+    /// that are left over are to be cleared.
+    Rearrange(Arc<Topology>, Vec<Option<NodeId>>),
     Note(Note),
 }
 
-/// Something for the log and the metrics.
-#[derive(Debug, PartialEq)]
-pub(crate) enum Note {
-    LinkDown(LinkId),
-    /// It lacks an interface or an address.
-    Unwired(LinkId),
-    /// Something about a demand that the operator should know.
-    Caution {
-        demand: String,
-        node: NodeId,
-        cause: String,
-    },
-    LinkUp {
-        link: LinkId,
-        held_for: Duration,
-    },
-    /// A router had lost or changed this many things that were right.
-    Damaged(NodeId, usize),
-    /// The writes that something called for are done, after this long.
-    Reconciled(Duration),
-    /// The same, where that something was the failure of a link that carried traffic.
-    FailedOver(Duration),
-    Reoptimised {
-        from: usize,
-        to: usize,
-    },
-}
-
+#[derive(Clone)]
 pub(crate) struct Reconciler {
+    file: Arc<Topology>,
+    /// The file's, with the interfaces that its links really have and with all that is still leaving.
     topology: Arc<Topology>,
+    rules: Recovery,
     mirror: Mirror,
     wiring: Wiring,
     links: Links,
+    reservations: Reservations,
     services: Services,
     renderer: Renderer,
     upkeep: Upkeep,
     /// Until then, or until all routers have answered, nothing is decided.
     starting_until: Option<Instant>,
-    unknown_at_start: usize,
+    /// What an earlier run left, until it has been adopted.
+    inherited_memory: Option<Memory>,
+    has_new_memory: bool,
+    /// When the topology last changed, for as long as anything is joining or leaving.
+    reloaded_at: Option<Instant>,
+    /// The routers may have been recabled.
+    doubts_interfaces: bool,
+    audit_due: Option<Instant>,
     has_converged: bool,
     busy_since: Option<Instant>,
     failing_since: Option<Instant>,
+    /// The time of the last poll.
+    now: Instant,
     actions: Vec<Action>,
 }
 
-/// What [`Services`] decides by, borrowed apart from it.
-macro_rules! world {
-    ($reconciler:ident) => {
-        &World { links: &$reconciler.links, mirror: &$reconciler.mirror }
-    };
-}
-use world;
-
 impl Reconciler {
-    pub fn new(network: &Network, options: PlanOptions, timing: Timing, now: Instant) -> Self {
-        let topology = Arc::clone(&network.topology);
+    pub fn new(
+        file: &Arc<Topology>,
+        demands: Vec<Demand>,
+        memory: Option<Memory>,
+        options: PlanOptions,
+        timing: Timing,
+        now: Instant,
+    ) -> Self {
+        let memory = memory.map(|memory| {
+            let succession = Succession::new(&memory.topology, file, Continuity::Full);
+            memory.carried_over(&succession)
+        });
+        let topology = Arc::clone(memory.as_ref().map_or(file, |memory| &memory.topology));
+        let demands: Vec<Arc<Demand>> = demands.into_iter().map(Arc::new).collect();
         let mirror = Mirror::new(&topology, timing.resync, now);
         Self {
+            file: Arc::clone(file),
+            rules: options.tuning.recovery,
             wiring: Wiring::new(&topology, mirror.states()),
-            links: Links::new(&topology, timing.hold),
+            links: Links::new(&topology, file.links().len(), timing.hold),
+            reservations: options.reservations(&topology, demands.iter().map(|it| &**it)),
             renderer: Renderer::new(&topology, options.php, timing.drain),
-            services: Services::new(network, options),
+            services: Services::new(&topology, options, &demands),
             upkeep: Upkeep::default(),
             starting_until: Some(now + START_PATIENCE),
-            unknown_at_start: 0,
+            inherited_memory: memory,
+            has_new_memory: true,
+            reloaded_at: None,
+            doubts_interfaces: false,
+            audit_due: None,
             has_converged: false,
             busy_since: None,
             failing_since: None,
             actions: Vec::new(),
+            now,
             topology,
             mirror,
         }
     }
 
-    /// Adds a demand, or changes the one of that name without a break.
-    pub fn add(&mut self, demand: Demand) {
-        self.services.add(demand);
-    }
-
-    pub fn remove(&mut self, name: &str) {
-        self.services.remove(name);
+    /// Routes leave these, and new ones keep off them. They go by the file's numbers.
+    pub fn set_drains(&mut self, drains: Drains) {
+        let has_undrained = self.links.set_drains(drains);
+        let misplaced = self.services.all.values().filter(|service| self.is_misplaced(service));
+        let names: Vec<String> = misplaced.map(|service| service.wanted.name.clone()).collect();
+        self.services.agenda.retries.extend(names);
+        self.renderer.redo_replies();
+        if has_undrained {
+            self.review_all();
+        }
     }
 
     /// Moves every LSP to its best route, and takes a fresh plan's labels if they are fewer.
     pub fn reoptimise(&mut self) {
-        self.services.review_all();
+        self.review_all();
+        self.services.agenda.is_thorough = true;
         self.upkeep.insist();
     }
 
@@ -170,16 +191,22 @@ impl Reconciler {
                 if has_other_ways {
                     self.renderer.redo_replies();
                 }
+                if *self.router(node) != state {
+                    self.schedule_audit(now);
+                }
                 let damage = self.mirror.observe(now, node, state);
                 if damage > 0 && self.has_converged {
                     self.note(Note::Damaged(node, damage));
                 }
                 self.renderer.redo_sites();
                 self.rewire(now);
-                self.services.yield_labels(node, world!(self));
+                self.yield_labels(node);
             }
             Event::Written(node, refused) => self.mirror.written(now, node, &refused),
             Event::Unreachable { node, is_gone } => {
+                if self.mirror.is_reachable(node) {
+                    self.on_router_lost(node);
+                }
                 self.mirror.lose(now, node, is_gone);
                 self.renderer.redo_sites();
                 self.rewire(now);
@@ -200,40 +227,81 @@ impl Reconciler {
         if self.links.is_start_over(now) {
             self.rewire(now);
         }
+        self.now = now;
+        self.follow_file(now);
         if let Some(until) = self.starting_until
             && (self.mirror.have_all_answered() || now >= until)
             && self.topology.node_ids().any(|node| self.mirror.is_reachable(node))
         {
+            let memory = self.inherited_memory.take();
+            self.links.cut_leavers();
+            self.adopt_at_start(memory);
             self.starting_until = None;
-            self.adopt();
+            self.schedule_audit(now);
+            self.follow_file(now);
         }
-        if self.starting_until.is_none() {
-            self.decide(now);
+        // The end of a failover, or of a drain, lets more be decided.
+        for _ in 0..4 {
+            if self.starting_until.is_none() {
+                self.decide(now);
+            }
+            self.dispatch(now);
+            if self.starting_until.is_some()
+                || self.is_failing_over(now)
+                || self.services.agenda.is_empty()
+            {
+                break;
+            }
         }
-        self.dispatch(now);
+        if self.starting_until.is_none()
+            && !self.is_failing_over(now)
+            && !self.awaits_newcomers(now)
+        {
+            self.tell();
+        }
+        if self.audit_due.take_if(|due| *due <= now).is_some() {
+            match self.is_settled() {
+                true => self.audit(),
+                false => self.schedule_audit(now),
+            }
+        }
         std::mem::take(&mut self.actions)
     }
 
     /// When [`Self::poll`] next has something to do, if nothing happens before.
     pub fn deadline(&self) -> Option<Instant> {
+        // What is leaving may go as soon as the last of it has drained.
+        let soon =
+            self.has_leavers() && self.renderer.is_idle() || !self.services.agenda.is_empty();
         let timers = [
             self.mirror.deadline(),
             self.links.deadline(),
             self.renderer.deadline(),
             self.upkeep.deadline(),
+            self.reload_deadline(self.now),
+            self.audit_due,
+            self.failing_since.map(|since| since + FAILOVER_FIRST).filter(|&it| it > self.now),
+            (soon && self.starting_until.is_none()).then(|| self.now + FAILOVER_FIRST / 10),
         ];
         timers.into_iter().flatten().min()
     }
 
     /// Whether every write that can be made has been.
     pub fn is_settled(&self) -> bool {
-        self.has_converged && self.busy_since.is_none() && !self.upkeep.is_insisting()
+        self.has_converged
+            && self.busy_since.is_none()
+            && !self.upkeep.is_insisting()
+            && self.services.agenda.is_empty()
+            && !self.awaits_newcomers(self.now)
     }
 
-    /// Whether a router that could not be read at the start now has been. Only a new reconciler can
-    /// adopt what runs through it, and this one must not be polled again.
-    pub fn is_outdated(&self) -> bool {
-        self.mirror.unknown() < self.unknown_at_start
+    /// Whether it is, and no packet is on its way to anything that has been replaced or has left.
+    pub fn is_at_rest(&self) -> bool {
+        self.is_settled() && self.renderer.is_idle() && !self.has_leavers()
+    }
+
+    fn is_failing_over(&self, now: Instant) -> bool {
+        self.failing_since.is_some_and(|since| now < since + FAILOVER_FIRST)
     }
 
     fn note(&mut self, note: Note) {
@@ -245,6 +313,7 @@ impl Reconciler {
         let wiring = Wiring::new(&self.topology, self.mirror.states());
         if !wiring.has_layout_of(&self.wiring) {
             self.renderer.redo_all();
+            self.doubts_interfaces = true;
         }
         for node in
             self.topology.node_ids().filter(|&it| wiring.lifelines(it) != self.wiring.lifelines(it))
@@ -253,26 +322,45 @@ impl Reconciler {
         }
         self.wiring = wiring;
         let is_reachable = |node| self.mirror.is_reachable(node);
-        let notes = self.links.update(now, &self.topology, &self.wiring, is_reachable);
+        let why_unwired =
+            |link| dataplane::why_unwired(&self.topology, self.mirror.states(), link).to_string();
+        let notes = self.links.update(now, &self.topology, &self.wiring, is_reachable, why_unwired);
         self.actions.extend(notes.into_iter().map(Action::Note));
     }
 
-    fn decide(&mut self, now: Instant) {
+    /// Acts on the links that have failed or come back.
+    fn follow_links(&mut self, now: Instant) {
         let shift = self.links.take_shift(now);
         if shift.any() {
             self.renderer.redo_replies();
         }
-        if shift.has_loss && self.services.survive(world!(self)) {
+        if shift.has_loss && self.on_link_down() && self.has_converged {
             self.failing_since.get_or_insert(now);
         }
         if shift.has_trust {
-            self.services.review_all();
+            self.review_all();
         }
         if shift.has_gain {
-            self.services.welcome();
+            self.on_link_up();
         }
-        if self.services.place_waiting(world!(self)) {
+    }
+
+    fn decide(&mut self, now: Instant) {
+        self.follow_links(now);
+        if self.mirror.take_freed_labels() {
+            self.services.agenda.on_labels_freed();
+        }
+        if !self.services.agenda.is_empty() {
+            self.cede_prefixes();
+            if !self.is_failing_over(now) {
+                self.work_off_agenda();
+                self.lapse_claims();
+                self.has_new_memory = true;
+            }
+        }
+        if !self.services.changed.is_empty() {
             self.upkeep.schedule(now);
+            self.has_new_memory = true;
         }
         self.render(now);
         if self.upkeep.take_due(now) {

@@ -14,7 +14,7 @@ use crate::labels::Slot;
 use crate::network::{NodeId, Topology};
 
 /// What one rendering of a service put in place.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Footprint {
     pub ingresses: Vec<Place>,
     /// Retained, as are the `landings`, for as long as `ingresses` may lead to them.
@@ -35,6 +35,7 @@ impl Footprint {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Renderer {
     drain: Duration,
     has_ipv6: bool,
@@ -79,6 +80,17 @@ impl Renderer {
             is_all_stale: true,
             are_replies_stale: true,
         }
+    }
+
+    /// One that has rendered nothing of `topology` yet.
+    pub fn after(before: &Self, topology: &Topology) -> Self {
+        let new = Self::new(topology, before.php, before.drain);
+        Self { has_ipv6: new.has_ipv6 || before.has_ipv6, ..new }
+    }
+
+    /// Whether nothing is kept that is no longer wanted.
+    pub fn is_idle(&self) -> bool {
+        self.outgoing.is_empty() && self.draining.is_empty()
     }
 
     pub fn intent<'a>(&self, topology: &'a Topology, wiring: &'a Wiring) -> Intent<'a> {
@@ -127,10 +139,14 @@ impl Reconciler {
         }
 
         self.render_services(names, now);
+        let has_dropped = !self.services.dropped.is_empty();
         for push in std::mem::take(&mut self.services.dropped) {
             self.services.ledger.release(&push);
         }
         self.retire(now);
+        if has_dropped {
+            self.services.agenda.on_labels_freed();
+        }
         slots.append(&mut self.services.ledger.take_changes());
         self.render_entries(slots);
         if std::mem::take(&mut self.renderer.are_replies_stale) {
@@ -161,7 +177,8 @@ impl Reconciler {
     fn retire(&mut self, now: Instant) {
         let Self { renderer, mirror, services, .. } = self;
         let left = renderer.outgoing.extract_if(.., |footprint| {
-            footprint.ingresses.retain(|&place| !mirror.is_settled(place));
+            let is_awaited = |node| !footprint.is_inheritance || mirror.is_reachable(node);
+            footprint.ingresses.retain(|&place| is_awaited(place.0) && !mirror.is_settled(place));
             footprint.ingresses.is_empty()
         });
         renderer.draining.extend(left.map(|footprint| (now + renderer.drain, footprint)));
@@ -169,6 +186,7 @@ impl Reconciler {
         let due = renderer.draining.partition_point(|&(due, _)| due <= now);
         for (_, footprint) in renderer.draining.drain(..due) {
             services.ledger.release(&footprint.slots);
+            services.agenda.on_labels_freed();
             for place in footprint.landings {
                 let users = renderer.landings.entry(place).or_insert(1);
                 *users -= 1;
@@ -199,8 +217,11 @@ impl Reconciler {
         let intent = self.renderer.intent(&self.topology, &self.wiring);
         let mut stale = std::mem::take(&mut self.renderer.replies);
         for root in self.topology.node_ids() {
+            let is_shunned = |link| {
+                !self.links.is_trusted(link) || self.links.is_drained(&self.topology, link, &[root])
+            };
             for Reply { wanted: Wanted { node, key, route }, next, .. } in
-                intent.replies(self.mirror.states(), root, |link| !self.links.is_trusted(link))
+                intent.replies(self.mirror.states(), root, is_shunned)
             {
                 let needs = self.renderer.replies.get(&(next, key)).copied().into_iter().collect();
                 self.mirror.want((node, key), Some((route, needs)));

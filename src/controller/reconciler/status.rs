@@ -4,11 +4,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Reconciler;
-use super::services::{Service, Trouble};
-use crate::dataplane::{self, Checker, Fault, Key, RouterState};
-use crate::network::{ArcId, Bandwidth, Demand, LinkId, NodeId};
+use super::notes::describe;
+use super::service::{Service, Trouble};
+use super::{Drains, Reconciler};
+use crate::dataplane::{self, Checker, Fault, Intent, Key, RouterState};
+use crate::labels::Slots;
+use crate::network::{ArcId, Bandwidth, Demand, DemandSpec, LinkId, NodeId, Topology};
 use crate::plan::{Blocked, Draft, Lsp, Plan, PlanError};
+use crate::routing::{Condition, Load};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -22,10 +25,17 @@ pub(crate) enum State {
     Down,
     /// Not carried, and would not be with every link up.
     Blocked,
+    /// Kept by a controller that is not running.
+    Stored,
 }
 
 impl State {
+    /// All that a running controller knows.
     pub const ALL: [Self; 5] = [Self::Up, Self::Backup, Self::Pending, Self::Down, Self::Blocked];
+
+    pub fn is_forwarding(self) -> bool {
+        matches!(self, Self::Up | Self::Backup)
+    }
 
     pub fn name(self) -> &'static str {
         match self {
@@ -34,25 +44,39 @@ impl State {
             Self::Pending => "pending",
             Self::Down => "down",
             Self::Blocked => "blocked",
+            Self::Stored => "stored",
         }
     }
 }
 
 pub(crate) struct Status<'a> {
+    /// As it runs, or if it does not, as it is wanted.
     pub demand: &'a Demand,
+    /// What it is to become, where that does not fit.
+    pub wanted: Option<&'a Demand>,
     pub state: State,
     pub reason: Option<String>,
+    /// It is carried, but not as it should be: a change, or a drain, does not fit.
+    pub is_refused: bool,
+    /// The routers hold all of its backup.
+    pub has_backup: bool,
     /// The active LSP, and then the standby.
     pub lsps: Vec<Lsp>,
 }
 
-impl Reconciler {
-    /// Whether the routers have been brought to the plan at least once.
-    pub fn has_converged(&self) -> bool {
-        self.has_converged
-    }
+/// What has been decided for a demand, in words that hold under any topology.
+pub(crate) struct Outlook {
+    pub wanted: DemandSpec,
+    /// The active route and the standby.
+    pub routes: [Option<String>; 2],
+    /// Why it is not carried, or not as it should be.
+    pub hindrance: Option<String>,
+    pub is_on_drained: bool,
+}
 
-    /// Whether they have, and no demand is held up by something that a kernel refuses.
+impl Reconciler {
+    /// Whether the routers have been brought to the plan, and no demand is held up by something that
+    /// a kernel refuses.
     pub fn is_ready(&self) -> bool {
         let is_held_up = |status: Status| {
             matches!(status.state, State::Pending | State::Down)
@@ -74,27 +98,105 @@ impl Reconciler {
         self.services.all.get(name).map(|service| self.status_of(service))
     }
 
-    fn status_of<'a>(&self, service: &'a Service) -> Status<'a> {
-        let (demand, lsps): (_, Vec<Lsp>) =
-            (&service.demand, service.lsps().map(|(lsp, _)| lsp).collect());
+    pub fn outlooks(&self) -> impl Iterator<Item = (&str, Outlook)> {
+        self.services.all.iter().map(|(name, service)| (&**name, self.outlook_of(service)))
+    }
+
+    /// Why a demand has less than all that it asks for, if it has.
+    pub fn shortcoming(&self, name: &str) -> Option<String> {
+        let service = self.services.all.get(name)?;
+        let refusal = service
+            .refusal
+            .as_ref()
+            .map(|it| it.trim_start_matches(super::agenda::DOES_NOT_FIT).to_owned());
+        let exposure = || service.lacks_backup().then(|| "it has no disjoint backup".into());
+        service.trouble.as_ref().map(|it| it.reason.clone()).or(refusal).or_else(exposure)
+    }
+
+    fn outlook_of(&self, service: &Service) -> Outlook {
+        Outlook {
+            wanted: service.wanted.spec(&self.topology),
+            routes: describe(&self.topology, &service.placement),
+            hindrance: service
+                .trouble
+                .as_ref()
+                .map(|it| it.reason.clone())
+                .or(service.refusal.clone()),
+            is_on_drained: self.worst(service, &service.placement.primary) == Condition::Drained,
+        }
+    }
+
+    /// The link that keeps a demand from having its bandwidth on the widest route that there is, and
+    /// what is free there for it.
+    pub fn bottleneck(&self, name: &str) -> Option<(ArcId, Bandwidth)> {
+        let Service { wanted, demand, placement, .. } = self.services.all.get(name)?;
+        let lacks_only_backup = self.services.all[name].lacks_backup() && wanted == demand;
+        let mut reservations = self.reservations.clone();
+        reservations.let_go(demand, placement);
+        let is_open = |link: LinkId| {
+            self.links.condition(&self.topology, wanted, link) >= Condition::Held
+                && !(lacks_only_backup && placement.primary.iter().any(|arc| arc.link() == link))
+        };
+        let pinned = wanted.pinned.clone().filter(|_| !lacks_only_backup);
+        let found = reservations.bottleneck(
+            &self.topology,
+            &Demand { pinned, ..(**wanted).clone() },
+            &is_open,
+        );
+        found.filter(|&(_, free)| free < wanted.bandwidth)
+    }
+
+    pub(super) fn status_of<'a>(&self, service: &'a Service) -> Status<'a> {
+        let lsps: Vec<Lsp> = service.lsps().map(|(lsp, _)| lsp).collect();
+        let demand = if service.is_carried() { &service.demand } else { &service.wanted };
+        let is_working = |lsp: &Lsp| self.mirror.is_working((demand.from, Key::probing(lsp.probe)));
+        let has_backup = lsps.get(1).is_some_and(is_working);
         let (state, reason) = match (&service.trouble, lsps.first()) {
             (Some(Trouble { reason, is_outage: true }), _) => (State::Down, Some(reason.clone())),
             (Some(Trouble { reason, .. }), _) => (State::Blocked, Some(reason.clone())),
             (None, None) => (State::Pending, None),
             (None, Some(active)) => {
                 let objection = self.objection(demand).map(|cause| (State::Down, Some(cause)));
-                objection.or_else(|| self.shortfall(active)).unwrap_or_else(|| {
-                    match service.is_switched {
-                        true => (State::Backup, None),
-                        false => {
-                            let is_bare = demand.is_protected() && lsps.len() < 2;
-                            (State::Up, is_bare.then(|| "it has no disjoint backup".into()))
-                        }
-                    }
-                })
+                objection.or_else(|| self.shortfall(active, &service.pushes[0])).unwrap_or_else(
+                    || {
+                        let is_off_pin = demand.is_protected()
+                            && demand.is_off_pin(&self.topology, &active.route);
+                        let state = if service.home.is_some() || is_off_pin {
+                            State::Backup
+                        } else {
+                            State::Up
+                        };
+                        (state, self.remarks(service))
+                    },
+                )
             }
         };
-        Status { demand, state, reason, lsps }
+        let wanted = (service.is_carried() && service.is_edited()).then_some(&*service.wanted);
+        Status {
+            demand,
+            wanted,
+            state,
+            reason,
+            is_refused: service.refusal.is_some(),
+            has_backup,
+            lsps,
+        }
+    }
+
+    /// What is amiss with a service that forwards.
+    fn remarks(&self, service: &Service) -> Option<String> {
+        let overbooked = self
+            .reservations
+            .overbooked(&service.placement.primary)
+            .filter(|_| service.demand.bandwidth > Bandwidth::ZERO);
+        let remarks = [
+            service.refusal.clone(),
+            overbooked.map(|arc| {
+                format!("the link {} is overbooked", self.topology.link_name(arc.link()))
+            }),
+            service.lacks_backup().then(|| "it has no disjoint backup".into()),
+        ];
+        remarks.into_iter().flatten().reduce(|all, next| format!("{all}; {next}"))
     }
 
     /// Why some prefix of `demand` is not steered, if one is not.
@@ -116,7 +218,7 @@ impl Reconciler {
     }
 
     /// The state of a demand whose LSP lacks anything in any kernel, and the reason.
-    fn shortfall(&self, lsp: &Lsp) -> Option<(State, Option<String>)> {
+    fn shortfall(&self, lsp: &Lsp, push: &Slots) -> Option<(State, Option<String>)> {
         let (intent, ingress) =
             (self.renderer.intent(&self.topology, &self.wiring), lsp.ingress(&self.topology));
         let keys: Vec<Key> = intent.steering_keys(lsp).collect();
@@ -131,7 +233,9 @@ impl Reconciler {
         if !is_installed && refuser.is_none() {
             return Some((State::Pending, None));
         }
-        match self.checker().demand(lsp) {
+        // It may have been labelled under other options.
+        let intent = Intent { php: self.services.ledger.ends_bare(push), ..intent };
+        match (Checker { intent, ..self.checker() }).demand(lsp) {
             Err(Fault { node, cause }) => {
                 let state = if self.mirror.is_mending(node) { State::Pending } else { State::Down };
                 Some((state, Some(format!("at {}: {cause}", self.topology.name_of(node)))))
@@ -149,7 +253,7 @@ impl Reconciler {
     /// The plan that the routers are being held to, in their own label numbers.
     pub fn plan(&self) -> Result<Plan, PlanError> {
         let services = || self.services.all.values();
-        let blocked = services().filter(|service| service.active.is_none()).map(|service| {
+        let blocked = services().filter(|service| !service.is_carried()).map(|service| {
             let (demand, trouble) = (&service.demand, service.trouble.as_ref());
             let reason = trouble.map_or("the controller has yet to route it", |it| &it.reason);
             Blocked {
@@ -162,13 +266,29 @@ impl Reconciler {
             options: self.services.options.clone(),
             lsps: services().flat_map(Service::lsps).map(|(lsp, _)| lsp).collect(),
             blocked: blocked.collect(),
-            tables: self
-                .services
-                .ledger
-                .tables(services().flat_map(Service::paths).map(|path| &path.push)),
+            tables: self.services.ledger.tables(self.services.pushes()),
             lower_bound: self.services.lower_bound,
         }
-        .check()
+        .walk()
+    }
+
+    /// The file's routers and links, with the interfaces that they really have, and then those that
+    /// are leaving.
+    pub fn topology(&self) -> &Arc<Topology> {
+        &self.topology
+    }
+
+    pub fn drains(&self) -> &Drains {
+        self.links.drains()
+    }
+
+    pub fn is_refusing(&self, node: NodeId) -> bool {
+        self.mirror.is_refusing(node)
+    }
+
+    /// How many labels of ours the router was last known to hold.
+    pub fn labels(&self, node: NodeId) -> usize {
+        self.router(node).routes.keys().take_while(|key| key.label().is_some()).count()
     }
 
     /// As it was last read or written.
@@ -188,7 +308,12 @@ impl Reconciler {
         self.links.is_held(link)
     }
 
-    pub fn reserved(&self, arc: ArcId) -> Bandwidth {
-        self.services.reservations.loads()[arc.index()].reserved
+    /// Whether it is drained itself, or one of its routers is.
+    pub fn is_drained(&self, link: LinkId) -> bool {
+        self.links.is_drained(&self.topology, link, &[])
+    }
+
+    pub fn load(&self, arc: ArcId) -> Load {
+        self.reservations.loads()[arc.index()]
     }
 }

@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use super::services::{Service, Services, World};
-use super::{Note, Reconciler, world};
+use super::mirror::Mirror;
+use super::services::Services;
+use super::{Note, Reconciler};
 use crate::labels::{Assignment, Effort, Importer, Search, Stack, Tables};
 use crate::network::{Topology, VpnId};
 use crate::plan::{PlanOptions, Routes};
@@ -21,7 +22,7 @@ const DELAY: Duration = Duration::from_secs(1);
 const REST: u32 = 4;
 
 /// A fresh plan to be made for the routes of one moment.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Job {
     topology: Arc<Topology>,
     options: PlanOptions,
@@ -59,7 +60,7 @@ impl Job {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Upkeep {
     due: Option<Instant>,
     not_before: Option<Instant>,
@@ -102,6 +103,10 @@ impl Reconciler {
     pub(super) fn consider(&mut self, now: Instant, fresh: Fresh) {
         let Some((started, was_asked)) = self.upkeep.running.take() else { return };
         self.upkeep.not_before = Some(now + (now - started) * REST);
+        if !Arc::ptr_eq(&fresh.job.topology, &self.topology) {
+            self.upkeep.is_asked |= was_asked;
+            return;
+        }
         let Some(assignment) = &fresh.assignment else { return };
         let none = Routes::default();
         let problem = fresh.job.options.problem(&self.topology, &none);
@@ -113,8 +118,8 @@ impl Reconciler {
                 .into_iter()
                 .zip(planned)
                 .any(|(running, planned)| running * 100 > planned * allowed)
+            && self.services.take_labels(&fresh, &self.mirror)
         {
-            self.services.take_labels(&fresh, world!(self));
             self.note(Note::Reoptimised { from, to });
         }
         // A bound holds only for its own routes. If they have changed, another check is due.
@@ -126,38 +131,42 @@ impl Reconciler {
 
 impl Services {
     pub fn job(&self) -> Job {
-        let paths = || self.all.values().flat_map(Service::paths);
+        let routes = self.all.values().flat_map(|service| {
+            service.paths().map(|(route, _)| (route.clone(), service.demand.edge.vpn))
+        });
         Job {
             topology: Arc::clone(&self.topology),
             options: self.options.clone(),
-            routes: paths().map(|path| (path.route.clone(), path.vpn)).collect(),
-            tables: self.ledger.tables(paths().map(|path| &path.push)),
+            routes: routes.collect(),
+            tables: self.ledger.tables(self.pushes()),
         }
     }
 
-    /// Moves every path to the labels of `fresh`. One whose route is newer is fitted in among them.
-    pub fn take_labels(&mut self, Fresh { job, assignment }: &Fresh, world: &World) {
-        let is_taken = |slot| world.mirror.is_taken(slot);
+    /// Moves every route to the labels of `fresh`, and tells whether there were enough beside those
+    /// in use. One that is newer than `fresh` is fitted in among them.
+    pub fn take_labels(&mut self, Fresh { job, assignment }: &Fresh, mirror: &Mirror) -> bool {
+        let Some(Assignment { forwarding, .. }) = assignment else { return false };
+        let is_taken = |slot| mirror.is_taken(slot) || self.promised.contains(&slot);
+        let Ok(mut importer) =
+            Importer::new(&mut self.ledger, &job.topology, &forwarding.tables, Some(&is_taken))
+        else {
+            return false;
+        };
         let mut pushes: FxHashMap<&(Route, Option<VpnId>), Vec<&Stack>> = FxHashMap::default();
-        let mut importer = assignment.as_ref().and_then(|Assignment { forwarding, .. }| {
-            for (route, push) in job.routes.iter().zip(&forwarding.pushes).rev() {
-                pushes.entry(route).or_default().push(push);
-            }
-            Importer::new(&mut self.ledger, &job.topology, &forwarding.tables, Some(&is_taken)).ok()
-        });
-        self.relabel(|services, path| {
-            let planned = pushes.get_mut(&(path.route.clone(), path.vpn)).and_then(Vec::pop);
-            match planned
-                .zip(importer.as_mut())
-                .and_then(|(push, importer)| importer.translate(path.route[0], push))
-            {
-                Some(push) => {
-                    services.ledger.retain(&push);
-                    Some(push)
-                }
-                None => services.label(&path.route, path.vpn, world),
-            }
-        });
-        self.dropped.extend(importer.map(|importer| importer.finish().into()));
+        for (route, push) in job.routes.iter().zip(&forwarding.pushes).rev() {
+            pushes.entry(route).or_default().push(push);
+        }
+        let left = self.relabel(
+            |_, _, _, _| true,
+            |services, route, vpn| {
+                let planned = pushes.get_mut(&(route.clone(), vpn)).and_then(Vec::pop);
+                let planned = planned.and_then(|push| importer.translate(route[0], push));
+                planned
+                    .inspect(|push| services.ledger.retain(push))
+                    .or_else(|| services.label(route, vpn, mirror).ok())
+            },
+        );
+        self.dropped.push(importer.finish().into());
+        left.is_empty()
     }
 }

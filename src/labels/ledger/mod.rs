@@ -39,6 +39,8 @@ struct Binding {
 struct Unused {
     below: BTreeSet<Label>,
     from: Label,
+    /// Of all that it has held, which under another range may be beyond this one.
+    highest: Option<Label>,
 }
 
 #[derive(Clone)]
@@ -63,8 +65,10 @@ impl Ledger {
         php: bool,
         numbers: LabelRange,
     ) -> Self {
-        let unused =
-            vec![Unused { below: BTreeSet::new(), from: numbers.first }; topology.nodes().len()];
+        let unused = vec![
+            Unused { below: BTreeSet::new(), from: numbers.first, highest: None };
+            topology.nodes().len()
+        ];
         let depth = method.about().deepest.map_or(depth, |deepest| depth.min(deepest));
         let (bindings, by_meaning, changed) = Default::default();
         Self {
@@ -95,10 +99,24 @@ impl Ledger {
                 pending.extend_from_slice(&binding.onward);
                 self.withdraw(slot);
                 self.bindings.remove(&slot);
-                self.unused[slot.0.index()].below.insert(slot.1);
+                self.unused[slot.0.index()]
+                    .below
+                    .extend(self.numbers.contains(slot.1).then_some(slot.1));
                 self.changed.push(slot);
             }
         }
+    }
+
+    /// A copy in which nothing is retained but `pushes`, once each.
+    pub fn reduced_to<'a>(&self, pushes: impl Iterator<Item = &'a Slots>) -> Self {
+        let mut surplus: FxHashMap<Slot, u32> =
+            self.bindings.iter().map(|(&slot, it)| (slot, it.users)).collect();
+        let mut keep = |slot: &Slot| _ = surplus.entry(*slot).and_modify(|users| *users -= 1);
+        pushes.flatten().for_each(&mut keep);
+        self.bindings.values().flat_map(|binding| &binding.onward).for_each(keep);
+        let mut reduced = self.clone();
+        surplus.into_iter().for_each(|(slot, users)| reduced.release(&vec![slot; users as usize]));
+        reduced
     }
 
     /// The slots that were bound or freed since this was last called.
@@ -118,8 +136,17 @@ impl Ledger {
 
     /// No label of `node` is above this.
     pub fn highest(&self, node: NodeId) -> Option<Label> {
-        let from = self.unused[node.index()].from;
-        (from > self.numbers.first).then(|| Label(from.0 - 1))
+        self.unused[node.index()].highest
+    }
+
+    /// Every entry that a packet meets after this push.
+    pub fn trace(&self, push: &[Slot]) -> impl Iterator<Item = Slot> {
+        let mut pending: SmallVec<[Slot; 4]> = push.into();
+        std::iter::from_fn(move || {
+            let slot = pending.pop()?;
+            pending.extend_from_slice(&self.bindings[&slot].onward);
+            Some(slot)
+        })
     }
 
     /// The number of labels on each link that a packet crosses after this push, and then zeros.
@@ -221,24 +248,28 @@ impl Ledger {
         let is_free = |&label: &Label| {
             !self.bindings.contains_key(&(node, label)) && !is_taken((node, label))
         };
-        let Unused { below, from } = &self.unused[node.index()];
-        let mut candidates =
-            preferred.into_iter().chain(below.iter().copied()).chain((from.0..).map(Label));
-        let label = self.numbers.take(
-            &mut candidates.find(is_free).unwrap_or(Label(u32::MAX)),
-            node,
-            &self.topology,
-        )?;
+        let free = preferred.filter(is_free).or_else(|| self.lowest_free(node, is_taken));
+        let label =
+            self.numbers.take(&mut free.unwrap_or(Label(u32::MAX)), node, &self.topology)?;
         self.insert((node, label), step, onward);
         Ok((node, label))
     }
 
+    pub fn lowest_free(&self, node: NodeId, is_taken: IsTaken) -> Option<Label> {
+        let Unused { below, from, .. } = &self.unused[node.index()];
+        let mut unused = below.iter().copied().chain((from.0..=self.numbers.last.0).map(Label));
+        unused.find(|&label| !is_taken((node, label)))
+    }
+
     /// Adds an entry, retained once.
     fn insert(&mut self, slot @ (node, label): Slot, step: Step, onward: &[Slot]) {
-        let Unused { below, from } = &mut self.unused[node.index()];
-        below.extend((from.0..label.0).map(Label));
-        below.remove(&label);
-        *from = Label(from.0.max(label.0 + 1));
+        let Unused { below, from, highest } = &mut self.unused[node.index()];
+        *highest = Some(label).max(*highest);
+        if self.numbers.contains(label) {
+            below.extend((from.0..label.0).map(Label));
+            below.remove(&label);
+            *from = Label(from.0.max(label.0 + 1));
+        }
 
         let meaning: Arc<[Step]> = [step].into_iter().chain(self.steps(onward)).collect();
         if self.is_sharing {

@@ -29,7 +29,7 @@ impl Ledger {
         vpn: Option<VpnId>,
         is_taken: IsTaken,
     ) -> Result<Slots, Exhausted> {
-        let steps = self.steps_of(route, vpn);
+        let steps = self.steps_of(route, vpn, self.php);
         let end = steps.len();
         let bases: Vec<Option<Slot>> =
             (0..=end).map(|position| self.usable(&steps[position..], self.depth)).collect();
@@ -64,16 +64,28 @@ impl Ledger {
         Ok(ways[0].tunnel.into_iter().chain(base).collect())
     }
 
-    /// The route that a push along `first` follows, if it is one that this ledger could have bound
-    /// for `vpn`.
+    /// The route that a push along `first` follows, if it ends in `vpn`. Other options than this
+    /// ledger's may have made it.
     pub fn route_of(&self, first: ArcId, push: &[Slot], vpn: Option<VpnId>) -> Option<Vec<ArcId>> {
         let steps: Vec<Step> = [Step::Send(first)].into_iter().chain(self.steps(push)).collect();
         let route: Vec<ArcId> = steps.iter().filter_map(|step| step.arc()).collect();
-        (steps == self.steps_of(&route, vpn) && self.depth_of(push) <= self.depth).then_some(route)
+        [false, true].iter().any(|&php| steps == self.steps_of(&route, vpn, php)).then_some(route)
     }
 
-    fn steps_of(&self, route: &[ArcId], vpn: Option<VpnId>) -> Vec<Step> {
-        let last = route.last().filter(|_| !self.php || vpn.is_some());
+    /// Whether the last link carries no label after this push.
+    pub fn ends_bare(&self, push: &[Slot]) -> bool {
+        self.steps(push).all(|step| step.arc().is_some())
+    }
+
+    /// Whether `push` leads along `route` as one of this ledger's own making would.
+    pub fn is_in_form(&self, route: &[ArcId], vpn: Option<VpnId>, push: &[Slot]) -> bool {
+        self.steps(push).eq(self.steps_of(route, vpn, self.php).into_iter().skip(1))
+            && self.depth_of(push) <= self.depth
+            && self.trace(push).all(|(_, label)| self.numbers.contains(label))
+    }
+
+    fn steps_of(&self, route: &[ArcId], vpn: Option<VpnId>, php: bool) -> Vec<Step> {
+        let last = route.last().filter(|_| !php || vpn.is_some());
         let delivery = last.map(|&last| Step::Deliver(self.topology.head(last), vpn));
         route.iter().copied().map(Step::Send).chain(delivery).collect()
     }

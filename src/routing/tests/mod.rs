@@ -1,4 +1,6 @@
+mod diversity;
 mod policies;
+mod preemption;
 mod recovery;
 
 use std::collections::HashMap;

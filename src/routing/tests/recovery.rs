@@ -1,7 +1,10 @@
 use proptest::prelude::*;
+use slab::Slab;
 
 use crate::network::{Bandwidth, Demand, LinkId, NodeId, Protection, Topology};
-use crate::routing::{Failure, Fate, Order, Placement, Recovery, Reservations, Routing, Tuning};
+use crate::routing::{
+    Admission, Fate, Order, Overlay, Placement, Recovery, Reservations, Routing, Tuning,
+};
 use crate::testing::{seeded, topologies, with_links};
 
 const PROTECTIONS: [Protection; 4] =
@@ -18,10 +21,10 @@ fn only_a_reserved_backup_is_sure_of_its_room() {
                 (Reservations::shortest(&topology), Demand { protect, ..unit(1) });
             let held = reservations.admit(&topology, &demand).unwrap();
             let rival_got_in = has_rival && reservations.admit(&topology, &unit(2)).is_ok();
-            let failure = Failure { is_up: &|link| link.0 != 0, usable: &|link| link.0 != 0 };
-            let outcome =
-                &reservations.recover(&topology, &Recovery::USUAL, &failure, &[(&demand, &held)])
-                    [0];
+            let lsps = Slab::from_iter([(0, (&demand, held))]);
+            let lsps = Overlay::new(&lsps, &[LinkId(0)]);
+            let outcome = &Admission::new(&topology, &mut reservations, lsps, &Recovery::USUAL)
+                .recover(&[0])[0];
             (outcome.fate, outcome.is_optical, rival_got_in)
         })
     };
@@ -48,6 +51,7 @@ proptest! {
         cuts in prop::collection::vec(0..16u32, 1..4),
         routing in prop::sample::select(Routing::ALL),
         order in prop::sample::select(&[Order::Priority, Order::Signalled][..]),
+        preempts: bool,
     ) {
         let capacity = Bandwidth::ONE.times(8);
         let topology = with_links(&shape, |link, _| link.capacity = Some(capacity));
@@ -61,16 +65,22 @@ proptest! {
             carried.extend(reservations.admit(&topology, &demand).ok().map(|placement| (demand, placement)));
         }
         let is_up = |link: LinkId| !cuts.contains(&link.0);
-        let failure = Failure { is_up: &is_up, usable: &is_up };
-        let (hit, mut after): (Vec<_>, Vec<_>) = carried.into_iter().partition(|(_, held)| failure.hits(held));
-        let casualties: Vec<_> = hit.iter().map(|(demand, held)| (demand, held)).collect();
-        let outcomes = reservations.recover(&topology, &Recovery { order, ..Recovery::USUAL }, &failure, &casualties);
-        prop_assert_eq!(outcomes.len(), hit.len());
-        after.extend(outcomes.into_iter().map(|outcome| (hit[outcome.index].0.clone(), outcome.placement)));
+        let down: Vec<LinkId> = topology.link_ids().filter(|&link| !is_up(link)).collect();
+        let lsps: Slab<_> = carried.iter().map(|(demand, held)| (demand, held.clone())).enumerate().collect();
+        let is_hit = |&id: &usize| carried[id].1.routes().flatten().any(|arc| !is_up(arc.link()));
+        let hit: Vec<usize> = (0..carried.len()).filter(is_hit).collect();
+        let rules = Recovery { order, preempts, ..Recovery::USUAL };
+        let outcomes = Admission::new(&topology, &mut reservations, Overlay::new(&lsps, &down), &rules).recover(&hit);
+        prop_assert!(hit.iter().all(|id| outcomes.iter().any(|outcome| outcome.id == *id)));
+        let (mut after, highest) = (carried.clone(), hit.iter().map(|&id| carried[id].0.priority).max());
+        for outcome in outcomes {
+            prop_assert!(hit.contains(&outcome.id) || preempts && Some(carried[outcome.id].0.priority) < highest);
+            after[outcome.id].1 = outcome.placement;
+        }
 
         let mut reserved = vec![Bandwidth::ZERO; 2 * topology.links().len()];
         for (demand, Placement { primary, backup }) in &after {
-            prop_assert!(primary.iter().all(|arc| is_up(arc.link())));
+            prop_assert!(primary.iter().chain(backup.iter().flatten()).all(|arc| is_up(arc.link())));
             primary.iter().for_each(|arc| reserved[arc.index()] += demand.bandwidth);
             backup.iter().flatten().for_each(|arc| reserved[arc.index()] += demand.backup_bandwidth());
         }

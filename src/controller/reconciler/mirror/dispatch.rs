@@ -41,6 +41,8 @@ impl Mirror {
                 !(may_write && is_current && changes.is_empty() && view.refused.is_empty());
             if !changes.is_empty() {
                 view.unsure.extend(changes.iter().filter_map(Change::key));
+                // Or the link's other end could be given another subnet while this write is under way.
+                changes.iter().for_each(|change| change.reserve_in(&mut self.states[node.index()]));
                 view.errand = Some(Errand::Write(changes.clone()));
                 view.rereading.note_write();
                 if is_reading {

@@ -5,6 +5,7 @@
 //! one holds up only what passes through it.
 
 mod dispatch;
+mod handover;
 mod rereading;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -36,11 +37,13 @@ enum Contact {
     Unknown,
 }
 
+#[derive(Clone)]
 enum Errand {
     Read,
     Write(Vec<Change>),
 }
 
+#[derive(Clone)]
 struct View {
     wanted: FxHashMap<Key, (Route, Needs)>,
     /// The keys at which the router is not as wanted.
@@ -63,33 +66,24 @@ struct View {
     awaits_effects: bool,
     /// It has refused something that is still wanted.
     is_refusing: bool,
+    /// It could not be read at the start, so what runs through it has not been adopted.
+    is_missed: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Mirror {
     states: Vec<RouterState>,
     views: Vec<View>,
+    resync: Duration,
+    /// A label may have become free on some router.
+    has_freed_labels: bool,
 }
 
 impl Mirror {
     pub fn new(topology: &Topology, resync: Duration, now: Instant) -> Self {
-        let view = |_| View {
-            wanted: FxHashMap::default(),
-            differing: BTreeSet::new(),
-            unsure: FxHashSet::default(),
-            inherited: FxHashSet::default(),
-            refused: FxHashSet::default(),
-            retry_at: None,
-            backoff: FIRST_RETRY,
-            contact: Contact::Awaited,
-            errand: None,
-            rereading: Rereading::new(resync, now),
-            needs_groundwork: true,
-            deliveries: SmallVec::new(),
-            awaits_effects: false,
-            is_refusing: false,
-        };
         let states = vec![RouterState::default(); topology.nodes().len()];
-        Self { states, views: topology.node_ids().map(view).collect() }
+        let views = vec![View::new(resync, now); states.len()];
+        Self { states, views, resync, has_freed_labels: false }
     }
 
     pub fn states(&self) -> &[RouterState] {
@@ -104,16 +98,16 @@ impl Mirror {
         matches!(self.views[node.index()].errand, Some(Errand::Read))
     }
 
+    pub fn has_answered(&self, node: NodeId) -> bool {
+        self.views[node.index()].contact != Contact::Awaited
+    }
+
     pub fn have_all_answered(&self) -> bool {
         self.views.iter().all(|view| view.contact != Contact::Awaited)
     }
 
-    /// How many routers may be forwarding we know not what.
-    pub fn unknown(&self) -> usize {
-        self.views
-            .iter()
-            .filter(|view| matches!(view.contact, Contact::Awaited | Contact::Unknown))
-            .count()
+    pub fn take_freed_labels(&mut self) -> bool {
+        std::mem::take(&mut self.has_freed_labels)
     }
 
     /// Whether the router may hold anything under this number.
@@ -148,7 +142,11 @@ impl Mirror {
     pub fn want(&mut self, place @ (node, key): Place, wanted: Option<(Route, Needs)>) {
         let view = &mut self.views[node.index()];
         // An ingress route that is ours to decide again must also be ours to remove.
-        if key.label().is_none() && wanted.as_ref().is_some_and(|(route, _)| route.leads_on()) {
+        if key.label().is_none()
+            && wanted
+                .as_ref()
+                .is_some_and(|(route, _)| route.leads_on() || *route == Route::Unreachable)
+        {
             view.inherited.remove(&key);
         }
         if let Some((Route::Deliver(device) | Route::Discard(device), _)) = wanted
@@ -207,18 +205,6 @@ impl Mirror {
         }
     }
 
-    pub fn inherit(&mut self, place @ (node, key): Place) {
-        self.views[node.index()].inherited.insert(key);
-        self.compare(place);
-    }
-
-    pub fn disinherit_all(&mut self) {
-        for node in (0..self.views.len() as u32).map(NodeId) {
-            self.views[node.index()].inherited = FxHashSet::default();
-            self.compare_all(node);
-        }
-    }
-
     pub fn check_groundwork(&mut self) {
         self.views.iter_mut().for_each(|view| view.needs_groundwork = true);
     }
@@ -249,6 +235,7 @@ impl Mirror {
         let damage = changed.iter().filter(is_spoilt).count()
             + before.settings.iter().filter(is_reset).count();
         changed.append(&mut differences(&before.foreign, &after.foreign));
+        self.has_freed_labels |= changed.iter().any(|key| key.label().is_some());
         changed.into_iter().for_each(|key| self.compare((node, key)));
         damage
     }
@@ -281,6 +268,7 @@ impl Mirror {
             }
             // That may have been the last route into a device whose VPN has gone.
             if let Change::Route { key, from, to: None } = change {
+                self.has_freed_labels |= key.label().is_some();
                 let is_of_a_vpn = matches!(key.table(), Some(Table::Other(_)))
                     || matches!(from, Some(Route::Deliver(_)));
                 self.views[node.index()].needs_groundwork |= is_of_a_vpn;
@@ -339,6 +327,26 @@ impl Mirror {
 }
 
 impl View {
+    fn new(resync: Duration, now: Instant) -> Self {
+        Self {
+            wanted: FxHashMap::default(),
+            differing: BTreeSet::new(),
+            unsure: FxHashSet::default(),
+            inherited: FxHashSet::default(),
+            refused: FxHashSet::default(),
+            retry_at: None,
+            backoff: FIRST_RETRY,
+            contact: Contact::Awaited,
+            errand: None,
+            rereading: Rereading::new(resync, now),
+            needs_groundwork: true,
+            deliveries: SmallVec::new(),
+            awaits_effects: false,
+            is_refusing: false,
+            is_missed: false,
+        }
+    }
+
     fn back_off(&mut self, now: Instant, longest: Duration) -> Instant {
         let wait = self.backoff.min(longest);
         self.backoff = wait * 2;

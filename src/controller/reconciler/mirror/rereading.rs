@@ -11,12 +11,13 @@ use crate::dataplane::Key;
 const REST: u32 = 5;
 
 /// The keys that someone else may have written to. The kernel would let us overwrite their route.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Doubts {
     keys: FxHashSet<Key>,
     are_boundless: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Rereading {
     resync: Duration,
     due: Instant,

@@ -1,17 +1,18 @@
 //! Fake routers and a fake clock around a real reconciler. Writes land one at a time, in a random
 //! order across routers, and after each one every watched LSP is walked.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::super::{Action, Event, Job, Note, Reconciler, State, Timing};
+use super::super::{Action, Drains, Event, Job, Memory, Note, Reconciler, State, Timing};
 use crate::dataplane::{Change, Interface, Key, LAB_MTU, News, Route, RouterState, Setting, Table};
 use crate::labels::Stack;
-use crate::network::{ArcId, Demand, LinkId, Network, NodeId};
+use crate::network::{ArcId, Demand, LinkId, Network, NodeId, Topology};
 use crate::plan::PlanOptions;
 
 pub const TIMING: Timing = Timing {
@@ -39,7 +40,13 @@ struct Packet {
 
 pub struct Sim {
     pub network: Network,
-    options: PlanOptions,
+    /// The links as they are, whatever becomes of the file.
+    pub cabling: Arc<Topology>,
+    /// For the next start.
+    pub options: PlanOptions,
+    pub drains: Drains,
+    /// If it is there, LSPs that break are listed in it, and do not fail the test.
+    pub broken: Option<BTreeSet<String>>,
     pub reconciler: Reconciler,
     pub routers: Vec<RouterState>,
     /// Takes errands and never answers.
@@ -80,7 +87,17 @@ impl Sim {
         let (writes, notes, errands, watched, packets) = Default::default();
         let mut sim = Self {
             routers: topology.node_ids().map(router).collect(),
-            reconciler: Reconciler::new(&network, options.clone(), TIMING, now),
+            reconciler: Reconciler::new(
+                topology,
+                demands_of(&network),
+                None,
+                options.clone(),
+                TIMING,
+                now,
+            ),
+            cabling: Arc::clone(topology),
+            drains: Drains::default(),
+            broken: None,
             random: Pcg64::seed_from_u64(seed),
             silent: None,
             job: None,
@@ -112,14 +129,37 @@ impl Sim {
 
     /// As `kill -9` and a new start: a write under way stops wherever it is.
     pub fn crash(&mut self) {
+        self.restart(self.reconciler.memory());
+    }
+
+    pub fn restart(&mut self, memory: Option<Memory>) {
         self.errands.clear();
         self.job = None;
-        self.reconciler = Reconciler::new(&self.network, self.options.clone(), TIMING, self.now);
+        let (demands, options) = (demands_of(&self.network), self.options.clone());
+        self.reconciler =
+            Reconciler::new(&self.network.topology, demands, memory, options, TIMING, self.now);
+        self.reconciler.set_drains(self.drains.clone());
+    }
+
+    /// It must have the same routers, in the same order.
+    pub fn reload(&mut self, topology: Topology) {
+        self.network.topology = Arc::new(topology);
+        self.reconciler.reload(self.now, &self.network.topology, demands_of(&self.network));
+    }
+
+    pub fn drain(&mut self, change: impl FnOnce(&mut Drains)) {
+        change(&mut self.drains);
+        self.reconciler.set_drains(self.drains.clone());
+    }
+
+    pub fn unwatch_all(&mut self) {
+        self.watched.clear();
+        self.packets.clear();
     }
 
     /// From now on, every LSP that is up must stay so.
     pub fn watch(&mut self) {
-        let up = self.reconciler.statuses().filter(|status| status.state == State::Up);
+        let up = self.reconciler.statuses().filter(|status| status.state.is_forwarding());
         self.watched.extend(up.map(|status| {
             (status.demand.name.clone(), (status.demand.clone(), status.lsps[0].probe))
         }));
@@ -128,7 +168,7 @@ impl Sim {
     /// As the kernel does, it deletes the IP routes and objects over a link that goes down, and tells nobody.
     pub fn set_link(&mut self, link: u32, is_up: bool) {
         for arc in LinkId(link).arcs() {
-            let (node, index) = (self.network.topology.tail(arc), FIRST_INDEX + arc.0);
+            let (node, index) = (self.cabling.tail(arc), FIRST_INDEX + arc.0);
             let router = &mut self.routers[node.index()];
             let interface =
                 router.interfaces.iter_mut().find(|interface| interface.index == index).unwrap();
@@ -168,6 +208,7 @@ impl Sim {
                     assert!(matches!(self.errands.insert(node, write), None | Some(Errand::Read)));
                 }
                 Action::Plan(job) => assert!(self.job.replace(job).is_none()),
+                Action::Rearrange(..) => {}
                 Action::Note(note) => self.notes.push(note),
             }
         }
@@ -217,11 +258,16 @@ impl Sim {
         for (name, (demand, probe)) in &self.watched {
             let prefixes = demand.prefixes.iter().map(|&it| Key::steering(Table::Main, it));
             for key in prefixes.chain([Key::probing(*probe)]) {
-                let packet = self.enter(demand, *probe, key);
-                let packet = packet.unwrap_or_else(|| panic!("{name} has no route to {key}"));
-                self.follow(packet.clone()).unwrap_or_else(|cause| panic!("{name}: {cause}"));
-                if self.random.random_bool(0.1) {
-                    self.packets.push(packet);
+                let packet = self
+                    .enter(demand, *probe, key)
+                    .ok_or_else(|| format!("it has no route to {key}"));
+                match (packet.and_then(|it| self.follow(it.clone()).map(|_| it)), &mut self.broken)
+                {
+                    (Ok(packet), _) => {
+                        self.packets.extend(self.random.random_bool(0.1).then_some(packet))
+                    }
+                    (Err(_), Some(broken)) => _ = broken.insert(name.clone()),
+                    (Err(cause), None) => panic!("{name}: {cause}"),
                 }
             }
         }
@@ -231,16 +277,25 @@ impl Sim {
     fn move_packets(&mut self) {
         let now = self.now;
         for packet in self.packets.extract_if(.., |packet| packet.due <= now).collect::<Vec<_>>() {
-            self.packets.extend(
-                self.hop(packet).unwrap_or_else(|cause| panic!("a packet in flight: {cause}")),
-            );
+            let owner = self.watched.iter().find(|(_, (_, probe))| *probe == packet.probe);
+            match (self.hop(packet), &mut self.broken) {
+                (Ok(next), _) => self.packets.extend(next),
+                (Err(_), Some(broken)) => broken.extend(owner.map(|(name, _)| name.clone())),
+                (Err(cause), None) => panic!("a packet in flight: {cause}"),
+            }
         }
     }
 
     /// The routers that a packet for `name` crosses now, if it arrives.
     pub fn path(&self, name: &str) -> Option<Vec<u32>> {
+        let route = self.route(name, false)?;
+        Some(self.cabling.routers_on(&route).map(|node| node.0).collect())
+    }
+
+    /// The same as cables, for its active LSP or its standby.
+    pub fn route(&self, name: &str, is_standby: bool) -> Option<Vec<ArcId>> {
         let status = self.reconciler.status(name)?;
-        let probe = status.lsps.first()?.probe;
+        let probe = status.lsps.get(usize::from(is_standby))?.probe;
         self.follow(self.enter(status.demand, probe, Key::probing(probe))?).ok()
     }
 
@@ -256,18 +311,18 @@ impl Sim {
         })
     }
 
-    fn follow(&self, packet: Packet) -> Result<Vec<u32>, String> {
-        let mut path = vec![self.network.topology.tail(packet.arc).0];
+    fn follow(&self, packet: Packet) -> Result<Vec<ArcId>, String> {
+        let mut path = Vec::new();
         let mut next = Some(packet);
         while let Some(packet) = next.filter(|_| path.len() < 64) {
-            path.push(self.network.topology.head(packet.arc).0);
+            path.push(packet.arc);
             next = self.hop(packet)?;
         }
         if path.len() < 64 { Ok(path) } else { Err("it loops".into()) }
     }
 
     fn hop(&self, packet: Packet) -> Result<Option<Packet>, String> {
-        let node = self.network.topology.head(packet.arc);
+        let node = self.cabling.head(packet.arc);
         let router = &self.routers[node.index()];
         let interface = router.interface(FIRST_INDEX + packet.arc.reversed().0).unwrap();
         if !interface.is_up
@@ -306,6 +361,10 @@ impl Sim {
     pub fn state(&self, name: &str) -> State {
         self.reconciler.status(name).unwrap().state
     }
+}
+
+fn demands_of(network: &Network) -> Vec<Demand> {
+    network.demands.iter().cloned().collect()
 }
 
 /// As the writer does for a member that the kernel has deleted.

@@ -1,6 +1,9 @@
+mod admission;
 mod fake;
 mod neighbours;
 mod policies;
+mod reloads;
+mod tenancy;
 
 use std::time::Duration;
 
@@ -96,7 +99,8 @@ fn change_something(sim: &mut Sim, round: usize) {
             }
         }
         (6, _) => sim.reconciler.reoptimise(),
-        (7, _) => sim.crash(),
+        (7, _) if round.is_multiple_of(2) => sim.crash(),
+        (7, _) => sim.restart(None),
         _ => {
             let from = sim.random.random_range(0..sim.routers.len() as u32);
             let path = wander(sim, from, None).unwrap();
@@ -248,7 +252,7 @@ fn a_protected_lsp_fails_over_at_its_ingress_and_returns_after_the_hold() {
     assert_eq!(sim.path("d"), Some(vec![0, 3, 4, 2]));
     sim.run(MOMENT * 2);
     assert_eq!((sim.state("d"), sim.path("d")), (State::Up, Some(vec![0, 1, 2])));
-    assert_eq!(label_writes(&sim), [0; 0]);
+    assert_eq!(label_writes(&sim), [1, 1], "only the dead route's label goes, and comes back");
     assert_eq!(sim.notes.iter().filter(|note| matches!(note, Note::FailedOver(_))).count(), 1);
 }
 

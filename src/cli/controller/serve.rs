@@ -1,0 +1,105 @@
+//! `serve`, the controller itself.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::Args;
+
+use crate::Routing;
+use crate::aols::Specification;
+use crate::cli::failure::{Failure, Outcome, SUCCESS};
+use crate::cli::planning::Planning;
+use crate::cli::routers::{Access, Drain, managed};
+use crate::cli::values::duration;
+use crate::controller::Timing;
+use crate::controller::daemon::{self, Config, Pictures, Watch};
+use crate::lab::hosts::Arrears;
+use crate::report::html::{self, View};
+
+/// Keep live routers equal to the plan, through changes and failures
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer serve europe --state /tmp/shimmer --watch")]
+pub(in crate::cli) struct ServeCommand {
+    /// Where to serve the live page, /metrics, /healthz, /readyz and /v1/plan
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9469")]
+    listen: SocketAddr,
+    /// Where to keep what is changed at run time, and the control socket [default: /var/lib/shimmer, or in a guest its memory]
+    #[arg(long, value_name = "DIR", env = "SHIMMER_STATE")]
+    state: Option<PathBuf>,
+    /// Read the file again whenever it changes, as SIGHUP does
+    #[arg(long)]
+    watch: bool,
+    /// How long a link must stay up before traffic returns to it; longer if it keeps failing
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = duration)]
+    hold: Duration,
+    /// How often to read every router even though nothing has happened
+    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = duration)]
+    resync: Duration,
+    /// Let a demand that finds no room take it from those of a lower priority
+    #[arg(long)]
+    preempt: bool,
+    /// Export no metrics for each demand, which on a large network are many
+    #[arg(long)]
+    no_demand_metrics: bool,
+    /// Also export the parts that the plan would need in all-optical hardware
+    #[arg(long)]
+    aols: bool,
+    /// On each fibre, for those counts
+    #[arg(short = 'w', long, default_value_t = 1, requires = "aols", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    wavelengths: u16,
+    #[command(flatten)]
+    planning: Planning,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    drain: Drain,
+}
+
+impl ServeCommand {
+    pub fn run(self) -> Outcome {
+        let Self { listen, state, hold, resync, drain: Drain { drain }, .. } = self;
+        let state = state.unwrap_or_else(super::usual_state);
+        if resync < Duration::from_millis(100) {
+            return Err(Failure::input("--resync must be at least 100ms"));
+        }
+        let input = self.planning.input.clone();
+        let watched = [&input.file].into_iter().chain(&input.demands).filter(|_| self.watch);
+        let watch = Watch::new(watched.cloned().collect()).map_err(daemon::Error::from)?;
+        if let Routing::Joint { .. } = self.planning.options().routing {
+            return Err(Failure::input(
+                "the controller routes one demand at a time, so it takes any --routing but joint",
+            ));
+        }
+        let mut options = self.planning.options();
+        options.tuning = options.tuning.preempting(self.preempt);
+        let aols = self
+            .aols
+            .then(|| Specification::for_all_plans(&options, self.wavelengths.into()))
+            .transpose()?;
+        let network = managed(self.planning.read_for_routers()?)?;
+        self.planning.model.warn(&network);
+        let config = Config {
+            listen,
+            state,
+            options,
+            aols,
+            exports_demands: !self.no_demand_metrics,
+            timing: Timing { drain, hold, resync },
+            reach: self.access.check(&network)?,
+            pictures: Pictures {
+                page: |out, plan, live| {
+                    html::write(out, &plan.topology.name, &View::live(plan, live))
+                },
+                view: |out, plan, live| Ok(serde_json::to_writer(out, &View::live(plan, live))?),
+            },
+            tend_hosts: |topology| {
+                Arrears::of(topology).and_then(Arrears::settle).map_err(|error| error.to_string())
+            },
+            reread: Arc::new(move || input.read().and_then(managed).map_err(Failure::into_message)),
+        };
+        daemon::run(network, config, watch)?;
+        Ok(SUCCESS)
+    }
+}

@@ -1,0 +1,93 @@
+//! What has happened, when and why.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Event {
+    /// Greater than any before it, also across restarts.
+    pub id: u64,
+    /// In UTC, as RFC 3339 writes it.
+    pub time: String,
+    /// The name of an [`EventKind`]. A newer controller may know more of them.
+    pub kind: String,
+    /// The demand, link, router or network that it is about.
+    pub subject: String,
+    pub message: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct EventList {
+    /// Oldest first.
+    pub events: Vec<Event>,
+    /// Some that were asked for have had to make room for newer ones.
+    pub truncated: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum EventKind {
+    Added,
+    Changed,
+    Removed,
+    Up,
+    Down,
+    Blocked,
+    Moved,
+    Switched,
+    Preempted,
+    Yielded,
+    Refused,
+    Protected,
+    Unprotected,
+    LinkDown,
+    LinkUp,
+    RouterDown,
+    RouterUp,
+    Cleared,
+    Repaired,
+    Drained,
+    Undrained,
+    Reloaded,
+    Rejected,
+    Optimised,
+    Started,
+    Warning,
+}
+
+impl EventKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Added => "added",
+            Self::Changed => "changed",
+            Self::Removed => "removed",
+            Self::Up => "up",
+            Self::Down => "down",
+            Self::Blocked => "blocked",
+            Self::Moved => "moved",
+            Self::Switched => "switched",
+            Self::Preempted => "preempted",
+            Self::Yielded => "yielded",
+            Self::Refused => "refused",
+            Self::Protected => "protected",
+            Self::Unprotected => "unprotected",
+            Self::LinkDown => "link-down",
+            Self::LinkUp => "link-up",
+            Self::RouterDown => "router-down",
+            Self::RouterUp => "router-up",
+            Self::Cleared => "cleared",
+            Self::Repaired => "repaired",
+            Self::Drained => "drained",
+            Self::Undrained => "undrained",
+            Self::Reloaded => "reloaded",
+            Self::Rejected => "rejected",
+            Self::Optimised => "optimised",
+            Self::Started => "started",
+            Self::Warning => "warning",
+        }
+    }
+
+    /// Whether a demand has less than it should.
+    pub fn is_setback(self) -> bool {
+        use EventKind::{Blocked, Down, Preempted, Refused, Unprotected, Yielded};
+        matches!(self, Down | Blocked | Preempted | Yielded | Refused | Unprotected)
+    }
+}
