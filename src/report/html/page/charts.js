@@ -117,3 +117,19 @@ export function troubleList({ live, blocked }, choose) {
     ])
   );
 }
+
+/** What has happened under a controller, newest first. @param {View} view */
+export function eventList({ live }) {
+  if (!live?.events.length) return null;
+  const rows = live.events
+    .map(({ time, kind, subject, message }) => [
+      html("time", { datetime: time, title: time }, [new Date(time).toLocaleTimeString()]),
+      html("span", { class: "badge" }, [kind]),
+      subject,
+      message,
+    ])
+    .reverse();
+  return card("events", "Events", "The latest, newest first.", [
+    scroller("Events", table(["Time", "Event", "Of", "What and why"], rows)),
+  ]);
+}

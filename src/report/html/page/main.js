@@ -1,6 +1,6 @@
 // Puts the page together, keeps the user's choice in the address, and follows a controller.
 
-import { methodsChart, partsChart, savingChart, troubleList } from "./charts.js";
+import { eventList, methodsChart, partsChart, savingChart, troubleList } from "./charts.js";
 import { counted, fill, grouped, html, percent } from "./elements.js";
 import { Inspector } from "./inspector.js";
 import { lighttoursChart } from "./lighttours.js";
@@ -31,7 +31,7 @@ function headline({ name, routers, arcs, lsps, blocked, summary, bound, method, 
   ];
   const counts = live
     ? {
-        up: live.up,
+        up: live.up + inState("up"),
         "on backup": inState("backup"),
         pending: inState("pending"),
         down: inState("down"),
@@ -95,6 +95,7 @@ function showPlan(view) {
     fill(header, headline(view));
     fill(charts, [
       troubleList(view, choose),
+      eventList(view),
       methodsChart(view),
       savingChart(view, choose),
       partsChart(view),

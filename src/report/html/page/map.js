@@ -214,11 +214,8 @@ export class NetworkMap {
     fill(
       this.layers.links,
       loads.map((load, link) => {
-        const state = live?.down_links.includes(link)
-          ? "down"
-          : live?.held_links.includes(link)
-            ? "held"
-            : "";
+        const states = { down: live?.down_links, drained: live?.drained_links, held: live?.held_links };
+        const [state] = Object.entries(states).find(([, links]) => links?.includes(link)) ?? [""];
         const title = svg("title", {}, [
           [describe(2 * link), describe(2 * link + 1), state].join("\n").trim(),
         ]);
@@ -259,7 +256,7 @@ export class NetworkMap {
     return [
       ...ofSites,
       ...ofLsp,
-      ...(this.view.live ? [key("link down", "down"), key("link held", "held")] : []),
+      ...(this.view.live ? ["down", "held", "drained"].map((state) => key(`link ${state}`, state)) : []),
     ];
   }
 

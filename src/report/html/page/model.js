@@ -13,9 +13,11 @@
  * @typedef {object} Live
  * @property {number[]} down_links
  * @property {number[]} held_links
+ * @property {number[]} drained_links
  * @property {number[]} unreachable
  * @property {{name: string, state: string, reason: string | null}[]} troubled All demands but those that are up.
  * @property {number} up
+ * @property {{time: string, kind: string, subject: string, message: string}[]} events Oldest first.
  */
 /**
  * @typedef {object} View
