@@ -19,6 +19,36 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} LSPs have been in the state {{ $labels.state }} for five minutes."
+      - alert: ShimmerDemandDown
+        expr: shimmer_demand_up == 0 and max_over_time(shimmer_demand_up[1d]) == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The demand {{ $labels.demand }} is no longer carried. `shimmer events` says why."
+      - alert: ShimmerDemandUnprotected
+        expr: shimmer_demand_protected == 0 and shimmer_demand_up == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The demand {{ $labels.demand }} asks for a backup, and has none."
+      - alert: ShimmerChangeRefused
+        expr: shimmer_demand_refused == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The demand {{ $labels.demand }} runs as before, as a change or a drain does not fit."
+      - alert: ShimmerStateNotWritable
+        expr: shimmer_state_writable == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The controller cannot write its state, and so refuses changes.
+      - alert: ShimmerFileRejected
+        expr: shimmer_file_accepted == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The controller has rejected its network file, and may not start with it.
       - alert: ShimmerRouterUnreachable
         expr: shimmer_router_up == 0
         for: 30s
