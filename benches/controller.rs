@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 fn main() {
     common::move_into_guest();
-    measure::run(&[("add", one_more_lsp), ("memory", memory)]);
+    measure::run(&[("add", one_more_lsp), ("memory", memory), ("soak", soak)]);
 }
 
 /// From the request to the acknowledgement: checked, stored, routed, labelled and installed.
@@ -72,5 +72,17 @@ fn memory() {
     let growth = resident[resident.len() - 1] / resident[0];
     println!(
         "memory after each fifth of {CHANGES} changes: {resident:?} KiB, last to first {growth:.2}"
+    );
+}
+
+/// The long form of the kernel tests' soak. It stops at the first demand that is lost without cause.
+fn soak() {
+    let (seed, steps) =
+        (common::setting("SHIMMER_SEED", 0), common::setting("SHIMMER_STEPS", 10_000));
+    let common::soak::Tally { restarts, cuts, carried, failed, displaced } =
+        common::soak::run(seed, steps as usize);
+    println!(
+        "soak of {steps} steps with {restarts} starts and {cuts} cuts: of {carried} demands carried into a step, \
+         {failed} were cut off, {displaced} gave way by right, and none was lost"
     );
 }

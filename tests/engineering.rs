@@ -83,14 +83,21 @@ fn an_lsp_has_the_availability_of_its_links_in_series_and_its_backup_in_parallel
     let scratch = Scratch::new();
     let demands =
         "demands: [{from: a, to: b, bandwidth: 2}, {from: a, to: b, bandwidth: 2, protect: '1:1'}]";
-    let plan = json("plan", &scratch.write("up.yaml", format!("{TRIANGLE}{demands}")));
     let long = 0.999 * 0.998;
-    for (found, expected) in
-        each(&plan["lsps"], "availability").into_iter().zip([0.99, 1.0 - 0.01 * (1.0 - long), long])
+    let apart = 1.0 - 0.01 * (1.0 - long);
+    // The duct is in series with both, and accounts for all failures of its better link.
+    let in_a_duct = 0.999 * (1.0 - (1.0 - 0.99 / 0.999) * (1.0 - 0.998));
+    for (links, pair) in
+        [(TRIANGLE.replace(", srlg: duct", ""), apart), (TRIANGLE.into(), in_a_duct)]
     {
-        assert!((number(found) - expected).abs() < 1e-12);
+        let plan = json("plan", &scratch.write("up.yaml", format!("{links}{demands}")));
+        for (found, expected) in
+            each(&plan["lsps"], "availability").into_iter().zip([0.99, pair, long])
+        {
+            assert!((number(found) - expected).abs() < 1e-12);
+        }
+        assert_eq!(each(&plan["lsps"], "bandwidth"), [2.0, 2.0, 0.0]);
     }
-    assert_eq!(each(&plan["lsps"], "bandwidth"), [2.0, 2.0, 0.0]);
 }
 
 #[test]
@@ -230,4 +237,38 @@ fn traded_tunnels_can_be_planned() {
     let blocking: Vec<f64> = each(&found["runs"], "blocking").into_iter().map(number).collect();
     assert!(blocking[2] < blocking[0], "{blocking:?}");
     assert_eq!(json("plan", &traded)["blocked"], json!([]));
+}
+
+#[test]
+fn with_preempt_a_rerouted_demand_takes_room_from_a_lower_priority() {
+    let scratch = Scratch::new();
+    let demands = "demands:
+  - {name: gold, from: a, to: b, bandwidth: 6, priority: 2}
+  - {name: large, path: [a, c], bandwidth: 4}
+  - {name: small, path: [a, c], bandwidth: 2}";
+    let file = scratch.write("n.yaml", format!("{TRIANGLE}{demands}"));
+    let fates = |options: &str| {
+        let failure = &json(&format!("whatif --fail a-b {options}"), &file)["failures"][0];
+        let demands = failure["lsps"].as_array().unwrap().iter();
+        json!(demands.map(|it| [&it["name"], &it["fate"]]).collect::<Vec<_>>())
+    };
+    assert_eq!(fates(""), json!([["gold", "lost"]]));
+    assert_eq!(fates("--preempt"), json!([["gold", "rerouted"], ["small", "lost"]]));
+}
+
+/// The higher priority has the link to itself, and both together lose as much as without priorities.
+#[test]
+fn preemption_on_one_link_gives_each_priority_its_erlang_b() {
+    let scratch = Scratch::new();
+    let network = "links: [{endpoints: [a, b], capacity: 10}]
+demands: [{from: a, to: b, priority: 1}, {from: a, to: b}]";
+    let erlang_b =
+        |load: f64| (1..=10).fold(1.0, |b, servers| load * b / (f64::from(servers) + load * b));
+    let run = json(
+        "simulate --load 12 --requests 200000 --preempt",
+        &scratch.write("link.yaml", network),
+    );
+    let (blocking, margin) = (number(&run["blocking"]), 2.0 * number(&run["blocking_margin"]));
+    assert!((blocking - (erlang_b(6.0) + erlang_b(12.0)) / 2.0).abs() < margin, "{run}");
+    assert!((blocking + number(&run["preempted"]) - erlang_b(12.0)).abs() < 2.0 * margin, "{run}");
 }

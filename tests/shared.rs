@@ -273,3 +273,57 @@ fn optimised_weights_come_within_a_tenth_of_the_flow_bound() {
         assert!((bound - 0.9).abs() < 0.01 && peak < 1.1 * bound, "{instance}: {peak}, {bound}");
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn the_routing_cases_get_their_right_results() {
+    let run = |command: &str, case: &str, options: &[&str]| {
+        shimmer(
+            &[&[command, &shared(&format!("cases/routing/{case}")), "--json"], options].concat(),
+        )
+        .exits(0)
+        .json()
+    };
+    let paths = |plan: &Value| -> Vec<String> {
+        let hops = |lsp: &Value| {
+            lsp["path"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|it| it.as_str().unwrap())
+                .collect::<Vec<_>>()
+                .join(">")
+        };
+        plan["lsps"].as_array().unwrap().iter().map(hops).collect()
+    };
+    for (case, failures) in [
+        ("dead-route-keeps-room.yaml", &["--fail", "b-c"][..]),
+        ("new-backup-starves.yaml", &["--fail", "s-t", "--fail", "s - t #2"]),
+    ] {
+        assert_eq!(run("whatif", case, failures)["failures"][0]["lost"], 0, "{case}");
+    }
+    assert_eq!(paths(&run("plan", "frga-same-duct.yaml", &["--routing", "frga"]))[1], "s>x>t");
+    assert_eq!(paths(&run("plan", "one-to-one-trap.yaml", &[])), ["s>a>t", "s>b>t"]);
+    for (case, options) in [
+        ("srlg-max-hops.yaml", &[][..]),
+        ("nsfnet-ducts.json", &["--mesh", "--protection", "reserved", "--routing", "frga"]),
+    ] {
+        let (network, plan) = (run("convert", case, &[]), run("plan", case, options));
+        let ducts = |lsp: &Value| -> Vec<Value> {
+            let links = lsp["links"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|it| &network["links"][it.as_u64().unwrap() as usize]);
+            links.flat_map(|link| link["srlg"].as_array().cloned().unwrap_or_default()).collect()
+        };
+        for pair in plan["lsps"].as_array().unwrap().chunks(2) {
+            assert_eq!(pair[1]["backup_of"], pair[0]["name"]);
+            assert!(
+                ducts(&pair[0]).iter().all(|duct| !ducts(&pair[1]).contains(duct)),
+                "{}",
+                pair[0]
+            );
+        }
+    }
+}

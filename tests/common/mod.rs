@@ -6,7 +6,9 @@ pub mod controller;
 pub mod frr;
 pub mod hosts;
 pub mod lab;
+pub mod soak;
 pub mod sshd;
+pub mod tables;
 
 use std::ffi::OsStr;
 use std::os::unix::process::CommandExt;

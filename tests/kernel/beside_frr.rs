@@ -50,7 +50,11 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     ));
     let controller = Controller::start(&lab, &[]);
     assert!(lab.ip("a", "route show 10.3.0.0/24").contains("nhid") && lab.pings("a", "10.3.0.1"));
-    assert!(!controller.log().contains("WARN"), "{}", controller.log());
+    let log = controller.log();
+    assert!(
+        log.matches("WARN").count() == 1 && log.contains("belong to no demand are removed: 5"),
+        "{log}"
+    );
     drop(controller);
     lab.shimmer("clear").ok();
     assert!(zebras.contains("nhid"), "{zebras}");

@@ -58,8 +58,17 @@ fn prometheus_scrapes_it_and_answers_the_dashboard() {
         lab.everywhere("-M route").lines().count().to_string()
     );
 
+    controller.client("demand add gold --from a --to z --protect").ok();
     lab.ip("z", "link set eth2 down");
-    eventually("an alert is raised", || query("ALERTS{alertname='ShimmerLspsDown'}").is_some());
+    for alert in ["LspsDown'", "DemandDown', demand='lower'", "DemandUnprotected', demand='gold'"] {
+        eventually(alert, || query(&format!("ALERTS{{alertname='Shimmer{alert}}}")).is_some());
+    }
+    // A rule whose metric is misspelt would never fire.
+    let alerts = shipped("alerts.yml");
+    let words = alerts.split(|letter: char| letter != '_' && !letter.is_alphanumeric());
+    for metric in words.filter(|word| word.starts_with("shimmer_")) {
+        eventually(metric, || query(metric).is_some());
+    }
     let dashboard: serde_json::Value = serde_json::from_str(&shipped("dashboard.json")).unwrap();
     for target in dashboard["panels"]
         .as_array()

@@ -29,10 +29,12 @@ mod healing;
 mod interfaces;
 mod lab;
 mod netlink;
+mod operating;
 mod optical;
 mod remote;
 mod round_trip;
 mod sites;
+mod state;
 mod stream;
 mod upgrade;
 mod verify;
@@ -56,6 +58,8 @@ fn main() {
         customers::tests,
         containerlab::tests,
         controller::tests,
+        operating::tests,
+        state::tests,
         healing::tests,
         whatif::tests,
         interfaces::tests,

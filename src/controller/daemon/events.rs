@@ -106,6 +106,9 @@ impl Engine {
                 tracing::warn!(demand, router, "{cause}");
                 events.push(EventKind::Warning, &demand, format!("at {router}: {cause}"));
             }
+            Note::Orphans(count) => {
+                self.warn(&format!("the state is new, and the LSPs on the routers that belong to no demand are removed: {count}"));
+            }
             Note::Damaged(node, count) => {
                 let router = topology.name_of(node);
                 tracing::warn!(router, count, "routes or sysctls were changed or lost; repairing");

@@ -8,9 +8,8 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Reconciler;
 use super::memory::{Memory, Remembered};
-use super::render::Footprint;
+use super::{Action, Note, Reconciler};
 use crate::dataplane::{self, Key};
 use crate::labels::{Entrance, Importer, Slots};
 use crate::network::{Demand, NodeId};
@@ -52,6 +51,8 @@ impl Reconciler {
             let service = &mut self.services.all[id];
             service.told.adopt(&self.topology, &service.placement);
         }
+        let orphans = if has_memory { 0 } else { self.count_orphans() };
+        self.actions.extend((orphans > 0).then_some(Action::Note(Note::Orphans(orphans))));
         self.resume();
         self.plan_if_most_are_new();
     }
@@ -232,50 +233,6 @@ impl Reconciler {
             self.services.lower_bound = fresh.lower_bound();
         } else {
             (self.services, self.reservations) = before;
-        }
-    }
-
-    /// Keeps all that the routers hold until every ingress is as wanted, and has drained.
-    fn inherit(
-        &mut self,
-        mut importer: Importer,
-        entrances: &FxHashSet<Entrance>,
-        newly_read: &[NodeId],
-    ) {
-        // Any of it may be carrying traffic through a router that has never been seen. It then stays
-        // until that router has, and all is adopted anew.
-        let is_lasting = self.mirror.has_missed();
-        if !is_lasting {
-            self.mirror.disinherit_all();
-        }
-        // An ingress that falls silent keeps its own labels, and holds up no others.
-        let mut own: Vec<Footprint> =
-            self.topology.node_ids().map(|_| Footprint::default()).collect();
-        for Entrance { arc, push } in entrances {
-            let push = importer.translate(*arc, push).unwrap_or_default();
-            self.services.ledger.retain(&push);
-            own[self.topology.tail(*arc).index()].slots.extend(push);
-        }
-        let mut kept: Vec<_> =
-            importer.missing().map(|(node, label)| (node, Key::Label(label))).collect();
-        for (node, state) in self.topology.node_ids().zip(self.mirror.states()) {
-            let keeps_all = is_lasting && newly_read.contains(&node);
-            for (&key, route) in &state.routes {
-                let is_ingress = key.label().is_none() && route.leads_on() && !keeps_all;
-                if is_ingress { &mut own[node.index()].ingresses } else { &mut kept }
-                    .push((node, key));
-            }
-        }
-        kept.into_iter().for_each(|place| self.mirror.inherit(place));
-        let ingresses = own.iter().flat_map(|it| &it.ingresses).copied().collect();
-        let whole = Footprint {
-            ingresses,
-            slots: importer.finish(),
-            is_inheritance: true,
-            ..Footprint::default()
-        };
-        if !is_lasting {
-            self.renderer.outgoing.extend(own.into_iter().chain([whole]));
         }
     }
 }

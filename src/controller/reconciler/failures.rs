@@ -1,5 +1,7 @@
 //! Routes that are lost, and the claims that they leave.
 
+use std::collections::BTreeMap;
+
 use super::Reconciler;
 use super::service::Service;
 use crate::dataplane::Key;
@@ -83,13 +85,14 @@ impl Reconciler {
     pub(super) fn claimed_room(&self) -> Vec<(ArcId, Bandwidth)> {
         let claimants =
             self.services.claimants.iter().filter_map(|name| self.services.all.get(name));
-        let room = claimants
-            .filter(|it| it.is_claimant() && it.demand.bandwidth > Bandwidth::ZERO)
-            .flat_map(|it| {
-                let first = it.tenure.claims().take(1).flat_map(|(route, _)| route);
-                first.map(|&arc| (arc, it.demand.bandwidth))
-            });
-        room.collect()
+        let mut room = BTreeMap::<ArcId, Bandwidth>::new();
+        for service in
+            claimants.filter(|it| it.is_claimant() && it.demand.bandwidth > Bandwidth::ZERO)
+        {
+            let first = service.tenure.claims().take(1).flat_map(|(route, _)| route);
+            first.for_each(|&arc| *room.entry(arc).or_default() += service.demand.bandwidth);
+        }
+        room.into_iter().collect()
     }
 
     /// Once every demand with a claim is carried again, one whose old routes are all back has made

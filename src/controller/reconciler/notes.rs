@@ -38,6 +38,8 @@ pub(crate) enum Note {
         node: NodeId,
         cause: String,
     },
+    /// At a start with no memory, the routers held this many LSPs that belong to no demand.
+    Orphans(usize),
     /// A router had lost or changed this many things that were right.
     Damaged(NodeId, usize),
     /// The writes that something called for are done, after this long.

@@ -108,7 +108,7 @@ impl Reconciler {
         let refusal = service
             .refusal
             .as_ref()
-            .map(|it| it.trim_start_matches(super::agenda::DOES_NOT_FIT).to_owned());
+            .map(|it| it.trim_start_matches(super::revisions::DOES_NOT_FIT).to_owned());
         let exposure = || service.lacks_backup().then(|| "it has no disjoint backup".into());
         service.trouble.as_ref().map(|it| it.reason.clone()).or(refusal).or_else(exposure)
     }
