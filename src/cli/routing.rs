@@ -105,3 +105,10 @@ impl ValueEnum for Order {
         })
     }
 }
+
+pub(super) fn warn_of_equal_priorities(network: &crate::Network) {
+    let priorities = || network.demands.iter().map(|demand| demand.priority);
+    if priorities().min() == priorities().max() {
+        tracing::warn!("--preempt has no effect, as all demands have the same `priority`");
+    }
+}

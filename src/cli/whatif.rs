@@ -69,6 +69,9 @@ impl WhatIfCommand {
         let network = self.planning.input.read()?;
         let network = network.with_site_demands().map_err(Failure::input)?;
         let scenarios = self.scenarios(&network.topology)?;
+        if self.preempt {
+            super::routing::warn_of_equal_priorities(&network);
+        }
         let mut plan = self.planning.plan_for(&network)?;
         let recovery = &mut plan.options.tuning.recovery;
         *recovery = Recovery {

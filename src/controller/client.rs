@@ -32,7 +32,7 @@ pub(crate) enum Error {
     Rejected(String),
     #[error("{0}")]
     DoesNotFit(String),
-    #[error("the controller failed: {0}")]
+    #[error("{0}")]
     Failed(String),
     #[error("the controller's plan does not fit this network: {0}")]
     Mismatch(String),
@@ -159,7 +159,7 @@ impl Client {
         {
             ([b'2', ..], body) => Ok(body),
             ([b'4', b'0', b'4' | b'5'], _) => Err(Error::Failed(
-                "it is older than this command; restart it with this Shimmer".into(),
+                "the controller is older than this command; restart it with this Shimmer".into(),
             )),
             ([b'4', b'2', b'2'], body) => Err(Error::DoesNotFit(decode::<Refusal>(&body)?.error)),
             ([b'4', ..], body) => Err(Error::Rejected(decode::<Refusal>(&body)?.error)),
@@ -170,5 +170,5 @@ impl Client {
 
 fn decode<T: DeserializeOwned>(body: &[u8]) -> Result<T, Error> {
     serde_json::from_slice(body)
-        .map_err(|error| Error::Failed(format!("its answer is garbled: {error}")))
+        .map_err(|error| Error::Failed(format!("the controller's answer is garbled: {error}")))
 }

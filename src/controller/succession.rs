@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::dataplane::is_numbered;
 use crate::network::{ArcId, Demand, Edge, Link, LinkId, Node, NodeId, Target, Topology};
 use crate::routing::Route;
 
@@ -212,8 +213,6 @@ fn match_nodes(old: &Topology, new: &Topology) -> Vec<Option<NodeId>> {
 fn match_links(old: &Topology, new: &Topology, nodes: &[Option<NodeId>]) -> Vec<Option<LinkId>> {
     let mut links = vec![None; old.links().len()];
     let mut is_matched = vec![false; new.links().len()];
-    let is_numbered =
-        |name: &str| name.strip_prefix("eth").is_some_and(|it| it.parse::<u32>().is_ok());
     let may_be = |before: ArcId, after: ArcId, strictness: u8| match new.link_of(after).interfaces {
         Some(_) => [(before, after), (before.reversed(), after.reversed())]
             .iter()

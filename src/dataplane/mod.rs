@@ -6,6 +6,7 @@
 mod addressing;
 mod apply;
 mod batch;
+mod cabling;
 mod change;
 mod clear;
 mod container;
@@ -49,6 +50,7 @@ mod writer;
 
 pub(crate) use apply::{Applied, ApplyOptions, apply};
 pub(crate) use batch::batch_files;
+pub(crate) use cabling::{is_numbered, trace_cables};
 pub(crate) use change::Change;
 pub(crate) use clear::{Cleared, clear, clear_one};
 pub(crate) use error::{Error, failed};

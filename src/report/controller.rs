@@ -89,6 +89,9 @@ pub(crate) fn write_effects(out: &mut dyn Write, effects: &Effects) -> io::Resul
         ending,
         ..
     } = effects;
+    if *dry_run {
+        writeln!(out, "this is a dry run, which changes nothing")?;
+    }
     network.iter().try_for_each(|difference| writeln!(out, "{difference}"))?;
     let named = [
         ("added", added),
@@ -118,13 +121,15 @@ pub(crate) fn write_effects(out: &mut dyn Write, effects: &Effects) -> io::Resul
     if !has_summary && moved.is_empty() && blocked.is_empty() {
         return writeln!(out, "no changes");
     }
-    let (moved, blocked) = (counted(moved.len(), "demand"), grouped(blocked.len()));
-    match dry_run {
-        true => {
-            writeln!(out, "{moved} would move, and {blocked} would be blocked; nothing was changed")
-        }
-        false => writeln!(out, "{moved} moved, and {blocked} blocked"),
-    }
+    let came_up = moved.iter().filter(|it| it.from.is_none()).count();
+    let counts =
+        [(moved.len() - came_up, "moved"), (came_up, "brought up"), (blocked.len(), "blocked")];
+    writeln!(
+        out,
+        "demands {}: {}",
+        if *dry_run { "that would be affected" } else { "affected" },
+        tally(counts)
+    )
 }
 
 /// As in `4 up, 1 down`.

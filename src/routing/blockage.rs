@@ -11,7 +11,7 @@ pub(crate) enum Blockage {
     Barred,
     #[error("no path with {0} free")]
     NoRoom(Bandwidth),
-    #[error("no path of at most {1} hops with {0} free")]
+    #[error("no path of at most {1} {hops} with {0} free", hops = if *.1 == 1 { "hop" } else { "hops" })]
     TooFar(Bandwidth, u32),
     #[error("the IGP's path, which small demands follow, has less than {0} free")]
     IgpFull(Bandwidth),

@@ -144,7 +144,7 @@ fn demands_change_through_the_client_and_bad_ones_change_nothing() {
     controller.client("demand remove lower").ok();
     assert!(!lab.pings("a", &probe));
     drop(controller);
-    shimmer(&["demand", "list", "--state", &lab.scratch.path("state")])
+    shimmer(&["status", "--state", &lab.scratch.path("state")])
         .fails(1, &["no controller answers"]);
 
     let controller = Controller::start(&lab, &[]);

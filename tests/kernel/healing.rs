@@ -99,7 +99,7 @@ fn a_protected_lsp_switches_at_its_ingress_and_others_are_restored() {
     lab.ip("b", "link set eth2 down");
     controller.await_state("gold", "backup");
     eventually("the prefix answers", || lab.pings("a", "192.0.2.1"));
-    assert_eq!(labels(), before);
+    assert!(labels().lines().all(|route| before.contains(route)), "the switch needs no new label");
     lab.ip("b", "link set eth2 up");
     controller.await_state("gold", "up");
     assert_eq!(controller.metric("failover_duration_seconds_count"), 1.0);

@@ -17,6 +17,7 @@ tests![
     a_change_that_does_not_fit_leaves_the_demand_running,
     status_events_and_metrics_name_what_went_wrong,
     watch_waits_for_the_writer,
+    the_plain_lsp_between_sites_stays_until_its_successor_is_carried,
 ];
 
 pub const SQUARE: &str = "links:
@@ -229,4 +230,33 @@ fn watch_waits_for_the_writer() {
     writeln!(file, "  - {{name: last, from: a, to: z, priority: 3}}").unwrap();
     drop(file);
     eventually("it has read the whole", || controller.demand("last")["priority"] == 3);
+}
+
+fn the_plain_lsp_between_sites_stays_until_its_successor_is_carried() {
+    let sites = "sites:
+  - {name: ra, node: a, vpn: red, prefixes: [10.1.0.0/24]}
+  - {name: rb, node: b, vpn: red, prefixes: [10.2.0.0/24]}
+  - {name: rz, node: z, vpn: red, prefixes: [10.3.0.0/24]}
+demands: [{name: gold, from: ra, to: rb, bandwidth: 4}]";
+    let lab = Lab::up("heir", &format!("{SQUARE}{sites}"), &[]);
+    let controller = Controller::start(&lab, &[]);
+    let ping = lab.start("ra", "ping -i 0.05 -w 300 10.3.0.2", "bytes from");
+    let states = |controller: &Controller| {
+        json!(["ra-rz", "big"].map(|it| controller.demand(it)["state"].clone()))
+    };
+    controller.client("demand set gold --to rz --bandwidth 50").ok();
+    assert!(lab.pings("ra", "10.2.0.2"));
+    controller.client("demand set gold --to rb --bandwidth 4").ok();
+    controller.client("demand add big --from ra --to rz --bandwidth 50").ok();
+    drop(controller);
+    let controller = Controller::start(&lab, &[]);
+    controller.client("reload").ok();
+    assert_eq!(states(&controller), json!(["up", "blocked"]));
+
+    controller.client("demand set big --bandwidth 5").ok();
+    controller.client("reload").ok();
+    assert_eq!(states(&controller), json!([null, "up"]));
+    assert!(lab.ip("a", "route show table all 10.3.0.0/24").contains("unreachable"));
+    ping.signal(nix::sys::signal::Signal::SIGINT);
+    crate::stream::assert_no_gap(&ping.finish());
 }

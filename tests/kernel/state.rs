@@ -22,13 +22,10 @@ fn a_full_disk_refuses_changes_and_the_network_is_still_protected() {
     let lab = Lab::up("full", SQUARE, &[]);
     let state = Mount(lab.scratch.path("state"));
     sh(&format!("mkdir {0}; mount -t tmpfs -o size=512k none {0}", state.0)).ok();
-    let fill = || sh(&format!("cat /dev/zero >>{}/filler", state.0));
     let controller = Controller::start(&lab, &[]);
     controller.client("demand add gold --from a --to z --protect --prefix 10.1.0.0/24").ok();
-    fill();
     drop(controller);
-    sh(&format!("rm {}/state.db-shm", state.0)).ok();
-    fill();
+    sh(&format!("cat /dev/zero >{}/filler", state.0));
 
     let controller = Controller::start(&lab, &[]);
     for command in ["demand add silver --from a --to z", "demand remove gold", "drain b"] {

@@ -239,6 +239,13 @@ impl DemandCommand {
 
 impl Session {
     fn show(&self, demand: &DemandStatus) -> Result<(), Failure> {
+        if !demand.displaced.is_empty() {
+            tracing::warn!(
+                "these gave way to {}, and are not carried: {}",
+                demand.name,
+                demand.displaced.join(", ")
+            );
+        }
         if demand.wanted.is_some() {
             tracing::warn!("the change to {} is stored, but does not fit yet", demand.name);
         } else if !demand.state.is_forwarding() {

@@ -70,6 +70,9 @@ impl Lsps {
         let routings = if self.is_asked() { &self.routing[..] } else { &[Routing::Cspf] };
         self.check(network, routings, traffics)?;
         self.parameters.warn(&network.topology, routings, !alphas.is_empty() && !self.trades());
+        if self.preempt {
+            crate::cli::routing::warn_of_equal_priorities(network);
+        }
         let offer = Offer {
             topology: &network.topology,
             demands: network.demands.iter().collect(),

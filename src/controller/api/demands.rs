@@ -34,6 +34,9 @@ pub(crate) struct DemandStatus {
     /// The settings that it is to have, as in a network file, for as long as they do not fit.
     #[serde(default)]
     pub wanted: Option<Value>,
+    /// Only in the answer to a change: the demands that gave way to it, and have no route.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub displaced: Vec<String>,
 }
 
 impl DemandStatus {
@@ -64,6 +67,7 @@ impl DemandStatus {
             probe: lsps.first().map(|lsp| lsp.probe),
             path: paths.next(),
             standby: paths.next(),
+            displaced: Vec::new(),
             wanted: wanted.map(|wanted| demand_json(&wanted.spec(topology))),
         }
     }
@@ -96,6 +100,7 @@ impl DemandStatus {
             path: None,
             standby: None,
             wanted: None,
+            displaced: Vec::new(),
         }
     }
 }

@@ -77,7 +77,7 @@ impl Effects {
             }
             let is_news = is_edited
                 || new.is_on_drained
-                || had != route
+                || had.is_some() && route.is_none()
                 || old.is_some_and(|old| old.hindrance.is_none());
             if let Some(reason) = new.hindrance.filter(|_| is_news) {
                 self.blocked.push(Hindrance {

@@ -211,12 +211,13 @@ impl Catalogue {
         drains.retain(|drain| drain.name != named.name);
         if !is_drained && drains.len() == self.whole.drains.len() {
             let others: Vec<&str> = drains.iter().map(|drain| &*drain.name).collect();
-            let others = if others.is_empty() {
-                "nothing is".into()
-            } else {
-                format!("these are: {}", others.join(", "))
-            };
-            return Err(Invalid::new(format!("{} is not drained; {others}", named.name)));
+            let others =
+                (!others.is_empty()).then(|| format!("; the drains are: {}", others.join(", ")));
+            return Err(Invalid::new(format!(
+                "{} is not drained{}",
+                named.name,
+                others.unwrap_or_default()
+            )));
         }
         drains.extend(is_drained.then(|| named.clone()));
         Ok((drains, named))

@@ -7,6 +7,7 @@ use super::Config;
 use super::catalogue::{Delta, Rejection};
 use super::combination::drains_of;
 use super::engine::Engine;
+use super::events::MOST_AT_ONCE;
 use super::store::Table;
 use crate::controller::api::{Amendment, Effects, EventKind, Outlooks};
 use crate::controller::reconciler::Reconciler;
@@ -155,6 +156,21 @@ impl Engine {
         tend_hosts(&self.config, &topology);
         let before = Outlooks::of(&self.reconciler);
         change(&mut self.reconciler);
+        let Effects { added, changed, removed, .. } =
+            Effects::default().with(&before, Outlooks::of(&self.reconciler));
+        let edits = [
+            (EventKind::Removed, removed),
+            (EventKind::Changed, changed),
+            (EventKind::Added, added),
+        ];
+        for (kind, name) in edits
+            .iter()
+            .flat_map(|(kind, names)| names.iter().map(|it| (*kind, it)))
+            .take(MOST_AT_ONCE)
+        {
+            tracing::info!(demand = name, "{} in the file", kind.name());
+            self.events.push(kind, name, "in the file");
+        }
         // The workers must follow a new numbering before any more of their reports are heard.
         self.step();
         Ok(Underway { effects, before })

@@ -9,7 +9,7 @@ use crate::controller::reconciler::Note;
 
 const MOST_EVENTS: usize = 10_000;
 /// Of the demands that one change hits. Any more would push its cause out of sight.
-const MOST_AT_ONCE: usize = 1_000;
+pub(super) const MOST_AT_ONCE: usize = 1_000;
 const LONGEST_MESSAGE: usize = 2_000;
 
 #[derive(Default)]
@@ -105,6 +105,15 @@ impl Engine {
                 let router = topology.name_of(node);
                 tracing::warn!(demand, router, "{cause}");
                 events.push(EventKind::Warning, &demand, format!("at {router}: {cause}"));
+            }
+            Note::Recabled(link, [near, far]) => {
+                let link = topology.link_name(link);
+                tracing::warn!(link, near, far, "link found on other interfaces");
+                events.push(
+                    EventKind::Warning,
+                    &link,
+                    format!("its addresses show that it is on {near} and {far}"),
+                );
             }
             Note::Orphans(count) => {
                 self.warn(&format!("the state is new, and the LSPs on the routers that belong to no demand are removed: {count}"));

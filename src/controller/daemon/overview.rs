@@ -107,7 +107,9 @@ impl Engine {
         let ignored = self.catalogue.ignored_amendments().map(|(name, cause)| {
             format!("what was set for {name} is ignored, as it does not fit the file: {cause}")
         });
-        fault.into_iter().chain(rejection).chain(ignored)
+        let outdated = "some LSPs keep the labels that other options gave them, as too few are free for new ones";
+        let outdated = self.reconciler.has_outdated_labels().then(|| outdated.into());
+        fault.into_iter().chain(rejection).chain(ignored).chain(outdated)
     }
 
     fn router_status(&self, node: NodeId) -> (RouterStatus, Option<String>) {

@@ -133,8 +133,9 @@ async fn set(body: &[u8], engine: &Handle) -> Answer {
 
 async fn outcome_for(name: String, code: StatusCode, engine: &Handle) -> Answer {
     engine.wait(Engine::is_settled, CHANGE_PATIENCE).await;
-    let status = engine.ask(move |engine| {
-        Some(DemandStatus::new(engine.reconciler.status(&name)?, &engine.topology))
+    let status = engine.ask(move |Engine { reconciler, topology, .. }| {
+        let status = DemandStatus::new(reconciler.status(&name)?, topology);
+        Some(DemandStatus { displaced: reconciler.displaced_by(&name), ..status })
     });
     let status = status
         .await

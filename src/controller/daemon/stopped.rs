@@ -37,16 +37,17 @@ impl Stopped {
 
     pub fn remove(&mut self, name: &str) -> Result<(), Error> {
         let added = self.0.rows(Table::Added);
-        if !added.contains_key(name) {
-            let hint = suggestion(name, added.keys().map(String::as_str));
-            let hint = hint
-                .as_deref()
-                .unwrap_or("; one of the file's is removed there, or while the controller runs");
-            return Err(Error::Demands(format!(
-                "the controller is stopped, and has no stored demand named {name:?}{hint}"
-            )));
-        }
-        let edits = vec![Table::Added.delete(name)];
+        let edits = if added.contains_key(name) {
+            vec![Table::Added.delete(name)]
+        } else if self.0.rows(Table::Amended).contains_key(name) {
+            vec![Table::Amended.delete(name), Table::Removed.put(name, "")]
+        } else {
+            let hint = suggestion(name, added.keys().map(String::as_str)).unwrap_or_default();
+            let cause = format!(
+                "the controller is stopped, so only stored demands can be removed, and none is named {name:?}"
+            );
+            return Err(Error::Demands(cause + &hint));
+        };
         self.0.commit(edits).map_err(|error| Error::Disk {
             path: self.0.path().to_owned(),
             cause: error.to_string(),

@@ -9,6 +9,8 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::memory::{Memory, Remembered};
+use super::service::Service;
+use super::successors::is_plain;
 use super::{Action, Note, Reconciler};
 use crate::dataplane::{self, Key};
 use crate::labels::{Entrance, Importer, Slots};
@@ -96,9 +98,7 @@ impl Reconciler {
             .avoid(dataplane::reached(self.mirror.states(), &topology.pools.for_probes()));
 
         self.services.clock = self.services.clock.max(memory.as_ref().map_or(0, Memory::clock));
-        let lsps = memory.into_iter().flat_map(|memory| memory.lsps);
-        let mut lsps: FxHashMap<String, Remembered> =
-            lsps.map(|it| (it.demand.name.clone(), it)).collect();
+        let mut lsps = self.match_memory(memory.map(|memory| memory.lsps).unwrap_or_default());
         let found = (0..self.services.all.len()).map(|id| {
             let wanted = Arc::clone(&self.services.all[id].wanted);
             let remembered = lsps.remove(&wanted.name);
@@ -118,6 +118,27 @@ impl Reconciler {
         let found = found.collect();
         self.inherit(importer, &installed.entrances, newly_read);
         found
+    }
+
+    /// What is remembered, by the names that the services have now.
+    fn match_memory(&mut self, lsps: Vec<Remembered>) -> FxHashMap<String, Remembered> {
+        let (kept, mut gone): (Vec<_>, Vec<_>) =
+            lsps.into_iter().partition(|it| self.services.all.contains_key(&it.demand.name));
+        let known: FxHashSet<&str> = kept.iter().map(|it| &*it.demand.name).collect();
+        Self::rename(
+            gone.iter_mut(),
+            self.services
+                .all
+                .values()
+                .map(|it| &*it.wanted)
+                .filter(|it| !known.contains(&*it.name)),
+        );
+        for Remembered { demand, placement, .. } in gone.iter().filter(|it| is_plain(&it.demand)) {
+            self.services.insert(Arc::clone(demand));
+            self.services.all[&demand.name].told.adopt(&self.topology, placement);
+            self.services.superseded.insert(demand.name.clone());
+        }
+        kept.into_iter().chain(gone).map(|it| (it.demand.name.clone(), it)).collect()
     }
 
     /// The kernel deletes an ingress route with its link, which may leave only the standby.
@@ -214,7 +235,7 @@ impl Reconciler {
     /// One LSP at a time is for small changes. Where most are new, a whole plan does better.
     fn plan_if_most_are_new(&mut self) {
         let Self { services, reservations, .. } = self;
-        let is_in_form = |service: &&super::service::Service| {
+        let is_in_form = |service: &&Service| {
             let active = service.paths().next();
             active.is_some_and(|(route, push)| {
                 services.ledger.is_in_form(route, service.demand.edge.vpn, push)

@@ -13,7 +13,7 @@ use super::label_claims::LabelClaims;
 use super::service::{Service, Trouble};
 use super::services::Names;
 use crate::network::Bandwidth;
-use crate::routing::{Blockage, Cause, Route, Share, precedence};
+use crate::routing::{Blockage, Cause, Condition, Route, Share, Usable, precedence};
 
 /// Each round but the last has moved something, and a few are the rule.
 const MOST_ROUNDS: usize = 64;
@@ -62,8 +62,11 @@ impl Reconciler {
         if self.services.agenda.is_empty() {
             return;
         }
+        // Before too, so that one which has no successor is never routed again.
+        self.retire_superseded();
         for _ in 0..MOST_ROUNDS {
             self.round();
+            self.retire_superseded();
             if self.services.agenda.is_empty() && !self.readmit_unvouched() {
                 break;
             }
@@ -195,16 +198,22 @@ impl Reconciler {
             return Trouble { reason: blockage.to_string(), is_outage: false };
         }
         let has_dead_claim = tenure.claims().any(|(route, _)| !links.carries(route));
-        let mut find = |usable: crate::routing::Usable| reservations.find(topology, demand, usable);
-        let reason = match find(&|link| !links.is_leaving(link)) {
-            Err(blockage) if !has_dead_claim => {
-                return Trouble { reason: blockage.to_string(), is_outage: false };
+        let mut find = |demand, usable: Usable| reservations.find(topology, demand, usable);
+        if let (Err(blockage), false) =
+            (find(demand, &|link| !links.is_leaving(link)), has_dead_claim)
+        {
+            return Trouble { reason: blockage.to_string(), is_outage: false };
+        }
+        let is_drained = find(demand, &|link| links.is_usable(link)).is_ok();
+        let is_open = |link| links.condition(topology, demand, link) >= Condition::Held;
+        let (weightless, open) =
+            (demand.anonymous(Bandwidth::ZERO), if is_drained { "not drained" } else { "up" });
+        let reason = match blockage {
+            Blockage::PinnedDown { .. } if !is_drained => blockage.to_string(),
+            _ if find(&weightless, &is_open).is_ok() => {
+                format!("no path with {} free over the links that are {open}", demand.bandwidth)
             }
-            _ if find(&|link| links.is_usable(link)).is_ok() => {
-                "no path over the links that are not drained".into()
-            }
-            _ if matches!(blockage, Blockage::PinnedDown { .. }) => blockage.to_string(),
-            _ => "no path over the links that are up".into(),
+            _ => format!("no path over the links that are {open}"),
         };
         Trouble { reason, is_outage: true }
     }

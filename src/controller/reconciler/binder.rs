@@ -186,6 +186,10 @@ impl Lsps for Binder<'_> {
         let service = &mut self.services.all[id];
         service.motive = service.motive.take().filter(Motive::is_forced).or(motive);
         service.home.take_if(|_| has_other_ends || !demand.is_protected());
+        service.gave_way_to = match &service.motive {
+            Some(Motive::Displacement { by, .. }) if placement.is_empty() => Some(by.clone()),
+            _ => None,
+        };
         let from = std::mem::replace(&mut service.placement, placement);
         self.services.dropped.extend(std::mem::replace(&mut service.pushes, pushes));
         if !is_granted {

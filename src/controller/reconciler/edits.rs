@@ -5,13 +5,19 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::Reconciler;
+use super::memory::Remembered;
+use super::notes::Motive;
 use super::service::Service;
+use super::successors::is_plain;
 use crate::network::Demand;
 use crate::routing::{Cause, Share};
 
 impl Reconciler {
     /// Adds a demand, or changes the one of that name without a break.
     pub fn add(&mut self, demand: Demand) {
+        if self.services.superseded.swap_remove(&demand.name) {
+            self.renderer.redo_ingress(demand.from);
+        }
         match self.services.all.get_full(&demand.name) {
             None => self.services.insert(Arc::new(demand)),
             Some((_, _, service)) if *service.wanted == demand => {}
@@ -24,6 +30,15 @@ impl Reconciler {
     }
 
     pub fn remove(&mut self, name: &str) {
+        if self.services.all.get(name).is_some_and(may_linger) {
+            self.services.superseded.insert(name.into());
+            self.services.agenda.is_retry_due = true;
+        } else {
+            self.discard(name);
+        }
+    }
+
+    pub(super) fn discard(&mut self, name: &str) {
         if let Some(service) = self.services.remove(name) {
             self.reservations.let_go(&service.demand, &service.placement);
         }
@@ -32,13 +47,24 @@ impl Reconciler {
     /// Makes `demands` the only ones.
     pub(super) fn replace_all(&mut self, demands: Vec<Demand>) {
         let names: FxHashSet<&str> = demands.iter().map(|demand| &*demand.name).collect();
-        let gone: Vec<_> =
-            self.services.all.extract_if(.., |name, _| !names.contains(&**name)).collect();
-        for (_, service) in gone {
+        let gone = self
+            .services
+            .all
+            .extract_if(.., |name, it| !names.contains(&**name) && !may_linger(it));
+        let mut remembered = Vec::new();
+        for (_, service) in gone.collect::<Vec<_>>() {
             self.services.forget(&service);
             self.reservations.let_go(&service.demand, &service.placement);
+            remembered.extend(Remembered::of(&service));
         }
+        let lingering = self.services.all.keys().filter(|name| !names.contains(&***name));
+        lingering.cloned().collect::<Vec<_>>().iter().for_each(|name| self.remove(name));
+        Self::rename(
+            remembered.iter_mut(),
+            demands.iter().filter(|it| !self.services.all.contains_key(&it.name)),
+        );
         demands.into_iter().for_each(|demand| self.add(demand));
+        remembered.into_iter().for_each(|it| self.bequeath(it));
     }
 
     /// Prefixes, a priority and a smaller bandwidth need no new route, and take effect at once.
@@ -64,7 +90,7 @@ impl Reconciler {
     pub(super) fn withdraw_routes(&mut self, id: usize) {
         let shares = [true, false].map(|is_backup| Share { id, is_backup });
         self.admission().evict(shares.into(), Cause::Revision);
-        self.services.all[id].motive = Some(super::notes::Motive::Edit);
+        self.services.all[id].motive = Some(Motive::Edit);
         self.grant_uncontested(id);
         self.services.agenda.retries.insert(self.services.all[id].wanted.name.clone());
     }
@@ -92,4 +118,8 @@ impl Reconciler {
             }
         }
     }
+}
+
+fn may_linger(service: &Service) -> bool {
+    service.is_carried() && !service.is_edited() && is_plain(&service.demand)
 }

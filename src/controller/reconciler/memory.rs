@@ -25,6 +25,18 @@ pub(crate) struct Remembered {
     pub tenure: Tenure,
 }
 
+impl Remembered {
+    pub(super) fn of(service: &Service) -> Option<Self> {
+        let Service { demand, placement, home, tenure, .. } = service;
+        (service.is_carried() || service.is_claimant()).then(|| Self {
+            demand: Arc::clone(demand),
+            placement: placement.clone(),
+            home: home.clone(),
+            tenure: tenure.clone(),
+        })
+    }
+}
+
 impl Memory {
     /// A time after any that it knows of.
     pub(super) fn clock(&self) -> u64 {
@@ -66,17 +78,8 @@ impl Reconciler {
         if self.starting_until.is_some() {
             return self.inherited_memory.clone();
         }
-        let remember = |Service { demand, placement, home, tenure, .. }: &Service| Remembered {
-            demand: Arc::clone(demand),
-            placement: placement.clone(),
-            home: home.clone(),
-            tenure: tenure.clone(),
-        };
-        let services = self.services.all.values().filter(|it| it.is_carried() || it.is_claimant());
-        Some(Memory {
-            topology: Arc::clone(&self.topology),
-            lsps: services.map(remember).collect(),
-        })
+        let lsps = self.services.all.values().filter_map(Remembered::of).collect();
+        Some(Memory { topology: Arc::clone(&self.topology), lsps })
     }
 
     /// Whether [`Self::memory`] has changed since this last said so. A failover comes first.

@@ -23,6 +23,7 @@ mod revisions;
 mod service;
 mod services;
 mod status;
+mod successors;
 #[cfg(test)]
 mod tests;
 mod upkeep;
@@ -187,9 +188,11 @@ impl Reconciler {
             Event::Read(node, state) => {
                 let (intent, before) = (self.checker().intent, self.router(node));
                 let has_other_ways = intent.ways(node, before) != intent.ways(node, &state);
+                let has_other_interfaces = before.interfaces != state.interfaces;
                 if before.contested != state.contested {
                     self.renderer.redo_ingress(node);
                 }
+                self.doubts_interfaces |= has_other_interfaces;
                 if has_other_ways {
                     self.renderer.redo_replies();
                 }
@@ -315,7 +318,6 @@ impl Reconciler {
         let wiring = Wiring::new(&self.topology, self.mirror.states());
         if !wiring.has_layout_of(&self.wiring) {
             self.renderer.redo_all();
-            self.doubts_interfaces = true;
         }
         for node in
             self.topology.node_ids().filter(|&it| wiring.lifelines(it) != self.wiring.lifelines(it))

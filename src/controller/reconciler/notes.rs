@@ -38,6 +38,8 @@ pub(crate) enum Note {
         node: NodeId,
         cause: String,
     },
+    /// It has been found on these interfaces.
+    Recabled(LinkId, [String; 2]),
     /// At a start with no memory, the routers held this many LSPs that belong to no demand.
     Orphans(usize),
     /// A router had lost or changed this many things that were right.
@@ -76,7 +78,9 @@ impl fmt::Display for Motive {
             Self::Failure(link) => write!(f, "the link {link} failed"),
             Self::Removal(link) => write!(f, "the link {link} has left the file"),
             Self::Takeover => write!(f, "another program took over its label"),
-            Self::Displacement { by, right: Right::Claim } => write!(f, "{by} took back its room"),
+            Self::Displacement { by, right: Right::Claim } => {
+                write!(f, "{by} claimed the room back")
+            }
             Self::Displacement { by, .. } => write!(f, "{by} has a higher priority"),
             Self::Drain(link) => write!(f, "the link {link} is drained"),
             Self::Edit => write!(f, "its settings changed"),
@@ -90,7 +94,8 @@ impl fmt::Display for Motive {
 pub(super) struct Told {
     /// Its routes as text, which holds under any numbering of the links.
     routes: [Option<String>; 2],
-    is_unplaced: bool,
+    /// That it is down, or that it is blocked.
+    trouble: Option<EventKind>,
     is_exposed: bool,
     is_refused: bool,
     /// It has a route, and some router lacks something that it needs.
@@ -105,7 +110,7 @@ impl Told {
 
     /// A new change that does not fit is news again.
     pub fn forget_hindrance(&mut self) {
-        (self.is_refused, self.is_unplaced) = (false, false);
+        (self.is_refused, self.trouble) = (false, None);
     }
 }
 
@@ -132,7 +137,10 @@ impl Reconciler {
     pub(super) fn tell(&mut self) {
         for name in std::mem::take(&mut self.services.untold) {
             let Some(service) = self.services.all.get_mut(&name) else { continue };
-            for (kind, message) in news(&self.topology, service, self.has_converged) {
+            for (kind, mut message) in news(&self.topology, service, self.has_converged) {
+                if kind == EventKind::Blocked {
+                    message.extend(self.eclipse(&self.services.all[&name]));
+                }
                 self.note(Note::Demand { name: name.clone(), kind, message });
             }
         }
@@ -168,7 +176,10 @@ impl Reconciler {
 fn news(topology: &Topology, service: &mut Service, is_running: bool) -> Vec<(EventKind, String)> {
     let now = Told {
         routes: describe(topology, &service.placement),
-        is_unplaced: service.trouble.is_some(),
+        trouble: service
+            .trouble
+            .as_ref()
+            .map(|it| if it.is_outage { EventKind::Down } else { EventKind::Blocked }),
         is_exposed: service.lacks_backup(),
         is_refused: service.refusal.is_some(),
         is_faulty: service.told.is_faulty && service.is_carried(),
@@ -184,11 +195,10 @@ fn news(topology: &Topology, service: &mut Service, is_running: bool) -> Vec<(Ev
     match (&before.routes[0], &now.routes[0], &service.trouble) {
         (Some(_), None, Some(trouble)) => news.push((
             or(EventKind::Down),
-            format!("{why}, and it is not carried: {}", trouble.reason),
+            format!("it is no longer carried, as {why}: {}", trouble.reason),
         )),
-        (None, None, Some(trouble)) if !before.is_unplaced => {
-            let kind = if trouble.is_outage { EventKind::Down } else { EventKind::Blocked };
-            news.push((kind, trouble.reason.clone()));
+        (None, None, Some(trouble)) if before.trouble != now.trouble => {
+            news.extend(now.trouble.map(|kind| (kind, trouble.reason.clone())));
         }
         (None, Some(route), _) if is_running => news.push((EventKind::Up, format!("on {route}"))),
         (Some(old), Some(new), _) if old != new => {

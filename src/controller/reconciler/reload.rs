@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 
 use super::render::Renderer;
 use super::services::Services;
-use super::{Action, Reconciler};
+use super::{Action, Note, Reconciler};
 use crate::controller::succession::{Continuity, Succession};
-use crate::dataplane::Wiring;
-use crate::network::{Demand, Topology};
+use crate::dataplane::{Wiring, trace_cables};
+use crate::network::{Demand, LinkId, Topology};
 
 /// How long traffic stays on a link that has left, while a router that has joined is being read.
 const NEWCOMER_PATIENCE: Duration = Duration::from_secs(5);
@@ -52,9 +52,8 @@ impl Reconciler {
             && self.services.agenda.is_empty()
             && self.renderer.is_idle()
             && !self.mirror.is_writing();
-        let continuity = if std::mem::take(&mut self.doubts_interfaces) && self.is_cabled_as_filed()
-        {
-            Some(Continuity::None)
+        let continuity = if std::mem::take(&mut self.doubts_interfaces) && self.follow_cables() {
+            Some(Continuity::Interfaces)
         } else if self.starting_until.is_some() {
             return;
         } else if self.has_leavers() && (is_quiet || is_overdue) {
@@ -63,7 +62,12 @@ impl Reconciler {
             self.mirror.has_latecomer().then_some(Continuity::Full)
         };
         if let Some(continuity) = continuity {
-            let demands = self.services.all.values().map(|service| Arc::clone(&service.wanted));
+            let wanted = self
+                .services
+                .all
+                .values()
+                .filter(|it| !self.services.superseded.contains(&it.wanted.name));
+            let demands = wanted.map(|service| Arc::clone(&service.wanted));
             self.rearrange(now, continuity, demands.collect());
         }
         if !self.awaits_newcomers(now) {
@@ -73,22 +77,42 @@ impl Reconciler {
         }
     }
 
-    /// Whether the interfaces that the file implies join more links than those that we have kept
-    /// to, as they do once a lab has been built anew.
-    fn is_cabled_as_filed(&self) -> bool {
-        let file = &self.file;
-        if file
-            .links()
-            .iter()
-            .zip(self.topology.links())
-            .all(|(it, own)| it.interfaces == own.interfaces)
-        {
-            return false;
+    /// Puts links that name no interfaces on those that really join their routers, as after a lab
+    /// has been built anew. Tells whether any was elsewhere, after which all must be rearranged.
+    fn follow_cables(&mut self) -> bool {
+        let is_unnamed = |link: &LinkId| self.file.links()[link.index()].interfaces.is_none();
+        let unnamed = self.file.link_ids().filter(is_unnamed);
+        let found = trace_cables(&self.topology, self.mirror.states(), &self.wiring, unnamed);
+        for (link, names) in &found {
+            self.note(Note::Recabled(*link, names.clone()));
+            let topology = Arc::make_mut(&mut self.topology);
+            // A link that was taken to be on one of those gets the one that this link leaves.
+            for (arc, name) in link.arcs().into_iter().zip(names) {
+                let holder = topology
+                    .ports(topology.tail(arc))
+                    .iter()
+                    .find(|&&it| topology.interface(it) == *name)
+                    .copied();
+                let holder = holder.filter(|it| {
+                    self.file
+                        .links()
+                        .get(it.link().index())
+                        .is_some_and(|it| it.interfaces.is_none())
+                });
+                for (arc, name) in holder
+                    .map(|it| (it, topology.interface(arc)))
+                    .into_iter()
+                    .chain([(arc, name.clone())])
+                {
+                    let both = arc
+                        .link()
+                        .arcs()
+                        .map(|end| if end == arc { name.clone() } else { topology.interface(end) });
+                    topology.name_interfaces(arc.link(), both);
+                }
+            }
         }
-        let joined =
-            |wiring: &Wiring| file.link_ids().filter(|&link| wiring.is_addressed(link)).count();
-        joined(&Wiring::new(file, &self.mirror.states()[..file.nodes().len()]))
-            > joined(&self.wiring)
+        !found.is_empty()
     }
 
     fn rearrange(&mut self, now: Instant, continuity: Continuity, demands: Vec<Arc<Demand>>) {
@@ -121,6 +145,7 @@ impl Reconciler {
         for (name, old) in before.all {
             let Some(service) = all.get_mut(&name) else { continue };
             (service.told, service.motive, service.trouble) = (old.told, old.motive, old.trouble);
+            service.gave_way_to = old.gave_way_to;
             if old.wanted.spec(&before.topology) != service.wanted.spec(topology) {
                 service.told.forget_hindrance();
             }

@@ -37,7 +37,10 @@ impl Reconciler {
         let (is_edited, mut refusal) = (service.is_edited(), None);
         if is_edited {
             let outcome = self.admission().revise(id, &wanted, claimed);
-            refusal = outcome.err().map(|blockage| self.refusal(id, blockage));
+            let is_granted = !self.services.all[id].is_edited();
+            refusal = outcome
+                .err()
+                .map(|it| if is_granted { it.to_string() } else { self.refusal(id, it) });
         }
         if self.services.all[id].is_edited() {
             refused.push(id);
@@ -48,7 +51,14 @@ impl Reconciler {
         }
         if is_due && Arc::ptr_eq(&granted, &self.services.all[id].demand) {
             let outcome = self.admission().revise(id, &granted, claimed);
-            refusal = refusal.or_else(|| Some(self.refusal(id, outcome.err()?)));
+            let misplacement = outcome.err().map(|blockage| match blockage {
+                Blockage::Stuck { .. } => blockage.to_string(),
+                _ => format!("it stays on a route that no longer suits it: {blockage}"),
+            });
+            refusal = refusal
+                .into_iter()
+                .chain(misplacement)
+                .reduce(|edit, rest| format!("{edit}; {rest}"));
         }
         let has_returned = is_reviewed
             && self.services.all[id]
@@ -63,6 +73,7 @@ impl Reconciler {
         service.refusal = refusal;
     }
 
+    /// Of an edit.
     fn refusal(&self, id: usize, blockage: Blockage) -> String {
         let service = &self.services.all[id];
         let all = self.services.claimants.iter().filter_map(|name| self.services.all.get(name));
@@ -71,13 +82,9 @@ impl Reconciler {
             .min_by_key(|it| precedence(&it.demand));
         let kept = claimant.filter(|_| service.wanted.bandwidth > Bandwidth::ZERO);
         let kept = kept.map(|it| format!("; room is kept for {}, which is down", it.demand.name));
-        match blockage {
-            Blockage::Stuck { .. } => blockage.to_string(),
-            _ if !service.is_edited() => {
-                format!("it stays on a route that no longer suits it: {blockage}")
-            }
-            _ => format!("{DOES_NOT_FIT}{blockage}{}", kept.unwrap_or_default()),
-        }
+        let cause =
+            if let Blockage::Stuck { why, .. } = blockage { why } else { blockage.to_string() };
+        format!("{DOES_NOT_FIT}{cause}{}", kept.unwrap_or_default())
     }
 
     /// A service on its backup stays there until its own route can be trusted again.

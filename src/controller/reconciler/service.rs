@@ -3,11 +3,12 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::notes::{Motive, Told};
 use crate::labels::{Slots, stack_of};
-use crate::network::Demand;
+use crate::network::{Demand, NodeId, VpnId};
 use crate::plan::Lsp;
 use crate::routing::{Placement, Route, Tenure};
 
@@ -42,6 +43,8 @@ pub(super) struct Service {
     pub trouble: Option<Trouble>,
     /// Why it is carried otherwise than it should be.
     pub refusal: Option<String>,
+    /// The demand that has displaced it, for as long as it has no route.
+    pub gave_way_to: Option<String>,
     pub motive: Option<Motive>,
     pub told: Told,
 }
@@ -61,6 +64,7 @@ impl Service {
             queued_at: None,
             trouble: None,
             refusal: None,
+            gave_way_to: None,
             motive: None,
             told: Told::default(),
         }
@@ -86,6 +90,12 @@ impl Service {
     pub fn grows(&self) -> bool {
         self.wanted.bandwidth > self.demand.bandwidth
             || self.wanted.backup_bandwidth() > self.demand.backup_bandwidth()
+    }
+
+    pub fn explain(&self, Trouble { reason, .. }: &Trouble) -> String {
+        self.gave_way_to
+            .as_ref()
+            .map_or(reason.clone(), |other| format!("{reason}; it gave way to {other}"))
     }
 
     /// The active route and then the standby, each with its push.
@@ -129,7 +139,7 @@ impl Service {
                 Demand { bandwidth, prefixes, priority, edge, ..granted.clone() }
             } else {
                 // New prefixes are meant for the new ends, and old ones may be another demand's by now.
-                let kept: rustc_hash::FxHashSet<_> = wanted.prefixes.iter().collect();
+                let kept: FxHashSet<_> = wanted.prefixes.iter().collect();
                 let prefixes =
                     granted.prefixes.iter().copied().filter(|it| kept.contains(it)).collect();
                 Demand { bandwidth, prefixes, priority: wanted.priority, ..granted.clone() }
@@ -139,6 +149,6 @@ impl Service {
 }
 
 /// All that makes a demand's routes its own.
-pub(super) fn ends(demand: &Demand) -> impl PartialEq + use<> {
+pub(super) fn ends(demand: &Demand) -> (NodeId, NodeId, Option<VpnId>) {
     (demand.from, demand.to, demand.edge.vpn)
 }

@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::agenda::Agenda;
 use super::mirror::Mirror;
-use super::service::Service;
+use super::service::{Service, ends};
 use crate::dataplane::DEEPEST_STACK;
 use crate::labels::{Exhausted, Ledger, Slot, Slots};
 use crate::network::{Demand, Topology, VpnId};
@@ -30,6 +30,8 @@ pub(super) struct Services {
     pub untold: Names,
     /// All that have claims, whether or not they are down.
     pub claimants: Names,
+    /// Removed, and kept until [their successors](super::successors) are carried.
+    pub superseded: Names,
     /// Free numbers that are kept for those who wait for the rest of their labels.
     pub promised: FxHashSet<Slot>,
     /// Let go of only once the renderer has taken what it needs of them.
@@ -52,7 +54,8 @@ impl Services {
         if options.depth() > DEEPEST_STACK {
             options.depth = Some(DEEPEST_STACK);
         }
-        let (all, agenda, changed, untold, claimants, promised, dropped) = Default::default();
+        let (all, agenda, changed, untold, claimants, superseded, promised, dropped) =
+            Default::default();
         let mut services = Self {
             ledger: options.ledger(topology),
             probes: Probes::new(topology.pools, demands.iter().flat_map(|it| &it.prefixes)),
@@ -66,6 +69,7 @@ impl Services {
             changed,
             untold,
             claimants,
+            superseded,
             promised,
             dropped,
         };
@@ -104,7 +108,7 @@ impl Services {
         if looks(&demand) != looks(&service.demand) || demand.prefixes != service.demand.prefixes {
             service.revision = revision;
         }
-        if super::service::ends(&demand) != super::service::ends(&service.demand) {
+        if ends(&demand) != ends(&service.demand) {
             service.tenure.waive(&service.placement);
         }
         self.changed.insert(demand.name.clone());

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::notes::describe;
@@ -9,7 +10,7 @@ use super::service::{Service, Trouble};
 use super::{Drains, Reconciler};
 use crate::dataplane::{self, Checker, Fault, Intent, Key, RouterState};
 use crate::labels::Slots;
-use crate::network::{ArcId, Bandwidth, Demand, DemandSpec, LinkId, NodeId, Topology};
+use crate::network::{ArcId, Bandwidth, Demand, DemandSpec, Fallback, LinkId, NodeId, Topology};
 use crate::plan::{Blocked, Draft, Lsp, Plan, PlanError};
 use crate::routing::{Condition, Load};
 
@@ -113,15 +114,45 @@ impl Reconciler {
         service.trouble.as_ref().map(|it| it.reason.clone()).or(refusal).or_else(exposure)
     }
 
+    /// The demands that have no route since they gave way to that one.
+    pub fn displaced_by(&self, name: &str) -> Vec<String> {
+        let displaced =
+            self.services.all.values().filter(|it| it.gave_way_to.as_deref() == Some(name));
+        displaced.map(|service| service.wanted.name.clone()).collect()
+    }
+
+    /// Whether some LSPs wait for free labels, to leave those that other options gave them.
+    pub fn has_outdated_labels(&self) -> bool {
+        self.services.agenda.has_outdated_labels
+    }
+
+    /// A demand with no route does not leak, and so takes its prefixes out of any wider one.
+    pub(super) fn eclipse(&self, Service { demand, .. }: &Service) -> Option<String> {
+        demand.prefixes.first().filter(|_| demand.edge.fallback == Fallback::None)?;
+        let beside = self.services.all.values().filter(|it| it.is_carried()).map(|it| &it.demand);
+        beside.filter(|it| (it.from, it.edge.vpn) == (demand.from, demand.edge.vpn)).find_map(
+            |other| {
+                let is_inside = |own: &&IpNet| {
+                    other.prefixes.iter().any(|wider| wider != *own && wider.contains(*own))
+                };
+                let prefix = demand.prefixes.iter().find(is_inside)?;
+                Some(format!(
+                    "; {prefix} is now unreachable, and with `fallback: ip` would follow {}",
+                    other.name
+                ))
+            },
+        )
+    }
+
     fn outlook_of(&self, service: &Service) -> Outlook {
+        let trouble = service
+            .trouble
+            .as_ref()
+            .map(|it| service.explain(it) + &self.eclipse(service).unwrap_or_default());
         Outlook {
             wanted: service.wanted.spec(&self.topology),
             routes: describe(&self.topology, &service.placement),
-            hindrance: service
-                .trouble
-                .as_ref()
-                .map(|it| it.reason.clone())
-                .or(service.refusal.clone()),
+            hindrance: trouble.or(service.refusal.clone()),
             is_on_drained: self.worst(service, &service.placement.primary) == Condition::Drained,
         }
     }
@@ -152,8 +183,10 @@ impl Reconciler {
         let is_working = |lsp: &Lsp| self.mirror.is_working((demand.from, Key::probing(lsp.probe)));
         let has_backup = lsps.get(1).is_some_and(is_working);
         let (state, reason) = match (&service.trouble, lsps.first()) {
-            (Some(Trouble { reason, is_outage: true }), _) => (State::Down, Some(reason.clone())),
-            (Some(Trouble { reason, .. }), _) => (State::Blocked, Some(reason.clone())),
+            (Some(trouble @ Trouble { is_outage: true, .. }), _) => {
+                (State::Down, Some(service.explain(trouble)))
+            }
+            (Some(trouble), _) => (State::Blocked, Some(service.explain(trouble))),
             (None, None) => (State::Pending, None),
             (None, Some(active)) => {
                 let objection = self.objection(demand).map(|cause| (State::Down, Some(cause)));

@@ -15,7 +15,7 @@ mod tenure;
 
 use std::cell::Cell;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Blockage, Placement, Reservations, Route, precedence};
 use crate::network::{ArcId, Demand, LinkId, NodeId, Topology};
@@ -36,8 +36,8 @@ pub(crate) struct Admission<'a, L> {
     lifted: FxHashSet<usize>,
     /// Those that have had to give up a route, in order.
     displaced: Vec<usize>,
-    /// Those of them for which it was the primary.
-    uprooted: FxHashSet<usize>,
+    /// Where each of them was before.
+    displaced_from: FxHashMap<usize, Placement>,
     /// How many of `displaced` have since been offered another.
     resettled: usize,
 }
@@ -49,8 +49,8 @@ impl<'a, L: Lsps> Admission<'a, L> {
         lsps: L,
         rules: &'a Recovery,
     ) -> Self {
-        let (lifted, displaced, uprooted, resettled) = Default::default();
-        Self { topology, reservations, lsps, rules, lifted, displaced, uprooted, resettled }
+        let (lifted, displaced, displaced_from, resettled) = Default::default();
+        Self { topology, reservations, lsps, rules, lifted, displaced, displaced_from, resettled }
     }
 
     /// Those that have had to give up a route, whether or not they found another.

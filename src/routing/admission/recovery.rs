@@ -7,7 +7,7 @@
 
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Admission, Cause, Condition, Lsps};
 use crate::network::{ArcId, Demand, Protection, Topology};
@@ -175,7 +175,13 @@ impl<L: Lsps> Admission<'_, L> {
         }
         let mut positions: FxHashMap<usize, usize> =
             outcomes.iter().enumerate().map(|(position, it)| (it.id, position)).collect();
-        for &id in &self.displaced {
+        // One that has displaced others in turn may be back where it was.
+        let mut seen = FxHashSet::default();
+        for &id in self
+            .displaced
+            .iter()
+            .filter(|&&id| seen.insert(id) && self.displaced_from[&id] != *self.lsps.placement(id))
+        {
             let position = *positions.entry(id).or_insert_with(|| {
                 outcomes.push(Outcome::new(id, Fate::BackupFailed, Duration::ZERO));
                 outcomes.len() - 1
@@ -184,7 +190,7 @@ impl<L: Lsps> Admission<'_, L> {
             outcome.is_preempted = true;
             if self.lsps.placement(id).is_empty() {
                 outcome.fate = Fate::Lost;
-            } else if self.uprooted.contains(&id) {
+            } else if self.displaced_from[&id].primary != self.lsps.placement(id).primary {
                 outcome.fate = Fate::Rerouted;
                 outcome.outage += self.set_up(id, Fate::Rerouted) + SWITCHING;
             }

@@ -42,7 +42,7 @@ pub fn read(path: &Path) -> Result<(String, [Rows; 4]), Box<dyn std::error::Erro
         file => _ = file?,
     }
     let database = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-    // The index of the write-ahead log is then in memory, and not in a file that would have to grow.
+    // Version 1 has a write-ahead log, whose index is then in memory and not in a file that must grow.
     let is_alone = database.execute_batch(
         "PRAGMA locking_mode = EXCLUSIVE; PRAGMA busy_timeout = 0; PRAGMA user_version",
     );
@@ -82,7 +82,7 @@ pub fn connect(path: &Path, network: &str) -> rusqlite::Result<Connection> {
     if !path.exists() {
         let beside = |ending: &str| path.with_extension(format!("db-{ending}"));
         // Those of a database that has gone would be taken for this one's.
-        ["new", "new-journal", "wal", "shm"]
+        ["new", "new-journal", "journal", "wal", "shm"]
             .into_iter()
             .for_each(|it| _ = fs::remove_file(beside(it)));
         migrate(&mut Connection::open(beside("new"))?, network)?;
@@ -94,7 +94,8 @@ pub fn connect(path: &Path, network: &str) -> rusqlite::Result<Connection> {
         })?;
     }
     let mut database = Connection::open(path)?;
-    database.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")?;
+    // With a write-ahead log, the latest changes would be in a second file that a copy leaves out.
+    database.execute_batch("PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = FULL")?;
     migrate(&mut database, network)?;
     Ok(database)
 }

@@ -18,6 +18,9 @@ fn what_was_stored_comes_back_to_its_own_network_only() {
     store.commit(edits.into()).unwrap();
     store.tidy(vec![Table::Drained.put("a - b", "")]);
     assert!(refusal(directory.path(), "net").contains("already running"));
+    let copy = tempfile::tempdir().unwrap();
+    std::fs::copy(store.path(), copy.path().join(DATABASE)).unwrap();
+    assert_eq!(Store::of_stopped(copy.path()).unwrap().unwrap().tables, store.tables);
     drop(store);
 
     assert!(refusal(directory.path(), "other").contains("the network \"net\""));
@@ -59,7 +62,8 @@ fn the_first_schema_is_migrated_whole() {
         CREATE TABLE added (position INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, demand TEXT NOT NULL);
         CREATE TABLE removed (name TEXT PRIMARY KEY);
         INSERT INTO network VALUES ('net'); INSERT INTO removed VALUES ('r');
-        INSERT INTO added VALUES (2, 'a', '{}'), (1, 'b', '[]'); PRAGMA user_version = 1";
+        INSERT INTO added VALUES (2, 'a', '{}'), (1, 'b', '[]'); PRAGMA user_version = 1;
+        PRAGMA journal_mode = WAL";
     Connection::open(directory.path().join(DATABASE)).unwrap().execute_batch(first).unwrap();
     Store::open(directory.path(), "net")
         .unwrap()

@@ -226,8 +226,20 @@ impl Mirror {
         }
         view.needs_groundwork = true;
         let mut changed = differences(&before.routes, &after.routes);
+        // The kernel deletes an IP route with its link, which is a failure and no damage.
+        let went_with_link = |route: &Route| {
+            let is_down = |state: &RouterState, index| {
+                state.interface(index).is_none_or(|it| !it.has_carrier)
+            };
+            route
+                .next_hop()
+                .is_some_and(|hop| is_down(&before, hop.interface) || is_down(after, hop.interface))
+        };
         let is_spoilt = |key: &&Key| {
-            view.wanted.get(key).is_some_and(|(wanted, _)| before.routes.get(key) == Some(wanted))
+            let wanted = view.wanted.get(key).map(|(wanted, _)| wanted);
+            wanted.is_some_and(|wanted| {
+                before.routes.get(key) == Some(wanted) && !went_with_link(wanted)
+            })
         };
         let is_reset = |(setting, value): &(&Setting, &u32)| {
             after.settings.get(setting).is_some_and(|now| now != *value)

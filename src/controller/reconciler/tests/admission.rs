@@ -130,7 +130,7 @@ fn a_borrower_yields_when_the_demand_returns_even_after_a_restart() {
         events(&mut sim),
         [
             "up gold: on 0 > 1 > 2",
-            "yielded bronze: gold took back its room, and it is not carried: no path with 8 free"
+            "yielded bronze: it is no longer carried, as gold claimed the room back: no path with 8 free"
         ]
     );
 }
@@ -263,4 +263,26 @@ fn a_drain_moves_what_it_can_without_loss_and_a_rehearsal_foresees_that() {
     });
     sim.run(MOMENT);
     assert_eq!(["moves", "stays"].map(|name| sim.path(name).unwrap()), [[0, 1, 2]; 2]);
+}
+
+#[test]
+fn a_demand_that_could_not_leave_a_drained_link_returns_to_it_after_a_flap() {
+    let mut sim = start_with(&ring(), Default::default(), [pinned("stuck", &[0, 1, 2])]);
+    sim.drain(|drains| _ = drains.nodes.insert(NodeId(1)));
+    flap(&mut sim, 0);
+    sim.add(pinned("new", &[0, 1, 2]));
+    sim.run(MOMENT);
+    assert_eq!(["stuck", "new"].map(|name| sim.path(name)), [Some(vec![0, 1, 2]), None]);
+}
+
+#[test]
+fn a_blocked_demand_says_whose_traffic_its_prefix_stops() {
+    let wide = Demand { prefixes: vec!["10.1.0.0/16".parse().unwrap()], ..demand("wide", 0, 2) };
+    let mut sim = start_with(&fork(), Default::default(), [wide]);
+    sim.add(Demand { prefixes: prefixes(1, 1), ..sized(demand("narrow", 0, 3), 11) });
+    sim.run(MOMENT);
+    assert!(
+        events(&mut sim)[0]
+            .ends_with("10.1.0.0/24 is now unreachable, and with `fallback: ip` would follow wide")
+    );
 }

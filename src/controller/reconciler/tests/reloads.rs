@@ -5,7 +5,7 @@ use rand::RngExt;
 use super::super::{Event, State};
 use super::admission::{events, sized, start_with};
 use super::fake::{Sim, TIMING};
-use super::{AGES, MOMENT, demand, pinned, ring, start};
+use super::{AGES, MOMENT, demand, pinned, prefixes, ring, start};
 use crate::dataplane::News;
 use crate::network::{Bandwidth, Demand, Link, Network, NodeId, Protection, Topology};
 use crate::testing::with_links;
@@ -154,4 +154,57 @@ fn a_link_that_was_left_with_two_subnets_gets_one() {
     sim.run(AGES);
     assert_one_subnet_for_each_link(&sim);
     assert_eq!(sim.state("d"), State::Up);
+}
+
+#[test]
+fn links_are_found_by_their_addresses_when_the_memory_of_their_interfaces_is_lost() {
+    let mut sim = start(ring(), [demand("d", 0, 2)]);
+    sim.reload(without_line(&ring(), 0));
+    sim.run(AGES);
+    sim.watch();
+    sim.writes.clear();
+    sim.restart(None);
+    sim.run(AGES);
+    assert_eq!((sim.state("d"), sim.writes.len()), (State::Up, 0));
+}
+
+#[test]
+fn a_link_whose_interfaces_have_gone_does_not_take_a_cable_that_has_left_the_file() {
+    let twins = Topology::numbered(3, &[(0, 1), (0, 1), (1, 2)]);
+    let mut sim = start(twins.clone(), [demand("d", 0, 1)]);
+    sim.reload(without_line(&twins, 1));
+    sim.run(AGES);
+    for node in [0, 1] {
+        sim.routers[node].interfaces.retain(|it| it.name != "eth1");
+        sim.reconciler.handle(sim.now, Event::News(NodeId(node as u32), News::Changed));
+    }
+    sim.run(MOMENT);
+    assert_eq!(sim.state("d"), State::Down);
+}
+
+#[test]
+fn a_renamed_demand_keeps_its_room() {
+    for way in ["reload", "new topology", "restart"] {
+        let named = |name| Demand { prefixes: prefixes(1, 2), ..sized(pinned(name, &[0, 1]), 6) };
+        let waiting = sized(pinned("waiting", &[0, 1]), 6);
+        let mut sim = start_with(&ring(), Default::default(), [named("old"), waiting]);
+        let (memory, topology) = (sim.reconciler.memory(), sim.network.topology.clone());
+        sim.network.demands.remove("old");
+        sim.network.demands.insert(named("new"), &topology).unwrap();
+        sim.writes.clear();
+        match way {
+            "restart" => sim.restart(memory),
+            _ => sim.reload(with_links(&topology, |link, _| {
+                link.length = (way != "reload").then_some(1.0)
+            })),
+        }
+        sim.run(AGES);
+        assert_eq!([sim.state("new"), sim.state("waiting")], [State::Up, State::Blocked], "{way}");
+        let mut removals =
+            sim.writes.iter().filter(|(node, change)| node.0 == 0 && change.verb() == "remove");
+        assert!(
+            removals.all(|(_, change)| !change.key().unwrap().to_string().contains("10.1.")),
+            "{way}"
+        );
+    }
 }

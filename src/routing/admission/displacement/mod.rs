@@ -77,7 +77,12 @@ impl<L: Lsps> Admission<'_, L> {
         let tenure =
             self.lsps.tenure(id).filter(|_| demand.bandwidth <= self.lsps.demand(id).bandwidth)?;
         tenure.claims().find_map(|(route, lost_at)| {
-            let is_open = self.condition(demand, route) >= Condition::Held
+            // A drain leaves traffic where it has no other way, so a flap must not remove it either.
+            let is_usable = |arc: &ArcId| match self.lsps.condition(demand, arc.link()) {
+                Condition::Drained => primary.is_empty(),
+                condition => condition >= Condition::Held,
+            };
+            let is_open = route.iter().all(is_usable)
                 && demand.accepts(self.topology, route)
                 && (demand.is_protected() || !demand.is_off_pin(self.topology, route))
                 && route.iter().all(|arc| primary.iter().all(|used| used.link() != arc.link()));
@@ -212,9 +217,10 @@ impl<L: Lsps> Admission<'_, L> {
             self.reservations.let_go(demand, held);
             let spare = held.backup.as_ref().filter(|_| demand.protect != Protection::Shared);
             let left = if is_backup { Some(&held.primary) } else { spare };
-            self.reduce(id, Placement::unprotected(left.cloned().unwrap_or_default()), cause);
+            let left = Placement::unprotected(left.cloned().unwrap_or_default());
+            self.displaced_from.entry(id).or_insert_with(|| held.clone());
+            self.reduce(id, left, cause);
             self.displaced.push(id);
-            self.uprooted.extend((!is_backup).then_some(id));
         }
     }
 }
