@@ -20,7 +20,8 @@ test-shared:
 # work, so optimising our own code would only lengthen the build.
 test-highs:
 	scripts/setup.sh cmake libclang-dev g++
-	cargo test --locked --features highs --config profile.dev.package.shimmer.opt-level=0 \
+	CMAKE_TOOLCHAIN_FILE=$(CURDIR)/.ci/highs.cmake \
+		cargo test --locked --features highs --config profile.dev.package.shimmer.opt-level=0 \
 		--test shared -- --ignored exact
 
 PAGE = src/report/html/page
