@@ -51,7 +51,7 @@ fn colours_and_availability_hold_under_every_routing() {
         let plan = json(&format!("plan --routing {routing}"), &file);
         assert_eq!(each(&plan["lsps"], "path"), [&json!(["a", "c", "b"]); 3], "{routing}");
         let reasons = each(&plan["blocked"], "reason");
-        for (reason, part) in reasons.iter().zip(["admit", "bar its pinned path", "1 hops"]) {
+        for (reason, part) in reasons.iter().zip(["admit", "bar its pinned path", "1 hop "]) {
             assert!(reason.as_str().unwrap().contains(part), "{routing}: {reason}");
         }
     }
