@@ -68,6 +68,11 @@ impl Placement {
     }
 }
 
+/// Whether the two routes have a link in common, in either direction.
+pub(crate) fn share_link(one: &[ArcId], other: &[ArcId]) -> bool {
+    one.iter().any(|arc| other.iter().any(|it| it.link() == arc.link()))
+}
+
 /// Demands reserve in ascending order of this. Among equal priorities a pinned demand goes first,
 /// as it has nowhere else to go, and then the one that needs the most available links.
 pub(crate) fn precedence(demand: &Demand) -> impl Ord + use<> {

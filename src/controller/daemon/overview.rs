@@ -63,7 +63,7 @@ impl Engine {
             ([0; State::ALL.len()], Vec::new(), Vec::new());
         for status in self.reconciler.statuses() {
             counts[status.state as usize] += 1;
-            if status.demand.is_protected() && status.state.is_forwarding() && !status.has_backup {
+            if status.is_unprotected() {
                 unprotected.push(status.demand.name.clone());
             }
             if status.is_refused

@@ -149,12 +149,12 @@ fn export_demands(registry: &Registry, engine: &Engine) {
     for status in engine.reconciler.statuses() {
         let (demand, state) = (status.demand, status.state);
         lsps.with_label_values(&[state.name()]).inc();
+        unprotected.add(status.is_unprotected().into());
         refused.add(status.is_refused.into());
         set(&is_up, &demand.name, state.is_forwarding().into());
         set(&is_refused, &demand.name, status.is_refused.into());
         set(&reserved, &demand.name, status.lsps.first().map_or(0.0, |lsp| lsp.bandwidth.as_f64()));
         if demand.is_protected() {
-            unprotected.add((state.is_forwarding() && !status.has_backup).into());
             set(&is_on_backup, &demand.name, (state == State::Backup).into());
             set(&has_backup, &demand.name, status.has_backup.into());
         }

@@ -15,7 +15,7 @@ use super::{Action, Note, Reconciler};
 use crate::dataplane::{self, Key};
 use crate::labels::{Entrance, Importer, Slots};
 use crate::network::{Demand, NodeId};
-use crate::routing::{Placement, Route};
+use crate::routing::{Placement, Route, share_link};
 
 /// A route that a probe address leads along, and its push.
 type Path = (Route, Slots);
@@ -153,10 +153,7 @@ impl Reconciler {
             self.services.all[id].probes.into_iter().take(1 + usize::from(demand.is_protected()));
         let mut paths: Vec<Path> =
             probes.filter_map(|probe| self.installed_path(demand, probe?, importer)).collect();
-        let meets = |one: &Route, other: &Route| {
-            one.iter().any(|arc| other.iter().any(|it| it.link() == arc.link()))
-        };
-        paths.dedup_by(|(standby, _), (active, _)| meets(standby, active));
+        paths.dedup_by(|(standby, _), (active, _)| share_link(standby, active));
         paths
     }
 

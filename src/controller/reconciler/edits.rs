@@ -98,9 +98,9 @@ impl Reconciler {
     /// A service that waits to move to another ingress keeps its prefixes at the old one, until
     /// another demand asks for them there.
     pub(super) fn cede_prefixes(&mut self) {
-        let (all, unmet) = (&self.services.all, &self.services.agenda);
+        let (all, agenda) = (&self.services.all, &self.services.agenda);
         let waiting =
-            unmet.unmet.iter().chain(&unmet.reviews).filter_map(|name| all.get_full(name));
+            agenda.unmet.iter().chain(&agenda.reviews).filter_map(|name| all.get_full(name));
         let strays = waiting.filter(|(_, _, it)| {
             it.wanted.from != it.demand.from && !it.demand.prefixes.is_empty()
         });

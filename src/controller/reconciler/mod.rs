@@ -196,12 +196,11 @@ impl Reconciler {
                 if has_other_ways {
                     self.renderer.redo_replies();
                 }
-                if *self.router(node) != state {
+                if let Some(damage) = self.mirror.observe(now, node, state) {
                     self.schedule_audit(now);
-                }
-                let damage = self.mirror.observe(now, node, state);
-                if damage > 0 && self.has_converged {
-                    self.note(Note::Damaged(node, damage));
+                    if damage > 0 && self.has_converged {
+                        self.note(Note::Damaged(node, damage));
+                    }
                 }
                 self.renderer.redo_sites();
                 self.rewire(now);

@@ -65,6 +65,13 @@ pub(crate) struct Status<'a> {
     pub lsps: Vec<Lsp>,
 }
 
+impl Status<'_> {
+    /// Whether it forwards, and the routers hold no backup though it asks for one.
+    pub fn is_unprotected(&self) -> bool {
+        self.demand.is_protected() && self.state.is_forwarding() && !self.has_backup
+    }
+}
+
 /// What has been decided for a demand, in words that hold under any topology.
 pub(crate) struct Outlook {
     pub wanted: DemandSpec,

@@ -209,8 +209,8 @@ impl Mirror {
         self.views.iter_mut().for_each(|view| view.needs_groundwork = true);
     }
 
-    /// Takes in a reading, and returns how many things it shows to have been spoilt.
-    pub fn observe(&mut self, now: Instant, node: NodeId, state: RouterState) -> usize {
+    /// Takes in a reading. If anything differs, returns how many things it shows to have been spoilt.
+    pub fn observe(&mut self, now: Instant, node: NodeId, state: RouterState) -> Option<usize> {
         let view = &mut self.views[node.index()];
         if view.contact != Contact::Reachable {
             view.backoff = FIRST_RETRY;
@@ -222,7 +222,7 @@ impl Mirror {
         let before = std::mem::replace(&mut self.states[node.index()], state);
         let after = &self.states[node.index()];
         if before == *after {
-            return 0;
+            return None;
         }
         view.needs_groundwork = true;
         let mut changed = differences(&before.routes, &after.routes);
@@ -249,7 +249,7 @@ impl Mirror {
         changed.append(&mut differences(&before.foreign, &after.foreign));
         self.has_freed_labels |= changed.iter().any(|key| key.label().is_some());
         changed.into_iter().for_each(|key| self.compare((node, key)));
-        damage
+        Some(damage)
     }
 
     pub fn written(&mut self, now: Instant, node: NodeId, refused: &[usize]) {

@@ -12,7 +12,7 @@ use std::collections::{BTreeSet, VecDeque};
 use super::{Admission, Cause, Condition, Lsps};
 use crate::network::{ArcId, Bandwidth, Demand, Protection};
 use crate::routing::tree::{self, Weight};
-use crate::routing::{Placement, Route};
+use crate::routing::{Placement, Route, share_link};
 use cover::{Candidate, Cost};
 
 /// How many routes are compared by what they would pre-empt.
@@ -85,7 +85,7 @@ impl<L: Lsps> Admission<'_, L> {
             let is_open = route.iter().all(is_usable)
                 && demand.accepts(self.topology, route)
                 && (demand.is_protected() || !demand.is_off_pin(self.topology, route))
-                && route.iter().all(|arc| primary.iter().all(|used| used.link() != arc.link()));
+                && !share_link(route, primary);
             let shortfalls = is_open.then(|| self.shortfalls(route, demand.bandwidth))?;
             let borrowers = self.occupants(id, |other, theirs| {
                 let outranks = self.lsps.demand(other).priority > demand.priority;
