@@ -115,7 +115,7 @@ impl Design {
     }
 
     /// A one-way link from each insertion point to its route's end, and the carried demands, pinned.
-    /// Links have no capacity, as those of one route share theirs.
+    /// Links have no capacity, as those of one route share theirs. Their fibres are their risk groups.
     pub fn virtual_network(
         &self,
         physical: &Topology,
@@ -134,7 +134,13 @@ impl Design {
         {
             for (stop, _) in stops {
                 let lighttour = Some(number.to_string().into());
+                let spans = route.nodes.windows(2).skip_while(|span| span[0] != stop);
+                let mut risks: Vec<String> =
+                    spans.flat_map(|span| fibre_risks(physical, span[0], span[1])).collect();
+                risks.sort_unstable();
+                risks.dedup();
                 topology.add_link(Link {
+                    risks,
                     directed: true,
                     lighttour,
                     ..Link::between(stop, route.end())
@@ -199,4 +205,12 @@ fn diagnose(state: &State, demand: &Demand) -> Blocked {
         }
     };
     Blocked { name: demand.name.clone(), resource, reason }
+}
+
+/// The fibre between two neighbours, by one name in both directions, and the groups that it is in.
+/// Parallel links count as one, since a route does not say which it takes.
+fn fibre_risks(physical: &Topology, from: NodeId, to: NodeId) -> Vec<String> {
+    let links = physical.arcs_between(from, to).map(|arc| physical.link_of(arc));
+    let [first, second] = [from.min(to), from.max(to)].map(|node| physical.name_of(node));
+    links.flat_map(|link| link.risks.clone()).chain([format!("fibre:{first}-{second}")]).collect()
 }
