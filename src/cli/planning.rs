@@ -13,7 +13,7 @@ use super::log::Progress;
 use super::routing::Parameters;
 use super::values::{between, duration};
 use crate::aols;
-use crate::labels::{Label, LabelRange};
+use crate::labels::{FastReroute, Label, LabelRange};
 use crate::network::Protection;
 use crate::plan::{Lsp, Overflow};
 use crate::report::counted;
@@ -29,6 +29,9 @@ pub(super) struct Model {
     /// Penultimate-hop popping: no label on the last link of a route
     #[arg(long)]
     php: bool,
+    /// Add bypasses, which the router beside a failure switches to by itself
+    #[arg(long, value_enum, value_name = "AGAINST", num_args = 0..=1, require_equals = true, default_missing_value = "node")]
+    fast_reroute: Option<FastReroute>,
     /// What best and exact make as small as they can
     #[arg(long, value_enum, default_value_t)]
     objective: Objective,
@@ -100,6 +103,7 @@ impl Model {
             seed,
             effort,
             time_limit,
+            fast_reroute: self.fast_reroute,
         }
     }
 }
@@ -205,6 +209,19 @@ impl ValueEnum for Objective {
             Self::Total => PossibleValue::new("total").help("The entries in all tables together"),
             Self::Max => PossibleValue::new("max").help("The largest table, and then the total"),
         })
+    }
+}
+
+impl ValueEnum for FastReroute {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Node, Self::Link]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Self::Node => "The failure of a link or a router, as with no value",
+            Self::Link => "That of a link only, for fewer labels",
+        }))
     }
 }
 

@@ -6,9 +6,10 @@ use ipnet::IpNet;
 use serde::{Serialize, Serializer};
 
 use super::lazy::List;
-use crate::labels::Label;
+use crate::labels::{Bypass, Label};
 use crate::network::{Edge, Protection, Topology};
-use crate::plan::{Blocked, LabelSpace, Lsp, Overflow, Plan, Summary};
+use crate::plan::{Blocked, Coverage, LabelSpace, Lsp, Overflow, Plan, Summary};
+use crate::routing::Facility;
 
 pub(super) const VERSION: u32 = 1;
 
@@ -61,6 +62,12 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
                 .map(|(lsp, availability)| LspJson::new(lsp, availability, topology)),
         ),
         blocked: List(plan.blocked.iter().map(|blocked| BlockedJson::new(blocked, topology))),
+        fast_reroute: plan.coverage(),
+        bypasses: plan
+            .bypasses
+            .iter()
+            .map(|(&facility, bypass)| BypassJson::new(facility, bypass, topology))
+            .collect(),
         over_limit: plan.overflows(),
         tables: topology.node_ids().map(table).filter(|(_, entries)| !entries.is_empty()).collect(),
     }
@@ -77,6 +84,10 @@ struct Document<'a, Lsps, Blocked> {
     summary: &'a Summary,
     lsps: Lsps,
     blocked: Blocked,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fast_reroute: Option<Coverage>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    bypasses: Vec<BypassJson<'a>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     over_limit: Vec<Overflow<'a>>,
     #[serde(serialize_with = "as_map")]
@@ -184,6 +195,35 @@ impl<'a> LspJson<'a> {
             availability,
             segment_of: lsp.part.as_ref().map(|part| &*part.of),
             edge: EdgeJson::new(lsp.edge, topology),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct BypassJson<'a> {
+    /// `link`, or `node` if it goes round `next` too.
+    protects: &'static str,
+    /// The link that it protects, and the router that this leads to.
+    link: usize,
+    next: &'a str,
+    path: Vec<&'a str>,
+    links: Vec<usize>,
+    push: &'a [Label],
+    depth: usize,
+    shares_risk: bool,
+}
+
+impl<'a> BypassJson<'a> {
+    fn new(Facility { arc, beyond }: Facility, bypass: &'a Bypass, topology: &'a Topology) -> Self {
+        Self {
+            protects: if beyond.is_some() { "node" } else { "link" },
+            link: arc.link().index(),
+            next: topology.name_of(topology.head(arc)),
+            path: topology.routers_on(&bypass.route).map(|node| topology.name_of(node)).collect(),
+            links: bypass.route.iter().map(|arc| arc.link().index()).collect(),
+            push: &bypass.push,
+            depth: bypass.depth,
+            shares_risk: bypass.shares_risk,
         }
     }
 }

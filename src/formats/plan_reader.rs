@@ -7,9 +7,10 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::plan_json::VERSION;
-use crate::labels::{Entry, Label, Method, Stack, Tables};
+use crate::labels::{Bypass, Entry, FastReroute, Label, Method, Stack, Tables};
 use crate::network::{ArcId, Edge, Invalid, Topology, VpnId, parse_prefix};
 use crate::plan::{Blocked, Claim, Draft, Lsp, Plan, PlanOptions};
+use crate::routing::{Facility, Route};
 
 #[derive(Deserialize)]
 struct Document {
@@ -19,6 +20,9 @@ struct Document {
     summary: Summary,
     lsps: Vec<LspJson>,
     blocked: Vec<BlockedJson>,
+    fast_reroute: Option<FastRerouteJson>,
+    #[serde(default)]
+    bypasses: Vec<BypassJson>,
     tables: BTreeMap<String, Vec<EntryJson>>,
 }
 
@@ -68,6 +72,22 @@ struct BlockedJson {
 }
 
 #[derive(Deserialize)]
+struct FastRerouteJson {
+    protects: String,
+}
+
+#[derive(Deserialize)]
+struct BypassJson {
+    protects: String,
+    link: usize,
+    next: String,
+    path: Vec<String>,
+    links: Vec<usize>,
+    push: Vec<u32>,
+    depth: usize,
+}
+
+#[derive(Deserialize)]
 struct EntryJson {
     label: u32,
     out: Vec<u32>,
@@ -79,7 +99,17 @@ struct EntryJson {
 pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invalid> {
     let document: Document =
         serde_json::from_slice(json).map_err(|error| Invalid::new(error.to_string()))?;
-    let Document { version, method, php, summary, lsps, blocked, tables: named } = document;
+    let Document {
+        version,
+        method,
+        php,
+        summary,
+        lsps,
+        blocked,
+        fast_reroute,
+        bypasses,
+        tables: named,
+    } = document;
     if version != VERSION {
         return Err(Invalid::new(format!(
             "this Shimmer reads plans of version {VERSION}, not {version}"
@@ -98,8 +128,15 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
     }
     let method =
         Method::ALL.iter().copied().find(|known| known.name() == method).unwrap_or_default();
-    let options =
-        PlanOptions { method, php, depth: Some(summary.max_depth), ..PlanOptions::default() };
+    let fast_reroute = fast_reroute
+        .map(|it| if it.protects == "link" { FastReroute::Link } else { FastReroute::Node });
+    let options = PlanOptions {
+        method,
+        php,
+        depth: Some(summary.max_depth),
+        fast_reroute,
+        ..PlanOptions::default()
+    };
     let lsps = lsps.into_iter().map(|json| lsp(json, topology)).collect::<Result<_, _>>()?;
     let blocked = blocked.into_iter().map(|json| blocked_demand(json, topology));
     let draft = Draft {
@@ -107,6 +144,10 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
         options,
         lsps,
         blocked: blocked.collect::<Result<_, _>>()?,
+        bypasses: bypasses
+            .into_iter()
+            .map(|json| bypass(json, topology))
+            .collect::<Result<_, _>>()?,
         tables,
         lower_bound: summary.lower_bound,
     };
@@ -126,12 +167,7 @@ fn lsp(json: LspJson, topology: &Topology) -> Result<Lsp, Invalid> {
         protection,
         edge,
     } = json;
-    if links.is_empty() || path.len() != links.len() + 1 {
-        return Err(Invalid::new(format!("the path and the links of {name:?} do not agree")));
-    }
-    let hops =
-        path.windows(2).zip(links).map(|(ends, link)| arc(topology, &ends[0], &ends[1], link));
-    let route = hops.collect::<Result<_, _>>()?;
+    let route = route(&name, &path, links, topology)?;
     Ok(Lsp {
         name,
         route,
@@ -144,6 +180,27 @@ fn lsp(json: LspJson, topology: &Topology) -> Result<Lsp, Invalid> {
         part: None,
         edge: find_edge(edge, topology)?,
     })
+}
+
+fn route(
+    name: &str,
+    path: &[String],
+    links: Vec<usize>,
+    topology: &Topology,
+) -> Result<Route, Invalid> {
+    if links.is_empty() || path.len() != links.len() + 1 {
+        return Err(Invalid::new(format!("the path and the links of {name:?} do not agree")));
+    }
+    path.windows(2).zip(links).map(|(ends, link)| arc(topology, &ends[0], &ends[1], link)).collect()
+}
+
+fn bypass(json: BypassJson, topology: &Topology) -> Result<(Facility, Bypass), Invalid> {
+    let BypassJson { protects, link, next, path, links, push, depth } = json;
+    let route = route("a bypass", &path, links, topology)?;
+    let beyond = topology.routers_on(&route).last().filter(|_| protects == "node");
+    let facility = Facility { arc: arc(topology, &path[0], &next, link)?, beyond };
+    let shares_risk = facility.shares_risk(topology, &route);
+    Ok((facility, Bypass { route, push: stack(push), depth, shares_risk }))
 }
 
 fn blocked_demand(json: BlockedJson, topology: &Topology) -> Result<Blocked, Invalid> {

@@ -101,6 +101,9 @@ impl Method {
 
 impl Problem<'_> {
     pub fn solve(&self, method: Method, effort: &Effort) -> Result<Assignment, Error> {
+        if self.protects_nodes && self.depth > 1 && method.about().deepest != Some(1) {
+            return Ok(self.solve_whole()?);
+        }
         if self.has_vpns() {
             return self.solve_laid_out(method, effort, false, &vec![false; self.routes.len()]);
         }

@@ -6,6 +6,7 @@
 
 mod best;
 mod binder;
+mod bypass;
 pub(crate) mod cuts;
 mod exact;
 mod layout;
@@ -23,6 +24,7 @@ use std::time::Duration;
 use crate::network::{ArcId, NodeId, Topology, VpnId};
 use crate::solver;
 pub(crate) use best::Search;
+pub(crate) use bypass::{Bypass, Bypasses, Detour, FastReroute, Journey, Protector, Sending};
 pub(crate) use ledger::{Importer, Ledger, Slots, labels as stack_of};
 pub(crate) use meaning::Interpreter;
 pub use method::Method;
@@ -52,6 +54,11 @@ pub(crate) struct Problem<'a> {
     pub php: bool,
     /// The most labels that a packet may carry.
     pub depth: usize,
+    /// Tunnels may end only at an egress.
+    pub protects_nodes: bool,
+    /// So many of the routes, at their end, are bypasses. They are checked and renumbered with the
+    /// others, and get their labels afterwards.
+    pub bypasses: usize,
     pub objective: Objective,
     pub numbers: LabelRange,
 }
@@ -112,6 +119,8 @@ impl<'a> Problem<'a> {
             vpns: &[],
             php: false,
             depth: 2,
+            protects_nodes: false,
+            bypasses: 0,
             objective: Objective::Total,
             numbers: LabelRange::ALL,
         }
@@ -134,6 +143,7 @@ impl<'a> Problem<'a> {
     pub fn unreduced(&self) -> usize {
         let kept = if self.php { self.vpns.iter().flatten().count() } else { 0 };
         self.routes.iter().map(|route| self.steps(route) - 1).sum::<usize>() + kept
+            - if self.php { 0 } else { self.bypasses }
     }
 
     /// The most entries that the table of `node` should have.

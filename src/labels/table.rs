@@ -70,6 +70,11 @@ pub(crate) struct Exhausted {
 pub(crate) struct Stack(SmallVec<[Label; 4]>);
 
 impl Stack {
+    /// This stack on top of another.
+    pub fn over(&self, beneath: &Self) -> Self {
+        self.iter().chain(beneath.iter()).copied().collect()
+    }
+
     /// This stack with its top label replaced by `out`.
     pub fn swapped(&self, out: &Self) -> Self {
         out.iter().chain(self.iter().skip(1)).copied().collect()

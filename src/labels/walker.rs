@@ -24,7 +24,7 @@ pub(crate) struct WalkFault {
 }
 
 impl WalkFault {
-    fn new(topology: &Topology, node: NodeId, cause: impl Into<String>) -> Self {
+    pub fn new(topology: &Topology, node: NodeId, cause: impl Into<String>) -> Self {
         Self { router: topology.name_of(node).to_owned(), cause: cause.into() }
     }
 }
@@ -78,7 +78,8 @@ pub(crate) fn walk_into<'a>(
     }
 }
 
-/// Checks that `forwarding` solves `problem` with no entry to spare, and returns the deepest stack.
+/// Checks that `forwarding` solves `problem` with no entry to spare, and returns the deepest stack
+/// of an LSP.
 pub(crate) fn check(problem: &Problem, forwarding: &Forwarding) -> Result<usize, WalkFault> {
     type Usage = (usize, FxHashSet<(NodeId, Label)>);
     let (topology, tables) = (problem.topology, &forwarding.tables);
@@ -86,14 +87,16 @@ pub(crate) fn check(problem: &Problem, forwarding: &Forwarding) -> Result<usize,
     let (deepest, used) = lsps
         .try_fold(Usage::default, |(mut deepest, mut used), (position, (route, push))| {
             let vpn = problem.vpn(position);
+            let is_bypass = position + problem.bypasses >= problem.routes.len();
             for Hop { arc, stack, .. } in walk_into(topology, tables, route, push, vpn)? {
                 let node = topology.head(arc);
-                let is_bare = problem.php && vpn.is_none() && route.last() == Some(&arc);
-                if stack.len() > problem.depth || stack.is_empty() != is_bare {
+                let is_bare =
+                    (is_bypass || problem.php && vpn.is_none()) && route.last() == Some(&arc);
+                if stack.len() > problem.depth && !is_bypass || stack.is_empty() != is_bare {
                     let cause = format!("a packet arrives with {} labels", stack.len());
                     return Err(WalkFault::new(topology, node, cause));
                 }
-                deepest = deepest.max(stack.len());
+                deepest = deepest.max(if is_bypass { 0 } else { stack.len() });
                 used.extend(stack.first().map(|&top| (node, top)));
             }
             Ok((deepest, used))

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use ipnet::IpNet;
 use serde::Serialize;
 
-use crate::labels::Stack;
+use crate::labels::{Bypasses, Stack};
 use crate::network::{ArcId, Bandwidth, Demand, Edge, NodeId, Protection, Topology, VpnId};
 use crate::routing::Route;
 
@@ -117,17 +117,27 @@ impl Blocked {
 pub(crate) struct Routes<'a> {
     pub arcs: Vec<&'a [ArcId]>,
     pub vpns: Vec<Option<VpnId>>,
+    /// So many, at the end, are bypasses.
+    pub bypasses: usize,
 }
 
 impl<'a> Routes<'a> {
     pub fn of(lsps: &'a [Lsp]) -> Self {
         lsps.iter().map(|lsp| (&lsp.route[..], lsp.edge.vpn)).collect()
     }
+
+    /// With what the start of each pushes.
+    pub fn labelled(lsps: &'a [Lsp], bypasses: &'a Bypasses) -> (Self, Vec<Stack>) {
+        let mut routes = Self { bypasses: bypasses.len(), ..Self::of(lsps) };
+        routes.arcs.extend(bypasses.values().map(|bypass| &bypass.route[..]));
+        let pushes = lsps.iter().map(|it| &it.push).chain(bypasses.values().map(|it| &it.push));
+        (routes, pushes.cloned().collect())
+    }
 }
 
 impl<'a> FromIterator<(&'a [ArcId], Option<VpnId>)> for Routes<'a> {
     fn from_iter<I: IntoIterator<Item = (&'a [ArcId], Option<VpnId>)>>(routes: I) -> Self {
         let (arcs, vpns) = routes.into_iter().unzip();
-        Self { arcs, vpns }
+        Self { arcs, vpns, bypasses: 0 }
     }
 }

@@ -86,6 +86,8 @@ impl Plan {
             let labelled = &lsp.route[..lsp.route.len() - usize::from(is_bare)];
             labelled.iter().for_each(|&arc| counts[self.topology.head(arc).index()] += 1);
         }
+        let inner = self.bypasses.values().flat_map(|bypass| &bypass.route[1..]);
+        inner.for_each(|&arc| counts[self.topology.tail(arc).index()] += 1);
         counts
     }
 

@@ -1,5 +1,6 @@
 //! A network routed, labelled and checked: the value that everything downstream works from.
 
+mod fast_reroute;
 mod joint;
 mod lsp;
 mod measures;
@@ -16,11 +17,12 @@ use ipnet::IpNet;
 use serde::Serialize;
 
 use crate::labels::{
-    self, Assignment, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
+    self, Assignment, Bypasses, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
 };
 use crate::network::{Demand, Edge, Invalid, Network, NodeId, Topology};
 use crate::routing::{self, Placement, Routing};
 use crate::solver::{self, Program};
+pub(crate) use fast_reroute::{BypassLoad, Coverage, Interim, Stopgap};
 pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};
 pub(crate) use measures::{Overflow, Rank};
 pub use options::{LabelSpace, PlanOptions};
@@ -33,6 +35,7 @@ pub struct Plan {
     pub(crate) options: PlanOptions,
     pub(crate) lsps: Vec<Lsp>,
     pub(crate) blocked: Vec<Blocked>,
+    pub(crate) bypasses: Bypasses,
     pub(crate) tables: Tables,
     pub(crate) summary: Summary,
 }
@@ -45,13 +48,14 @@ pub struct Summary {
     pub labels: usize,
     /// The entries that the same routes need with no sharing.
     pub unreduced: usize,
-    /// No plan for these routes within the depth has fewer labels.
+    /// No plan for these routes within the depth has fewer labels. Under fast reroute that holds for
+    /// the LSPs' own, among the plans that protect as much.
     pub lower_bound: usize,
     /// The most entries on one router.
     pub max_per_node: usize,
     /// The largest table, which is less than that only with a table for each link.
     pub max_per_table: usize,
-    /// The most labels on any packet.
+    /// The most labels on any packet, while no link is down.
     pub max_depth: usize,
 }
 
@@ -112,6 +116,7 @@ pub(crate) struct Draft {
     pub options: PlanOptions,
     pub lsps: Vec<Lsp>,
     pub blocked: Vec<Blocked>,
+    pub bypasses: Bypasses,
     pub tables: Tables,
     pub lower_bound: usize,
 }
@@ -119,7 +124,9 @@ pub(crate) struct Draft {
 impl Draft {
     pub fn check(self) -> Result<Plan, PlanError> {
         let is_laid_out = is_laid_out(&self.options, &self.lsps);
-        self.finish(is_laid_out)
+        let plan = self.finish(is_laid_out)?;
+        plan.check_failures()?;
+        Ok(plan)
     }
 
     /// For LSPs of which some were labelled under other options. They need only follow their routes.
@@ -128,15 +135,15 @@ impl Draft {
     }
 
     fn finish(self, only_walks: bool) -> Result<Plan, PlanError> {
-        let Self { topology, options, lsps, blocked, tables, lower_bound } = self;
-        let routes = Routes::of(&lsps);
+        let Self { topology, options, lsps, blocked, bypasses, tables, lower_bound } = self;
+        let (routes, pushes) = Routes::labelled(&lsps, &bypasses);
         let problem = options.problem(&topology, &routes);
-        let forwarding =
-            Forwarding { pushes: lsps.iter().map(|lsp| lsp.push.clone()).collect(), tables };
+        let forwarding = Forwarding { pushes, tables };
         let (unreduced, max_depth) = if only_walks {
             // For a plan that was laid out, the full check was made on the layout, where its rules
             // hold. This one follows the LSPs through the tables that came of it.
-            lsps.iter().try_fold((0, 0), |(labelled, deepest), lsp| {
+            let of_bypasses = bypasses.values().map(|bypass| bypass.route.len() - 1).sum();
+            lsps.iter().try_fold((of_bypasses, 0), |(labelled, deepest), lsp| {
                 let Lsp { route, push, edge, .. } = lsp;
                 let hops = labels::walk_into(&topology, &forwarding.tables, route, push, edge.vpn)?;
                 let depths = hops.iter().map(|hop| hop.stack.len()).filter(|&depth| depth > 0);
@@ -158,7 +165,7 @@ impl Draft {
             max_per_table: tables.largest(),
             max_depth,
         };
-        Ok(Plan { topology, options, lsps, blocked, tables, summary })
+        Ok(Plan { topology, options, lsps, blocked, bypasses, tables, summary })
     }
 }
 
@@ -196,6 +203,15 @@ impl Plan {
             .into());
         }
         let network = &*network.with_site_demands().map_err(Cause::Network)?;
+        if options.fast_reroute.is_some()
+            && (options.label_space == LabelSpace::PerLink
+                || network.demands.iter().any(Demand::is_multicast))
+        {
+            return Err(Cause::Options(
+                "fast reroute takes neither multicast nor a label table for each link",
+            )
+            .into());
+        }
         with_effort(options, watch, |effort| {
             let (lsps, blocked) = route(network, options);
             let plan = Self::labelled(&network.topology, options, lsps, blocked, effort)?;
@@ -243,15 +259,16 @@ impl Plan {
         };
         let Forwarding { pushes, tables } = forwarding;
         lsps.iter_mut().zip(pushes).for_each(|(lsp, push)| lsp.push = push);
-        Draft {
+        let draft = Draft {
             topology: Arc::clone(topology),
             options: options.clone(),
             lsps,
             blocked,
+            bypasses: Bypasses::new(),
             tables,
             lower_bound,
-        }
-        .check()
+        };
+        draft.with_bypasses(effort)?.check()
     }
 
     /// The plan's size.
@@ -282,16 +299,24 @@ impl Plan {
             return Ok(self);
         }
         let topology = &self.topology;
-        let routes = Routes::of(&self.lsps);
-        let pushes = self.lsps.iter().map(|lsp| lsp.push.clone()).collect();
+        let (routes, pushes) = Routes::labelled(&self.lsps, &self.bypasses);
         let planned = Forwarding { pushes, tables: self.tables.clone() };
         let problem = self.options.problem(topology, &routes);
         let forwarding = labels::renumber(&problem, &planned, installed, purpose)?;
         if purpose == labels::Purpose::Update {
             labels::check(&problem, &forwarding)?;
         }
-        self.lsps.iter_mut().zip(forwarding.pushes).for_each(|(lsp, push)| lsp.push = push);
-        Ok(Self { tables: forwarding.tables, ..self })
+        let own = self
+            .lsps
+            .iter_mut()
+            .map(|it| &mut it.push)
+            .chain(self.bypasses.values_mut().map(|it| &mut it.push));
+        own.zip(forwarding.pushes).for_each(|(own, push)| *own = push);
+        let plan = Self { tables: forwarding.tables, ..self };
+        if purpose == labels::Purpose::Update {
+            plan.check_failures()?;
+        }
+        Ok(plan)
     }
 
     /// The integer program whose optimum is the fewest labels for this plan's routes.

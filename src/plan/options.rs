@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{PlanError, Routes};
-use crate::labels::{Effort, Label, LabelRange, Ledger, Method, Objective, Problem};
+use crate::labels::{Effort, FastReroute, Label, LabelRange, Ledger, Method, Objective, Problem};
 use crate::network::{Demand, Topology};
 use crate::routing::{Reservations, Routing, Tuning};
 
@@ -35,6 +35,7 @@ pub struct PlanOptions {
     pub effort: f64,
     /// Stops a search early, with the best plan so far. That plan then depends on the machine.
     pub time_limit: Option<Duration>,
+    pub(crate) fast_reroute: Option<FastReroute>,
 }
 
 /// What has a label table of its own.
@@ -63,6 +64,7 @@ impl Default for PlanOptions {
             seed: 0,
             effort: 1.0,
             time_limit: None,
+            fast_reroute: None,
         }
     }
 }
@@ -84,6 +86,11 @@ impl PlanOptions {
     /// With no label bound yet.
     pub(crate) fn ledger(&self, topology: &Arc<Topology>) -> Ledger {
         Ledger::new(Arc::clone(topology), self.method, self.depth(), self.php, self.numbers())
+            .protecting_nodes(self.protects_nodes())
+    }
+
+    fn protects_nodes(&self) -> bool {
+        self.fast_reroute == Some(FastReroute::Node)
     }
 
     /// How many labels the method needs for `routes`, at the usual effort.
@@ -116,6 +123,8 @@ impl PlanOptions {
             vpns: &routes.vpns,
             php: self.php,
             depth: self.depth(),
+            protects_nodes: self.protects_nodes(),
+            bypasses: routes.bypasses,
             objective: self.objective,
             numbers: self.numbers(),
             ..Problem::new(topology, &routes.arcs)

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
-use super::{LabelSpace, Lsp, Plan, PlanError, Routes};
+use super::{Interim, LabelSpace, Lsp, Plan, PlanError, Routes};
 use crate::labels::{Importer, Ledger, Slots};
 use crate::network::{Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
@@ -104,6 +104,8 @@ pub(crate) struct Impact<'a> {
     /// Of the traffic that flows, which an idle backup is not. `None` if no link is limited.
     pub peak_utilisation: Option<f64>,
     pub labels: usize,
+    /// Under fast reroute, what the routers do before that.
+    pub interim: Option<Interim<'a>>,
 }
 
 impl Impact<'_> {
@@ -125,6 +127,8 @@ pub(crate) struct WhatIf<'a> {
     reservations: Reservations,
     /// With the pushes of each of `carried`. Without it, labels are planned afresh.
     ledger: Option<(Ledger, Vec<Vec<Slots>>)>,
+    /// They are taken to stay as many.
+    bypass_labels: usize,
 }
 
 impl<'a> WhatIf<'a> {
@@ -160,6 +164,7 @@ impl<'a> WhatIf<'a> {
             carried,
             crossing,
             reservations,
+            bypass_labels: plan.coverage().map_or(0, |coverage| coverage.labels),
             ledger: is_online.then(|| ledger(plan)).flatten(),
         })
     }
@@ -222,6 +227,7 @@ impl<'a> WhatIf<'a> {
                 .into_iter()
                 .map(|outcome| (self.carried[outcome.id].0, outcome))
                 .collect(),
+            interim: self.plan.interim(&scenario.links),
             scenario,
         })
     }
@@ -239,7 +245,9 @@ impl<'a> WhatIf<'a> {
                 placement.routes().map(|route| (&route[..], demand.edge.vpn))
             });
             let routes: Routes = routes.filter(|(route, _)| !route.is_empty()).collect();
-            return self.plan.options.count_labels(&self.plan.topology, &routes);
+            return Ok(
+                self.plan.options.count_labels(&self.plan.topology, &routes)? + self.bypass_labels
+            );
         };
         let (mut ledger, mut moved) = (ledger.clone(), FxHashMap::<usize, Vec<Slots>>::default());
         // In the controller's order, on which the sharing of labels depends.
@@ -256,7 +264,7 @@ impl<'a> WhatIf<'a> {
             });
         }
         let pushes = pushes.iter().enumerate().flat_map(|(at, old)| moved.get(&at).unwrap_or(old));
-        Ok(ledger.tables(pushes).len())
+        Ok(ledger.tables(pushes).len() + self.bypass_labels)
     }
 }
 

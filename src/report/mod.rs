@@ -8,6 +8,7 @@ pub(crate) mod demands;
 pub(crate) mod dot;
 pub(crate) mod examples;
 pub(crate) mod experiments;
+mod fast_reroute;
 pub(crate) mod html;
 mod layout;
 pub(crate) mod plan;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 
 use super::table::Table;
-use super::{availability, counted, grouped, percent};
+use super::{availability, counted, fast_reroute, grouped, percent};
 use crate::labels::Method;
 use crate::network::{ArcId, Topology, VpnId};
 use crate::plan::{Plan, Summary};
@@ -31,7 +31,7 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
         let port = arc.map(|arc| format!(" ({})", topology.interface(arc.reversed())));
         let router = format!("{}{}", topology.name_of(node), port.unwrap_or_default());
         for (&label, entry) in table {
-            let load = loads[&Some((node, arc, label))];
+            let load = loads.get(&Some((node, arc, label))).unwrap_or(&0);
             match branches.get(&(node, arc, label)) {
                 None => entries.row(&[
                     &router,
@@ -56,6 +56,8 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     }
     entries.write(out)?;
 
+    plan.coverage().map_or(Ok(()), |coverage| fast_reroute::write(out, plan, &coverage))?;
+
     let mut blocked = Table::new(&["blocked", "reason"]);
     plan.blocked.iter().for_each(|demand| blocked.row(&[&demand.name, &demand.reason]));
     blocked.write(out)?;
@@ -70,7 +72,13 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
 }
 
 pub(crate) fn summary(plan: &Plan) -> String {
-    format!("{}\n{}", network_line(plan), labels_line(plan))
+    let coverage = plan.coverage();
+    let lines = [network_line(plan), labels_line(plan, coverage.as_ref().map(|it| it.labels))];
+    lines
+        .into_iter()
+        .chain(coverage.as_ref().map(fast_reroute::summary))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 pub(super) fn network_line(plan: &Plan) -> String {
@@ -91,18 +99,21 @@ pub(super) fn network_line(plan: &Plan) -> String {
     )
 }
 
-fn labels_line(plan: &Plan) -> String {
+/// The bound is for the LSPs' own labels, and not for those `of_bypasses`.
+fn labels_line(plan: &Plan, of_bypasses: Option<usize>) -> String {
     let Summary { labels, unreduced, lower_bound, max_per_table, max_depth, .. } = plan.summary;
+    let own = labels - of_bypasses.unwrap_or(0);
+    let part = of_bypasses.map(|_| format!(", {} for the LSPs", grouped(own))).unwrap_or_default();
     let quality = match plan.options.method {
-        Method::Best | Method::Exact if labels == lower_bound => ", proven optimal".into(),
+        Method::Best | Method::Exact if own == lower_bound => ", proven optimal".into(),
         Method::Best | Method::Exact => {
-            let gap = percent(labels - lower_bound, lower_bound);
+            let gap = percent(own - lower_bound, lower_bound);
             format!(", a gap of {gap} to the lower bound of {}", grouped(lower_bound))
         }
         _ => String::new(),
     };
     format!(
-        "{} instead of {} ({} saved){quality}; largest table {}, stack depth {max_depth}",
+        "{} instead of {} ({} saved){part}{quality}; largest table {}, stack depth {max_depth}",
         counted(labels, "label"),
         grouped(unreduced),
         percent(unreduced.saturating_sub(labels), unreduced),

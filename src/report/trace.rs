@@ -7,9 +7,10 @@ use serde::Serialize;
 
 use super::plan::{next_hop, route};
 use super::table::Table;
-use crate::labels::{Entry, Stack};
-use crate::network::ArcId;
-use crate::plan::{Lsp, Plan};
+use super::{fast_reroute, share};
+use crate::labels::{Detour, Entry, Sending, Stack};
+use crate::network::{ArcId, Bandwidth};
+use crate::plan::{BypassLoad, Lsp, Plan};
 
 #[derive(Serialize)]
 pub(crate) struct Trace<'a> {
@@ -37,6 +38,43 @@ struct Visit<'a> {
     next: Option<&'a str>,
     #[serde(skip)]
     way: String,
+    /// In order of preference.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bypasses: Option<Vec<Diversion<'a>>>,
+}
+
+/// What a router does when the next link or router has failed.
+#[derive(Serialize)]
+struct Diversion<'a> {
+    protects: &'static str,
+    out: Stack,
+    path: Vec<&'a str>,
+    #[serde(flatten)]
+    load: BypassLoad,
+    #[serde(skip)]
+    protected: String,
+}
+
+/// For each router of `lsp` but the last.
+fn diversions<'a>(plan: &'a Plan, lsp: &Lsp) -> Option<Vec<Vec<Diversion<'a>>>> {
+    let topology = &*plan.topology;
+    let loads = plan.bypass_loads(|link| lsp.route.iter().any(|arc| arc.link() == link));
+    plan.with_protector(|protector| {
+        let at_router = |(_, Sending { arc, out, beneath })| {
+            let diversion = |Detour { facility, bypass, out }: Detour| Diversion {
+                protects: if facility.beyond.is_some() { "node" } else { "link" },
+                out: out.over(&beneath),
+                path: topology
+                    .routers_on(&bypass.route)
+                    .map(|node| topology.name_of(node))
+                    .collect(),
+                load: loads[&facility],
+                protected: fast_reroute::protected(topology, facility),
+            };
+            protector.detours(arc, &out).into_iter().map(diversion).collect()
+        };
+        protector.sendings(lsp.route[0], &lsp.push).map(at_router).collect()
+    })
 }
 
 impl<'a> Trace<'a> {
@@ -49,6 +87,7 @@ impl<'a> Trace<'a> {
             out,
             next: next.map(|arc| topology.name_of(topology.head(arc))),
             way: next_hop(topology, next, lsp.edge.vpn),
+            bypasses: None,
         };
         let entering = if lsp.push.is_empty() { "forward" } else { "push" };
         let first = visit(
@@ -69,7 +108,9 @@ impl<'a> Trace<'a> {
                 hop.entry.and_then(|entry| entry.next),
             )
         });
-        let hops = [first].into_iter().chain(rest).collect();
+        let mut hops: Vec<Visit> = [first].into_iter().chain(rest).collect();
+        let own = hops.iter_mut().zip(diversions(plan, lsp).into_iter().flatten());
+        own.for_each(|(hop, bypasses)| hop.bypasses = Some(bypasses));
         let [from_site, to_site] =
             lsp.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
         let routers = route(topology, &lsp.route);
@@ -86,6 +127,50 @@ impl<'a> Trace<'a> {
             table.row(&[&hop.node, &hop.before, &hop.operation, &hop.out, &hop.way]);
         }
         table.write(out)?;
+        let mut table = Table::new(&[
+            "router",
+            "protects",
+            "out",
+            "bypass",
+            ">LSPs on it",
+            ">traffic",
+            ">peak load",
+        ]);
+        for (hop, bypasses) in
+            self.hops.iter().filter_map(|hop| Some((hop, hop.bypasses.as_ref()?)))
+        {
+            if bypasses.is_empty() {
+                table.row(&[
+                    &hop.node,
+                    &format!("link to {}", hop.way),
+                    &"-",
+                    &"(none)",
+                    &"",
+                    &"",
+                    &"",
+                ]);
+            }
+            for Diversion { out, path, load, protected, .. } in bypasses {
+                let traffic = load
+                    .bandwidth
+                    .to_string()
+                    .parse::<Bandwidth>()
+                    .ok()
+                    .filter(|&it| it > Bandwidth::ZERO);
+                let (traffic, peak) =
+                    (traffic.map(|it| it.to_string()), load.peak_utilisation.map(share));
+                table.row(&[
+                    &hop.node,
+                    protected,
+                    out,
+                    &path.join(" > "),
+                    &load.lsps,
+                    &traffic.unwrap_or_default(),
+                    &peak.unwrap_or_default(),
+                ]);
+            }
+        }
+        table.without_empty_columns().write(out)?;
         writeln!(out, "{}: {}, probe {}", self.name, self.route, self.probe)
     }
 }

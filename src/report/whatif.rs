@@ -9,8 +9,8 @@ use super::plan::{network_line, route};
 use super::table::Table;
 use super::{counted, grouped, share};
 use crate::network::Demand;
-use crate::plan::Plan;
 use crate::plan::whatif::{Impact, Kind};
+use crate::plan::{Interim, Plan, Stopgap};
 use crate::routing::{Fate, Outcome};
 
 pub(crate) struct Findings<'a> {
@@ -47,6 +47,55 @@ struct FailureJson<'a> {
     peak_utilisation: Option<f64>,
     labels: usize,
     lsps: Vec<LspJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fast_reroute: Option<InterimJson<'a>>,
+}
+
+/// What the routers do by themselves, before a controller acts.
+#[derive(Serialize)]
+struct InterimJson<'a> {
+    bypassed: usize,
+    switched: usize,
+    dropped: usize,
+    peak_utilisation: Option<f64>,
+    lsps: Vec<StopgapJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct StopgapJson<'a> {
+    name: &'a str,
+    fate: &'static str,
+    /// All the routers that a bypassed packet crosses.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    path: Vec<&'a str>,
+}
+
+impl<'a> InterimJson<'a> {
+    fn new(plan: &'a Plan, interim: &Interim<'a>) -> Self {
+        let topology = &*plan.topology;
+        let lsps = interim.stopgaps.iter().map(|(lsp, stopgap)| {
+            let (fate, arcs) = match stopgap {
+                Stopgap::Switched => ("switched", &[][..]),
+                Stopgap::Bypassed(journey) => ("bypassed", &journey.arcs[..]),
+                Stopgap::Dropped => ("dropped", &[][..]),
+            };
+            StopgapJson {
+                name: &lsp.name,
+                fate,
+                path: topology.routers_on(arcs).map(|it| topology.name_of(it)).collect(),
+            }
+        });
+        let lsps: Vec<StopgapJson> = lsps.collect();
+        let [bypassed, switched, dropped] = ["bypassed", "switched", "dropped"]
+            .map(|fate| lsps.iter().filter(|it| it.fate == fate).count());
+        Self {
+            bypassed,
+            switched,
+            dropped,
+            peak_utilisation: interim.peak_utilisation(plan, topology.arc_ids()),
+            lsps,
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -59,7 +108,7 @@ struct LspJson<'a> {
     outage_seconds: Option<f64>,
 }
 
-impl Findings<'_> {
+impl<'a> Findings<'a> {
     pub fn json(&self) -> impl Serialize {
         let topology = &*self.plan.topology;
         let lsp = |(demand, outcome): &'_ (_, Outcome)| {
@@ -87,6 +136,7 @@ impl Findings<'_> {
             peak_utilisation: impact.peak_utilisation,
             labels: impact.labels,
             lsps: impact.outcomes.iter().map(lsp).collect(),
+            fast_reroute: self.interim(impact),
         });
         Document {
             version: 1,
@@ -111,9 +161,13 @@ impl Findings<'_> {
             ">peak load",
             ">labels",
             ">longest outage",
+            ">repaired",
+            ">bare",
+            ">peak on bypass",
         ]);
         for impact in self.impacts.iter().take(self.top) {
             let outages = impact.outcomes.iter().filter_map(|(_, outcome)| recovery(outcome));
+            let interim = self.interim(impact);
             let kind = match impact.scenario.kind {
                 Kind::Link => "link ",
                 Kind::Node => "node ",
@@ -133,6 +187,9 @@ impl Findings<'_> {
                 &impact.peak_utilisation.map(share).unwrap_or_default(),
                 &grouped(impact.labels),
                 &outages.map(|(_, outage)| outage).max().map(milliseconds).unwrap_or_default(),
+                &interim.as_ref().map(|it| grouped(it.bypassed + it.switched)).unwrap_or_default(),
+                &interim.as_ref().map(|it| grouped(it.dropped)).unwrap_or_default(),
+                &interim.and_then(|it| it.peak_utilisation).map(share).unwrap_or_default(),
             ]);
         }
         table.without_empty_columns().write(out)?;
@@ -156,7 +213,17 @@ impl Findings<'_> {
         )
     }
 
-    fn write_lsps(&self, out: &mut dyn Write, impact: &Impact) -> io::Result<()> {
+    fn interim(&self, impact: &Impact<'a>) -> Option<InterimJson<'a>> {
+        impact.interim.as_ref().map(|interim| InterimJson::new(self.plan, interim))
+    }
+
+    fn write_lsps(&self, out: &mut dyn Write, impact: &Impact<'a>) -> io::Result<()> {
+        let mut table = Table::new(&["LSP", "on the routers", "route meanwhile"]);
+        for StopgapJson { name, fate, path } in self.interim(impact).iter().flat_map(|it| &it.lsps)
+        {
+            table.row(&[name, fate, &path.join(" > ")]);
+        }
+        table.without_empty_columns().write(out)?;
         let mut table = Table::new(&["LSP", "fate", "layer", ">outage", "route"]);
         for (demand, outcome) in &impact.outcomes {
             let fate = match outcome.fate {

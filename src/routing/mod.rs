@@ -3,6 +3,7 @@
 mod adjacency;
 mod admission;
 mod blockage;
+mod bypass;
 mod cheapest;
 mod critical_links;
 pub(crate) mod failure_states;
@@ -29,6 +30,7 @@ pub(crate) use admission::{
     Tenure,
 };
 pub(crate) use blockage::Blockage;
+pub(crate) use bypass::Facility;
 pub(crate) use multicast::route_tree;
 pub use options::{Routing, Tuning};
 pub(crate) use reservations::Reservations;

@@ -306,6 +306,7 @@ impl Reconciler {
             options: self.services.options.clone(),
             lsps: services().flat_map(Service::lsps).map(|(lsp, _)| lsp).collect(),
             blocked: blocked.collect(),
+            bypasses: Default::default(),
             tables: self.services.ledger.tables(self.services.pushes()),
             lower_bound: self.services.lower_bound,
         }

@@ -6,6 +6,7 @@
 
 mod import;
 mod online;
+mod whole;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -50,6 +51,8 @@ pub(crate) struct Ledger {
     depth: usize,
     numbers: LabelRange,
     is_sharing: bool,
+    /// New LSPs get [labels that let every router be gone round](whole).
+    protects_nodes: bool,
     bindings: FxHashMap<Slot, Binding>,
     /// The entries that new LSPs may use.
     by_meaning: FxHashMap<Arc<[Step]>, SmallVec<[Slot; 1]>>,
@@ -77,6 +80,7 @@ impl Ledger {
             depth,
             numbers,
             is_sharing: method != Method::None,
+            protects_nodes: false,
             bindings,
             by_meaning,
             unused,
@@ -212,7 +216,7 @@ impl Ledger {
     }
 
     /// The most labels that a stack grows into.
-    fn depth_of(&self, stack: &[Slot]) -> usize {
+    pub fn depth_of(&self, stack: &[Slot]) -> usize {
         stack
             .iter()
             .rev()

@@ -30,6 +30,19 @@ impl Ledger {
         is_taken: IsTaken,
     ) -> Result<Slots, Exhausted> {
         let steps = self.steps_of(route, vpn, self.php);
+        if self.protects_nodes {
+            self.carry_whole(&steps, is_taken)
+        } else {
+            self.carry_steps(&steps, is_taken)
+        }
+    }
+
+    /// The same for a bypass, whose last link carries no label of its own.
+    pub fn carry_bypass(&mut self, route: &[ArcId], is_taken: IsTaken) -> Result<Slots, Exhausted> {
+        self.carry_steps(&self.steps_of(route, None, true), is_taken)
+    }
+
+    fn carry_steps(&mut self, steps: &[Step], is_taken: IsTaken) -> Result<Slots, Exhausted> {
         let end = steps.len();
         let bases: Vec<Option<Slot>> =
             (0..=end).map(|position| self.usable(&steps[position..], self.depth)).collect();
@@ -81,6 +94,7 @@ impl Ledger {
     pub fn is_in_form(&self, route: &[ArcId], vpn: Option<VpnId>, push: &[Slot]) -> bool {
         self.steps(push).eq(self.steps_of(route, vpn, self.php).into_iter().skip(1))
             && self.depth_of(push) <= self.depth
+            && (!self.protects_nodes || self.is_whole(push))
             && self.trace(push).all(|(_, label)| self.numbers.contains(label))
     }
 
@@ -90,7 +104,7 @@ impl Ledger {
         route.iter().copied().map(Step::Send).chain(delivery).collect()
     }
 
-    fn usable(&self, meaning: &[Step], depth: usize) -> Option<Slot> {
+    pub(super) fn usable(&self, meaning: &[Step], depth: usize) -> Option<Slot> {
         self.sharable(meaning).find(|(_, binding)| binding.depth <= depth).map(|(slot, _)| slot)
     }
 }

@@ -9,7 +9,7 @@ use super::charts::{self, Lighttours, MethodBar, PartsBar};
 use crate::controller::Live;
 use crate::labels::{Label, Stack};
 use crate::network::{ArcId, VpnId};
-use crate::plan::{Blocked, Plan, Summary};
+use crate::plan::{Blocked, BypassLoad, Coverage, Plan, Summary};
 use crate::report::layout;
 
 #[derive(Serialize)]
@@ -23,6 +23,8 @@ pub(crate) struct View<'a> {
     arcs: Vec<Arc>,
     lsps: Vec<Lsp<'a>>,
     blocked: &'a [Blocked],
+    fast_reroute: Option<Coverage>,
+    bypasses: Vec<Bypass<'a>>,
     methods: Vec<MethodBar>,
     bound: usize,
     aols: Result<Vec<PartsBar>, String>,
@@ -39,6 +41,17 @@ struct Router<'a> {
     unreduced: usize,
     table: Vec<Entry<'a>>,
     sites: Vec<Site<'a>>,
+}
+
+#[derive(Serialize)]
+struct Bypass<'a> {
+    arc: u32,
+    /// The merge point, if it goes round the router at the end of `arc`.
+    beyond: Option<u32>,
+    arcs: Vec<u32>,
+    push: &'a Stack,
+    #[serde(flatten)]
+    load: BypassLoad,
 }
 
 #[derive(Serialize)]
@@ -133,6 +146,16 @@ impl<'a> View<'a> {
             arcs: arcs.collect(),
             lsps: lsps.collect(),
             blocked: &plan.blocked,
+            fast_reroute: plan.coverage(),
+            bypasses: (plan.bypasses.iter().zip(plan.bypass_loads(|_| true).into_values()))
+                .map(|((facility, bypass), load)| Bypass {
+                    arc: facility.arc.0,
+                    beyond: facility.beyond.map(|node| node.0),
+                    arcs: bypass.route.iter().map(|arc| arc.0).collect(),
+                    push: &bypass.push,
+                    load,
+                })
+                .collect(),
             methods: charts::methods(plan, others),
             bound: charts::bound(plan, others),
             aols: match counts_parts {
