@@ -12,13 +12,14 @@ use nix::unistd::Pid;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use signal_hook::iterator::Signals;
 
+use super::cut::{Cut, Mend};
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::input::{Reading, quietly};
 use super::machine::{move_to_guest, own_path};
 use super::output::Output;
 use super::planning::Planning;
-use super::routers::Proof;
-use crate::dataplane::{self, Applied, ApplyOptions, namespace_name};
+use super::routers::{Liveness, Proof};
+use crate::dataplane::{self, Applied, ApplyOptions, Fleet, Reach, namespace_name};
 use crate::lab::{self, Lab, host};
 use crate::network::Target;
 use crate::report::{counted, plan::summary, routers};
@@ -31,6 +32,8 @@ pub(super) enum LabCommand {
     Run(Run),
     Up(Up),
     Down(Down),
+    Cut(Cut),
+    Mend(Mend),
     Exec(Exec),
     Shell(Shell),
 }
@@ -41,6 +44,8 @@ impl LabCommand {
             Self::Run(command) => command.run(),
             Self::Up(command) => command.run(),
             Self::Down(command) => command.run(),
+            Self::Cut(command) => command.run(),
+            Self::Mend(command) => command.run(),
             Self::Exec(command) => command.run(),
             Self::Shell(command) => command.run(),
         }
@@ -104,6 +109,8 @@ pub(super) struct Up {
     #[command(flatten)]
     planning: Planning,
     #[command(flatten)]
+    liveness: Liveness,
+    #[command(flatten)]
     output: Output,
 }
 
@@ -114,16 +121,34 @@ impl Up {
         if lab::is_up(network.name())? {
             return Err(lab::Error::AlreadyUp(network.name().to_owned()).into());
         }
-        let (mut built, applied) = build(self.planning.plan_for(&network)?)?;
+        let (built, applied) = build(self.planning.plan_for(&network)?)?;
         // Once the first name is given, a signal must not stop the rest.
         let _held = hold_signals()?;
-        lab::publish(&network.topology, &mut built)?;
+        publish(built, &applied, &self.liveness)?;
         self.output.emit(
             || routers::applied_json(&applied, false, &[]),
             |out| writeln!(out, "{}\n{}", summary(&applied.survey.plan), whereabouts(&network)),
         )?;
         Ok(SUCCESS)
     }
+}
+
+/// Names the namespaces. A watchdog keeps a router for as long as it has its name, so repairs come last.
+fn publish(mut built: Lab, applied: &Applied, liveness: &Liveness) -> Result<(), Failure> {
+    let plan = &applied.survey.plan;
+    lab::publish(&plan.topology, &mut built)?;
+    drop(built);
+    if plan.options.fast_reroute.is_some() {
+        let options = ApplyOptions { timers: Some(liveness.timers()), ..ApplyOptions::default() };
+        let named = Fleet::attach(&plan.topology, &Reach::default());
+        if let Err(error) =
+            named.and_then(|mut fleet| dataplane::apply(&mut fleet, plan.clone(), &options))
+        {
+            lab::down(&plan.topology.name)?;
+            return Err(error.into());
+        }
+    }
+    Ok(())
 }
 
 fn whereabouts(network: &Network) -> String {
@@ -148,6 +173,8 @@ pub(super) struct Down {
     /// Planning options are taken and ignored, so that `up` can be turned into `down`
     #[command(flatten)]
     planning: Planning,
+    #[command(flatten)]
+    _liveness: Liveness,
     #[command(flatten)]
     output: Output,
 }
@@ -201,6 +228,8 @@ fn cannot_run(program: &OsStr, error: &io::Error) -> Failure {
 pub(super) struct Shell {
     #[command(flatten)]
     planning: Planning,
+    #[command(flatten)]
+    liveness: Liveness,
     /// Run this in place of the shell
     #[arg(last = true, value_name = "CMD")]
     command: Vec<OsString>,
@@ -217,10 +246,9 @@ impl Shell {
             tracing::info!("the lab is already up, and will stay so");
             return self.attend(hold_signals()?);
         }
-        let (mut built, _) = build(self.planning.plan_for(&network)?)?;
+        let (built, applied) = build(self.planning.plan_for(&network)?)?;
         let signals = hold_signals()?;
-        lab::publish(&network.topology, &mut built)?;
-        drop(built);
+        publish(built, &applied, &self.liveness)?;
         if self.command.is_empty() {
             tracing::info!("{}; `exit` removes it", whereabouts(&network));
         }

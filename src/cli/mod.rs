@@ -4,6 +4,7 @@ mod about;
 mod aols;
 mod controller;
 mod convert;
+mod cut;
 mod experiments;
 mod failure;
 mod input;
@@ -95,6 +96,9 @@ enum Command {
     /// Serve a controller on standard input and output; ssh runs this on a remote router
     #[command(after_help = "Example, as a controller runs it:\n  ssh root@router shimmer agent")]
     Agent,
+    /// Probe this machine's links and repair its routes; `serve`, `apply` or systemd starts this
+    #[command(after_help = "Example, as its systemd unit runs it:\n  shimmer watchdog")]
+    Watchdog,
     /// The first process of the guest that `vm` boots
     #[command(hide = true)]
     GuestInit,
@@ -103,7 +107,7 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    cli.log.start(matches!(cli.command, Command::Serve(_)));
+    cli.log.start(matches!(cli.command, Command::Serve(_) | Command::Watchdog));
     ExitCode::from(cli.command.run().unwrap_or_else(failure::Failure::report))
 }
 
@@ -120,6 +124,7 @@ impl Command {
             Self::Verify(command) => command.run(),
             Self::Clear(command) => command.run(),
             Self::Agent => routers::agent(),
+            Self::Watchdog => routers::watchdog(),
             Self::Serve(command) => command.run(),
             Self::Status(command) => command.run(),
             Self::Events(command) => command.run(),

@@ -11,7 +11,7 @@ use super::output::Output;
 use super::planning::{Planning, warn_of_gaps};
 use super::values::duration;
 use crate::controller::client::Client;
-use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
+use crate::dataplane::{self, ApplyOptions, Fleet, Reach, Timers};
 use crate::lab::hosts::{self, Arrears};
 use crate::lab::{Lab, host, verify};
 use crate::network::Target;
@@ -101,6 +101,8 @@ pub(super) struct ApplyCommand {
     #[command(flatten)]
     drain: Drain,
     #[command(flatten)]
+    liveness: Liveness,
+    #[command(flatten)]
     output: Output,
 }
 
@@ -121,7 +123,11 @@ impl ApplyCommand {
         if !dry_run {
             arrears.settle_for(&mut fleet)?;
         }
-        let applied = dataplane::apply(&mut fleet, plan, &ApplyOptions { dry_run, drain })?;
+        let applied = dataplane::apply(
+            &mut fleet,
+            plan,
+            &ApplyOptions { dry_run, drain, timers: Some(self.liveness.timers()) },
+        )?;
         let has_customers = !network.topology.sites.is_empty()
             || applied.survey.plan.lsps.iter().any(|lsp| !lsp.prefixes.is_empty());
         let mut warnings = applied.cautions.clone();
@@ -177,6 +183,8 @@ pub(super) struct ClearCommand {
     #[command(flatten)]
     planning: Planning,
     #[command(flatten)]
+    _liveness: Liveness,
+    #[command(flatten)]
     access: Access,
     /// Count what would go, and write nothing
     #[arg(long)]
@@ -199,6 +207,39 @@ pub(super) fn agent() -> Outcome {
     // This loads the MPLS modules if it can. Whatever is still lacking shows in the first answer.
     let _ = host::prepare();
     dataplane::agent::serve().map(|()| SUCCESS).map_err(|error| Failure::new(CHECK_FAILED, error))
+}
+
+pub(super) fn watchdog() -> Outcome {
+    dataplane::serve_watchdog().map(|()| SUCCESS).map_err(Failure::input)
+}
+
+/// How links are watched.
+#[derive(Args)]
+#[command(next_help_heading = "Liveness")]
+pub(super) struct Liveness {
+    /// How often each link is probed, from 5ms to 10s; three misses fail it
+    #[arg(long, value_name = "TIME|off", default_value = "100ms", value_parser = hello)]
+    hello: Hello,
+    /// How long a link must stay up before traffic returns to it; longer if it keeps failing
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = duration)]
+    hold: Duration,
+}
+
+#[derive(Clone, Copy)]
+struct Hello(Option<Duration>);
+
+fn hello(text: &str) -> Result<Hello, &'static str> {
+    let allowed = Duration::from_millis(5)..=Duration::from_secs(10);
+    let interval = duration(text).ok().filter(|it| allowed.contains(it));
+    (interval.is_some() || text == "off")
+        .then_some(Hello(interval))
+        .ok_or("it must be `off`, or a time from 5ms to 10s")
+}
+
+impl Liveness {
+    pub fn timers(&self) -> Timers {
+        Timers { hello: self.hello.0, hold: self.hold }
+    }
 }
 
 /// How a verification is reported.

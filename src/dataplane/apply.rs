@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::change::Change;
 use super::update::{Goal, Stage, Update};
-use super::{Error, Fleet, Interface, Route, RouterState, Survey};
+use super::{Error, Fleet, Interface, Route, RouterState, Survey, Timers, Watch};
 use crate::labels::Purpose;
 use crate::network::NodeId;
 use crate::plan::Plan;
@@ -21,11 +21,14 @@ pub(crate) struct ApplyOptions {
     pub dry_run: bool,
     /// How long packets already in flight get before their entries go.
     pub drain: Duration,
+    /// For the watchdogs that hold the repairs of a plan with fast reroute. Without them it gets its
+    /// bypasses, and nothing switches to those.
+    pub timers: Option<Timers>,
 }
 
 impl Default for ApplyOptions {
     fn default() -> Self {
-        Self { dry_run: false, drain: Duration::from_millis(250) }
+        Self { dry_run: false, drain: Duration::from_millis(250), timers: None }
     }
 }
 
@@ -86,18 +89,36 @@ pub(crate) fn apply(
     // Claimed before reading, so that no other writer can come between; but needed only to write.
     let claimed = (!options.dry_run).then(|| fleet.claim());
     let survey = Survey::new(plan, fleet.read()?, Purpose::Update)?;
-    let goal = Goal::new(&survey)?;
+    let timers = options.timers.filter(|_| survey.plan.options.fast_reroute.is_some());
+    let goal = Goal::new(&survey, timers.is_some())?;
     let mut update = goal.update_from(&survey.states);
     let names = interfaces_around(&survey.states, &update);
     let mut states = None;
-    if let Some(claimed) = claimed.filter(|_| !update.is_empty()) {
+    let was_protected = |node: NodeId| survey.states[node.index()].is_protected;
+    let has_watchdogs = timers.is_some() || survey.plan.topology.node_ids().any(was_protected);
+    if let Some(claimed) = claimed.filter(|it| !update.is_empty() || has_watchdogs && it.is_ok()) {
         claimed?;
+        let end_watches =
+            |fleet: &mut Fleet, is_kept: &(dyn Fn(NodeId) -> bool + Sync)| {
+                fleet.each(|node, router| {
+                    if has_watchdogs && !is_kept(node) { router.end_watch() } else { Ok(()) }
+                })
+            };
+        if let Err(error) = timers.map_or(Ok(()), |timers| set_watches(fleet, &survey, timers)) {
+            let _ = end_watches(fleet, &was_protected);
+            return Err(error);
+        }
         let mut transaction = Transaction { fleet, written: Update::new(), drain: options.drain };
         match transaction.run(&goal, update) {
             Ok(read_back) => states = Some(read_back),
-            Err(failure) => return Err(transaction.abandon(failure, &survey, &names)),
+            Err(failure) => {
+                let error = transaction.abandon(failure, &survey, &names);
+                let _ = end_watches(fleet, &was_protected);
+                return Err(error);
+            }
         }
         update = transaction.written;
+        end_watches(fleet, &|_| timers.is_some())?;
         if changes(&update).any(|(.., change)| matches!(change, Change::Master { .. })) {
             states = Some(fleet.read_settled(&survey.plan.topology)?);
         }
@@ -113,6 +134,19 @@ pub(crate) fn apply(
         format!("at {router}: its LSPs use nexthop objects, which Linux deletes when their link loses its carrier; `shimmer serve` puts them back, and so does another `apply`")
     }));
     Ok(Applied { survey, cautions, update, states, names })
+}
+
+fn set_watches(
+    fleet: &mut Fleet,
+    Survey { plan, wiring, .. }: &Survey,
+    timers: Timers,
+) -> Result<(), Error> {
+    let watch = |node| Watch {
+        timers,
+        is_lasting: true,
+        ..Watch::of(&plan.topology, wiring, node, |_| true)
+    };
+    fleet.each(|node, router| router.set_watch(watch(node))).map(drop)
 }
 
 /// The interfaces of each router, with those that `update` makes.

@@ -34,7 +34,9 @@ pub(crate) fn batch_files(plan: Plan) -> Result<Vec<(String, String)>, Error> {
     let topology = &*survey.plan.topology;
     let (mut texts, mut states) =
         (vec![<[String; 4]>::default(); topology.nodes().len()], survey.states.clone());
-    for (node, changes) in Goal::new(&survey)?.update_from(&survey.states).into_values().flatten() {
+    for (node, changes) in
+        Goal::new(&survey, false)?.update_from(&survey.states).into_values().flatten()
+    {
         let state = &mut states[node.index()];
         for change in &changes {
             for (file, line) in commands(change, state) {
@@ -172,7 +174,9 @@ fn route_command(key: Key, route: &Route, state: &RouterState) -> (File, String)
     };
     let (file, mut line) = match key {
         Key::Label(label) => (File::Mpls, format!("route replace {label}")),
-        Key::Nexthop(_) => unreachable!("a bare router is not known to have nexthop groups"),
+        Key::Nexthop(_) | Key::Repair(_) => {
+            unreachable!("a bare router has neither nexthop groups nor a watchdog")
+        }
         Key::Ip { table, prefix, metric } => {
             (File::Ip, format!("route replace {kind}{prefix} table {table} metric {metric}"))
         }

@@ -49,7 +49,11 @@ pub(crate) fn clear_one(router: &mut Router) -> Result<usize, Error> {
 }
 
 fn clear_router(router: &mut Router, dry_run: bool) -> Result<(String, Vec<Change>, bool), Error> {
-    let state = router.read()?;
+    if !dry_run {
+        router.end_watch()?;
+    }
+    let mut state = router.read()?;
+    state.routes.retain(|key, _| key.protected().is_none());
     let is_shared = state.has_new_labels;
     // A VRF keeps its customers in until their ports have stopped forwarding.
     let (mut changes, last): (Vec<Change>, Vec<Change>) = (marked(&state).into_iter())

@@ -12,6 +12,7 @@ use crate::network::{Edge, Fallback, Family, LabSite, NodeId, Topology, VpnId};
 use crate::plan::Lsp;
 
 /// A route that one router should hold.
+#[derive(Clone)]
 pub(crate) struct Wanted {
     pub node: NodeId,
     pub key: Key,

@@ -64,6 +64,11 @@ impl Journal {
         self.0.with_extension("seen")
     }
 
+    /// Where `lab cut` notes what a link has taken with it.
+    pub fn cuts_path(&self) -> PathBuf {
+        self.0.with_extension("cuts")
+    }
+
     pub fn read(&self) -> io::Result<Vec<Change>> {
         let text = if self.0.exists() { fs::read_to_string(&self.0)? } else { String::new() };
         let change = |line| match serde_json::from_str(line)? {

@@ -15,8 +15,32 @@ use crate::network::Family;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Key {
     Label(Label),
+    Ip {
+        table: Table,
+        prefix: IpNet,
+        metric: u32,
+    },
+    /// What the watchdog holds for another key. The kernel knows nothing of it.
+    Repair(Protected),
+    Nexthop(NexthopId),
+}
+
+/// Any key but that of a repair.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Protected {
+    Label(Label),
     Ip { table: Table, prefix: IpNet, metric: u32 },
     Nexthop(NexthopId),
+}
+
+impl From<Protected> for Key {
+    fn from(protected: Protected) -> Self {
+        match protected {
+            Protected::Label(label) => Self::Label(label),
+            Protected::Ip { table, prefix, metric } => Self::Ip { table, prefix, metric },
+            Protected::Nexthop(id) => Self::Nexthop(id),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -59,6 +83,21 @@ const LAST_RESORT: u32 = 4_278_198_272;
 impl Key {
     pub fn label(self) -> Option<Label> {
         if let Self::Label(label) = self { Some(label) } else { None }
+    }
+
+    /// Where the repair of this route is.
+    pub fn repair(self) -> Option<Self> {
+        Some(Self::Repair(match self {
+            Self::Label(label) => Protected::Label(label),
+            Self::Ip { table, prefix, metric } => Protected::Ip { table, prefix, metric },
+            Self::Nexthop(id) => Protected::Nexthop(id),
+            Self::Repair(_) => return None,
+        }))
+    }
+
+    /// The route that this is the repair of.
+    pub fn protected(self) -> Option<Self> {
+        if let Self::Repair(protected) = self { Some(protected.into()) } else { None }
     }
 
     pub fn nexthop(self) -> Option<NexthopId> {
@@ -140,6 +179,7 @@ impl fmt::Display for Key {
         match self {
             Self::Label(label) => write!(f, "label {label}"),
             Self::Nexthop(id) => write!(f, "nexthop {id}"),
+            Self::Repair(protected) => write!(f, "the repair of {}", Self::from(*protected)),
             Self::Ip { table: Table::Other(table), prefix, .. } => {
                 write!(f, "{prefix} in table {table}")
             }

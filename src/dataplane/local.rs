@@ -1,5 +1,8 @@
 //! A router on this machine: a network namespace, and a netlink connection into it.
 
+mod cut;
+mod lab;
+
 use std::io;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
@@ -9,22 +12,16 @@ use std::sync::atomic::Ordering;
 use super::change::Change;
 use super::history::History;
 use super::journal::Journal;
-use super::netlink::dump::Dumper;
-use super::netlink::{self, Connection, counters, link, lookup, nexthop, route};
+use super::netlink::{Connection, counters, link, lookup};
 use super::probe::Tap;
 use super::reader::Reader;
 use super::router::{Address, Answer, Refusal, Request};
 use super::session::Session;
-use super::state::NextHop;
 use super::writer::Writer;
 use super::{
-    Error, Identity, Interface, LOOPBACK, Match, Namespace, Origin, Query, Route, RouterState,
-    Setting, VethEnd, failed, safe_name,
+    Error, Identity, Interface, Key, Match, Namespace, Origin, Query, RouterState, Setting, failed,
+    safe_name, watchdog,
 };
-use crate::network::LabSite;
-
-/// Starts the alias of `lo` in a namespace that a lab made. The lab's name follows.
-const MARK: &str = "shimmer lab ";
 
 #[derive(Debug)]
 pub(crate) struct Local {
@@ -32,13 +29,14 @@ pub(crate) struct Local {
     pub namespace: Namespace,
     pub(super) identity: Identity,
     /// The path by which its namespace was found.
-    found_at: Option<PathBuf>,
+    pub(super) found_at: Option<PathBuf>,
     connection: Connection,
     pub(super) reader: Reader,
     claim: Option<UnixDatagram>,
     /// A lab's router needs none: it goes whole.
     journal: Option<Journal>,
     tap: Option<Box<Tap>>,
+    pub(super) watchdog: Box<watchdog::Client>,
 }
 
 impl Local {
@@ -56,7 +54,20 @@ impl Local {
             claim: None,
             journal: None,
             tap: None,
+            watchdog: Box::new(watchdog::Client::new()),
         })
+    }
+
+    pub(super) fn found_by(self, found_at: Option<PathBuf>) -> Self {
+        Self { found_at, ..self }
+    }
+
+    pub(super) fn with_journal(self, has_journal: bool) -> Self {
+        Self { journal: has_journal.then(|| Journal::of(&self.connection, self.identity)), ..self }
+    }
+
+    pub(super) fn has_journal(&self) -> bool {
+        self.journal.is_some()
     }
 
     /// Finds a namespace, and checks that it is safe to program.
@@ -75,7 +86,7 @@ impl Local {
             },
             _ => failed(&router, "open its namespace")(error),
         })?;
-        let mut local = Self { found_at, ..Self::new(&router, opened)? };
+        let mut local = Self::new(&router, opened)?.found_by(found_at);
         local.reader.pools = pools;
         let is_at = |found: Option<Identity>| found == Some(local.identity);
         let is_host = namespace.is_some() && Identity::of_hosts().any(|host| is_at(Some(host)));
@@ -90,9 +101,7 @@ impl Local {
             Some(_) => Ok(local),
             None if is_parked => Err(Error::Parked(router)),
             None if is_host && !may_be_host => Err(Error::IsHost(router)),
-            None => {
-                Ok(Self { journal: Some(Journal::of(&local.connection, local.identity)), ..local })
-            }
+            None => Ok(local.with_journal(true)),
         }
     }
 
@@ -104,8 +113,12 @@ impl Local {
         let no_tap = || io::Error::other("no capture is open");
         let (action, answer) = match request {
             Request::Claim => return self.claim().map(|()| Answer::Done),
-            Request::Read => return self.read().map(Answer::State),
+            Request::Read => return self.read().map(|state| Answer::State(state.into())),
             Request::Write(changes) => return self.write(&changes).map(Answer::Refusals),
+            Request::Watch(watch) => {
+                ("use its watchdog", self.set_watch(watch).map(|()| Answer::Done))
+            }
+            Request::EndWatch => return self.end_watch().map(|()| Answer::Done),
             Request::Count => {
                 ("read its counters", counters::read(&mut self.connection).map(Answer::Counters))
             }
@@ -160,9 +173,14 @@ impl Local {
         answer.map_err(failed(&self.name, action))
     }
 
+    /// Whoever takes the router over may give its labels other meanings.
+    fn claim(&mut self) -> Result<(), Error> {
+        self.lock().map(|()| self.forget_cuts())
+    }
+
     /// An abstract socket name belongs to its network namespace, however that was reached, and is
     /// released when its owner dies, however it dies.
-    fn claim(&mut self) -> Result<(), Error> {
+    fn lock(&mut self) -> Result<(), Error> {
         let bind = || UnixDatagram::bind_addr(&SocketAddr::from_abstract_name("shimmer")?);
         if self.claim.is_none() {
             self.claim = Some(self.namespace.enter(bind).map_err(|error| match error.kind() {
@@ -171,6 +189,10 @@ impl Local {
             })?);
         }
         Ok(())
+    }
+
+    pub fn end_watch(&mut self) -> Result<(), Error> {
+        self.watchdog.release(&self.namespace).map_err(failed(&self.name, "end its watchdog"))
     }
 
     pub fn interfaces(&mut self) -> Result<Vec<Interface>, Error> {
@@ -187,6 +209,7 @@ impl Local {
         if !state.settings.contains_key(&Setting::PlatformLabels) {
             return Err(Error::NoMpls(self.name.clone()));
         }
+        self.watchdog.overlay(&self.namespace, &mut state);
         self.recall(&mut state).map_err(failed(&self.name, "use its journal"))?;
         state.is_home = Identity::own() == Some(self.identity);
         let session = Session::current();
@@ -226,7 +249,31 @@ impl Local {
 
     pub(super) fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
         self.reader.interrupt.store(false, Ordering::Relaxed);
+        if !self.watchdog.is_protecting() && changes.iter().all(|it| !is_repair(it)) {
+            return self.write_to_kernel(changes);
+        }
+        let (mut refused, mut done) = (Vec::new(), 0);
+        let is_protecting = self.watchdog.is_protecting();
+        let is_its = |change: &Change| is_repair(change) || is_protecting && change.key().is_some();
+        for run in changes.chunk_by(|first, second| is_its(first) == is_its(second)) {
+            let some = if is_its(&run[0]) {
+                self.follow_tables(run);
+                self.watchdog.write(&self.namespace, run, &self.reader.contested)
+            } else {
+                self.write_to_kernel(run)?
+            };
+            refused.extend(some.into_iter().map(|(position, cause)| (done + position, cause)));
+            done += run.len();
+        }
+        Ok(refused)
+    }
+
+    fn follow_tables(&self, changes: &[Change]) {
         self.reader.tables.include(changes.iter().filter_map(|change| change.key()?.table()));
+    }
+
+    pub(super) fn write_to_kernel(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
+        self.follow_tables(changes);
         if let Some(journal) = &self.journal {
             journal.record(changes).map_err(failed(&self.name, "keep its journal"))?;
         }
@@ -239,81 +286,8 @@ impl Local {
         let refused = writer.write(changes).map_err(failed(&self.name, "write to it"))?;
         Ok(refused.into_iter().map(|(position, error)| (position, error.to_string())).collect())
     }
+}
 
-    /// The safe name of the lab that made this namespace, if one did.
-    pub fn lab(&mut self) -> Result<Option<String>, Error> {
-        let loopback = self.interfaces()?.into_iter().find(|interface| interface.index == LOOPBACK);
-        Ok(loopback.and_then(|loopback| Some(loopback.alias?.strip_prefix(MARK)?.to_owned())))
-    }
-
-    /// Marks a new namespace as made by `lab`, and readies it for links.
-    pub fn found(&mut self, lab: &str) -> Result<(), Error> {
-        // Links then stay free of IPv6 chatter. A kernel without IPv6 has none to begin with.
-        let _ = self
-            .namespace
-            .enter(|| Setting::Ipv6AddressGeneration(Setting::DEFAULT.into()).write(1));
-        let mark = link::set_alias(LOOPBACK, &format!("{MARK}{}", safe_name(lab)));
-        self.require("mark its namespace", vec![mark, link::set_up(LOOPBACK, true)])
-    }
-
-    /// Makes veth pairs, wherever their ends lie, and leaves them down.
-    pub fn add_veths(&mut self, pairs: &[[VethEnd; 2]]) -> Result<(), Error> {
-        self.require(
-            "make a link",
-            pairs.iter().map(|[near, far]| link::add_veth(near, far)).collect(),
-        )
-    }
-
-    pub fn set_up(&mut self, interfaces: impl Iterator<Item = u32>) -> Result<(), Error> {
-        self.require("bring a link up", interfaces.map(|index| link::set_up(index, true)).collect())
-    }
-
-    /// Gives a lab's host its addresses and its default routes. It has no route to its own subnets,
-    /// since another site's prefix may lie within them.
-    pub fn equip_host(&mut self, interface: u32, site: &LabSite) -> Result<(), Error> {
-        let addresses = site.host.iter().map(|&it| link::add_unconnected_address(interface, it));
-        let routes = site.neighbours.iter().map(|&[gateway, _]| {
-            let source = site.source_by(gateway);
-            route::add_default(NextHop {
-                interface,
-                gateway,
-                labels: Default::default(),
-                source,
-                mtu: None,
-            })
-        });
-        let requests = [link::set_up(interface, true)].into_iter().chain(addresses).chain(routes);
-        self.require("set up its host", requests.collect())
-    }
-
-    /// Call it before a lab's namespace goes. The kernel would otherwise search all its routes once
-    /// for each nexthop group, and keep every other namespace waiting meanwhile.
-    pub fn release_nexthops(&mut self) -> Result<(), Error> {
-        let found =
-            self.namespace.enter(|| nexthop::read(&mut Dumper::open(&self.reader.interrupt)?));
-        if found.is_ok_and(|objects| !objects.is_empty()) {
-            let routes =
-                self.read()?.routes.into_iter().filter(|(_, it)| matches!(it, Route::Via { .. }));
-            let removals =
-                routes.map(|(key, route)| Change::Route { key, from: Some(route), to: None });
-            self.write(&removals.collect::<Vec<_>>())?;
-        }
-        Ok(())
-    }
-
-    pub fn set_alias(&mut self, interface: u32, alias: &str) -> Result<(), Error> {
-        self.require("mark an interface", vec![link::set_alias(interface, alias)])
-    }
-
-    pub fn delete_link(&mut self, interface: u32) -> Result<(), Error> {
-        self.require("delete a link", vec![link::delete(interface)])
-    }
-
-    fn require(
-        &mut self,
-        action: &'static str,
-        requests: Vec<netlink::Request>,
-    ) -> Result<(), Error> {
-        self.connection.require(requests).map_err(failed(&self.name, action))
-    }
+fn is_repair(change: &Change) -> bool {
+    matches!(change.key(), Some(Key::Repair(_)))
 }

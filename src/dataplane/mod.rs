@@ -13,6 +13,7 @@ mod container;
 mod device;
 mod edge;
 mod error;
+mod fast_reroute;
 mod fault;
 mod fleet;
 mod groundwork;
@@ -45,6 +46,7 @@ mod survey;
 mod sysctls;
 mod too_big;
 mod update;
+mod watchdog;
 mod wiring;
 mod writer;
 
@@ -54,6 +56,7 @@ pub(crate) use cabling::{is_numbered, trace_cables};
 pub(crate) use change::Change;
 pub(crate) use clear::{Cleared, clear, clear_one};
 pub(crate) use error::{Error, failed};
+pub(crate) use fast_reroute::Courses;
 pub(crate) use fault::{Checker, Fault, in_a_vrf, overlap};
 pub(crate) use fleet::{Fleet, attach_each, check_managed, raise_file_limit};
 pub(crate) use groundwork::LabelUse;
@@ -64,6 +67,7 @@ pub(crate) use local::Local;
 pub(crate) use monitor::{News, watch};
 pub(crate) use namespace::{
     Identity, NAMESPACE_DIRECTORY, Namespace, host_namespace_name, namespace_name, safe_name,
+    socket_name,
 };
 pub(crate) use netlink::counters::Counters;
 pub(crate) use netlink::link::VethEnd;
@@ -84,6 +88,11 @@ pub(crate) use state::{Route, RouterState};
 pub(crate) use steering::{Circumstances, MOST_PLAIN_LSPS, Steering};
 pub(crate) use survey::{Survey, entrance, installed};
 pub(crate) use update::MOST_HOPS;
+#[cfg(test)]
+pub(crate) use watchdog::Health;
+pub(crate) use watchdog::{
+    Damping, LinkKey, Repair, Timers, Verdict, Verdicts, Watch, Way, serve as serve_watchdog,
+};
 pub(crate) use wiring::{ETHERNET_MTU, LAB_MTU, LABEL_BYTES, Wiring};
 
 pub(crate) const DEEPEST_STACK: usize = 30;

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
@@ -47,6 +47,12 @@ pub(crate) fn safe_name(name: &str) -> String {
     let kept = name.char_indices().take_while(|&(offset, _)| offset < LONGEST);
     let safe: String = kept.map(harmless).collect();
     if safe == name { safe } else { format!("{safe}-{:08x}", hash::stable(name.bytes()) as u32) }
+}
+
+/// A network's name, short enough for a socket's address.
+pub(crate) fn socket_name(network: &str) -> String {
+    let name = safe_name(network);
+    if name.len() > 64 { format!("{:016x}", hash::stable(name.bytes())) } else { name }
 }
 
 /// Keeps a namespace alive, whether or not it has a name.
@@ -128,6 +134,12 @@ impl Namespace {
 
     pub(super) fn identity(&self) -> io::Result<Identity> {
         self.0.metadata().map(Identity::from)
+    }
+}
+
+impl From<OwnedFd> for Namespace {
+    fn from(descriptor: OwnedFd) -> Self {
+        Self(descriptor.into())
     }
 }
 

@@ -94,6 +94,13 @@ impl RouterState {
         Some(self.routes.get(&key)?.flattened(|key| self.routes.get(&key)))
     }
 
+    /// Whether its watchdog holds a repair for the route at `key`, or for the object that this uses.
+    pub fn has_repair(&self, key: Key) -> bool {
+        let group = self.routes.get(&key).and_then(|route| route.nexthops().first());
+        let sender = group.map_or(key, |group| Key::Nexthop(group.own_member()));
+        sender.repair().is_some_and(|repair| self.routes.contains_key(&repair))
+    }
+
     /// Puts one batch of route changes into an order that is safe for nexthop objects, and leaves
     /// out the removal of any that is still in use. `changing` has every key that is not as wanted,
     /// be it in this batch or not, with what is wanted there.

@@ -13,7 +13,7 @@ use crate::network::{ArcId, Family, LinkId, NodeId};
 
 pub(crate) struct Reply {
     pub wanted: Wanted,
-    pub next: NodeId,
+    pub arc: ArcId,
     /// The hops that remain.
     pub distance: usize,
 }
@@ -62,7 +62,7 @@ impl Intent<'_> {
                 // Further on, someone else's route may rely on this router's default route.
                 if way == Way::None || way == Way::Default && leads_there {
                     let wanted = self.reply(arc, root, family);
-                    routes.extend(wanted.map(|wanted| Reply { wanted, next, distance }));
+                    routes.extend(wanted.map(|wanted| Reply { wanted, arc, distance }));
                 }
             }
         }

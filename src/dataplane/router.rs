@@ -13,7 +13,7 @@ use super::change::Change;
 use super::local::Local;
 use super::remote::Remote;
 use super::{
-    Counters, Error, Identity, Lookup, Probe, Query, RouterState, Sighting, namespace_name,
+    Counters, Error, Identity, Lookup, Probe, Query, RouterState, Sighting, Watch, namespace_name,
 };
 use crate::network::{NodeId, Pools, Target, Topology};
 
@@ -62,12 +62,14 @@ pub(super) enum Request {
     LookUp(Vec<Query>),
     Inspect,
     Resolve(Vec<(u32, IpAddr)>),
+    Watch(Watch),
+    EndWatch,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum Answer {
     Done,
-    State(RouterState),
+    State(Box<RouterState>),
     Refusals(Vec<Refusal>),
     Counters(Vec<(u32, Counters)>),
     Lookups(Vec<Lookup>),
@@ -175,7 +177,7 @@ impl Router {
     }
 
     pub fn read(&mut self) -> Result<RouterState, Error> {
-        ask!(self, Request::Read, Answer::State(state) => state)
+        ask!(self, Request::Read, Answer::State(state) => *state)
     }
 
     /// Once that has been called, readings may fail as [`Error::Interrupted`] until the next write.
@@ -221,6 +223,16 @@ impl Router {
 
     pub fn inspect(&mut self) -> Result<Surroundings, Error> {
         ask!(self, Request::Inspect, Answer::Surroundings(surroundings) => surroundings)
+    }
+
+    /// Tells its watchdog what to do, and starts one if need be.
+    pub fn set_watch(&mut self, watch: Watch) -> Result<(), Error> {
+        ask!(self, Request::Watch(watch), Answer::Done => ())
+    }
+
+    /// Takes it from its watchdog, if it has one. Routes stay as they are at that moment.
+    pub fn end_watch(&mut self) -> Result<(), Error> {
+        ask!(self, Request::EndWatch, Answer::Done => ())
     }
 
     pub(super) fn clear_journal(&mut self) -> Result<(), Error> {

@@ -7,7 +7,7 @@ use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
 
 use super::session::Session;
-use super::{Change, Interface, Key, LABEL_BYTES, NexthopId, Rule, Setting, Table};
+use super::{Change, Interface, Key, LABEL_BYTES, NexthopId, Repair, Rule, Setting, Table};
 use crate::labels::Stack;
 use crate::network::Family;
 
@@ -27,6 +27,8 @@ pub(crate) struct RouterState {
     /// It is not a lab's, so a journal is kept of it.
     pub has_journal: bool,
     pub has_nexthop_groups: bool,
+    /// It has a watchdog that outlasts its clients.
+    pub is_protected: bool,
     /// Another program has added label routes since we came, which may need our sysctls.
     pub has_new_labels: bool,
     /// What the tables of its policy rules have within our pools.
@@ -103,7 +105,7 @@ impl RouterState {
     pub fn shadowing(&self, key: Key) -> Option<u8> {
         let best = match key {
             Key::Ip { table, prefix, .. } => Key::Ip { table, prefix, metric: 0 },
-            Key::Label(_) | Key::Nexthop(_) => key,
+            Key::Label(_) | Key::Repair(_) | Key::Nexthop(_) => key,
         };
         self.foreign.range(best..=key).next().map(|(_, route)| route.protocol)
     }
@@ -135,6 +137,7 @@ pub(crate) enum Route {
     Group(Box<[NexthopId]>),
     /// A nexthop object that drops packets, by way of the device of this index.
     Discard(u32),
+    Repair(Repair),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -176,6 +179,10 @@ impl Route {
         matches!(self, Self::Forward(_) | Self::Via { .. } | Self::Group(_))
     }
 
+    pub fn repair(&self) -> Option<&Repair> {
+        if let Self::Repair(repair) = self { Some(repair) } else { None }
+    }
+
     pub fn next_hop(&self) -> Option<&NextHop> {
         if let Self::Forward(hop) = self { Some(hop) } else { None }
     }
@@ -195,6 +202,11 @@ impl Route {
                 return format!("group {}", members.join("/"));
             }
             (Self::Discard(device), _) => return format!("discard dev {}", state.name_of(*device)),
+            (Self::Repair(repair), _) => {
+                let others =
+                    repair.others().map(|it| it.describe(key.protected().unwrap_or(key), state));
+                return others.collect::<Vec<_>>().join(", or else ");
+            }
             (Self::Unusual(_), _) => return "a kind of route that Shimmer does not write".into(),
         };
         let operation = match (key, labels.is_empty()) {

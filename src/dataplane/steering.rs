@@ -5,10 +5,12 @@
 
 use ipnet::IpNet;
 
+use super::fast_reroute::bypasses_of;
 use super::state::NextHop;
 use super::wiring::{ETHERNET_MTU, LABEL_BYTES};
 use super::{Intent, Key, NexthopId, Route, RouterState, Table, Wanted};
-use crate::network::{Family, NodeId};
+use crate::labels::Bypasses;
+use crate::network::{ArcId, Family, NodeId};
 use crate::plan::Lsp;
 
 /// Linux compares each new plain route with every other that leaves by its interface, and the time
@@ -26,9 +28,16 @@ pub(crate) struct Room {
     mtu: u32,
     push: u32,
     has_lab_link: bool,
+    /// The most labels that a bypass adds.
+    spare: u32,
 }
 
 impl Room {
+    /// The largest IP packet.
+    pub(super) fn payload(self) -> u32 {
+        self.mtu.saturating_sub(LABEL_BYTES * self.push)
+    }
+
     /// An MTU that suits all of `rooms`. A lab link's spare room is handed out only as far as an
     /// Ethernet payload under `least_push` labels needs it, so that there a stack may grow without
     /// any ingress having to know.
@@ -87,11 +96,23 @@ impl Intent<'_> {
     }
 
     /// `depths` are the numbers of labels on the links of `lsp`. A push in transit drops an oversize
-    /// packet silently, so the ingress allows for it.
-    pub fn room(self, lsp: &Lsp, depths: impl Iterator<Item = usize>) -> Option<Room> {
+    /// packet silently, so the ingress allows for it, and for any of `bypasses` that it may take.
+    pub fn room(
+        self,
+        lsp: &Lsp,
+        depths: impl Iterator<Item = usize>,
+        bypasses: &Bypasses,
+    ) -> Option<Room> {
         let push = lsp.push.len() as u32;
-        let mut room = Room { mtu: u32::MAX, push, has_lab_link: false };
-        for (&arc, depth) in lsp.route.iter().zip(depths) {
+        let mut room = Room { mtu: u32::MAX, push, has_lab_link: false, spare: 0 };
+        let mut crossings: Vec<(ArcId, usize)> = lsp.route.iter().copied().zip(depths).collect();
+        let deepest = crossings.iter().map(|&(_, depth)| depth).max().unwrap_or(0);
+        for bypass in bypasses_of(self, lsp, bypasses) {
+            let wired = bypass.route.iter().filter(|&&arc| self.wiring.port(arc).is_some());
+            crossings.extend(wired.map(|&arc| (arc, deepest + bypass.depth)));
+            room.spare = room.spare.max(bypass.depth as u32);
+        }
+        for (arc, depth) in crossings {
             let (mtu, is_lab) = self.wiring.mtu(arc)?;
             room.mtu =
                 room.mtu.min(mtu.saturating_sub(LABEL_BYTES * depth as u32) + LABEL_BYTES * push);
@@ -121,7 +142,10 @@ impl Intent<'_> {
             Some(Route::Via {
                 group: member.group(),
                 source,
-                mtu: Room::common_mtu(&rooms, USUAL_PUSH),
+                mtu: Room::common_mtu(
+                    &rooms,
+                    USUAL_PUSH + rooms.iter().map(|it| it.spare).max().unwrap_or(0),
+                ),
             })
         });
         Steering { node, routes, objects }

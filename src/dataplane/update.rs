@@ -1,17 +1,21 @@
 //! The difference between routers and a plan, in an order that loses no packet.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::change::Change;
 use super::groundwork::LabelUse;
 use super::intent::Wanted;
 use super::replies::Reply;
-use super::{Circumstances, Error, Key, MOST_PLAIN_LSPS, Route, RouterState, Survey};
-use crate::labels::Interpreter;
-use crate::network::NodeId;
+use super::{
+    Circumstances, Courses, Error, Key, LinkKey, MOST_PLAIN_LSPS, NexthopId, Route, RouterState,
+    Survey,
+};
+use crate::labels::{Interpreter, Protector, Sending};
+use crate::network::{Family, NodeId};
 
 /// An MPLS TTL starts at no more than 255.
 pub(crate) const MOST_HOPS: usize = 254;
@@ -58,7 +62,8 @@ pub(super) struct Goal<'a> {
 type Routes = BTreeMap<Key, (Route, Stage)>;
 
 impl<'a> Goal<'a> {
-    pub fn new(survey: &'a Survey) -> Result<Self, Error> {
+    /// It has repairs only if the routers `are_watched`.
+    pub fn new(survey: &'a Survey, are_watched: bool) -> Result<Self, Error> {
         survey.check_feasible()?;
         let (plan, intent) = (&survey.plan, survey.intent());
         let mut routes = vec![Vec::new(); survey.states.len()];
@@ -100,7 +105,67 @@ impl<'a> Goal<'a> {
         {
             want(wanted, Stage::Build(distance));
         }
-        Ok(Self { survey, routes: routes.into_par_iter().map(BTreeMap::from_iter).collect() })
+        let mut goal =
+            Self { survey, routes: routes.into_par_iter().map(BTreeMap::from_iter).collect() };
+        let repairs =
+            plan.with_protector(|protector| goal.repairs(protector)).filter(|_| are_watched);
+        for (Wanted { node, key, route }, stage) in repairs.into_iter().flatten() {
+            if key
+                .protected()
+                .is_some_and(|it| !survey.states[node.index()].foreign.contains_key(&it))
+            {
+                goal.routes[node.index()].insert(key, (route, stage));
+            }
+        }
+        Ok(goal)
+    }
+
+    /// Each is written with its route, or if later, as soon as all labels are in place.
+    fn repairs(&self, protector: Protector) -> Vec<(Wanted, Stage)> {
+        let (Survey { plan, states, .. }, intent) = (self.survey, self.survey.intent());
+        let (links, mut repairs, mut seen) =
+            (LinkKey::all(&plan.topology), Vec::new(), FxHashSet::default());
+        let mut protect = |node: NodeId, key: Key, courses: &Courses| {
+            let Some((route, stage)) = self.routes[node.index()].get(&key) else { return };
+            let repair =
+                intent.repair(&Wanted { node, key, route: route.clone() }, courses, &links);
+            repairs.extend(repair.map(|repair| (repair, Stage::Repoint.max(*stage))));
+        };
+        for (position, (lsp, circumstances)) in
+            plan.lsps.iter().zip(circumstances(self.survey)).enumerate()
+        {
+            let standby = plan
+                .lsps
+                .get(position + 1)
+                .filter(|next| next.backup_of.as_ref() == Some(&lsp.name));
+            let detours = protector.detours(lsp.route[0], &lsp.push);
+            let courses =
+                Courses::of_ingress(lsp, standby.map(|it| (it, circumstances.partner)), &detours);
+            let members =
+                Family::BOTH.map(|family| Key::Nexthop(NexthopId::member(lsp.probe, family)));
+            intent
+                .steering_keys(lsp)
+                .chain(members)
+                .for_each(|key| protect(lsp.ingress(&plan.topology), key, &courses));
+            for (slot, Sending { arc, out, .. }) in protector.sendings(lsp.route[0], &lsp.push) {
+                if let Some((node, label)) = slot.filter(|&slot| seen.insert(slot)) {
+                    protect(
+                        node,
+                        Key::Label(label),
+                        &Courses::of_hop(arc, &out, &protector.detours(arc, &out)),
+                    );
+                }
+            }
+        }
+        let (roots, failures): (BTreeSet<NodeId>, _) = (
+            plan.lsps.iter().map(|lsp| lsp.ingress(&plan.topology)).collect(),
+            intent.reply_failures(),
+        );
+        let of_replies = roots.into_iter().flat_map(|root| {
+            intent.reply_repairs(root, &intent.replies(states, root, |_| false), &failures, &links)
+        });
+        repairs.extend(of_replies.map(|repair| (repair, Stage::Repoint)));
+        repairs
     }
 
     /// The routers that are to have nexthop objects.
@@ -157,7 +222,7 @@ impl<'a> Goal<'a> {
             for (&key, held) in routes.into_iter().chain(objects.into_iter().rev()) {
                 let distance = match (key, held) {
                     (Key::Label(label), _) => Some(old.distance(node, label).unwrap_or(usize::MAX)),
-                    (Key::Nexthop(_), _) => Some(usize::MAX),
+                    (Key::Nexthop(_) | Key::Repair(_), _) => Some(usize::MAX),
                     (_, Route::Local | Route::Blackhole) => Some(0),
                     _ => key.is_vrf_default().then_some(0),
                 };
@@ -197,7 +262,9 @@ fn interim(state: &RouterState, goal: &Routes, key: Key) -> Option<Route> {
 fn circumstances(
     survey @ Survey { plan, states, .. }: &Survey,
 ) -> impl Iterator<Item = Circumstances<'_>> {
-    let room = |lsp| survey.intent().room(lsp, plan.hops(lsp).iter().map(|hop| hop.stack.len()));
+    let room = |lsp| {
+        survey.intent().room(lsp, plan.hops(lsp).iter().map(|hop| hop.stack.len()), &plan.bypasses)
+    };
     let rooms: Vec<_> = plan.lsps.iter().map(room).collect();
     let mut counts = vec![0; states.len()];
     plan.lsps.iter().for_each(|lsp| counts[lsp.ingress(&plan.topology).index()] += 1);

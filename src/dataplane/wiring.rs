@@ -35,6 +35,7 @@ pub(crate) struct Port {
     pub is_live: bool,
     /// Its router is of our own lab.
     pub is_lab: bool,
+    pub has_arp: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -212,6 +213,7 @@ fn wire(ends: [&Interface; 2], addresses: [Ipv4Net; 2], are_lab: [bool; 2]) -> [
             is_ours_to_raise: is_to_raise[end],
             is_live,
             is_lab: are_lab[end],
+            has_arp: ends[end].resolves_neighbours(),
         }
     })
 }

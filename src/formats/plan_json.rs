@@ -201,8 +201,10 @@ impl<'a> LspJson<'a> {
 
 #[derive(Serialize)]
 struct BypassJson<'a> {
-    /// `link`, or `node` if it goes round `next` too.
+    /// `link`, `node` if it goes round `next` too, or `srlg` if it is for that group of the link.
     protects: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    srlg: Option<&'a str>,
     /// The link that it protects, and the router that this leads to.
     link: usize,
     next: &'a str,
@@ -214,9 +216,14 @@ struct BypassJson<'a> {
 }
 
 impl<'a> BypassJson<'a> {
-    fn new(Facility { arc, beyond }: Facility, bypass: &'a Bypass, topology: &'a Topology) -> Self {
+    fn new(
+        facility @ Facility { arc, .. }: Facility,
+        bypass: &'a Bypass,
+        topology: &'a Topology,
+    ) -> Self {
         Self {
-            protects: if beyond.is_some() { "node" } else { "link" },
+            protects: facility.kind(),
+            srlg: facility.group_name(topology),
             link: arc.link().index(),
             next: topology.name_of(topology.head(arc)),
             path: topology.routers_on(&bypass.route).map(|node| topology.name_of(node)).collect(),

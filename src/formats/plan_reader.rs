@@ -79,6 +79,7 @@ struct FastRerouteJson {
 #[derive(Deserialize)]
 struct BypassJson {
     protects: String,
+    srlg: Option<String>,
     link: usize,
     next: String,
     path: Vec<String>,
@@ -195,10 +196,12 @@ fn route(
 }
 
 fn bypass(json: BypassJson, topology: &Topology) -> Result<(Facility, Bypass), Invalid> {
-    let BypassJson { protects, link, next, path, links, push, depth } = json;
+    let BypassJson { protects, srlg, link, next, path, links, push, depth } = json;
     let route = route("a bypass", &path, links, topology)?;
     let beyond = topology.routers_on(&route).last().filter(|_| protects == "node");
-    let facility = Facility { arc: arc(topology, &path[0], &next, link)?, beyond };
+    let arc = arc(topology, &path[0], &next, link)?;
+    let group = topology.link_of(arc).risks.iter().position(|it| Some(it) == srlg.as_ref());
+    let facility = Facility { arc, beyond, group };
     let shares_risk = facility.shares_risk(topology, &route);
     Ok((facility, Bypass { route, push: stack(push), depth, shares_risk }))
 }

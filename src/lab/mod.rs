@@ -3,6 +3,7 @@
 //! Knows nothing of how a plan was chosen.
 
 mod build;
+mod cut;
 pub(crate) mod guest;
 pub(crate) mod host;
 pub(crate) mod hosts;
@@ -13,6 +14,7 @@ pub(crate) mod verify;
 use std::io;
 
 pub(crate) use build::{Lab, build};
+pub(crate) use cut::{cut, mend};
 pub(crate) use hosts::Hosts;
 pub(crate) use names::{down, enter, is_up, publish};
 pub use routers::{Changes, RouterError, Routers, Verification};
@@ -37,6 +39,8 @@ pub(crate) enum Error {
     NoHost(String),
     #[error("site {site} has no namespace {namespace}; {}", if *is_lab { "`shimmer lab up` makes it, and so does `shimmer apply` in a lab that is up" } else { "is it running?" })]
     AbsentHost { site: String, namespace: String, is_lab: bool },
+    #[error("the router {0} is on another machine, and only the links of a lab can be cut")]
+    Remote(String),
     #[error("cannot {action} {object}: {source}")]
     Io { action: &'static str, object: String, source: io::Error },
     #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]

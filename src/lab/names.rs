@@ -68,9 +68,12 @@ pub(crate) fn is_up(lab: &str) -> Result<bool, Error> {
 pub(crate) fn down(lab: &str) -> Result<usize, Error> {
     let names = owned(lab, |_| true)?;
     for name in &names {
-        // This only saves time, and a bare mount point has nothing to release.
+        // A bare mount point has nothing to release. A watchdog that does not answer ends when
+        // it finds the name gone.
         let router = Namespace::open(name).ok().and_then(|it| Local::new(name, it).ok());
-        let _ = router.map(|mut router| router.release_nexthops());
+        let _ = router.map(|mut router| {
+            (router.end_watch(), router.forget_cuts(), router.release_nexthops())
+        });
     }
     remove_all(&names).map(|()| names.len())
 }

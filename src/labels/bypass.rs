@@ -87,9 +87,10 @@ impl<'a> Protector<'a> {
             next.and_then(|&label| (self.entry)((topology.head(arc), label))).and_then(|entry| {
                 let beyond =
                     Some(topology.head(entry.next?)).filter(|&it| it != topology.tail(arc))?;
-                Some((Facility { arc, beyond: Some(beyond) }, out.swapped(&entry.out)))
+                Some((Facility::node(arc, beyond), out.swapped(&entry.out)))
             });
-        past.into_iter().chain([(Facility { arc, beyond: None }, out.clone())])
+        let out = out.clone();
+        past.into_iter().chain(Facility::of_link(topology, arc).map(move |it| (it, out.clone())))
     }
 
     /// In order of preference: one that shares no risk with the link, and then one round the router.

@@ -10,9 +10,13 @@ use crate::plan::{Coverage, Plan};
 use crate::routing::Facility;
 
 /// As in `link to b (eth1)` or `node b`.
-pub(super) fn protected(topology: &Topology, Facility { arc, beyond }: Facility) -> String {
-    let next = super::plan::next_hop(topology, Some(arc), None);
-    format!("{} {next}", if beyond.is_some() { "node" } else { "link to" })
+pub(super) fn protected(topology: &Topology, facility: Facility) -> String {
+    let next = super::plan::next_hop(topology, Some(facility.arc), None);
+    match (facility.beyond, facility.group_name(topology)) {
+        (Some(_), _) => format!("node {next}"),
+        (_, Some(group)) => format!("link to {next} in {group}"),
+        _ => format!("link to {next}"),
+    }
 }
 
 pub(super) fn write(out: &mut dyn Write, plan: &Plan, coverage: &Coverage) -> io::Result<()> {

@@ -62,7 +62,7 @@ fn diversions<'a>(plan: &'a Plan, lsp: &Lsp) -> Option<Vec<Vec<Diversion<'a>>>> 
     plan.with_protector(|protector| {
         let at_router = |(_, Sending { arc, out, beneath })| {
             let diversion = |Detour { facility, bypass, out }: Detour| Diversion {
-                protects: if facility.beyond.is_some() { "node" } else { "link" },
+                protects: facility.kind(),
                 out: out.over(&beneath),
                 path: topology
                     .routers_on(&bypass.route)

@@ -11,7 +11,7 @@ use crate::Routing;
 use crate::aols::Specification;
 use crate::cli::failure::{Failure, Outcome, SUCCESS};
 use crate::cli::planning::Planning;
-use crate::cli::routers::{Access, Drain, managed};
+use crate::cli::routers::{Access, Drain, Liveness, managed};
 use crate::cli::values::duration;
 use crate::controller::Timing;
 use crate::controller::daemon::{self, Config, Pictures, Watch};
@@ -31,9 +31,6 @@ pub(in crate::cli) struct ServeCommand {
     /// Read the file again whenever it changes, as SIGHUP does
     #[arg(long)]
     watch: bool,
-    /// How long a link must stay up before traffic returns to it; longer if it keeps failing
-    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = duration)]
-    hold: Duration,
     /// How often to read every router even though nothing has happened
     #[arg(long, value_name = "TIME", default_value = "10s", value_parser = duration)]
     resync: Duration,
@@ -52,6 +49,8 @@ pub(in crate::cli) struct ServeCommand {
     #[command(flatten)]
     planning: Planning,
     #[command(flatten)]
+    liveness: Liveness,
+    #[command(flatten)]
     access: Access,
     #[command(flatten)]
     drain: Drain,
@@ -59,7 +58,7 @@ pub(in crate::cli) struct ServeCommand {
 
 impl ServeCommand {
     pub fn run(self) -> Outcome {
-        let Self { listen, state, hold, resync, drain: Drain { drain }, .. } = self;
+        let Self { listen, state, resync, drain: Drain { drain }, .. } = self;
         let state = state.unwrap_or_else(super::usual_state);
         if resync < Duration::from_millis(100) {
             return Err(Failure::input("--resync must be at least 100ms"));
@@ -86,7 +85,7 @@ impl ServeCommand {
             options,
             aols,
             exports_demands: !self.no_demand_metrics,
-            timing: Timing { drain, hold, resync },
+            timing: Timing { drain, resync, timers: self.liveness.timers() },
             reach: self.access.check(&network)?,
             pictures: Pictures {
                 page: |out, plan, live| {

@@ -40,6 +40,10 @@ pub(crate) enum EventKind {
     Unprotected,
     LinkDown,
     LinkUp,
+    LinkFault,
+    WatchdogDown,
+    WatchdogUp,
+    Bypassed,
     RouterDown,
     RouterUp,
     Cleared,
@@ -71,6 +75,10 @@ impl EventKind {
             Self::Unprotected => "unprotected",
             Self::LinkDown => "link-down",
             Self::LinkUp => "link-up",
+            Self::LinkFault => "link-fault",
+            Self::WatchdogDown => "watch-down",
+            Self::WatchdogUp => "watch-up",
+            Self::Bypassed => "bypassed",
             Self::RouterDown => "router-down",
             Self::RouterUp => "router-up",
             Self::Cleared => "cleared",
@@ -87,7 +95,7 @@ impl EventKind {
 
     /// Whether a demand has less than it should.
     pub fn is_setback(self) -> bool {
-        use EventKind::{Blocked, Down, Preempted, Refused, Unprotected, Yielded};
-        matches!(self, Down | Blocked | Preempted | Yielded | Refused | Unprotected)
+        use EventKind::{Blocked, Bypassed, Down, Preempted, Refused, Unprotected, Yielded};
+        matches!(self, Down | Bypassed | Blocked | Preempted | Yielded | Refused | Unprotected)
     }
 }

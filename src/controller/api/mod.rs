@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::dataplane::safe_name;
+use crate::dataplane::socket_name;
 pub(crate) use demands::{Amendment, DemandList, DemandStatus, StoredDemands};
 pub(crate) use effects::{Effects, Outlooks};
 pub(crate) use events::{Event, EventKind, EventList};
@@ -37,11 +37,7 @@ pub(super) fn socket_in(state: &Path) -> PathBuf {
 }
 
 pub(super) fn socket_of(network: &str) -> PathBuf {
-    // Short enough for a socket address, whatever the name.
-    let name = safe_name(network);
-    let name =
-        if name.len() > 64 { format!("{:016x}", crate::hash::stable(name.bytes())) } else { name };
-    Path::new(RUN_DIRECTORY).join(format!("{name}.sock"))
+    Path::new(RUN_DIRECTORY).join(format!("{}.sock", socket_name(network)))
 }
 
 /// What the controller's page shows beyond the plan. Links and routers go by their positions.
@@ -49,6 +45,8 @@ pub(super) fn socket_of(network: &str) -> PathBuf {
 pub(crate) struct Live {
     pub down_links: Vec<u32>,
     pub held_links: Vec<u32>,
+    /// The name of each link that its probes have found dead, and why.
+    pub faults: Vec<(String, String)>,
     pub drained_links: Vec<u32>,
     pub unreachable: Vec<u32>,
     /// How many demands are simply up, and all the others.

@@ -42,6 +42,12 @@ pub(crate) struct LinkStatus {
     pub interfaces: [String; 2],
     pub state: LinkState,
     pub drained: bool,
+    /// From its first endpoint, and from its second, where that is known.
+    #[serde(default)]
+    pub probes_arrive: [Option<bool>; 2],
+    /// `silent`, `one-way` or `miswired`, if it is down and has its carrier.
+    #[serde(default)]
+    pub fault: Option<String>,
     /// The share of its capacity that is reserved in the fuller direction, if that is limited.
     pub utilisation: Option<f64>,
 }

@@ -190,6 +190,7 @@ impl Engine {
         match action {
             Action::Read(node) => self.workers.send(node, Errand::Read),
             Action::Write(node, changes) => self.workers.send(node, Errand::Write(changes)),
+            Action::Watch(node, watch) => self.workers.send(node, Errand::Watch(watch)),
             Action::Plan(job) => {
                 let plans = self.plans.0.clone();
                 tokio::task::spawn_blocking(move || _ = plans.send(job.run(&|| plans.is_closed())));

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use super::engine::Engine;
 use crate::controller::api::{Event, EventKind, EventList};
-use crate::controller::reconciler::Note;
+use crate::controller::reconciler::{LinkFault, Note};
 
 const MOST_EVENTS: usize = 10_000;
 /// Of the demands that one change hits. Any more would push its cause out of sight.
@@ -70,10 +70,28 @@ impl Engine {
     pub(super) fn record(&mut self, note: Note, told: &mut usize) {
         let Self { topology, events, metrics, .. } = self;
         match note {
-            Note::LinkDown(link) => {
-                let link = topology.link_name(link);
-                tracing::warn!(link, "link down");
-                events.push(EventKind::LinkDown, &link, "it passes no packets");
+            Note::LinkDown(link, fault) => {
+                let (link, name) =
+                    (topology.link_name(link), fault.as_ref().map_or("carrier", LinkFault::name));
+                let cause = fault.map_or("it passes no packets".into(), |it| it.describe(topology));
+                tracing::warn!(link, cause, "link down");
+                events.push(EventKind::LinkDown, &link, cause);
+                metrics.link_failures.with_label_values(&[name]).inc();
+            }
+            Note::Diagnosed(link, fault) => {
+                let (link, cause) = (topology.link_name(link), fault.describe(topology));
+                tracing::warn!(link, cause, "link down");
+                events.push(EventKind::LinkFault, &link, cause);
+            }
+            Note::Watchdog(node, Some(cause)) => {
+                let router = topology.name_of(node);
+                tracing::warn!(router, cause, "no watchdog");
+                events.push(EventKind::WatchdogDown, router, cause);
+            }
+            Note::Watchdog(node, None) => {
+                let router = topology.name_of(node);
+                tracing::info!(router, "watchdog back");
+                events.push(EventKind::WatchdogUp, router, "it watches the router's links again");
             }
             Note::Unwired(link, cause) => {
                 let link = topology.link_name(link);

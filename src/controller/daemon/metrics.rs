@@ -6,12 +6,14 @@ use prometheus::{
 };
 
 use crate::controller::api::EventKind;
+use crate::controller::reconciler::LinkFault;
 
 const VALID: &str = "metric names are fixed, valid and distinct";
 
 pub(super) struct Metrics {
     pub registry: Registry,
     pub demand_events: IntCounterVec,
+    pub link_failures: IntCounterVec,
     pub repairs: IntCounterVec,
     pub reloads: IntCounterVec,
     pub reoptimisations: IntCounter,
@@ -60,7 +62,17 @@ impl Metrics {
         ] {
             demand_events.with_label_values(&[kind.name()]);
         }
+        let link_failures = counter(
+            &registry,
+            "link_failures_total",
+            "Links that went down, by how that first showed",
+            &["cause"],
+        );
+        for cause in ["carrier"].into_iter().chain(LinkFault::NAMES) {
+            link_failures.with_label_values(&[cause]);
+        }
         Self {
+            link_failures,
             demand_events,
             repairs: by_node(
                 "repairs_total",

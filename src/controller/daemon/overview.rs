@@ -28,6 +28,11 @@ impl Engine {
         Live {
             down_links: links(&|link| !reconciler.is_live(link)),
             held_links: links(&|link| reconciler.is_held(link)),
+            faults: (topology.link_ids())
+                .filter_map(|link| {
+                    Some((topology.link_name(link), reconciler.fault(link)?.describe(topology)))
+                })
+                .collect(),
             drained_links: links(&|link| reconciler.is_drained(link)),
             unreachable: unreachable.map(|node| node.0).collect(),
             up: up.len(),
@@ -118,7 +123,9 @@ impl Engine {
             (RouterState::Leaving, None)
         } else if reconciler.is_reachable(node) {
             let refusal = || "its kernel refuses a change; the log tells which".into();
-            (RouterState::Up, reconciler.is_refusing(node).then(refusal))
+            let unwatched = reconciler.watchdog(node).and_then(Result::err);
+            let unwatched = unwatched.map(|cause| format!("it has no watchdog: {cause}"));
+            (RouterState::Up, unwatched.or_else(|| reconciler.is_refusing(node).then(refusal)))
         } else {
             (
                 RouterState::Unreachable,
@@ -146,13 +153,16 @@ impl Engine {
         } else {
             let cause =
                 || reconciler.why_unwired(link).map_or("it is down".into(), |it| it.to_string());
-            (LinkState::Down, is_readable.then(cause))
+            let fault = reconciler.fault(link).map(|it| it.describe(topology));
+            (LinkState::Down, fault.or_else(|| is_readable.then(cause)))
         };
         let status = LinkStatus {
             name: topology.link_name(link),
             endpoints: link.arcs().map(|arc| topology.name_of(topology.tail(arc)).into()),
             interfaces: link.arcs().map(|arc| topology.interface(arc)),
             drained: reconciler.is_drained(link),
+            probes_arrive: link.arcs().map(|arc| reconciler.delivers_probes(arc)),
+            fault: reconciler.fault(link).map(|fault| fault.name().into()),
             utilisation: loads.iter().filter_map(|load| load.share(load.reserved)).reduce(f64::max),
             state,
         };

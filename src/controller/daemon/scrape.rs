@@ -11,6 +11,7 @@ use super::metrics::{counter, options, register};
 use super::worker::Errand;
 use crate::aols::{Hardware, HeaderFormat, Specification};
 use crate::controller::State;
+use crate::controller::reconciler::LinkFault;
 use crate::dataplane::Counters;
 use crate::plan::{Plan, PlanError};
 
@@ -66,10 +67,14 @@ impl Scrape {
         let labels = gauge("labels", "Entries in the router's label table", &["node"]);
         let is_reachable =
             gauge("router_up", "Whether the router can be read and written", &["node"]);
+        let is_watched = gauge("watchdog_up", "Whether the router's watchdog answers", &["node"]);
         let routers = topology.node_ids().map(|node| {
             let router = topology.name_of(node);
             labels.with_label_values(&[router]).set(reconciler.labels(node) as f64);
             is_reachable.with_label_values(&[router]).set(reconciler.is_reachable(node).into());
+            if let Some(watchdog) = reconciler.watchdog(node) {
+                is_watched.with_label_values(&[router]).set(watchdog.is_ok().into());
+            }
             let (reply, counters) = oneshot::channel();
             engine.workers.send(node, Errand::Count(reply));
             let interfaces = reconciler
@@ -175,10 +180,22 @@ fn export_links(registry: &Registry, Engine { topology, reconciler, .. }: &Engin
     let reserved =
         each("link_reserved_bandwidth", "Bandwidth reserved in this direction, in the file's unit");
     let capacity = each("link_capacity", "Capacity in this direction, where it is limited");
-    for arc in topology.arc_ids().filter(|&arc| topology.allows(arc)) {
+    let delivers = each("link_probes_arrive", "Whether probes in this direction arrive");
+    let is_miswired = each("link_miswired", "Whether the cable leads to a wrong neighbour");
+    for arc in topology.arc_ids() {
         let link = arc.link().index().to_string();
         let ends =
             [&*link, topology.name_of(topology.tail(arc)), topology.name_of(topology.head(arc))];
+        if let Some(is_so) = reconciler.delivers_probes(arc) {
+            delivers.with_label_values(&ends).set(is_so.into());
+            let fault = reconciler.fault(arc.link());
+            is_miswired
+                .with_label_values(&ends)
+                .set(matches!(fault, Some(LinkFault::Miswired(..))).into());
+        }
+        if !topology.allows(arc) {
+            continue;
+        }
         is_up.with_label_values(&ends).set(reconciler.is_live(arc.link()).into());
         is_held.with_label_values(&ends).set(reconciler.is_held(arc.link()).into());
         is_drained.with_label_values(&ends).set(reconciler.is_drained(arc.link()).into());

@@ -2,13 +2,14 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, spawn_blocking};
 
 use super::metrics::{Metrics, RouterMetrics};
-use crate::dataplane::{self, Change, Counters, Error, News, Reach, Router, RouterState};
+use crate::dataplane::{self, Change, Counters, Error, News, Reach, Router, RouterState, Watch};
 use crate::network::{NodeId, Target, Topology};
 
 /// How often a namespace's name is checked. No event tells when it is deleted or given to another.
@@ -16,11 +17,15 @@ const NAME_CHECK: Duration = Duration::from_millis(500);
 /// A router that has left the file and does not answer is tried for about a day.
 const CLEARING_PAUSE: Duration = Duration::from_secs(10);
 const CLEARING_ATTEMPTS: u32 = 8_640;
+/// Between attempts to get a watchdog going.
+const WATCH_PAUSE: Duration = Duration::from_secs(2);
 
 pub(super) enum Errand {
     Read,
     Write(Vec<Change>),
     Count(oneshot::Sender<Vec<(u32, Counters)>>),
+    /// The worker keeps the watchdog to this, through any restart of either.
+    Watch(Watch),
     Reassign(Assignment),
     /// The last: its router has left the file.
     Leave,
@@ -89,6 +94,10 @@ pub(super) struct Worker {
     names: RouterState,
     /// Why the router could not be reached, so that each reason is logged once.
     complaint: Option<String>,
+    /// What its watchdog is to do, and when that was last tried.
+    watch: Option<(Watch, Instant)>,
+    /// The watchdog does not have that, or may not.
+    is_unwatched: Arc<AtomicBool>,
     report: Reporter,
 }
 
@@ -99,30 +108,70 @@ impl Worker {
         first: Option<Result<Router, Error>>,
         report: Reporter,
     ) -> Self {
-        let (attached, former, names, complaint) = Default::default();
-        Self { assignment, reach, first, attached, former, names, complaint, report }
+        let (attached, former, names, complaint, watch, is_unwatched) = Default::default();
+        Self {
+            assignment,
+            reach,
+            first,
+            attached,
+            former,
+            names,
+            complaint,
+            watch,
+            is_unwatched,
+            report,
+        }
     }
 
     pub async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Errand>) {
         let mut checks = tokio::time::interval(NAME_CHECK);
         checks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
-            tokio::select! {
-                errand = inbox.recv() => {
-                    let Some(errand) = errand else { return };
-                    let mut queue = VecDeque::from([errand]);
-                    while let Some(errand) = queue.pop_front() {
-                        if matches!(errand, Errand::Leave) {
-                            return self.leave(inbox).await;
-                        }
-                        let Some(worker) = self.attend(errand, &mut inbox, &mut queue).await else { return };
-                        self = worker;
-                    }
+            let errand = tokio::select! {
+                errand = inbox.recv() => match errand {
+                    None => return,
+                    errand => errand,
+                },
+                _ = checks.tick() => self.check(),
+            };
+            let mut queue = VecDeque::from_iter(errand);
+            while let Some(errand) = queue.pop_front() {
+                if matches!(errand, Errand::Leave) {
+                    return self.leave(inbox).await;
                 }
-                _ = checks.tick() => if self.is_replaced() {
-                    (self.report)(Report::News(News::Changed));
-                }
+                let Some(worker) = self.attend(errand, &mut inbox, &mut queue).await else {
+                    return;
+                };
+                self = worker;
             }
+        }
+    }
+
+    /// Looks at what no event tells of, and returns any errand that this calls for.
+    fn check(&self) -> Option<Errand> {
+        if self.is_replaced() {
+            (self.report)(Report::News(News::Changed));
+            return None;
+        }
+        let (watch, tried_at) = self.watch.as_ref().filter(|_| self.attached.is_some())?;
+        let is_due = self.is_unwatched.load(Ordering::Relaxed) && tried_at.elapsed() >= WATCH_PAUSE;
+        is_due.then(|| Errand::Watch(watch.clone()))
+    }
+
+    fn set_watch(&mut self, watch: Watch) {
+        self.watch = Some((watch.clone(), Instant::now()));
+        let Some(Attached { router, .. }) = &mut self.attached else { return };
+        let was_unwatched = self.is_unwatched.swap(false, Ordering::Relaxed);
+        match router.set_watch(watch) {
+            Err(error) => {
+                self.is_unwatched.store(true, Ordering::Relaxed);
+                let cause =
+                    if let Error::Io { cause, .. } = error { cause } else { error.to_string() };
+                (self.report)(Report::News(News::Unwatched(cause)));
+            }
+            // Only a reading shows which repairs it has.
+            Ok(()) if was_unwatched => (self.report)(Report::News(News::Changed)),
+            Ok(()) => {}
         }
     }
 
@@ -208,6 +257,10 @@ impl Worker {
                 self.reassign(assignment);
                 return self;
             }
+            Errand::Watch(watch) => {
+                self.set_watch(watch);
+                return self;
+            }
             Errand::Leave => return self,
         };
         let (router, complaint) =
@@ -251,13 +304,18 @@ impl Worker {
         }
         let attached = match self.attached.take() {
             Some(attached) => attached,
-            None => Attached { router: self.attach()?, monitor: JoinSet::new() },
+            None => {
+                self.is_unwatched.store(self.watch.is_some(), Ordering::Relaxed);
+                Attached { router: self.attach()?, monitor: JoinSet::new() }
+            }
         };
         let Attached { router, monitor } = self.attached.insert(attached);
         if monitor.try_join_next().is_some() || monitor.is_empty() {
             let (report, overruns) =
                 (Arc::clone(&self.report), self.assignment.metrics.overruns.clone());
+            let is_unwatched = Arc::clone(&self.is_unwatched);
             monitor.spawn(dataplane::watch(router, move |news| {
+                is_unwatched.fetch_or(matches!(news, News::Unwatched(_)), Ordering::Relaxed);
                 overruns.inc_by((news == News::Overrun).into());
                 report(Report::News(news));
             })?);

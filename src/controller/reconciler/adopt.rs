@@ -76,6 +76,15 @@ impl Reconciler {
                 Some((route.clone(), push.clone()))
             });
             it.paths = paths.collect();
+            let is_bypassed = |(route, _): &Path| {
+                self.services.options.fast_reroute.is_some() && !self.links.carries(route)
+            };
+            if let Some(path) =
+                installed.into_iter().next().filter(|path| it.paths.is_empty() && is_bypassed(path))
+            {
+                self.services.ledger.retain(&path.1);
+                self.services.all[it.id].bypassed = Some(path);
+            }
             self.seat(it);
         }
         self.resume();

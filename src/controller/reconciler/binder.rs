@@ -190,6 +190,20 @@ impl Lsps for Binder<'_> {
             Some(Motive::Displacement { by, .. }) if placement.is_empty() => Some(by.clone()),
             _ => None,
         };
+        let may_stay = cause == Cause::Failure
+            && placement.is_empty()
+            && self.services.options.fast_reroute.is_some();
+        let lost = service
+            .paths()
+            .next()
+            .filter(|_| may_stay)
+            .map(|(route, push)| (route.clone(), push.clone()));
+        lost.iter().for_each(|(_, push)| self.services.ledger.retain(push));
+        if service.is_carried() || !placement.is_empty() {
+            self.services
+                .dropped
+                .extend(std::mem::replace(&mut service.bypassed, lost).map(|(_, push)| push));
+        }
         let from = std::mem::replace(&mut service.placement, placement);
         self.services.dropped.extend(std::mem::replace(&mut service.pushes, pushes));
         if !is_granted {

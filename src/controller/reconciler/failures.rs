@@ -65,6 +65,7 @@ impl Reconciler {
         );
         self.stake_claims(&dead);
         self.admission().evict(dead, Cause::Failure);
+        self.abandon_bypasses(&condemned);
     }
 
     fn stake_claims(&mut self, dead: &[Share]) {

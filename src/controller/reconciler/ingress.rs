@@ -5,12 +5,14 @@
 
 use std::time::{Duration, Instant};
 
-use super::mirror::{Needs, Place};
+use super::mirror::{Needs, Place, labels};
 use super::render::Footprint;
 use super::service::Service;
 use super::services::Names;
 use super::{Note, Reconciler};
-use crate::dataplane::{Circumstances, Key, MOST_PLAIN_LSPS, Route, Steering, Table, Wanted};
+use crate::dataplane::{
+    Circumstances, Courses, Key, MOST_PLAIN_LSPS, Route, Steering, Table, Wanted,
+};
 use crate::labels::Slot;
 use crate::network::Family;
 use crate::plan::Lsp;
@@ -36,6 +38,16 @@ struct Basis {
     route: Option<Route>,
     /// The labels that a plain route pushes.
     push: Vec<Slot>,
+    fallback: Option<Fallback>,
+}
+
+/// Where a watchdog may send an LSP's packets instead.
+#[derive(Clone, PartialEq)]
+struct Fallback {
+    courses: Courses,
+    /// The push of its standby.
+    standby: Vec<Slot>,
+    bypasses: Vec<Slot>,
 }
 
 /// An LSP as it is to be rendered.
@@ -44,6 +56,7 @@ struct Sketch {
     push: Vec<Slot>,
     /// The kernel takes no route over a link that is down.
     steering: Option<Steering>,
+    fallback: Option<Fallback>,
 }
 
 impl Reconciler {
@@ -96,20 +109,37 @@ impl Reconciler {
         let lsps: Vec<_> = service.lsps_to_install().collect();
         let rooms = [0, 1].map(|at| {
             let (lsp, push) = lsps.get(at)?;
-            intent.room(lsp, self.services.ledger.depths(push))
+            intent.room(lsp, self.services.ledger.depths(push), &self.renderer.protection.bypasses)
         });
-        let sketches = lsps.into_iter().enumerate().map(|(at, (lsp, push))| {
-            let circumstances = Circumstances {
-                ingress: self.router(node),
-                room: rooms[at],
-                partner: rooms[1 - at],
-                is_crowded: self.renderer.crowded.contains(&node),
-                fails_over: true,
-            };
-            let is_live = self.links.is_live(lsp.route[0].link());
-            let steering = is_live.then(|| intent.steering(&lsp, circumstances));
-            Sketch { lsp, push: push.to_vec(), steering }
+        let fallbacks = [0, 1].map(|at| {
+            let (lsp, _) = lsps.get(at)?;
+            let standby = lsps.get(1).filter(|(standby, _)| at == 0 && standby.route != lsp.route);
+            self.with_protector(|protector| {
+                let detours = protector.detours(lsp.route[0], &lsp.push);
+                Fallback {
+                    courses: Courses::of_ingress(
+                        lsp,
+                        standby.map(|(it, _)| (it, rooms[1])),
+                        &detours,
+                    ),
+                    standby: standby.map(|(_, push)| push.to_vec()).unwrap_or_default(),
+                    bypasses: self.renderer.protection.slots_of(&detours),
+                }
+            })
         });
+        let sketches =
+            lsps.into_iter().zip(fallbacks).enumerate().map(|(at, ((lsp, push), fallback))| {
+                let circumstances = Circumstances {
+                    ingress: self.router(node),
+                    room: rooms[at],
+                    partner: rooms[1 - at],
+                    is_crowded: self.renderer.crowded.contains(&node),
+                    fails_over: true,
+                };
+                let is_live = self.links.is_live(lsp.route[0].link()) || service.bypassed.is_some();
+                let steering = is_live.then(|| intent.steering(&lsp, circumstances));
+                Sketch { lsp, push: push.to_vec(), steering, fallback }
+            });
         sketches.collect()
     }
 
@@ -123,7 +153,16 @@ impl Reconciler {
             let route = active.and_then(|it| it.steering.as_ref()?.route(family)).cloned();
             let plain = active.filter(|_| matches!(route, Some(Route::Forward(_))));
             let push = plain.map(|sketch| sketch.push.clone()).unwrap_or_default();
-            Basis { family, revision: *revision, table, is_routed: active.is_some(), route, push }
+            let fallback = plain.and_then(|sketch| sketch.fallback.clone());
+            Basis {
+                family,
+                revision: *revision,
+                table,
+                is_routed: active.is_some(),
+                route,
+                push,
+                fallback,
+            }
         };
         Family::among(&demand.prefixes).map(basis).collect()
     }
@@ -145,7 +184,7 @@ impl Reconciler {
     /// The probe address of one LSP, and its nexthop objects.
     fn render_path(
         &mut self,
-        sketch @ Sketch { lsp, push, steering }: &Sketch,
+        sketch @ Sketch { lsp, push, steering, .. }: &Sketch,
         footprint: &mut Footprint,
     ) {
         let (node, probe) = (lsp.ingress(&self.topology), Key::probing(lsp.probe));
@@ -157,7 +196,7 @@ impl Reconciler {
             if id.is_anchor() {
                 self.share(wanted, footprint);
             } else {
-                self.enter(wanted, push, landing, footprint);
+                self.enter(wanted, sketch, landing, footprint);
             }
         }
     }
@@ -176,7 +215,9 @@ impl Reconciler {
             Family::of(it) == basis.family && checker.objection(node, edge, it).is_none()
         });
         let guards: Vec<Wanted> = checker.intent.guards(node, edge, &prefixes).collect();
-        let mut footprint = Footprint { slots: basis.push.clone(), ..Footprint::default() };
+        let standby = basis.fallback.iter().flat_map(|fallback| &fallback.standby);
+        let slots = basis.push.iter().chain(standby).copied().collect();
+        let mut footprint = Footprint { slots, ..Footprint::default() };
         self.services.ledger.retain(&footprint.slots);
         if let Some((sketch, table)) = active.zip(basis.table) {
             prefixes
@@ -201,7 +242,7 @@ impl Reconciler {
         let landing = self.checker().intent.landing_for(&sketch.lsp, key);
         let landing = landing.map(|landing| self.share(landing, footprint));
         if let Some(wanted) = sketch.steering.as_ref().and_then(|steering| steering.at(key)) {
-            self.enter(wanted, &sketch.push, landing, footprint);
+            self.enter(wanted, sketch, landing, footprint);
         }
         landing
     }
@@ -209,13 +250,23 @@ impl Reconciler {
     /// Wants a route or an object at the ingress, once all that it leads to is there.
     fn enter(
         &mut self,
-        Wanted { node, key, route }: Wanted,
-        push: &[Slot],
+        wanted: Wanted,
+        Sketch { push, fallback, .. }: &Sketch,
         landing: Option<Place>,
         footprint: &mut Footprint,
     ) {
-        let labels = push.iter().filter(|_| route.next_hop().is_some());
-        let labels = labels.map(|&(node, label)| (node, Key::Label(label)));
+        if let Some(Fallback { courses, standby, bypasses }) = fallback
+            && let Some(Wanted { node, key, route }) =
+                self.checker().intent.repair(&wanted, courses, &self.liveness.keys)
+        {
+            self.mirror.want(
+                (node, key),
+                Some((route, labels(standby).chain(labels(bypasses)).collect())),
+            );
+            footprint.ingresses.push((node, key));
+        }
+        let Wanted { node, key, route } = wanted;
+        let labels = labels(push).filter(|_| route.next_hop().is_some());
         let objects = route.nexthops().iter().map(|&id| (node, Key::Nexthop(id)));
         let needs = labels.chain(objects).chain(landing).collect();
         self.mirror.want((node, key), Some((route, needs)));

@@ -4,14 +4,12 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashSet;
 
-use super::Note;
+use super::{Liveness, Note};
 use crate::controller::succession::Succession;
-use crate::dataplane::Wiring;
+use crate::dataplane::{Damping, Wiring};
 use crate::network::{ArcId, Demand, LinkId, NodeId, Topology};
 use crate::routing::Condition;
 
-/// Each failure in a row adds one hold time, up to this many.
-const MOST_HOLDS: u32 = 6;
 /// How long a link that we bring up has to get its carrier.
 const START: Duration = Duration::from_secs(3);
 
@@ -24,9 +22,7 @@ struct Health {
     /// Until then it counts as live, whatever its two routers say of it and in whatever order.
     starting_until: Option<Instant>,
     is_unwired: bool,
-    /// Failures in a row: with less than the longest hold, twice over, between them.
-    failures: u32,
-    failed_at: Option<Instant>,
+    damping: Damping,
 }
 
 /// What has changed about the links.
@@ -115,6 +111,7 @@ impl Links {
         now: Instant,
         topology: &Topology,
         wiring: &Wiring,
+        liveness: &Liveness,
         is_reachable: impl Fn(NodeId) -> bool,
         why_unwired: impl Fn(LinkId) -> String,
     ) -> Vec<Note> {
@@ -133,22 +130,19 @@ impl Links {
                 health.starting_until = Some(now + START);
             }
             health.starting_until.take_if(|until| *until <= now || !is_wired);
-            let is_live = wiring.is_live(link) || health.starting_until.is_some();
+            let is_live = wiring.is_live(link) && !liveness.has_failed(link)
+                || health.starting_until.is_some();
             match (std::mem::replace(&mut health.is_live, is_live), is_live) {
                 (true, false) => {
-                    let is_recent = health
-                        .failed_at
-                        .is_some_and(|then| now < then + self.hold * 2 * MOST_HOLDS);
-                    health.failures =
-                        if is_recent { MOST_HOLDS.min(health.failures + 1) } else { 1 };
-                    (health.failed_at, health.held_until) = (Some(now), None);
+                    health.damping.note_failure(now, self.hold);
+                    health.held_until = None;
                     self.shift.has_loss = true;
-                    notes.push(Note::LinkDown(link));
+                    notes.push(Note::LinkDown(link, None));
                 }
-                (false, true) if health.failures > 0 => {
-                    let held_for = self.hold * health.failures;
-                    health.held_until = Some(now + held_for);
-                    notes.push(Note::LinkUp { link, held_for });
+                (false, true) => {
+                    let hold_time = health.damping.hold_time(self.hold);
+                    health.held_until = hold_time.map(|time| now + time);
+                    notes.extend(hold_time.map(|held_for| Note::LinkUp { link, held_for }));
                 }
                 _ => {}
             }

@@ -9,10 +9,12 @@ mod agenda;
 mod binder;
 mod edits;
 mod failures;
+mod fast_reroute;
 mod ingress;
 mod inheritance;
 mod label_claims;
 mod links;
+mod liveness;
 mod memory;
 mod mirror;
 mod notes;
@@ -32,12 +34,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::succession::{Continuity, Succession};
-use crate::dataplane::{self, Change, News, RouterState, Wiring};
+use crate::dataplane::{self, Change, News, RouterState, Timers, Watch, Wiring};
 use crate::network::{Demand, NodeId, Topology};
 use crate::plan::PlanOptions;
 use crate::routing::{Recovery, Reservations};
 pub(crate) use links::Drains;
 use links::Links;
+pub(crate) use liveness::LinkFault;
+use liveness::Liveness;
 pub(crate) use memory::{Memory, Remembered};
 use mirror::Mirror;
 pub(crate) use notes::Note;
@@ -56,8 +60,7 @@ const START_PATIENCE: Duration = Duration::from_secs(30);
 pub(crate) struct Timing {
     /// How long packets in flight get before their entries go.
     pub drain: Duration,
-    /// How long a link must stay up before traffic returns to it.
-    pub hold: Duration,
+    pub timers: Timers,
     /// How often each router is read even though nothing has happened.
     pub resync: Duration,
 }
@@ -83,6 +86,8 @@ pub(crate) enum Event {
 pub(crate) enum Action {
     Read(NodeId),
     Write(NodeId, Vec<Change>),
+    /// It needs no answer. Verdicts come as news.
+    Watch(NodeId, Watch),
     /// Plan afresh in the background, and answer with [`Event::Planned`].
     Plan(Job),
     /// From here on, routers go by this topology. Each comes with the number that it had, and those
@@ -100,6 +105,7 @@ pub(crate) struct Reconciler {
     mirror: Mirror,
     wiring: Wiring,
     links: Links,
+    liveness: Liveness,
     reservations: Reservations,
     services: Services,
     renderer: Renderer,
@@ -142,7 +148,8 @@ impl Reconciler {
             file: Arc::clone(file),
             rules: options.tuning.recovery,
             wiring: Wiring::new(&topology, mirror.states()),
-            links: Links::new(&topology, file.links().len(), timing.hold),
+            links: Links::new(&topology, file.links().len(), timing.timers.hold),
+            liveness: Liveness::new(&topology, timing.timers, options.fast_reroute.is_some()),
             reservations: options.reservations(&topology, demands.iter().map(|it| &**it)),
             renderer: Renderer::new(&topology, options.php, timing.drain),
             services: Services::new(&topology, options, &demands),
@@ -212,13 +219,17 @@ impl Reconciler {
                     self.on_router_lost(node);
                 }
                 self.mirror.lose(now, node, is_gone);
+                self.liveness.forget(node);
                 self.renderer.redo_sites();
                 self.rewire(now);
             }
             Event::News(node, news) => {
-                self.mirror.hear(now, node, news);
-                if matches!(news, News::CarrierLost(_)) {
-                    self.rewire(now);
+                self.mirror.hear(now, node, &news);
+                match news {
+                    News::CarrierLost(_) => self.rewire(now),
+                    News::Verdicts(verdicts) => self.on_verdicts(now, node, Ok(verdicts)),
+                    News::Unwatched(cause) => self.on_verdicts(now, node, Err(cause)),
+                    _ => {}
                 }
             }
             Event::Planned(fresh) => self.consider(now, fresh),
@@ -233,8 +244,11 @@ impl Reconciler {
         }
         self.now = now;
         self.follow_file(now);
-        if let Some(until) = self.starting_until
-            && (self.mirror.have_all_answered() || now >= until)
+        let is_heard = (self.mirror.have_all_answered()
+            || self.starting_until.is_none_or(|it| now >= it))
+            && self.instruct_watchdogs(now);
+        if self.starting_until.is_some()
+            && is_heard
             && self.topology.node_ids().any(|node| self.mirror.is_reachable(node))
         {
             let memory = self.inherited_memory.take();
@@ -280,6 +294,7 @@ impl Reconciler {
         let timers = [
             self.mirror.deadline(),
             self.links.deadline(),
+            self.liveness.deadline().filter(|&it| it > self.now && self.starting_until.is_some()),
             self.renderer.deadline(),
             self.upkeep.deadline(),
             self.reload_deadline(self.now),
@@ -324,10 +339,24 @@ impl Reconciler {
             self.renderer.redo_ingress(node);
         }
         self.wiring = wiring;
+        self.liveness.is_stale = true;
+        self.judge_links(now);
+    }
+
+    fn judge_links(&mut self, now: Instant) {
+        let changed = self.liveness.judge(&self.topology);
         let is_reachable = |node| self.mirror.is_reachable(node);
         let why_unwired =
             |link| dataplane::why_unwired(&self.topology, self.mirror.states(), link).to_string();
-        let notes = self.links.update(now, &self.topology, &self.wiring, is_reachable, why_unwired);
+        let notes = self.links.update(
+            now,
+            &self.topology,
+            &self.wiring,
+            &self.liveness,
+            is_reachable,
+            why_unwired,
+        );
+        let notes = self.explain_faults(notes, changed);
         self.actions.extend(notes.into_iter().map(Action::Note));
     }
 

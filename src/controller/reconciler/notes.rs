@@ -7,7 +7,7 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use super::service::Service;
-use super::{Reconciler, State};
+use super::{LinkFault, Reconciler, State};
 use crate::controller::api::EventKind;
 use crate::network::{ArcId, LinkId, NodeId, Topology};
 use crate::routing::{Placement, Right};
@@ -20,7 +20,12 @@ const DEMANDS_FOR_EACH_DELAY: usize = 5_000;
 /// Something for the log, the events and the metrics.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Note {
-    LinkDown(LinkId),
+    /// With what its probes show, if it has its carrier.
+    LinkDown(LinkId, Option<LinkFault>),
+    /// They show more of a link that was down already.
+    Diagnosed(LinkId, LinkFault),
+    /// Why a router's watchdog does not work, or else that it does again.
+    Watchdog(NodeId, Option<String>),
     /// It lacks an interface or an address.
     Unwired(LinkId, String),
     LinkUp {
@@ -94,7 +99,7 @@ impl fmt::Display for Motive {
 pub(super) struct Told {
     /// Its routes as text, which holds under any numbering of the links.
     routes: [Option<String>; 2],
-    /// That it is down, or that it is blocked.
+    /// That it is down, on a bypass, or blocked.
     trouble: Option<EventKind>,
     is_exposed: bool,
     is_refused: bool,
@@ -176,10 +181,11 @@ impl Reconciler {
 fn news(topology: &Topology, service: &mut Service, is_running: bool) -> Vec<(EventKind, String)> {
     let now = Told {
         routes: describe(topology, &service.placement),
-        trouble: service
-            .trouble
-            .as_ref()
-            .map(|it| if it.is_outage { EventKind::Down } else { EventKind::Blocked }),
+        trouble: service.trouble.as_ref().map(|trouble| match trouble.is_outage {
+            _ if service.bypassed.is_some() => EventKind::Bypassed,
+            true => EventKind::Down,
+            false => EventKind::Blocked,
+        }),
         is_exposed: service.lacks_backup(),
         is_refused: service.refusal.is_some(),
         is_faulty: service.told.is_faulty && service.is_carried(),
@@ -193,6 +199,12 @@ fn news(topology: &Topology, service: &mut Service, is_running: bool) -> Vec<(Ev
     };
     let mut news = Vec::new();
     match (&before.routes[0], &now.routes[0], &service.trouble) {
+        (Some(_), None, Some(trouble)) if service.bypassed.is_some() => {
+            news.push((
+                EventKind::Bypassed,
+                format!("it stays on a bypass, as {why}: {}", trouble.reason),
+            ));
+        }
         (Some(_), None, Some(trouble)) => news.push((
             or(EventKind::Down),
             format!("it is no longer carried, as {why}: {}", trouble.reason),

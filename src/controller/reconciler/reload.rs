@@ -127,6 +127,7 @@ impl Reconciler {
         self.carry_over(before);
         self.mirror.carry_over(now, &succession.origins());
         self.links.carry_over(&succession, self.file.links().len());
+        self.liveness.carry_over(&succession);
         self.wiring = Wiring::new(&topology, self.mirror.states());
         self.topology = topology;
         self.actions.push(Action::Rearrange(Arc::clone(&self.topology), succession.origins()));

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Reconciler;
+use super::fast_reroute::Protection;
 use super::ingress::Rendering;
-use super::mirror::{Needs, Place};
+use super::mirror::{Needs, Place, labels};
 use crate::dataplane::{Intent, Key, Reply, Wanted, Wiring, has_ipv6_sites};
 use crate::labels::Slot;
 use crate::network::{NodeId, Topology};
@@ -19,6 +20,8 @@ pub(super) struct Footprint {
     pub ingresses: Vec<Place>,
     /// Retained, as are the `landings`, for as long as `ingresses` may lead to them.
     pub slots: Vec<Slot>,
+    /// Retained too. Only bypasses lead to these, so they need no repairs.
+    pub bypass_slots: Vec<Slot>,
     /// The routes at its egress, and the anchors of its groups. Services may share these.
     pub landings: Vec<Place>,
     pub guards: Vec<Place>,
@@ -40,6 +43,7 @@ pub(super) struct Renderer {
     drain: Duration,
     has_ipv6: bool,
     php: bool,
+    pub protection: Protection,
     pub renderings: FxHashMap<String, Rendering>,
     /// The ingresses whose LSPs all have nexthop objects.
     pub crowded: FxHashSet<NodeId>,
@@ -67,6 +71,7 @@ impl Renderer {
             drain,
             has_ipv6: has_ipv6_sites(topology),
             php,
+            protection: Protection::default(),
             renderings,
             crowded,
             stale_ingresses,
@@ -91,6 +96,22 @@ impl Renderer {
     /// Whether nothing is kept that is no longer wanted.
     pub fn is_idle(&self) -> bool {
         self.outgoing.is_empty() && self.draining.is_empty()
+    }
+
+    /// The pushes that packets may still be on, though they have been replaced.
+    pub fn retained(&self) -> impl Iterator<Item = &[Slot]> {
+        let footprints = self.outgoing.iter().chain(self.draining.iter().map(|(_, it)| it));
+        footprints.filter(|it| !it.is_inheritance).map(|it| &it.slots[..])
+    }
+
+    /// The routers with an ingress route that is yet to be replaced.
+    pub fn moving_ingresses(&self) -> impl Iterator<Item = NodeId> {
+        let places = self
+            .outgoing
+            .iter()
+            .filter(|it| it.bypass_slots.is_empty())
+            .flat_map(|it| &it.ingresses);
+        places.map(|&(node, _)| node)
     }
 
     pub fn intent<'a>(&self, topology: &'a Topology, wiring: &'a Wiring) -> Intent<'a> {
@@ -138,12 +159,19 @@ impl Reconciler {
             self.mirror.check_groundwork();
         }
 
+        self.bind_bypasses(&mut names, self.renderer.are_replies_stale);
         self.render_services(names, now);
         let has_dropped = !self.services.dropped.is_empty();
         for push in std::mem::take(&mut self.services.dropped) {
             self.services.ledger.release(&push);
         }
+        self.render_entry_repairs();
         self.retire(now);
+        // What has drained may have been the last to need a repair or a bypass.
+        if self.renderer.protection.is_stale {
+            self.render_entry_repairs();
+            self.retire(now);
+        }
         if has_dropped {
             self.services.agenda.on_labels_freed();
         }
@@ -186,6 +214,8 @@ impl Reconciler {
         let due = renderer.draining.partition_point(|&(due, _)| due <= now);
         for (_, footprint) in renderer.draining.drain(..due) {
             services.ledger.release(&footprint.slots);
+            services.ledger.release(&footprint.bypass_slots);
+            renderer.protection.is_stale |= !footprint.slots.is_empty();
             services.agenda.on_labels_freed();
             for place in footprint.landings {
                 let users = renderer.landings.entry(place).or_insert(1);
@@ -205,8 +235,7 @@ impl Reconciler {
         let intent = self.renderer.intent(&self.topology, &self.wiring);
         for slot @ (node, label) in slots {
             let wanted = self.services.ledger.entry(slot).and_then(|(entry, onward)| {
-                let needs = onward.iter().map(|&(node, label)| (node, Key::Label(label)));
-                Some((intent.entry(node, &entry)?, needs.collect()))
+                Some((intent.entry(node, &entry)?, labels(onward).collect()))
             });
             self.mirror.want((node, Key::Label(label)), wanted);
         }
@@ -216,14 +245,26 @@ impl Reconciler {
     fn render_replies(&mut self) {
         let intent = self.renderer.intent(&self.topology, &self.wiring);
         let mut stale = std::mem::take(&mut self.renderer.replies);
+        let failures =
+            self.services.options.fast_reroute.map(|_| intent.reply_failures()).unwrap_or_default();
         for root in self.topology.node_ids() {
             let is_shunned = |link| {
                 !self.links.is_trusted(link) || self.links.is_drained(&self.topology, link, &[root])
             };
-            for Reply { wanted: Wanted { node, key, route }, next, .. } in
-                intent.replies(self.mirror.states(), root, is_shunned)
+            let replies = intent.replies(self.mirror.states(), root, is_shunned);
+            let repairs = (!failures.is_empty())
+                .then(|| intent.reply_repairs(root, &replies, &failures, &self.liveness.keys));
+            let routes = replies
+                .into_iter()
+                .map(|Reply { wanted, arc, .. }| (wanted, Some(self.topology.head(arc))));
+            for (Wanted { node, key, route }, next) in
+                routes.chain(repairs.into_iter().flatten().map(|it| (it, None)))
             {
-                let needs = self.renderer.replies.get(&(next, key)).copied().into_iter().collect();
+                let needs = next
+                    .and_then(|next| self.renderer.replies.get(&(next, key)))
+                    .copied()
+                    .into_iter()
+                    .collect();
                 self.mirror.want((node, key), Some((route, needs)));
                 stale.remove(&(node, key));
                 self.renderer.replies.insert((node, key));

@@ -35,6 +35,9 @@ pub(super) struct Service {
     pub pushes: SmallVec<[Slots; 2]>,
     /// The primary that it has switched away from.
     pub home: Option<Route>,
+    /// The route that it has lost and its push, retained. For want of another it stays there, on the
+    /// routers' bypasses, and reserves nothing.
+    pub bypassed: Option<(Route, Slots)>,
     /// It has just switched, and has yet to be offered a new backup.
     pub is_renewing: bool,
     pub tenure: Tenure,
@@ -59,6 +62,7 @@ impl Service {
             placement: Placement::default(),
             pushes: SmallVec::new(),
             home: None,
+            bypassed: None,
             is_renewing: false,
             tenure: Tenure::default(),
             queued_at: None,
@@ -110,7 +114,11 @@ impl Service {
 
     /// While it is renewing, its standby stays where it was, so that a switch is a single write.
     pub fn lsps_to_install(&self) -> impl Iterator<Item = (Lsp, &Slots)> {
-        self.lsps_along(self.paths().chain(self.paths().filter(|_| self.is_renewing)))
+        self.lsps_along(self.paths_to_install().chain(self.paths().filter(|_| self.is_renewing)))
+    }
+
+    pub fn paths_to_install(&self) -> impl Iterator<Item = (&Route, &Slots)> {
+        self.paths().chain(self.bypassed.iter().map(|(route, push)| (route, push)))
     }
 
     fn lsps_along<'a>(

@@ -110,6 +110,7 @@ impl Services {
         }
         if ends(&demand) != ends(&service.demand) {
             service.tenure.waive(&service.placement);
+            self.dropped.extend(service.bypassed.take().map(|(_, push)| push));
         }
         self.changed.insert(demand.name.clone());
         service.demand = demand;
@@ -127,7 +128,7 @@ impl Services {
         service.probes.into_iter().flatten().for_each(|probe| self.probes.give_back(probe));
         self.lower_bound =
             self.lower_bound.saturating_sub(service.placement.routes().flatten().count());
-        self.dropped.extend(service.pushes.iter().cloned());
+        self.dropped.extend(service.paths_to_install().map(|(_, push)| push.clone()));
         self.changed.insert(service.demand.name.clone());
         self.agenda.is_retry_due |=
             service.demand.bandwidth != Default::default() || service.is_claimant();
@@ -150,6 +151,19 @@ impl Services {
     ) -> Result<Slots, Exhausted> {
         let is_taken = |slot| mirror.is_taken(slot) || self.promised.contains(&slot);
         self.ledger.carry(route, vpn, &is_taken).inspect_err(|_| self.agenda.lacks_labels = true)
+    }
+
+    pub fn label_bypass(&mut self, route: &Route, mirror: &Mirror) -> Option<Slots> {
+        let is_taken = |slot| mirror.is_taken(slot) || self.promised.contains(&slot);
+        self.ledger.carry_bypass(route, &is_taken).ok()
+    }
+
+    /// Takes a service that has no route off its bypasses too.
+    pub fn drop_bypassed(&mut self, id: usize) {
+        let service = &mut self.all[id];
+        self.dropped.extend(service.bypassed.take().map(|(_, push)| push));
+        self.changed.insert(service.demand.name.clone());
+        self.untold.insert(service.demand.name.clone());
     }
 
     pub fn pushes(&self) -> impl Iterator<Item = &Slots> {

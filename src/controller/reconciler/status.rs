@@ -9,7 +9,7 @@ use super::notes::describe;
 use super::service::{Service, Trouble};
 use super::{Drains, Reconciler};
 use crate::dataplane::{self, Checker, Fault, Intent, Key, RouterState};
-use crate::labels::Slots;
+use crate::labels::{Protector, Slots};
 use crate::network::{ArcId, Bandwidth, Demand, DemandSpec, Fallback, LinkId, NodeId, Topology};
 use crate::plan::{Blocked, Draft, Lsp, Plan, PlanError};
 use crate::routing::{Condition, Load};
@@ -185,11 +185,22 @@ impl Reconciler {
     }
 
     pub(super) fn status_of<'a>(&self, service: &'a Service) -> Status<'a> {
-        let lsps: Vec<Lsp> = service.lsps().map(|(lsp, _)| lsp).collect();
+        let unreserved = |(lsp, _)| Lsp { bandwidth: Bandwidth::ZERO, ..lsp };
+        let lsps: Vec<Lsp> = match service.bypassed {
+            Some(_) => service.lsps_to_install().map(unreserved).collect(),
+            None => service.lsps().map(|(lsp, _)| lsp).collect(),
+        };
         let demand = if service.is_carried() { &service.demand } else { &service.wanted };
         let is_working = |lsp: &Lsp| self.mirror.is_working((demand.from, Key::probing(lsp.probe)));
         let has_backup = lsps.get(1).is_some_and(is_working);
         let (state, reason) = match (&service.trouble, lsps.first()) {
+            (Some(trouble), Some(lsp)) if self.is_repaired(service, lsp) => {
+                let (links, cause) = (self.bypassed_links(&lsp.route), &trouble.reason);
+                (
+                    State::Backup,
+                    Some(format!("it is on the bypass of {links}, and reserves nothing: {cause}")),
+                )
+            }
             (Some(trouble @ Trouble { is_outage: true, .. }), _) => {
                 (State::Down, Some(service.explain(trouble)))
             }
@@ -221,6 +232,18 @@ impl Reconciler {
             has_backup,
             lsps,
         }
+    }
+
+    /// Whether the router that sends `lsp` into a failure holds a repair for that.
+    fn is_repaired(&self, service: &Service, lsp: &Lsp) -> bool {
+        let holds_all = |protector: Protector| {
+            let mut sendings = protector.sendings(lsp.route[0], &lsp.push);
+            sendings.find(|(_, it)| !self.links.is_live(it.arc.link())).is_none_or(|(slot, it)| {
+                let key = slot.map_or(Key::probing(lsp.probe), |(_, label)| Key::Label(label));
+                self.router(self.topology.tail(it.arc)).has_repair(key)
+            })
+        };
+        service.bypassed.is_some() && self.with_protector(holds_all) == Some(true)
     }
 
     /// What is amiss with a service that forwards.
@@ -292,7 +315,7 @@ impl Reconciler {
 
     /// The plan that the routers are being held to, in their own label numbers.
     pub fn plan(&self) -> Result<Plan, PlanError> {
-        let services = || self.services.all.values();
+        let (services, protection) = (|| self.services.all.values(), &self.renderer.protection);
         let blocked = services().filter(|service| !service.is_carried()).map(|service| {
             let (demand, trouble) = (&service.demand, service.trouble.as_ref());
             let reason = trouble.map_or("the controller has yet to route it", |it| &it.reason);
@@ -306,8 +329,11 @@ impl Reconciler {
             options: self.services.options.clone(),
             lsps: services().flat_map(Service::lsps).map(|(lsp, _)| lsp).collect(),
             blocked: blocked.collect(),
-            bypasses: Default::default(),
-            tables: self.services.ledger.tables(self.services.pushes()),
+            bypasses: protection.bypasses.clone(),
+            tables: self
+                .services
+                .ledger
+                .tables(self.services.pushes().chain(protection.pushes.values().flatten())),
             lower_bound: self.services.lower_bound,
         }
         .walk()

@@ -273,7 +273,7 @@ fn keyed(key: Key) -> RouteMessageBuilder<IpAddr> {
     let RouteMessage { header, attributes, .. } = builder.get_mut();
     let (family, length, destination) = match key {
         Key::Label(label) => (AddressFamily::Mpls, 20, RouteAddress::Mpls(entry(label, true))),
-        Key::Nexthop(_) => unreachable!("a nexthop object is no route"),
+        Key::Nexthop(_) | Key::Repair(_) => unreachable!("{key} is no route"),
         Key::Ip { table, prefix, metric } => {
             header.table = table.number().try_into().unwrap_or(libc::RT_TABLE_COMPAT);
             attributes
@@ -302,7 +302,7 @@ pub(super) fn encode(key: Key, route: &Route) -> RouteMessage {
         }
         (Route::Deliver(device), _) => return keyed(key).output_interface(*device).build(),
         (Route::Unreachable, _) => return keyed(key).kind(RouteType::Unreachable).build(),
-        (Route::Blackhole | Route::Group(_) | Route::Discard(_), _) => {
+        (Route::Blackhole | Route::Group(_) | Route::Discard(_) | Route::Repair(_), _) => {
             return keyed(key).kind(RouteType::BlackHole).build();
         }
         (Route::Unusual(payload), _) => {

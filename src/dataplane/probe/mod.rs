@@ -8,7 +8,7 @@ mod capture;
 mod injector;
 mod packet;
 mod pinger;
-mod socket;
+pub(super) mod socket;
 mod standby;
 mod trap;
 

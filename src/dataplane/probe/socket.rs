@@ -11,7 +11,7 @@ pub(super) const LARGEST_FRAME: usize = 1 << 17;
 const RECEIVE_BUFFER: usize = 8 << 20;
 
 /// Lets in only what `filter` passes, and makes room for a burst of that.
-pub(super) fn admit(socket: &Socket, filter: &[SockFilter]) -> io::Result<()> {
+pub(in crate::dataplane) fn admit(socket: &Socket, filter: &[SockFilter]) -> io::Result<()> {
     socket.attach_filter(filter)?;
     Ok(setsockopt(socket, sockopt::RcvBufForce, &RECEIVE_BUFFER)?)
 }
@@ -25,7 +25,11 @@ pub(super) fn listen(kind: Type, filter: &[SockFilter]) -> io::Result<Socket> {
     Ok(socket)
 }
 
-pub(super) fn link_address(interface: u32, ether_type: u16, hardware: [u8; 6]) -> SockAddr {
+pub(in crate::dataplane) fn link_address(
+    interface: u32,
+    ether_type: u16,
+    hardware: [u8; 6],
+) -> SockAddr {
     let mut storage = SockAddrStorage::zeroed();
     // SAFETY: `sockaddr_ll` is one of the address types that the storage is made to hold.
     let address = unsafe { storage.view_as::<libc::sockaddr_ll>() };
@@ -65,6 +69,16 @@ pub(super) fn ends_in(tag: u32) -> Vec<SockFilter> {
         statement(BPF_LD | BPF_IND, 0),
     ];
     passing(load, tag)
+}
+
+pub(in crate::dataplane) fn arriving_by(interfaces: &[u32]) -> Vec<SockFilter> {
+    let load = statement(
+        libc::BPF_LD | libc::BPF_ABS,
+        (libc::SKF_AD_OFF + libc::SKF_AD_IFINDEX).cast_unsigned(),
+    );
+    // Each test but for its last statement, which drops the packet.
+    let tests = interfaces.iter().flat_map(|&index| passing([], index).into_iter().take(2));
+    [load].into_iter().chain(tests).chain([statement(libc::BPF_RET, 0)]).collect()
 }
 
 pub(super) fn starts_with(bytes: [u8; 2]) -> Vec<SockFilter> {

@@ -40,7 +40,7 @@ impl Standby {
             setsockopt(&timestamps, sockopt::ReceiveTimestamp, &true)?;
             let mut filters = Nftables::open()?;
             filters.add_owned_table("standby", &chains)?;
-            Connection::open()?.require([tc::ingress(LOOPBACK)])?;
+            Connection::open()?.require([tc::add_clsact(LOOPBACK)])?;
             Ok(Self { _timestamps: timestamps, _filters: filters })
         })
     }

@@ -3,7 +3,7 @@
 
 pub(crate) mod agent;
 mod ssh;
-mod wire;
+pub(super) mod wire;
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdout, Command};
@@ -175,7 +175,7 @@ fn listen(output: ChildStdout, replies: &Sender<io::Result<FromAgent>>, listener
         loop {
             match wire::receive(&mut output)? {
                 FromAgent::News(news) => {
-                    listener().iter().for_each(|listener| _ = listener.send(news))
+                    listener().iter().for_each(|listener| _ = listener.send(news.clone()))
                 }
                 FromAgent::Heartbeat => {}
                 reply => replies.send(Ok(reply)).map_err(io::Error::other)?,

@@ -13,7 +13,7 @@ use crate::dataplane::router::{Address, Answer, Request};
 use crate::dataplane::{Error, Identity, News};
 
 /// Postcards do not describe themselves, so any change to a type in a frame needs a new version.
-pub(super) const VERSION: u32 = 3;
+pub(crate) const VERSION: u32 = 4;
 const GREETING: &str = "shimmer agent protocol ";
 const LARGEST_FRAME: u32 = 256 << 20;
 /// A login script may print this much before the agent starts.
@@ -91,14 +91,14 @@ pub(super) fn await_greeting(input: &mut impl BufRead) -> io::Result<()> {
     Err(io::ErrorKind::UnexpectedEof.into())
 }
 
-pub(super) fn frame(message: &impl Serialize) -> Vec<u8> {
+pub(crate) fn frame(message: &impl Serialize) -> Vec<u8> {
     let mut frame = postcard::to_extend(message, vec![0; 4]).expect("every length is known");
     let length = frame.len() as u32 - 4;
     frame[..4].copy_from_slice(&length.to_be_bytes());
     frame
 }
 
-pub(super) fn receive<T: DeserializeOwned>(input: &mut impl Read) -> io::Result<T> {
+pub(crate) fn receive<T: DeserializeOwned>(input: &mut impl Read) -> io::Result<T> {
     let mut length = [0; 4];
     input.read_exact(&mut length)?;
     let length = Some(u32::from_be_bytes(length))
@@ -121,8 +121,8 @@ mod tests {
 
     #[test]
     fn a_banner_is_skipped_and_another_version_refused() {
-        await_greeting(&mut &b"Welcome \xff\nshimmer agent protocol 3\n"[..]).unwrap();
-        for (version, place) in [(1, "on that router"), (4, "on this machine")] {
+        await_greeting(&mut &b"Welcome \xff\nshimmer agent protocol 4\n"[..]).unwrap();
+        for (version, place) in [(1, "on that router"), (5, "on this machine")] {
             let greeting = format!("{GREETING}{version}\n");
             let refusal = await_greeting(&mut greeting.as_bytes()).unwrap_err();
             assert!(refusal.to_string().ends_with(place), "{refusal}");
@@ -131,7 +131,7 @@ mod tests {
 
     /// If this fails, `VERSION` must rise.
     #[test]
-    fn the_encoding_of_version_three_stands() {
+    fn the_encoding_of_version_four_stands() {
         let hop = NextHop {
             interface: 2,
             gateway: [10, 0, 0, 1].into(),

@@ -5,6 +5,7 @@
 //! traffic, [`lookups`] asks each kernel what it would do with them, and [`forwarding`], [`ports`]
 //! and [`hosts`] send them. [`findings`] sums that up.
 
+mod bypasses;
 mod diagnosis;
 mod findings;
 mod flows;
@@ -82,6 +83,7 @@ pub(crate) fn verify(
 
     let mut findings = Findings::of(&traffic, &outcomes);
     findings.add_blocked(&survey);
+    findings.caveats.extend(bypasses::caveats(&survey));
     let verified =
         survey.plan.lsps.iter().zip(&outcomes).filter(|(lsp, _)| !findings.fails(&lsp.name));
     Ok(Report {

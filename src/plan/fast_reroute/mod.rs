@@ -125,7 +125,7 @@ impl Plan {
 
     /// Fails each link, router and risk group. No packet may then go astray, and each must arrive
     /// that has a bypass round the failure.
-    pub(super) fn check_failures(&self) -> Result<(), WalkFault> {
+    pub(crate) fn check_failures(&self) -> Result<(), WalkFault> {
         let topology = &*self.topology;
         let check = |protector: Protector| {
             let mut by_link = vec![Vec::new(); topology.links().len()];

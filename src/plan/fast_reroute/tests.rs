@@ -118,12 +118,26 @@ fn a_bypass_keeps_out_of_its_links_risk_group_where_it_can() {
             .unwrap();
     }
     let plan = mesh(topology, FastReroute::Node, false, Method::Best);
-    let bypass = &plan.bypasses[&Facility { arc: ArcId(4), beyond: None }];
+    let bypass = &plan.bypasses[&Facility { arc: ArcId(4), beyond: None, group: None }];
     assert_eq!((&bypass.route[..], bypass.shares_risk), (&[ArcId(0), ArcId(2)][..], false));
     // Router 2 has no link outside the duct.
     assert!(
         plan.coverage().unwrap().bare.iter().any(|gap| (gap.kind, &*gap.name) == ("srlg", "duct"))
     );
+}
+
+#[test]
+fn where_no_bypass_avoids_all_of_a_links_groups_each_has_its_own() {
+    let mut topology = Topology::numbered(2, &[]);
+    for risks in [&["east", "west"][..], &["east"], &["west"]] {
+        let risks = risks.iter().map(|&it| it.into()).collect();
+        topology.add_link(Link { risks, ..Link::between(NodeId(0), NodeId(1)) }).unwrap();
+    }
+    let plan = mesh(topology, FastReroute::Node, false, Method::Best);
+    assert!(plan.coverage().unwrap().bare.is_empty());
+    for other in [1, 2] {
+        assert_eq!(send(&plan, &plan.lsps[0], &[LinkId(0), LinkId(other)]).0, Some(NodeId(1)));
+    }
 }
 
 #[test]

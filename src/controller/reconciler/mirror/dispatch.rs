@@ -75,11 +75,11 @@ impl Mirror {
         };
         let routes: Vec<Change> = (view.differing.iter().copied())
             .filter(|&key| !view.refused.contains(&Some(key)) && is_safe(key))
-            .filter(|key| !view.wanted.contains_key(key) || self.has_needs_met((node, *key)))
+            .filter(|&key| self.is_ready((node, key)) && key.protected().is_none_or(is_safe))
             .map(|key| Change::Route {
                 key,
                 from: state.routes.get(&key).cloned(),
-                to: view.wanted.get(&key).map(|(route, _)| route.clone()),
+                to: view.goal(state, key).cloned(),
             })
             .collect();
         let is_free = |key: &Key| !view.rereading.is_in_doubt(*key);
@@ -110,10 +110,7 @@ impl Mirror {
             Some(Errand::Read) if view.contact == Contact::Reachable => {
                 let mut waiting =
                     view.differing.iter().filter(|&&key| !view.refused.contains(&Some(key)));
-                view.awaits_effects
-                    || waiting.any(|&key| {
-                        !view.wanted.contains_key(&key) || self.has_needs_met((node, key))
-                    })
+                view.awaits_effects || waiting.any(|&key| self.is_ready((node, key)))
             }
             _ => false,
         })

@@ -28,6 +28,11 @@ const LAST_RECONNECT: Duration = Duration::from_secs(8);
 pub(super) type Place = (NodeId, Key);
 pub(super) type Needs = SmallVec<[Place; 3]>;
 
+/// Where the entries of `slots` are.
+pub(super) fn labels(slots: &[Slot]) -> impl Iterator<Item = Place> {
+    slots.iter().map(|&(node, label)| (node, Key::Label(label)))
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Contact {
     Awaited,
@@ -139,13 +144,32 @@ impl Mirror {
         wanted.is_some_and(|(_, needs)| needs.iter().all(|&need| self.is_working(need)))
     }
 
+    /// Whether the change that is wanted here can be written. A repair changes with its route or after
+    /// it, since the old route may be on the old repair's way.
+    fn is_ready(&self, place @ (node, key): Place) -> bool {
+        let (state, view) = (&self.states[node.index()], &self.views[node.index()]);
+        let follows = |route: Key| {
+            !view.rereading.is_in_doubt(route)
+                && (!view.differing.contains(&route)
+                    || !view.refused.contains(&Some(route)) && self.is_ready((node, route)))
+        };
+        (view.goal(state, key).is_none() || self.has_needs_met(place))
+            && key.protected().is_none_or(follows)
+    }
+
+    /// The keys of the repairs that `node` holds, or may.
+    pub fn repairs(&self, node: NodeId) -> impl Iterator<Item = Key> {
+        let keys = self.states[node.index()].routes.keys().chain(&self.views[node.index()].unsure);
+        keys.copied().filter(|key| key.protected().is_some())
+    }
+
     pub fn want(&mut self, place @ (node, key): Place, wanted: Option<(Route, Needs)>) {
         let view = &mut self.views[node.index()];
         // An ingress route that is ours to decide again must also be ours to remove.
         if key.label().is_none()
-            && wanted
-                .as_ref()
-                .is_some_and(|(route, _)| route.leads_on() || *route == Route::Unreachable)
+            && wanted.as_ref().is_some_and(|(route, _)| {
+                route.leads_on() || matches!(route, Route::Unreachable | Route::Repair(_))
+            })
         {
             view.inherited.remove(&key);
         }
@@ -186,8 +210,8 @@ impl Mirror {
 
     fn compare(&mut self, (node, key): Place) {
         let (state, view) = (&self.states[node.index()], &mut self.views[node.index()]);
-        let differs = match (view.wanted.get(&key), state.routes.get(&key)) {
-            (Some((wanted, _)), held) => held != Some(wanted) && !state.foreign.contains_key(&key),
+        let differs = match (view.goal(state, key), state.routes.get(&key)) {
+            (Some(wanted), held) => held != Some(wanted) && !state.foreign.contains_key(&key),
             (None, held) => held.is_some() && !view.inherited.contains(&key),
         };
         if differs {
@@ -248,7 +272,11 @@ impl Mirror {
             + before.settings.iter().filter(is_reset).count();
         changed.append(&mut differences(&before.foreign, &after.foreign));
         self.has_freed_labels |= changed.iter().any(|key| key.label().is_some());
-        changed.into_iter().for_each(|key| self.compare((node, key)));
+        changed
+            .into_iter()
+            .flat_map(|key| [Some(key), key.repair()])
+            .flatten()
+            .for_each(|key| self.compare((node, key)));
         Some(damage)
     }
 
@@ -266,12 +294,15 @@ impl Mirror {
             (view.backoff, view.is_refusing) = (FIRST_RETRY, false);
         }
         let refused: FxHashSet<&usize> = refused.iter().collect();
-        for (_, change) in
-            changes.iter().enumerate().filter(|(position, _)| !refused.contains(position))
-        {
-            change.apply_to(&mut self.states[node.index()]);
+        let made =
+            || changes.iter().enumerate().filter(|(position, _)| !refused.contains(position));
+        made().for_each(|(_, change)| change.apply_to(&mut self.states[node.index()]));
+        for (_, change) in made() {
             match change.key() {
-                Some(key) => self.compare((node, key)),
+                Some(key) => {
+                    self.compare((node, key));
+                    self.drop_outdated_repair((node, key));
+                }
                 None if matches!(change, Change::Setting { .. }) => {}
                 None => {
                     self.views[node.index()].awaits_effects = true;
@@ -285,6 +316,21 @@ impl Mirror {
                     || matches!(from, Some(Route::Deliver(_)));
                 self.views[node.index()].needs_groundwork |= is_of_a_vpn;
             }
+        }
+    }
+
+    /// A watchdog drops a repair once its route is another.
+    fn drop_outdated_repair(&mut self, (node, key): Place) {
+        let routes = &mut self.states[node.index()].routes;
+        let is_outdated = |at: &Key| {
+            routes
+                .get(at)
+                .and_then(Route::repair)
+                .is_some_and(|it| it.protected() != routes.get(&key))
+        };
+        if let Some(at) = key.repair().filter(is_outdated) {
+            routes.remove(&at);
+            self.compare((node, at));
         }
     }
 
@@ -302,10 +348,11 @@ impl Mirror {
         }
     }
 
-    pub fn hear(&mut self, now: Instant, node: NodeId, news: News) {
+    pub fn hear(&mut self, now: Instant, node: NodeId, news: &News) {
         let (state, view) = (&mut self.states[node.index()], &mut self.views[node.index()]);
-        match news {
-            News::Changed => view.rereading.suspect(),
+        match *news {
+            News::Verdicts(_) => {}
+            News::Changed | News::Unwatched(_) => view.rereading.suspect(),
             News::Overrun => view.rereading.doubt(None),
             News::Route { key, is_ours } => {
                 let is_shared = view.wanted.contains_key(&key) || state.routes.contains_key(&key);
@@ -357,6 +404,12 @@ impl View {
             is_refusing: false,
             is_missed: false,
         }
+    }
+
+    /// What is to be at `key`. Another program's route gets no repair of ours.
+    fn goal(&self, state: &RouterState, key: Key) -> Option<&Route> {
+        let is_foreign = key.protected().is_some_and(|route| state.foreign.contains_key(&route));
+        self.wanted.get(&key).filter(|_| !is_foreign).map(|(route, _)| route)
     }
 
     fn back_off(&mut self, now: Instant, longest: Duration) -> Instant {

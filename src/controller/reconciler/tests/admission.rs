@@ -217,7 +217,7 @@ fn a_demand_on_its_backup_gets_another_and_says_so_after_a_restart() {
         (State::Backup, 3, 0)
     );
     flap(&mut sim, 0);
-    sim.run(TIMING.hold);
+    sim.run(TIMING.timers.hold);
     assert_eq!((sim.state("gold"), sim.path("gold")), (State::Up, Some(vec![0, 1])));
 }
 

@@ -10,14 +10,17 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::super::{Action, Drains, Event, Job, Memory, Note, Reconciler, State, Timing};
-use crate::dataplane::{Change, Interface, Key, LAB_MTU, News, Route, RouterState, Setting, Table};
+use crate::dataplane::{
+    Change, Health, Interface, Key, LAB_MTU, LinkKey, News, Route, RouterState, Setting, Table,
+    Timers,
+};
 use crate::labels::Stack;
 use crate::network::{ArcId, Demand, LinkId, Network, NodeId, Topology};
 use crate::plan::PlanOptions;
 
 pub const TIMING: Timing = Timing {
     drain: Duration::from_millis(250),
-    hold: Duration::from_secs(5),
+    timers: Timers { hello: None, hold: Duration::from_secs(5) },
     resync: Duration::from_secs(10),
 };
 const FIRST_INDEX: u32 = 2;
@@ -173,8 +176,11 @@ impl Sim {
             let interface =
                 router.interfaces.iter_mut().find(|interface| interface.index == index).unwrap();
             (interface.is_up, interface.has_carrier) = (is_up, is_up);
+            let repaired: Vec<Key> =
+                router.routes.keys().filter_map(|key| key.protected()).collect();
             router.routes.retain(|key, route| {
                 is_up
+                    || repaired.contains(key)
                     || key.label().is_some()
                     || route.next_hop().is_none_or(|hop| hop.interface != index)
             });
@@ -208,7 +214,7 @@ impl Sim {
                     assert!(matches!(self.errands.insert(node, write), None | Some(Errand::Read)));
                 }
                 Action::Plan(job) => assert!(self.job.replace(job).is_none()),
-                Action::Rearrange(..) => {}
+                Action::Rearrange(..) | Action::Watch(..) => {}
                 Action::Note(note) => self.notes.push(note),
             }
         }
@@ -239,9 +245,12 @@ impl Sim {
             }
             Errand::Write { changes, done, refused } => {
                 let change = &changes[*done];
-                if accepts(router, change) {
+                // A watchdog takes a route and its repair as one.
+                let own = change.key().and_then(Key::repair);
+                let repair = changes.iter().find(|it| own.is_some() && it.key() == own);
+                if repair.is_some() || accepts(router, change) {
                     regroup(router, change);
-                    change.apply_to(router);
+                    [change].into_iter().chain(repair).for_each(|it| it.apply_to(router));
                     self.writes.push((node, change.clone()));
                 } else {
                     refused.push(*done);
@@ -300,7 +309,14 @@ impl Sim {
     }
 
     fn enter(&self, demand: &Demand, probe: Ipv4Addr, key: Key) -> Option<Packet> {
-        let route = self.routers[demand.from.index()].flat_route(key)?;
+        let router = &self.routers[demand.from.index()];
+        let key = match router.routes.get(&key)? {
+            Route::Via { group, .. } => {
+                Key::Nexthop(*router.routes.get(&Key::Nexthop(*group))?.nexthops().first()?)
+            }
+            _ => key,
+        };
+        let route = self.in_force(router, key)?;
         let hop = route.next_hop()?;
         Some(Packet {
             probe,
@@ -309,6 +325,25 @@ impl Sim {
             stack: hop.labels.clone(),
             due: self.now + HOP,
         })
+    }
+
+    /// The route at `key`, or what a watchdog that knows of every failure has put in its place.
+    fn in_force<'a>(&self, router: &'a RouterState, key: Key) -> Option<&'a Route> {
+        let route = router.routes.get(&key)?;
+        let repair = router.routes.get(&key.repair()?).and_then(Route::repair);
+        let Some(repair) = repair.filter(|it| it.protected() == Some(route)) else {
+            return Some(route);
+        };
+        let is_up = |arc: ArcId| {
+            self.routers[self.cabling.tail(arc).index()]
+                .interface(FIRST_INDEX + arc.0)
+                .unwrap()
+                .is_up
+        };
+        let links = LinkKey::all(&self.cabling).into_iter().zip(self.cabling.link_ids());
+        let down: Vec<LinkKey> =
+            links.filter(|(_, link)| !is_up(link.arcs()[0])).map(|it| it.0).collect();
+        repair.choose(|link| if down.contains(&link) { Health::Down } else { Health::Up })
     }
 
     fn follow(&self, packet: Packet) -> Result<Vec<ArcId>, String> {
@@ -330,7 +365,7 @@ impl Sim {
         {
             return Err(format!("{node:?} does not take {packet:?}"));
         }
-        match packet.stack.first().map(|&top| router.routes.get(&Key::Label(top))) {
+        match packet.stack.first().map(|&top| self.in_force(router, Key::Label(top))) {
             Some(Some(Route::Forward(hop))) => {
                 let (arc, stack) =
                     (ArcId(hop.interface - FIRST_INDEX), packet.stack.swapped(&hop.labels));
@@ -379,6 +414,9 @@ fn regroup(router: &mut RouterState, change: &Change) {
 
 fn accepts(router: &RouterState, change: &Change) -> bool {
     let Change::Route { key, from, to } = change else { return true };
+    if key.protected().is_some() {
+        return true;
+    }
     if router.foreign.contains_key(key) {
         assert!(from.is_none(), "a foreign route was overwritten");
         return false;

@@ -1,5 +1,6 @@
 mod admission;
 mod fake;
+mod fast_reroute;
 mod neighbours;
 mod policies;
 mod reloads;
@@ -183,7 +184,7 @@ proptest! {
             }
         }
         (0..links).for_each(|link| sim.set_link(link, true));
-        sim.run(TIMING.hold * 8);
+        sim.run(TIMING.timers.hold * 8);
         assert_tidy(&sim);
         prop_assert_eq!(routes(&sim), before);
     }
@@ -248,7 +249,7 @@ fn a_protected_lsp_fails_over_at_its_ingress_and_returns_after_the_hold() {
     assert_eq!((sim.state("d"), sim.path("d")), (State::Backup, Some(vec![0, 3, 4, 2])));
 
     sim.set_link(1, true);
-    sim.run(TIMING.hold - MOMENT);
+    sim.run(TIMING.timers.hold - MOMENT);
     assert_eq!(sim.path("d"), Some(vec![0, 3, 4, 2]));
     sim.run(MOMENT * 2);
     assert_eq!((sim.state("d"), sim.path("d")), (State::Up, Some(vec![0, 1, 2])));
@@ -300,7 +301,7 @@ fn a_flapping_link_is_left_alone_for_longer_each_time() {
         sim.set_link(1, true);
         sim.run(MOMENT);
     }
-    sim.run(TIMING.hold * 3 - MOMENT * 2);
+    sim.run(TIMING.timers.hold * 3 - MOMENT * 2);
     assert_eq!(sim.writes, []);
     sim.run(MOMENT * 2);
     assert_eq!(sim.path("d"), Some(vec![0, 1, 2]));

@@ -51,7 +51,7 @@ proptest! {
         prop_assert_eq!(sim.reconciler.plan().unwrap().summary.labels, impact.labels);
 
         sim.set_link(link as u32, true);
-        sim.run(TIMING.hold + AGES);
+        sim.run(TIMING.timers.hold + AGES);
         prop_assert_eq!(routes(&sim.reconciler.plan().unwrap()), routes(&plan));
         sim.writes.clear();
         sim.crash();

@@ -32,7 +32,7 @@ fn a_hold_and_a_failover_go_on_through_a_reload_beside_a_silent_router() {
     sim.reconciler.handle(sim.now, Event::News(far, News::Changed));
     sim.writes.clear();
     sim.reload(with_links(&shape, |link, _| link.length = Some(1.0)));
-    sim.run(TIMING.hold / 2);
+    sim.run(TIMING.timers.hold / 2);
     assert_eq!((sim.state("d"), sim.writes.len()), (State::Backup, 0));
 
     sim.reload(shape);

@@ -271,7 +271,7 @@ proptest! {
         let Trial { mut sim, down, .. } = trial;
         sim.unwatch_all();
         down.iter().for_each(|link| sim.set_link(link.0, true));
-        sim.run(TIMING.hold * 6 + AGES);
+        sim.run(TIMING.timers.hold * 6 + AGES);
         prop_assert!(sim.reconciler.is_at_rest());
         prop_assert_eq!(sim.labels(), sim.reconciler.plan().unwrap().summary.labels);
     }

@@ -118,6 +118,24 @@ export function troubleList({ live, blocked }, choose) {
   );
 }
 
+/** The links that have their carrier, and are down all the same. @param {View} view */
+export function faultList({ live }) {
+  if (!live?.faults.length) return null;
+  const title = "Silent failures";
+  return card("faults", title, "Found by the routers' probes.", [
+    scroller(title, table(["Link", "What the probes show"], live.faults)),
+  ]);
+}
+
+/** The failures that fast reroute has no bypass for. @param {View} view */
+export function bareList({ fast_reroute }) {
+  if (!fast_reroute?.bare.length) return null;
+  const rows = fast_reroute.bare.map(({ kind, name, lsps }) => [`${kind} ${name}`, grouped(lsps)]);
+  return card("bare", "Left bare", "No bypass goes round these.", [
+    scroller("Left bare", table(["Failure", ">LSPs"], rows)),
+  ]);
+}
+
 /** What has happened under a controller, newest first. @param {View} view */
 export function eventList({ live }) {
   if (!live?.events.length) return null;

@@ -1,9 +1,9 @@
 // Beside the map: finds an LSP or a router, and shows the one's hops and the other's table.
 
 import { bandwidth, counted, fill, grouped, html, percent, scroller, table } from "./elements.js";
-import { headOf, operationOf, savingOf, tunnelsOf, walk } from "./model.js";
+import { bypassesOf, headOf, operationOf, savingOf, tunnelsOf, walk } from "./model.js";
 
-/** @import { Choice, Entry, View } from "./model.js" */
+/** @import { Choice, Entry, Lsp, View } from "./model.js" */
 
 const MOST_MATCHES = 100;
 const ROWS_AT_ONCE = 500;
@@ -148,7 +148,26 @@ export class Inspector {
         tunnels.length ? `${counted(tunnels.length, "tunnel")}: ${tunnels.join("; ")}` : "No tunnel",
       ]),
       table(["Router", "In", "Operation", "Out", "Next"], rows),
+      view.fast_reroute && this.describeBypasses(lsp),
     ];
+  }
+
+  /** @param {Lsp} lsp */
+  describeBypasses(lsp) {
+    const { view } = this;
+    const nameOf = (/** @type {number} */ router) => view.routers[router].name;
+    const rows = bypassesOf(view, lsp).flatMap((bypasses, position) => {
+      const arc = lsp[1][position];
+      const [from, next] = [nameOf(view.arcs[arc].from), nameOf(headOf(view, arc))];
+      if (!bypasses.length) return [[`link to ${next}`, `${from}: none`, "", ""]];
+      return bypasses.map((bypass) => [
+        bypass.beyond === null ? `link to ${next}` : `node ${next}`,
+        [from, ...bypass.arcs.map((each) => nameOf(headOf(view, each)))].join(" → "),
+        bypass.bandwidth ? bandwidth(bypass.bandwidth) : counted(bypass.lsps, "LSP"),
+        bypass.peak_utilisation === null ? "" : percent(bypass.peak_utilisation),
+      ]);
+    });
+    return html("div", { id: "bypasses" }, [table(["Protects", "Bypass", ">Carries", ">Peak load"], rows)]);
   }
 
   /** @param {string} name @returns {HTMLElement[]} */

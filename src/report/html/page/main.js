@@ -1,6 +1,6 @@
 // Puts the page together, keeps the user's choice in the address, and follows a controller.
 
-import { eventList, methodsChart, partsChart, savingChart, troubleList } from "./charts.js";
+import { bareList, eventList, faultList, methodsChart, partsChart, savingChart, troubleList } from "./charts.js";
 import { counted, fill, grouped, html, percent } from "./elements.js";
 import { Inspector } from "./inspector.js";
 import { lighttoursChart } from "./lighttours.js";
@@ -19,7 +19,7 @@ function choiceInAddress() {
 }
 
 /** @param {View} view */
-function headline({ name, routers, arcs, lsps, blocked, summary, bound, method, routing, live }) {
+function headline({ name, routers, arcs, lsps, blocked, summary, bound, method, routing, live, fast_reroute }) {
   const inState = (/** @type {string} */ state) =>
     live?.troubled.filter((demand) => demand.state === state).length ?? 0;
   const figures = [
@@ -29,6 +29,8 @@ function headline({ name, routers, arcs, lsps, blocked, summary, bound, method, 
     [grouped(summary.max_per_table), "largest table"],
     [grouped(summary.max_depth), "stack depth"],
   ];
+  if (fast_reroute?.hops)
+    figures.push([percent(fast_reroute.covered_hops / fast_reroute.hops), "of hops bypassed"]);
   const counts = live
     ? {
         up: live.up + inState("up"),
@@ -95,7 +97,9 @@ function showPlan(view) {
     fill(header, headline(view));
     fill(charts, [
       troubleList(view, choose),
+      faultList(view),
       eventList(view),
+      bareList(view),
       methodsChart(view),
       savingChart(view, choose),
       partsChart(view),

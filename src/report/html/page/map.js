@@ -2,7 +2,7 @@
 
 import { LINK_SCALE, ROUTER_SCALE, shade } from "./colours.js";
 import { bandwidth, counted, fill, greatest, grouped, html, percent, set, svg } from "./elements.js";
-import { headOf, loadsOf, savingOf, tunnelsOf, walk } from "./model.js";
+import { bypassesOf, headOf, loadsOf, savingOf, tunnelsOf, walk } from "./model.js";
 import { drawNames } from "./names.js";
 
 /** @import { Choice, View } from "./model.js" */
@@ -247,6 +247,7 @@ export class NetworkMap {
         label,
       ]);
     const ofLsp = this.choice.lsp === null ? [] : [key("route", "route"), key("tunnel", "in a tunnel")];
+    if (ofLsp.length && this.view.fast_reroute) ofLsp.push(key("bypass", "bypass"));
     const ring = svg("circle", { class: "edge-key", cx: 15, cy: 8, r: 6 });
     const edge = html("span", {}, [
       svg("svg", { width: 30, height: 16, "aria-hidden": "true" }, [ring]),
@@ -307,9 +308,12 @@ export class NetworkMap {
     return `M${x} ${y}Q${(x + toX) / 2 + bend * (y - toY)} ${(y + toY) / 2 + bend * (toX - x)} ${toX} ${toY}`;
   }
 
+  lsp() {
+    return this.choice.lsp === null ? undefined : this.view.lsps.find(([name]) => name === this.choice.lsp);
+  }
+
   hops() {
-    const lsp =
-      this.choice.lsp === null ? undefined : this.view.lsps.find(([name]) => name === this.choice.lsp);
+    const lsp = this.lsp();
     return lsp ? walk(this.view, lsp) : [];
   }
 
@@ -324,7 +328,11 @@ export class NetworkMap {
       svg("path", { class: "tunnel", d: along(start, end) }),
     );
     const route = ["casing", "route"].map((kind) => svg("path", { class: kind, d: along(0, hops.length) }));
-    fill(this.layers.route, hops.length ? [...tunnels, ...route] : []);
+    const lsp = this.lsp();
+    const bypasses = (lsp ? bypassesOf(this.view, lsp) : [])
+      .flatMap((own) => own.slice(0, 1))
+      .map(({ arcs }) => svg("path", { class: "bypass", d: arcs.map((arc) => this.curve(arc)).join("") }));
+    fill(this.layers.route, lsp ? [...tunnels, ...bypasses, ...route] : []);
   }
 
   placeNames() {

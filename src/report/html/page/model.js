@@ -9,10 +9,13 @@
 /** @typedef {{method: string, design: string} & Record<string, any>} Parts */
 /** @typedef {{routers: number[], wavelengths: number[], boardings: number[], load: number}} Tour */
 /** @typedef {{architecture: string, summary: Record<string, number>, tours: Tour[]}} Lighttours */
+/** @typedef {{arc: number, beyond: number | null, arcs: number[], push: number[], lsps: number, bandwidth: number, peak_utilisation: number | null}} Bypass */
+/** @typedef {{labels: number, hops: number, covered_hops: number, bare: {kind: string, name: string, lsps: number}[]}} Coverage */
 /**
  * @typedef {object} Live
  * @property {number[]} down_links
  * @property {number[]} held_links
+ * @property {[link: string, cause: string][]} faults
  * @property {number[]} drained_links
  * @property {number[]} unreachable
  * @property {{name: string, state: string, reason: string | null}[]} troubled All demands but those that are up.
@@ -29,6 +32,8 @@
  * @property {Arc[]} arcs
  * @property {Lsp[]} lsps
  * @property {{name: string, reason: string}[]} blocked
+ * @property {Coverage | null} fast_reroute
+ * @property {Bypass[]} bypasses
  * @property {{name: string, labels: number, depth: number}[]} methods
  * @property {number} bound
  * @property {{Ok?: Parts[], Err?: string}} aols
@@ -77,6 +82,18 @@ export function walk(view, [, arcs, push]) {
     });
   });
   return hops;
+}
+
+/**
+ * The bypasses of each link of an LSP, with one round the next router first.
+ * @param {View} view @param {Lsp} lsp @returns {Bypass[][]}
+ */
+export function bypassesOf(view, [, arcs]) {
+  return arcs.map((arc, position) => {
+    const beyond = position + 1 < arcs.length ? headOf(view, arcs[position + 1]) : null;
+    const own = view.bypasses.filter((each) => each.arc === arc);
+    return [...new Set([beyond, null])].flatMap((end) => own.filter((each) => each.beyond === end));
+  });
 }
 
 /**

@@ -1,0 +1,332 @@
+//! A router's watchdog, as the controller, `apply` and `verify` have it.
+//!
+//! A watchdog that does not answer is left out: routes are then read and written as they are in the
+//! kernel. When it wakes, it drops the repairs of those that have changed.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::net::Shutdown;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::process::{Command, Stdio};
+use std::thread;
+use std::time::Duration;
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::signal::{Signal, kill};
+use tokio::sync::{broadcast, watch};
+
+use super::Watch;
+use super::protocol::{self, Greeting, Introduction, Reply, Request};
+use crate::dataplane::remote::wire::VERSION;
+use crate::dataplane::router::Refusal;
+use crate::dataplane::{Change, Key, Local, Namespace, News, Route, RouterState};
+
+const PATIENCE: Duration = Duration::from_secs(5);
+/// For a new process to start, on a machine that is busy.
+const START_PATIENCE: Duration = Duration::from_secs(20);
+/// One that has no router left may be ending just as we come.
+const ATTEMPTS: u32 = 5;
+/// The watchdog does nothing else while it writes.
+const MOST_AT_ONCE: usize = 128;
+
+#[derive(Debug)]
+pub(in crate::dataplane) struct Client {
+    stream: Option<UnixStream>,
+    /// A connection whose greeting is overdue. Until that comes, nothing waits for the watchdog.
+    stalled: Option<UnixStream>,
+    /// It holds repairs or may come to, so routes are read and written through it.
+    is_protecting: bool,
+    follower: Option<UnixStream>,
+    /// The netlink port that it writes from, whose events are no news.
+    pub port: watch::Sender<Option<u32>>,
+    pub news: broadcast::Sender<News>,
+}
+
+impl Client {
+    pub fn new() -> Self {
+        let (port, news) = (watch::Sender::new(None), broadcast::Sender::new(16));
+        Self { stream: None, stalled: None, is_protecting: false, follower: None, port, news }
+    }
+
+    pub fn is_protecting(&self) -> bool {
+        self.is_protecting
+    }
+
+    /// Tells whether the router has a watchdog.
+    fn connect(&mut self, namespace: &Namespace) -> io::Result<bool> {
+        if self.stream.as_ref().is_some_and(|stream| !has_input(stream)) {
+            return Ok(true);
+        }
+        self.disconnect();
+        if self.stalled.as_ref().is_some_and(|stream| !has_input(stream)) {
+            return Err(silence());
+        }
+        self.stalled = None;
+        let Some(stream) = open(namespace)? else { return Ok(false) };
+        let greeting: Greeting = match protocol::receive(&stream) {
+            Err(error) if is_timeout(&error) => {
+                self.stalled = Some(stream);
+                return Err(silence());
+            }
+            Err(_) => return Ok(false),
+            Ok(greeting) => greeting,
+        };
+        if greeting.version != VERSION {
+            return Err(io::Error::other("it is of another release of Shimmer; end its process"));
+        }
+        (self.stream, self.is_protecting) = (Some(stream), greeting.is_protecting);
+        self.port.send_replace(Some(greeting.port));
+        Ok(true)
+    }
+
+    fn disconnect(&mut self) {
+        (self.stream, self.is_protecting) = (None, false);
+        if let Some(follower) = self.follower.take() {
+            let _ = follower.shutdown(Shutdown::Both);
+        }
+    }
+
+    /// A request whose connection has closed is never carried out, however late the watchdog wakes.
+    fn ask(&mut self, namespace: &Namespace, request: &Request) -> io::Result<Reply> {
+        let stream = self.stream.as_ref().ok_or_else(|| io::Error::other("it is not running"))?;
+        match protocol::send(stream, request).and_then(|()| protocol::receive(stream)) {
+            Ok(Reply::Failed(cause)) => Err(io::Error::other(cause)),
+            Ok(reply) => Ok(reply),
+            Err(error) => {
+                self.disconnect();
+                if !is_timeout(&error) {
+                    return Err(io::Error::other("it has ended"));
+                }
+                self.stalled = open(namespace)?;
+                Err(silence())
+            }
+        }
+    }
+
+    /// Adds the repairs to a reading, and shows each repaired route as the one that it stands in for.
+    pub fn overlay(&mut self, namespace: &Namespace, state: &mut RouterState) {
+        if !self.connect(namespace).is_ok_and(|_| self.is_protecting) {
+            return;
+        }
+        let Ok(Reply::Repairs(repairs)) = self.ask(namespace, &Request::Repairs) else { return };
+        state.is_protected = true;
+        for (key, repair) in repairs {
+            let held =
+                state.routes.get_mut(&key).filter(|held| repair.others().any(|it| it == *held));
+            if let Some((held, protected)) = held.zip(repair.protected()) {
+                held.clone_from(protected);
+            }
+            state.routes.extend(key.repair().map(|key| (key, Route::Repair(repair))));
+        }
+    }
+
+    /// `changes` are all to routes and repairs.
+    pub fn write(
+        &mut self,
+        namespace: &Namespace,
+        changes: &[Change],
+        contested: &BTreeSet<Key>,
+    ) -> Vec<Refusal> {
+        let mut refused = Vec::new();
+        let mut groups = with_repairs(changes).into_iter().peekable();
+        while groups.peek().is_some() {
+            let positions: Vec<usize> = groups.by_ref().take(MOST_AT_ONCE).flatten().collect();
+            let changes: Vec<Change> = positions.iter().map(|&it| changes[it].clone()).collect();
+            let contested = changes
+                .iter()
+                .filter_map(Change::key)
+                .filter(|it| contested.contains(it))
+                .collect();
+            match self.ask(namespace, &Request::Write { changes, contested }) {
+                Ok(Reply::Refusals(some)) => {
+                    refused.extend(
+                        some.into_iter().filter_map(|(at, why)| Some((*positions.get(at)?, why))),
+                    );
+                }
+                outcome => {
+                    let cause = outcome.err().map(|it| it.to_string()).unwrap_or_default();
+                    refused.extend(
+                        positions.iter().map(|&it| (it, format!("its watchdog failed: {cause}"))),
+                    );
+                }
+            }
+        }
+        refused
+    }
+
+    /// Passes on the verdicts from now on, if anyone listens.
+    fn follow(&mut self, namespace: &Namespace) -> io::Result<()> {
+        if self.news.receiver_count() == 0 {
+            return Ok(());
+        }
+        if let Some(earlier) = &self.follower {
+            // Its thread has told that the verdicts have stopped, or else it runs on.
+            if !has_hung_up(earlier) {
+                return Ok(());
+            }
+        }
+        let stream = open(namespace)?.ok_or_else(|| io::Error::other("it has ended"))?;
+        let (own, news) = (stream.try_clone()?, self.news.clone());
+        thread::Builder::new().spawn(move || {
+            let error = relay(&own, &news);
+            let _ = own.shutdown(Shutdown::Both);
+            let cause =
+                if is_timeout(&error) { silence().to_string() } else { "it has ended".into() };
+            let _ = news.send(News::Unwatched(cause));
+        })?;
+        self.follower = Some(stream);
+        Ok(())
+    }
+
+    /// Ends the router's watch, and returns once it has. A watchdog with no router left ends too.
+    pub fn release(&mut self, namespace: &Namespace) -> io::Result<()> {
+        self.disconnect();
+        let Some(stream) = open(namespace)? else { return Ok(()) };
+        let process = protocol::trusted_peer(&stream)?;
+        // In another PID namespace it has no number. If it is suspended there, the wait fails.
+        if process.as_raw() > 0 {
+            let _ = kill(process, Signal::SIGCONT);
+        }
+        stream.set_read_timeout(Some(START_PATIENCE))?;
+        let end = protocol::send(&stream, &Request::Release)
+            .and_then(|()| io::copy(&mut &stream, &mut io::sink()));
+        if end.is_err_and(|error| is_timeout(&error)) { Err(silence()) } else { Ok(()) }
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        self.disconnect();
+    }
+}
+
+impl Local {
+    /// Starts a watchdog if one is needed, and there is none.
+    pub(in crate::dataplane) fn set_watch(&mut self, watch: Watch) -> io::Result<()> {
+        let mut introduction = None;
+        for _ in 0..ATTEMPTS {
+            if self.watchdog.connect(&self.namespace)? {
+                let is_lasting = watch.is_lasting;
+                self.watchdog.ask(&self.namespace, &Request::Watch(watch))?;
+                self.watchdog.is_protecting |= is_lasting;
+                return self.watchdog.follow(&self.namespace);
+            }
+            if watch.is_idle() {
+                return Ok(());
+            }
+            introduction = self.introduce(&watch.network)?.or(introduction);
+        }
+        Err(io::Error::other("it ends as soon as it has started"))
+    }
+
+    /// The router is kept for as long as the connection that this returns. There is none if the
+    /// watchdog has ended meanwhile.
+    fn introduce(&mut self, network: &str) -> io::Result<Option<UnixStream>> {
+        let address = protocol::of_network(network)?;
+        // Whoever gets the name starts the process. Under systemd, its socket unit has the name.
+        if let Ok(listener) = UnixListener::bind_addr(&address) {
+            start(listener)?;
+        }
+        let Ok(stream) = UnixStream::connect_addr(&address) else { return Ok(None) };
+        protocol::trusted_peer(&stream)?;
+        stream.set_read_timeout(Some(START_PATIENCE))?;
+        let (router, found_at) = (self.name.clone(), self.found_at.clone());
+        let introduction = Introduction { router, found_at, has_journal: self.has_journal() };
+        let reply = protocol::send_descriptor(&stream, self.namespace.as_fd())
+            .and_then(|()| protocol::send(&stream, &introduction))
+            .and_then(|()| protocol::receive(&stream));
+        match reply {
+            Ok(Reply::Failed(cause)) => Err(io::Error::other(cause)),
+            Ok(_) => Ok(Some(stream)),
+            Err(error) if is_timeout(&error) => {
+                self.watchdog.stalled = UnixStream::connect_addr(&address).ok();
+                self.watchdog.stalled.iter().try_for_each(|it| it.shutdown(Shutdown::Write))?;
+                Err(silence())
+            }
+            Err(_) => Ok(None),
+        }
+    }
+}
+
+fn start(listener: UnixListener) -> io::Result<()> {
+    let mut command = Command::new("/proc/self/exe");
+    std::os::unix::process::CommandExt::arg0(&mut command, "shimmer");
+    command.arg("watchdog").current_dir("/");
+    command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());
+    let mut child = command.spawn()?;
+    thread::Builder::new().spawn(move || child.wait()).map(drop)
+}
+
+/// A connection to the router's watchdog, if it has one.
+fn open(namespace: &Namespace) -> io::Result<Option<UnixStream>> {
+    let stream = match namespace.enter(|| UnixStream::connect_addr(&protocol::in_router()?)) {
+        Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => return Ok(None),
+        stream => stream?,
+    };
+    protocol::trusted_peer(&stream)?;
+    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_write_timeout(Some(PATIENCE))?;
+    Ok(Some(stream))
+}
+
+/// Returns why it has stopped.
+fn relay(stream: &UnixStream, news: &broadcast::Sender<News>) -> io::Error {
+    let mut told = None;
+    let mut pass_on = || {
+        protocol::send(stream, &Request::Verdicts)?;
+        if let Reply::Verdicts(verdicts) = protocol::receive(stream)?
+            && told.replace(verdicts.clone()).as_ref() != Some(&verdicts)
+        {
+            let _ = news.send(News::Verdicts(verdicts));
+        }
+        Ok(())
+    };
+    let mut outcome = protocol::receive::<Greeting>(stream).map(drop);
+    loop {
+        match outcome {
+            Ok(()) => outcome = pass_on(),
+            Err(error) => return error,
+        }
+    }
+}
+
+/// The positions of `changes` in order, but with each repair beside any change to its route.
+fn with_repairs(changes: &[Change]) -> Vec<Vec<usize>> {
+    let keys =
+        || (0..).zip(changes).filter_map(|(position, change)| Some((position, change.key()?)));
+    let last: rustc_hash::FxHashMap<Key, usize> =
+        keys().map(|(position, key)| (key, position)).collect();
+    let group = |(position, key): (usize, Key)| match key.protected() {
+        Some(route) => (!last.contains_key(&route)).then(|| vec![position]),
+        None => {
+            let repair =
+                key.repair().and_then(|it| last.get(&it)).filter(|_| last[&key] == position);
+            Some([position].into_iter().chain(repair.copied()).collect())
+        }
+    };
+    keys().filter_map(group).collect()
+}
+
+fn events(stream: &UnixStream) -> PollFlags {
+    let mut stream = [PollFd::new(stream.as_fd(), PollFlags::POLLIN)];
+    let _ = poll(&mut stream, PollTimeout::ZERO);
+    stream[0].revents().unwrap_or(PollFlags::empty())
+}
+
+/// Between requests, that is only ever its end.
+fn has_input(stream: &UnixStream) -> bool {
+    !events(stream).is_empty()
+}
+
+pub(super) fn has_hung_up(stream: &UnixStream) -> bool {
+    events(stream).contains(PollFlags::POLLHUP)
+}
+
+fn is_timeout(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::WouldBlock
+}
+
+fn silence() -> io::Error {
+    io::Error::other("it does not answer")
+}
