@@ -249,3 +249,22 @@ fn the_controllers_page_follows_a_failure_and_its_repair() {
     guest.finish();
     eventually("it says that it is stale", || browser.texts("#status.stale").len() == 1);
 }
+
+#[test]
+fn an_lsp_shows_the_bypasses_of_its_trace() {
+    let (scratch, browser) = (Scratch::new(), Browser::open("about:blank"));
+    browser.visit(&format!("{}#lsp=gold", page(&scratch, "report europe --fast-reroute")));
+    let trace = run("trace europe gold --fast-reroute --json").json();
+    let hops = trace["hops"].as_array().unwrap();
+    let path = |bypass: &Value| {
+        let routers = bypass["path"].as_array().unwrap().iter().map(|it| it.as_str().unwrap());
+        routers.collect::<Vec<_>>().join(" → ")
+    };
+    let traced: Vec<String> =
+        hops.iter().filter_map(|hop| hop["bypasses"].as_array()).flatten().map(path).collect();
+    let rows = browser.rows("#bypasses");
+    assert_eq!(rows.iter().map(|row| row[1].clone()).collect::<Vec<_>>(), traced);
+    assert!(rows.iter().all(|row| row[3].ends_with('%')), "{rows:?}");
+    assert_eq!(browser.texts("#map .bypass").len(), hops.len() - 1);
+    assert_eq!(browser.complaints(), json!([]));
+}

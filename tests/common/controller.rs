@@ -112,6 +112,26 @@ impl Controller {
         series.iter().map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
     }
 
+    /// Each as `KIND SUBJECT: MESSAGE`.
+    pub fn events(&self) -> Vec<String> {
+        let list = self.json("/v1/events");
+        let text = |event: &Value| {
+            ["kind", "subject", "message"].map(|it| event[it].as_str().unwrap().to_owned())
+        };
+        list["events"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(text)
+            .map(|[kind, of, message]| format!("{kind} {of}: {message}"))
+            .collect()
+    }
+
+    #[track_caller]
+    pub fn await_event(&self, part: &str) {
+        eventually(part, || self.events().iter().any(|event| event.contains(part)));
+    }
+
     /// Null if there is none of that name.
     pub fn demand(&self, name: &str) -> Value {
         let list = self.json("/v1/demands");

@@ -1,6 +1,7 @@
 //! FRR in the routers of a lab: OSPF finds the routes, and LDP gives a label to each loopback.
 //!
-//! Links are point-to-point, so that OSPF waits for no election, and every timer has its default.
+//! Links are point-to-point, so that OSPF waits for no election, and every timer has its default
+//! unless a router is [tuned](Router::tuned).
 //! A router's sockets, configuration and logs are in `/run/frr/<namespace>`, where
 //! `vtysh -N <namespace>` looks for them.
 
@@ -41,6 +42,7 @@ impl Frr {
         for router in routers {
             // A daemon that finds no zebra waits before it tries again.
             router.await_zebra();
+            frr.daemons.extend(router.bfd_interval.map(|_| router.spawn(Daemon::Bfd)));
             frr.daemons.push(router.spawn(Daemon::Ospf));
             frr.daemons.push(router.spawn(Daemon::Ldp));
         }
@@ -72,6 +74,7 @@ pub enum Daemon {
     Zebra,
     Ospf,
     Ldp,
+    Bfd,
 }
 
 impl Daemon {
@@ -80,6 +83,7 @@ impl Daemon {
             Self::Zebra => "zebra",
             Self::Ospf => "ospfd",
             Self::Ldp => "ldpd",
+            Self::Bfd => "bfdd",
         }
     }
 }
@@ -91,6 +95,7 @@ pub struct Router {
     namespace: String,
     interfaces: Vec<String>,
     extra_lines: Vec<(Daemon, String)>,
+    bfd_interval: Option<Duration>,
 }
 
 impl Router {
@@ -113,12 +118,32 @@ impl Router {
             namespace: format!("{}-{node}", lab.name),
             interfaces: links.iter().map(|link| link["ifname"].as_str().unwrap().into()).collect(),
             extra_lines: Vec::new(),
+            bfd_interval: None,
         }
     }
 
     /// Speaks on these interfaces only.
     pub fn on(self, interfaces: &[&str]) -> Self {
         Self { interfaces: interfaces.iter().map(|&name| name.into()).collect(), ..self }
+    }
+
+    /// With BFD, and with no wait that FRR lets one take away.
+    pub fn tuned(self, bfd_interval: Duration) -> Self {
+        let interval = bfd_interval.as_millis();
+        let profile = format!(
+            "bfd\n profile fast\n  receive-interval {interval}\n  transmit-interval {interval}\n  detect-multiplier 3\n exit\nexit"
+        );
+        let links = self.for_each_interface(" ip ospf bfd\n ip ospf bfd profile fast\n ip ospf hello-interval 1\n ip ospf dead-interval 40\n");
+        let timers = "router ospf\n timers throttle spf 0 0 0\n timers throttle lsa all 0\n timers lsa min-arrival 0\nexit";
+        let tuned = Self { bfd_interval: Some(bfd_interval), ..self };
+        let tuned =
+            tuned.with(Daemon::Bfd, &profile).with(Daemon::Ospf, &links).with(Daemon::Ospf, timers);
+        tuned.with(Daemon::Zebra, "zebra work-queue 0")
+    }
+
+    /// What `vtysh` prints.
+    pub fn show(&self, what: &str) -> String {
+        super::sh(&format!("vtysh -N {} -c 'show {what}'", self.namespace)).ok()
     }
 
     /// Adds `lines` to the end of the daemon's configuration, at its top level.
@@ -183,7 +208,7 @@ impl Router {
 
     fn configuration(&self, daemon: Daemon) -> String {
         let base = match daemon {
-            Daemon::Zebra => String::new(),
+            Daemon::Zebra | Daemon::Bfd => String::new(),
             Daemon::Ospf => self.ospf_configuration(),
             Daemon::Ldp => self.ldp_configuration(),
         };

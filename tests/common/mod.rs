@@ -9,6 +9,7 @@ pub mod lab;
 pub mod soak;
 pub mod sshd;
 pub mod tables;
+pub mod watchdog;
 
 use std::ffi::OsStr;
 use std::os::unix::process::CommandExt;

@@ -20,7 +20,9 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
         );
         lab.run(node, &script).ok();
     }
-    let _frr = Frr::start(&Router::all(&lab));
+    let with_bfd = |router: Router| router.tuned(std::time::Duration::from_secs(5));
+    let routers: Vec<Router> = Router::all(&lab).into_iter().map(with_bfd).collect();
+    let _frr = Frr::start(&routers);
     let is_labelled = |node, to| lab.ip(node, &format!("route show {to}")).contains("encap mpls");
     eventually("LDP has converged", || {
         is_labelled("a", "10.255.0.3")
@@ -50,6 +52,11 @@ fn both_keep_forwarding_through_apply_change_and_removal() {
     ));
     let controller = Controller::start(&lab, &[]);
     assert!(lab.ip("a", "route show 10.3.0.0/24").contains("nhid") && lab.pings("a", "10.3.0.1"));
+    eventually("BFD and our probes are both up", || {
+        routers[1].show("bfd peers").matches("Status: up").count() == 2
+            && controller.json("/v1/status")["links"].to_string().matches("[true,true]").count()
+                == 2
+    });
     let log = controller.log();
     assert!(
         log.matches("WARN").count() == 1 && log.contains("belong to no demand are removed: 5"),

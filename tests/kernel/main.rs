@@ -23,11 +23,13 @@ mod containerlab;
 mod controller;
 mod customers;
 mod exports;
+mod fast_reroute;
 mod faults;
 mod forwarding;
 mod healing;
 mod interfaces;
 mod lab;
+mod liveness;
 mod netlink;
 mod operating;
 mod optical;
@@ -49,6 +51,8 @@ fn main() {
     let modules = [
         beside_frr::tests,
         faults::tests,
+        liveness::tests,
+        fast_reroute::tests,
         remote::tests,
         round_trip::tests,
         coexistence::tests,
