@@ -129,7 +129,7 @@ pub(crate) fn apply(
         states
     });
     let mut cautions = survey.cautions();
-    cautions.extend(goal.users_of_objects().map(|node| {
+    cautions.extend(goal.users_of_objects().filter(|_| timers.is_none()).map(|node| {
         let router = survey.plan.topology.name_of(node);
         format!("at {router}: its LSPs use nexthop objects, which Linux deletes when their link loses its carrier; `shimmer serve` puts them back, and so does another `apply`")
     }));

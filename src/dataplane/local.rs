@@ -268,8 +268,9 @@ impl Local {
         Ok(refused)
     }
 
-    fn follow_tables(&self, changes: &[Change]) {
-        self.reader.tables.include(changes.iter().filter_map(|change| change.key()?.table()));
+    pub(super) fn follow_tables(&self, changes: &[Change]) {
+        let keys = changes.iter().filter_map(Change::key);
+        self.reader.tables.include(keys.filter_map(|key| key.protected().unwrap_or(key).table()));
     }
 
     pub(super) fn write_to_kernel(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {

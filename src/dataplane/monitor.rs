@@ -8,6 +8,7 @@ use std::io;
 use std::pin::Pin;
 
 use netlink_packet_route::link::{LinkFlags, LinkHeader};
+use nix::sys::socket::{setsockopt, sockopt};
 use rtnetlink::MulticastGroup as Group;
 use rtnetlink::packet_core::NetlinkBuffer;
 use rtnetlink::sys::{Socket, protocols::NETLINK_ROUTE};
@@ -144,6 +145,11 @@ impl Events {
         // A kernel that has no nexthop objects has no such group.
         let _ = socket.add_membership(nexthop::RTNLGRP_NEXTHOP);
         Ok(events)
+    }
+
+    /// Makes room for some thousands of events, if we may.
+    pub fn enlarge(&self) {
+        let _ = setsockopt(self.socket.get_ref(), sockopt::RcvBufForce, &(4 << 20));
     }
 
     fn narrow(&mut self) -> io::Result<()> {

@@ -13,7 +13,7 @@ use super::netlink::dump::Dumper;
 use super::netlink::nftables::{Hook, Nftables};
 use super::netlink::route::{self, Owned};
 use super::netlink::{Connection, link, lookup, nexthop, rule, tc};
-use super::{Interface, Key, RouterState, Rule, Setting, Surroundings, Table};
+use super::{Interface, Key, Route, RouterState, Rule, Setting, Surroundings, Table};
 use crate::network::{Family, Pools};
 
 /// The main and local tables, those of VRFs, and any other that has held a route of ours.
@@ -114,6 +114,15 @@ impl Reader {
             policy_reach,
             ..routes
         })
+    }
+
+    /// Only our own routes and objects, which is quick however many others have. Call it inside the
+    /// namespace.
+    pub fn read_ours(&self) -> io::Result<BTreeMap<Key, Route>> {
+        let mut dumper = Dumper::open(&self.interrupt)?;
+        let mut routes = route::read_ours(&mut dumper)?;
+        routes.extend(nexthop::read(&mut dumper).unwrap_or_default());
+        Ok(sort_out(routes).routes)
     }
 
     /// Call it inside the namespace.

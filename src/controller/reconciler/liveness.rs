@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::{Action, Note, Reconciler};
 use crate::controller::succession::Succession;
-use crate::dataplane::{LinkKey, Timers, Verdict, Verdicts, Watch};
+use crate::dataplane::{LinkKey, Timers, Verdict, Verdicts, Watch, Wiring};
 use crate::network::{ArcId, LinkId, NodeId, Topology};
 
 /// How long a start waits for the first verdicts. Without them it would move traffic back onto a
@@ -103,7 +103,7 @@ impl Liveness {
     }
 
     pub fn forget(&mut self, node: NodeId) {
-        self.watchdogs[node.index()] = Watchdog::default();
+        (self.watchdogs[node.index()], self.is_stale) = (Watchdog::default(), true);
     }
 
     pub fn has_failed(&self, link: LinkId) -> bool {
@@ -119,8 +119,9 @@ impl Liveness {
             .map(|(_, verdict)| verdict)
     }
 
-    /// Returns the links whose fault has changed. One that neither end can speak of stays as it was.
-    pub fn judge(&mut self, topology: &Topology) -> Vec<LinkId> {
+    /// Returns the links whose fault has changed. One that neither end can speak of stays as it was,
+    /// until its carrier has something to say.
+    pub fn judge(&mut self, topology: &Topology, wiring: &Wiring) -> Vec<LinkId> {
         let mut changed = Vec::new();
         for link in topology.link_ids() {
             let ends = link.arcs().map(|arc| (arc, self.verdict(topology, arc)));
@@ -135,9 +136,9 @@ impl Liveness {
             let is_silent =
                 ends.iter().any(|(_, verdict)| verdict.is_some_and(|it| *it != Verdict::Up));
             let fault = particular.or(is_silent.then_some(LinkFault::Silent));
-            if ends.iter().any(|(_, verdict)| verdict.is_some())
-                && fault != self.faults[link.index()]
-            {
+            let is_known =
+                ends.iter().any(|(_, verdict)| verdict.is_some()) || !wiring.is_live(link);
+            if is_known && fault != self.faults[link.index()] {
                 self.faults[link.index()] = fault;
                 changed.push(link);
             }

@@ -200,6 +200,7 @@ impl Reconciler {
                     self.renderer.redo_ingress(node);
                 }
                 self.doubts_interfaces |= has_other_interfaces;
+                self.liveness.is_stale = true;
                 if has_other_ways {
                     self.renderer.redo_replies();
                 }
@@ -339,12 +340,11 @@ impl Reconciler {
             self.renderer.redo_ingress(node);
         }
         self.wiring = wiring;
-        self.liveness.is_stale = true;
         self.judge_links(now);
     }
 
     fn judge_links(&mut self, now: Instant) {
-        let changed = self.liveness.judge(&self.topology);
+        let changed = self.liveness.judge(&self.topology, &self.wiring);
         let is_reachable = |node| self.mirror.is_reachable(node);
         let why_unwired =
             |link| dataplane::why_unwired(&self.topology, self.mirror.states(), link).to_string();

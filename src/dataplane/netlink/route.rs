@@ -61,6 +61,14 @@ pub fn read_table(
     }
 }
 
+/// Every label route, and our IP routes in all tables.
+pub fn read_ours(dumper: &mut Dumper) -> io::Result<Vec<(Key, Owned)>> {
+    let families = [AddressFamily::Mpls, AddressFamily::Inet, AddressFamily::Inet6];
+    let dumps = families
+        .map(|family| dumper.once(&dump_request(family, None), |route| decode(family, route)));
+    Ok(dumps.into_iter().collect::<io::Result<Vec<_>>>()?.into_iter().flatten().collect())
+}
+
 /// The tables that hold any route of ours.
 pub fn our_tables(dumper: &mut Dumper) -> io::Result<BTreeSet<Table>> {
     let mut tables = BTreeSet::new();

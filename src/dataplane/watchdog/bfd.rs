@@ -39,6 +39,7 @@ struct Signs {
 pub(super) struct Session {
     pub adjacency: Adjacency,
     interval: Option<Duration>,
+    /// Zero until the neighbour has been heard.
     their_interval: Duration,
     state: State,
     discriminator: u32,
@@ -46,7 +47,7 @@ pub(super) struct Session {
     verdict: Option<Verdict>,
     check_at: Instant,
     misses: u32,
-    /// ARP replies in a row, each with the check that asked for it.
+    /// ARP requests in a row that were answered.
     replies: u32,
     is_arp_open: bool,
     /// No hello has confirmed the link since a check was missed.
@@ -97,6 +98,11 @@ impl Session {
         self.verdict.as_ref().is_some_and(|it| *it != Verdict::Up)
     }
 
+    /// A tunnel may not carry hellos at all. As in RFC 5882, what was never up has not failed.
+    fn can_be_probed(&self) -> bool {
+        self.adjacency.has_arp || !self.their_interval.is_zero()
+    }
+
     fn has_carrier(&self) -> bool {
         self.verdict != Some(Verdict::NoCarrier)
     }
@@ -108,8 +114,8 @@ impl Session {
         }
         self.verdict = Some(match (has_carrier, self.interval) {
             (false, _) => Verdict::NoCarrier,
-            (true, Some(_)) => Verdict::Silent,
-            (true, None) => Verdict::Up,
+            (true, Some(_)) if self.can_be_probed() => Verdict::Silent,
+            (true, _) => Verdict::Up,
         });
         (self.state, self.their_discriminator, self.signs) = (State::Down, 0, Signs::default());
         (self.check_at, self.misses, self.replies) = (now, 0, 0);
@@ -233,8 +239,7 @@ impl Session {
     fn expire(&mut self) {
         let Signs { has_hello, stranger } = std::mem::take(&mut self.signs);
         self.misses = 0;
-        // A tunnel may not carry hellos at all. As in RFC 5882, what was never up has not failed.
-        if self.verdict.is_none() && !self.adjacency.has_arp && !has_hello && stranger.is_none() {
+        if !self.can_be_probed() && stranger.is_none() {
             return;
         }
         if !has_hello {

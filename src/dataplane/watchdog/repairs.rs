@@ -68,6 +68,11 @@ impl Repairs {
         self.0.remove(&key);
     }
 
+    /// Disarms all whose routes are no longer among `ours` as they were installed.
+    pub fn keep_only(&mut self, ours: &BTreeMap<Key, Route>) {
+        self.0.retain(|key, armed| armed.is_unsure || ours.get(key) == Some(&armed.installed));
+    }
+
     /// Linux deletes IP routes and nexthop objects with their link, and keeps label routes.
     pub fn on_carrier_lost(&mut self, interface: u32) {
         for (key, armed) in &mut self.0 {

@@ -16,7 +16,7 @@ use tokio::task::{JoinSet, LocalSet};
 use super::Verdicts;
 use super::protocol::{self, Greeting, HEARTBEAT, Introduction, Reply, Request};
 use super::station::Station;
-use crate::dataplane::{Local, Namespace, raise_file_limit};
+use crate::dataplane::{Identity, Local, Namespace, raise_file_limit};
 
 /// How long a watchdog that has just started waits for its first router.
 const FIRST_PATIENCE: Duration = Duration::from_secs(10);
@@ -35,6 +35,10 @@ pub(crate) fn serve() -> io::Result<()> {
     raise_file_limit();
     // SAFETY: the call takes only numbers. Without the privilege it fails, which does no harm.
     unsafe { libc::setpriority(libc::PRIO_PROCESS, 0, NICENESS) };
+    // Where Linux schedules by sessions, a process's own niceness counts only within its session.
+    if nix::unistd::getsid(None) == Ok(nix::unistd::getpid()) {
+        let _ = std::fs::write("/proc/self/autogroup", NICENESS.to_string());
+    }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let last_client = LocalSet::new().block_on(&runtime, take_routers(listener))?;
     // Whoever has released the last router waits for this to close, which it does with the process.
@@ -72,6 +76,8 @@ fn read_introduction(stream: &UnixStream) -> io::Result<Local> {
     let namespace = Namespace::from(protocol::receive_descriptor(stream)?);
     let Introduction { router, found_at, has_journal } = protocol::receive(stream)?;
     let local = Local::new(&router, namespace).map_err(io::Error::other)?;
+    // A client in a container may know it by a path that means nothing here.
+    let found_at = found_at.filter(|path| Identity::at(path) == Some(local.identity));
     Ok(local.found_by(found_at).with_journal(has_journal))
 }
 

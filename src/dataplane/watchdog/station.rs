@@ -19,7 +19,7 @@ use super::{Verdicts, Watch};
 use crate::dataplane::monitor::{Event, Events};
 use crate::dataplane::remote::wire::VERSION;
 use crate::dataplane::router::Refusal;
-use crate::dataplane::{Change, Local};
+use crate::dataplane::{Change, Error, Local};
 use links::Links;
 
 /// How often it looks whether the router is still there and still wanted.
@@ -35,6 +35,7 @@ pub(super) struct Station {
     /// Some route may not be on its best way.
     is_switch_due: bool,
     has_refusals: bool,
+    has_lost_events: bool,
     verdicts: watch::Sender<Verdicts>,
     calls: (mpsc::UnboundedSender<Call>, mpsc::UnboundedReceiver<Call>),
     clients: Vec<Weak<UnixStream>>,
@@ -49,11 +50,12 @@ impl Station {
             Ok((tokio::net::UnixListener::from_std(listener)?, Links::open()?))
         })?;
         let station = Self {
-            events: Events::subscribe(&local)?,
+            events: Events::subscribe(&local).inspect(Events::enlarge)?,
             repairs: Repairs::default(),
             is_lasting: false,
             is_switch_due: false,
             has_refusals: false,
+            has_lost_events: false,
             verdicts: watch::Sender::default(),
             calls: mpsc::unbounded_channel(),
             clients: vec![Arc::downgrade(introducer)],
@@ -126,6 +128,8 @@ impl Station {
         if std::mem::take(&mut self.is_switch_due) && !self.repairs.is_empty() {
             // Someone may have taken a route over while this process was not running.
             self.take_events();
+            self.links.judge(&self.local.namespace, Instant::now());
+            self.audit();
             self.switch();
         }
         self.links.speak(Instant::now());
@@ -143,7 +147,10 @@ impl Station {
                     self.set_carrier(now, interface, is_present)
                 }
                 Event::Route { key, is_by_kernel: false, .. } => self.repairs.disarm(key),
-                Event::Overrun => _ = self.read_carriers(),
+                Event::Overrun => {
+                    self.has_lost_events = true;
+                    let _ = self.read_carriers();
+                }
                 Event::Route { .. } | Event::Other => {}
             }
         }
@@ -166,6 +173,15 @@ impl Station {
         Ok(())
     }
 
+    /// After events have been lost, only a reading shows which routes are still ours.
+    fn audit(&mut self) {
+        if std::mem::take(&mut self.has_lost_events)
+            && let Ok(routes) = self.local.namespace.enter(|| self.local.reader.read_ours())
+        {
+            self.repairs.keep_only(&routes);
+        }
+    }
+
     fn switch(&mut self) {
         let changes = self.repairs.switch(|link| self.links.health(link));
         if changes.is_empty() {
@@ -181,9 +197,7 @@ impl Station {
     }
 
     fn write(&mut self, changes: &[Change]) -> Vec<Refusal> {
-        let all = |error: crate::dataplane::Error| {
-            (0..changes.len()).map(|it| (it, error.to_string())).collect()
-        };
+        let all = |error: Error| (0..changes.len()).map(|it| (it, error.to_string())).collect();
         self.local.write_to_kernel(changes).unwrap_or_else(all)
     }
 
@@ -211,6 +225,7 @@ impl Station {
     }
 
     fn write_for_client(&mut self, changes: &[Change]) -> Vec<Refusal> {
+        self.local.follow_tables(changes);
         let writes = self.repairs.translate(changes, |link| self.links.health(link));
         let (positions, writes): (Vec<usize>, Vec<Change>) = writes.into_iter().unzip();
         let mut refused = Vec::new();
