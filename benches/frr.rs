@@ -1,10 +1,9 @@
 //! `shimmer serve` beside FRR's OSPF and LDP on NSFNET, within one boot of the guest: the label
 //! routes that each installs, the time until all 182 pairs forward, and the outage after a cut.
 //!
-//! To be fair to FRR, its OSPF interfaces are point-to-point, so that it waits for no election, and
-//! only loopbacks get labels. Its timers have their defaults, and have run out before each cut.
-//! Both clocks start before the programs do. FRR has three of those for each router, so under
-//! emulation much of its time goes to starting them, and the ratio is larger than on hardware.
+//! FRR is at its best: its OSPF interfaces are point-to-point, only loopbacks get labels, BFD runs at
+//! our interval, and OSPF and zebra wait for nothing. Both clocks start before the programs do. FRR
+//! has four of those for each router, so under emulation much of its start goes to launching them.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
@@ -17,10 +16,11 @@ use std::process::Command;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use common::SHIMMER;
 use common::frr::{Frr, Router};
 use common::lab::{Background, Lab, topology};
-use measure::outage::longest_gap;
+use common::sshd::Machine;
+use common::{SHIMMER, sh, shimmer};
+use measure::outage::{longest_gap, set_interface};
 use measure::{Target, median, report};
 use serde_json::{Value, json};
 
@@ -28,47 +28,64 @@ use serde_json::{Value, json};
 const STREAM_PATH: [&str; 4] = ["seattle", "champaign", "pittsburgh", "ithaca"];
 const CUT_ROUTER: &str = STREAM_PATH[1];
 const CUT_INTERFACE: &str = "eth3";
-const CUTS: usize = 5;
+const CUT_LINK: &str = "champaign-pittsburgh";
+const CUTS: usize = 20;
+/// Shimmer's default.
+const HELLO: Duration = Duration::from_millis(100);
 
 const PORT: u16 = 5000;
 const PROBE_TIMEOUT: Duration = Duration::from_millis(10);
 /// How long a stream runs before a cut.
 const LEAD_IN: Duration = Duration::from_millis(100);
 /// How long a stream is watched after a cut, at the least.
-const AFTERMATH: Duration = Duration::from_secs(2);
-/// OSPF holds back advertisements and route calculations for up to 5 s after the last ones.
-const QUIET: Duration = Duration::from_secs(6);
+const AFTERMATH: Duration = Duration::from_millis(500);
+/// For what the return of a link has set off to end.
+const QUIET: Duration = Duration::from_secs(1);
 const PATIENCE: Duration = Duration::from_secs(180);
+const KINDS: [&str; 2] = ["a carrier loss", "a silent cut"];
 
 fn main() {
     common::move_into_guest();
-    let theirs = measure_frr();
-    let ours = measure_shimmer();
+    let (their_start, theirs) = measure_frr();
+    let start = start_shimmer(&[]);
     println!(
         "label routes: {} with --php and {} without, against FRR's {} with PHP",
         start_shimmer(&["--php"]).label_routes,
-        ours.start.label_routes,
-        theirs.start.label_routes,
+        start.label_routes,
+        their_start.label_routes,
     );
     report(
         "from start until 182 pairs forward: `serve` against FRR",
-        ours.start.until_forwarding,
-        theirs.start.until_forwarding,
+        start.until_forwarding,
+        their_start.until_forwarding,
         Target::Faster(10.0),
     );
-    println!("outages: {:.0?} against {:.0?}", ours.outages, theirs.outages);
-    report(
-        "median outage after a cut: a protected LSP against FRR",
-        median(ours.outages),
-        median(theirs.outages),
-        Target::Faster(2.0),
-    );
+    let ([ours, orphaned], distant) = (measure_shimmer(), measure_distant());
+    for (kind, target) in [5.0, 1.0].into_iter().enumerate() {
+        let what = |sides| format!("median outage after {}: {sides}", KINDS[kind]);
+        report(
+            &what("--fast-reroute against FRR"),
+            ours[kind],
+            theirs[kind],
+            Target::Faster(target),
+        );
+        report(
+            &what("a distant controller against a near one"),
+            distant[kind],
+            ours[kind],
+            Target::Within(1.5),
+        );
+        report(
+            &what("a dead controller against a live one"),
+            orphaned[kind],
+            ours[kind],
+            Target::Within(1.5),
+        );
+    }
 }
 
-struct Figures {
-    start: Start,
-    outages: Vec<Duration>,
-}
+/// One for each of [`KINDS`].
+type Medians = [Duration; 2];
 
 struct Start {
     until_forwarding: Duration,
@@ -92,8 +109,9 @@ fn is_streamed(from: &str, to: &str) -> bool {
     matches!(STREAM_PATH, [first, .., last] if (first, last) == (from, to))
 }
 
-fn measure_frr() -> Figures {
-    let testbed = Testbed::bare();
+fn measure_frr() -> (Start, Medians) {
+    let mut testbed = Testbed::bare();
+    testbed.routers = testbed.routers.drain(..).map(|router| router.tuned(HELLO)).collect();
     let flows: Vec<Flow> = testbed
         .pairs()
         .map(|(from, to)| Flow {
@@ -103,24 +121,57 @@ fn measure_frr() -> Figures {
         })
         .collect();
     let (_frr, start) = testbed.start(&flows, || Frr::start(&testbed.routers));
-    Figures { start, outages: testbed.outages(&flows) }
+    let cut = testbed.routers.iter().find(|router| router.node == CUT_ROUTER).unwrap();
+    assert!(cut.show("ip ospf").contains("Initial SPF scheduling delay 0 millisec"));
+    // Until its session is up at our interval, FRR would be left with OSPF's own hellos.
+    let is_guarded = || {
+        let peers: Vec<Value> = serde_json::from_str(&cut.show("bfd peers json")).unwrap();
+        let is_fast = |peer: &Value| {
+            peer["status"] == "up" && peer["remote-transmit-interval"] == HELLO.as_millis() as u64
+        };
+        peers.iter().any(|peer| peer["interface"] == CUT_INTERFACE && is_fast(peer))
+    };
+    (start, testbed.outages("FRR", &flows, is_guarded))
 }
 
-fn measure_shimmer() -> Figures {
-    // A backup takes label routes that FRR has no match for, so the plain mesh is counted apart.
-    let start = start_shimmer(&[]);
-
-    // The other demands stay, so that a cut gives the controller as much to reroute as FRR.
+/// With its controller, and then with that killed.
+fn measure_shimmer() -> [Medians; 2] {
     let testbed = Testbed::bare();
-    let demands: Vec<Value> = testbed
-        .pairs()
-        .map(|(from, to)| (&from.node, &to.node))
-        .map(|(from, to)| json!({"from": from, "to": to, "protect": is_streamed(from, to)}))
-        .collect();
-    testbed.lab.rewrite(&format!("{}demands: {}\n", topology("nsfnet"), json!(demands)));
-    let flows = planned_flows(&testbed.lab.plan());
-    let _running = testbed.start(&flows, || serve(&testbed.lab, &[]));
-    Figures { start, outages: testbed.outages(&flows) }
+    let flows = planned_flows(&testbed.lab.shimmer("plan --mesh --json").exits(0).json());
+    let (controller, _) =
+        testbed.start(&flows, || serve(&testbed.lab, &["--mesh", "--fast-reroute"]));
+    let alive = testbed.outages("Shimmer", &flows, || true);
+    testbed.await_link(&flows, || true);
+    drop(controller);
+    [alive, testbed.outages("Shimmer, its controller dead", &flows, || true)]
+}
+
+/// Every router is reached by SSH, with 100 ms of delay each way.
+fn measure_distant() -> Medians {
+    let (testbed, machine) = (Testbed::bare(), Machine::start("distant", 1));
+    let netem = "root netem limit 100000 delay 100ms";
+    sh(&format!(
+        "tc qdisc add dev {} {netem}; tc -n distant qdisc add dev mgmt {netem}",
+        machine.link
+    ))
+    .ok();
+    let mut network = shimmer(&["examples", "nsfnet", "--json"]).json();
+    let target = |router: &Router| {
+        (
+            router.node.clone(),
+            json!({"target": format!("ssh://root@{}/nsfnet-{}", machine.address, router.node)}),
+        )
+    };
+    let order: Vec<String> = network["nodes"].as_object().unwrap().keys().cloned().collect();
+    let routers =
+        order.iter().map(|name| testbed.routers.iter().find(|it| it.node == *name).unwrap());
+    network["nodes"] = Value::Object(routers.map(target).collect());
+    let remote = Lab::planned("distant", &network.to_string(), &[]);
+    let flows = planned_flows(&remote.shimmer("plan --mesh --json").exits(0).json());
+    let [config, agent] = machine.options();
+    let _running =
+        testbed.start(&flows, || serve(&remote, &["--mesh", "--fast-reroute", &config, &agent]));
+    testbed.outages("Shimmer, its controller 100 ms away", &flows, || true)
 }
 
 fn start_shimmer(options: &[&str]) -> Start {
@@ -136,7 +187,7 @@ fn serve(lab: &Lab, options: &[&str]) -> Background {
     command.args(lab.arguments("serve --quiet")).args(options);
     command.args(["--state", &lab.scratch.path("state"), "--listen", "127.0.0.1:9469"]);
     // This only shortens the wait between cuts: the return to a repaired link is not measured.
-    command.args(["--hold", "1s"]);
+    command.args(["--hold", "100ms"]);
     // Its readiness is for the probes to judge, so no line is awaited.
     Background::start(command, "")
 }
@@ -144,16 +195,15 @@ fn serve(lab: &Lab, options: &[&str]) -> Background {
 fn planned_flows(plan: &Value) -> Vec<Flow> {
     let text = |value: &Value| value.as_str().unwrap().to_owned();
     let lsps = plan["lsps"].as_array().unwrap().iter();
-    lsps.filter(|lsp| !text(&lsp["name"]).ends_with(" (backup)"))
-        .map(|lsp| {
-            let path = lsp["path"].as_array().unwrap();
-            Flow {
-                from: text(&path[0]),
-                to: text(&path[path.len() - 1]),
-                address: text(&lsp["probe"]).parse().unwrap(),
-            }
-        })
-        .collect()
+    lsps.map(|lsp| {
+        let path = lsp["path"].as_array().unwrap();
+        Flow {
+            from: text(&path[0]),
+            to: text(&path[path.len() - 1]),
+            address: text(&lsp["probe"]).parse().unwrap(),
+        }
+    })
+    .collect()
 }
 
 /// The lab, with a socket in each router. It knows nothing of who programs the routers.
@@ -240,24 +290,41 @@ impl Testbed {
         })
     }
 
-    fn outages(&self, flows: &[Flow]) -> Vec<Duration> {
+    /// Returns once the stream is on the link that is to be cut, and has been for a while.
+    fn await_link(&self, flows: &[Flow], is_guarded: impl Fn() -> bool) {
         let flow = flows.iter().find(|flow| flow.is_streamed()).unwrap();
-        let set_link =
-            |state| self.lab.ip(CUT_ROUTER, &format!("link set {CUT_INTERFACE} {state}"));
-        let (sender, receiver) = (&self.sockets[&flow.from], &self.sockets[&flow.to]);
-        let outage = |_| {
-            wait_for("the stream to use the link", || self.crosses_the_link(flow).then_some(()));
-            thread::sleep(QUIET);
-            assert!(self.crosses_the_link(flow), "the stream left the link before the cut");
-            let gap = longest_gap(sender, receiver, (flow.address, PORT).into(), || {
-                thread::sleep(LEAD_IN);
-                set_link("down");
-                thread::sleep(AFTERMATH);
-            });
-            set_link("up");
-            gap
+        wait_for("the stream to use the link", || {
+            (self.crosses_the_link(flow) && is_guarded()).then(|| thread::sleep(QUIET))?;
+            self.crosses_the_link(flow).then_some(())
+        });
+    }
+
+    fn outages(&self, system: &str, flows: &[Flow], is_guarded: impl Fn() -> bool) -> Medians {
+        let flow = flows.iter().find(|flow| flow.is_streamed()).unwrap();
+        let set_link = |is_silent, is_up| match (is_silent, is_up) {
+            (true, _) => self.lab.lab(if is_up { "mend" } else { "cut --silent" }, CUT_LINK),
+            _ => set_interface(&self.sockets[CUT_ROUTER], CUT_INTERFACE, is_up),
         };
-        (0..CUTS).map(outage).collect()
+        let (sender, receiver) = (&self.sockets[&flow.from], &self.sockets[&flow.to]);
+        [false, true].map(|is_silent| {
+            let outage = |_| {
+                self.await_link(flows, &is_guarded);
+                let gap = longest_gap(sender, receiver, (flow.address, PORT).into(), || {
+                    thread::sleep(LEAD_IN);
+                    set_link(is_silent, false);
+                    thread::sleep(AFTERMATH);
+                });
+                set_link(is_silent, true);
+                gap
+            };
+            let outages: Vec<Duration> = (0..CUTS).map(outage).collect();
+            let (worst, median) = (*outages.iter().max().unwrap(), median(outages));
+            println!(
+                "{system}, after {}: median {median:.1?}, worst {worst:.1?}",
+                KINDS[usize::from(is_silent)]
+            );
+            median
+        })
     }
 
     /// Whether a burst, larger than any of a routing protocol, takes the link that is to be cut.
@@ -283,6 +350,6 @@ fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
             return outcome;
         }
         assert!(Instant::now() < deadline, "gave up waiting for {what}");
-        thread::sleep(Duration::from_secs(1));
+        thread::sleep(Duration::from_millis(300));
     }
 }

@@ -1,6 +1,7 @@
 //! How long traffic is out, as its receiver sees it.
 
 use std::net::{SocketAddr, UdpSocket};
+use std::os::fd::AsRawFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -44,6 +45,26 @@ pub fn longest_gap(
     });
     receiver.set_nonblocking(false).unwrap();
     longest
+}
+
+/// Puts an interface in the namespace of `socket` up or down. Linux takes no route while it does that,
+/// so with `ip` the outage would depend on how that process happened to be scheduled.
+pub fn set_interface(socket: &UdpSocket, name: &str, is_up: bool) {
+    let mut request = libc::ifreq {
+        ifr_name: [0; libc::IFNAMSIZ],
+        ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_flags: 0 },
+    };
+    request.ifr_name.iter_mut().zip(name.bytes()).for_each(|(own, byte)| *own = byte as _);
+    request.ifr_ifru.ifru_flags =
+        (libc::IFF_BROADCAST | libc::IFF_MULTICAST | if is_up { libc::IFF_UP } else { 0 }) as _;
+    let (descriptor, request) = (socket.as_raw_fd(), (&raw const request).expose_provenance());
+    let set = move || {
+        outrank_other_threads();
+        // SAFETY: the call only reads the request, and this thread is joined before that goes.
+        let status = unsafe { libc::ioctl(descriptor, libc::SIOCSIFFLAGS, request) };
+        assert_eq!(status, 0, "{}", std::io::Error::last_os_error());
+    };
+    thread::spawn(set).join().unwrap();
 }
 
 /// A stream that had to queue for a processor behind busy daemons would report that as an outage.
