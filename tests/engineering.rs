@@ -272,3 +272,29 @@ demands: [{from: a, to: b, priority: 1}, {from: a, to: b}]";
     assert!((blocking - (erlang_b(6.0) + erlang_b(12.0)) / 2.0).abs() < margin, "{run}");
     assert!((blocking + number(&run["preempted"]) - erlang_b(12.0)).abs() < 2.0 * margin, "{run}");
 }
+
+#[test]
+fn whatif_shows_a_pinned_demand_on_its_bypass_with_the_load_that_it_adds() {
+    let scratch = common::Scratch::new();
+    let file = scratch.write(
+        "ring.yaml",
+        "links: [{endpoints: [a, b]}, {endpoints: [a, c], capacity: 10}, {endpoints: [c, b]}, {endpoints: [b, z]}]
+demands: [{name: pinned, path: [a, b, z], bandwidth: 4}, {name: other, path: [a, c], bandwidth: 3}]",
+    );
+    let fail = |what| {
+        common::shimmer(&["whatif", &file, "--fast-reroute", "--json", "--fail", what])
+            .exits(0)
+            .json()["failures"][0]
+            .clone()
+    };
+    let (bypassed, bare) = (fail("a-b"), fail("b-z"));
+    assert_eq!(
+        bypassed["fast_reroute"]["lsps"][0]["path"],
+        serde_json::json!(["a", "c", "b", "z"])
+    );
+    assert_eq!(
+        [&bypassed["peak_utilisation"], &bypassed["fast_reroute"]["peak_utilisation"]],
+        [0.7; 2]
+    );
+    assert_eq!([&bypassed["lost"], &bare["lost"], &bare["fast_reroute"]["dropped"]], [0, 1, 1]);
+}

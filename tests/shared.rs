@@ -327,3 +327,16 @@ fn the_routing_cases_get_their_right_results() {
         }
     }
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn fast_reroute_covers_the_cost266_mesh_with_fewer_labels_than_ldp_needs_without() {
+    let plan =
+        shimmer(&["plan", &shared("cases/labels/cost266-mesh.json"), "--fast-reroute", "--json"])
+            .exits(0)
+            .json();
+    let entries: usize =
+        plan["tables"].as_object().unwrap().values().map(|it| it.as_array().unwrap().len()).sum();
+    assert!(entries < 37 * 36, "{entries}");
+    assert_eq!(plan["fast_reroute"]["bare"], serde_json::json!([]));
+}

@@ -203,3 +203,35 @@ fn a_sweep_is_the_same_on_one_thread_and_as_csv() {
         "{csv}"
     );
 }
+
+#[test]
+fn an_emitted_link_has_the_fibres_from_its_insertion_point_on() {
+    let scratch = common::Scratch::new();
+    let file = scratch.write(
+        "line.yaml",
+        "links: [{endpoints: [a, b], srlg: duct}, {endpoints: [b, c]}]
+demands: [{from: a, to: c, bandwidth: 1}, {from: b, to: c, bandwidth: 1}]",
+    );
+    let emitted = scratch.path("tours.yaml");
+    common::shimmer(&[
+        "groom",
+        &file,
+        "--architecture",
+        "g+",
+        "--wavelengths",
+        "1",
+        "--capacity",
+        "2",
+        "--emit",
+        &emitted,
+    ])
+    .ok();
+    for (group, lost) in [("fibre:a-b", 1), ("duct", 1), ("fibre:b-c", 2)] {
+        assert_eq!(
+            common::shimmer(&["whatif", &emitted, "--json", "--fail", group]).json()["failures"][0]
+                ["lost"],
+            lost,
+            "{group}"
+        );
+    }
+}

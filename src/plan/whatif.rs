@@ -6,7 +6,7 @@ use slab::Slab;
 
 use super::{Interim, LabelSpace, Lsp, Plan, PlanError, Routes};
 use crate::labels::{Importer, Ledger, Slots};
-use crate::network::{Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
+use crate::network::{Bandwidth, Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
 use crate::routing::{self, Admission, Fate, Outcome, Overlay, Placement, Reservations};
 
@@ -208,11 +208,21 @@ impl<'a> WhatIf<'a> {
         let is_up = |link| scenario.links.binary_search(&link).is_err();
         let (mut reservations, lsps) =
             (self.reservations.clone(), Overlay::new(&self.carried, &scenario.links));
-        let outcomes = Admission::new(topology, &mut reservations, lsps, recovery).recover(&hit);
+        let mut outcomes =
+            Admission::new(topology, &mut reservations, lsps, recovery).recover(&hit);
+        let mut flowing = vec![Bandwidth::ZERO; reservations.loads().len()];
+        let interim = self.plan.interim(&scenario.links);
+        let journeys = interim.as_ref().map(Interim::journeys).unwrap_or_default();
+        for outcome in outcomes.iter_mut().filter(|it| it.fate == Fate::Lost && !it.is_preempted) {
+            let (demand, _) = self.carried[outcome.id];
+            if let Some(arcs) = journeys.get(&*demand.name) {
+                outcome.fate = Fate::Bypassed;
+                arcs.iter().for_each(|arc| flowing[arc.index()] += demand.bandwidth);
+            }
+        }
 
         let mut after: Vec<&Placement> = self.carried.iter().map(|(_, (_, held))| held).collect();
         outcomes.iter().for_each(|outcome| after[outcome.id] = &outcome.placement);
-        let mut flowing = vec![Default::default(); reservations.loads().len()];
         for (demand, placement) in self.demands().zip(&after) {
             let lit =
                 placement.lit(demand).filter(|route| route.iter().all(|arc| is_up(arc.link())));
@@ -227,7 +237,7 @@ impl<'a> WhatIf<'a> {
                 .into_iter()
                 .map(|outcome| (self.carried[outcome.id].0, outcome))
                 .collect(),
-            interim: self.plan.interim(&scenario.links),
+            interim,
             scenario,
         })
     }
@@ -250,6 +260,8 @@ impl<'a> WhatIf<'a> {
             );
         };
         let (mut ledger, mut moved) = (ledger.clone(), FxHashMap::<usize, Vec<Slots>>::default());
+        let bypassed = outcomes.iter().filter(|it| it.fate == Fate::Bypassed);
+        moved.extend(bypassed.map(|it| (it.id, pushes[it.id][..1].to_vec())));
         // In the controller's order, on which the sharing of labels depends.
         let mut backups: Vec<&Outcome> = outcomes.iter().collect();
         backups.sort_by_key(|it| (routing::precedence(self.carried[it.id].0), it.id));

@@ -118,7 +118,7 @@ impl<'a> Findings<'a> {
                 name: &demand.name,
                 fate: outcome.fate,
                 preempted: outcome.is_preempted,
-                path: (outcome.fate != Fate::Lost)
+                path: (!outcome.placement.is_empty())
                     .then(|| path.map(|node| topology.name_of(node)).collect()),
                 layer: recovery(outcome).map(|(layer, _)| layer),
                 outage_seconds: recovery(outcome).map(|(_, outage)| outage.as_secs_f64()),
@@ -228,6 +228,7 @@ impl<'a> Findings<'a> {
         for (demand, outcome) in &impact.outcomes {
             let fate = match outcome.fate {
                 Fate::Lost => "lost",
+                Fate::Bypassed => "stays on bypass",
                 Fate::Rerouted => "rerouted",
                 Fate::Switched => "switched",
                 Fate::BackupFailed if outcome.placement.backup.is_some() => "new backup",

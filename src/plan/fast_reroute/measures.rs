@@ -65,6 +65,15 @@ pub(crate) struct BypassLoad {
 }
 
 impl Interim<'_> {
+    /// The whole way of each LSP that is on a bypass, by its name.
+    pub fn journeys(&self) -> BTreeMap<&str, &[ArcId]> {
+        let journeys = self.stopgaps.iter().filter_map(|(lsp, stopgap)| match stopgap {
+            Stopgap::Bypassed(journey) => Some((&*lsp.name, &journey.arcs[..])),
+            _ => None,
+        });
+        journeys.collect()
+    }
+
     pub fn peak_utilisation(&self, plan: &Plan, arcs: impl Iterator<Item = ArcId>) -> Option<f64> {
         let share = |arc: ArcId| {
             let capacity = plan.topology.capacity(arc).filter(|&it| it > Bandwidth::ZERO)?;

@@ -44,6 +44,8 @@ pub(crate) enum Order {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Fate {
     Lost,
+    /// It has no route, and fast reroute gets it through. Only `whatif` can tell.
+    Bypassed,
     Rerouted,
     /// Its backup is now its primary.
     Switched,
