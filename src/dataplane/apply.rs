@@ -136,16 +136,9 @@ pub(crate) fn apply(
     Ok(Applied { survey, cautions, update, states, names })
 }
 
-fn set_watches(
-    fleet: &mut Fleet,
-    Survey { plan, wiring, .. }: &Survey,
-    timers: Timers,
-) -> Result<(), Error> {
-    let watch = |node| Watch {
-        timers,
-        is_lasting: true,
-        ..Watch::of(&plan.topology, wiring, node, |_| true)
-    };
+fn set_watches(fleet: &mut Fleet, survey: &Survey, timers: Timers) -> Result<(), Error> {
+    let watch =
+        |node| Watch { timers, is_lasting: true, ..Watch::of(survey.intent(), node, |_| true) };
     fleet.each(|node, router| router.set_watch(watch(node))).map(drop)
 }
 

@@ -66,15 +66,15 @@ pub(super) fn bypasses_of<'a>(
 }
 
 impl Intent<'_> {
-    /// The repair of a route that leads to a neighbour, if it has another course. `links` has the key
-    /// of each link.
+    /// The repair of a route that leads to a neighbour. With no other course, it serves only to put
+    /// back what Linux deletes with a link. `links` has the key of each link.
     pub fn repair(
         self,
         Wanted { node, key, route }: &Wanted,
         courses: &Courses,
         links: &[LinkKey],
     ) -> Option<Wanted> {
-        let own = route.next_hop().filter(|_| courses.0.len() > 1)?;
+        let own = route.next_hop().filter(|_| courses.0.len() > 1 || key.label().is_none())?;
         let way = |Course { arcs, labels, payload }: &Course| {
             let hop =
                 self.wiring.next_hop(arcs[0], Family::of(own.gateway.into()), labels.clone())?;

@@ -64,6 +64,11 @@ impl Journal {
         self.0.with_extension("seen")
     }
 
+    /// Where its watchdog notes the routes that it has diverted.
+    pub fn diversions_path(&self) -> PathBuf {
+        self.0.with_extension("diverted")
+    }
+
     /// Where `lab cut` notes what a link has taken with it.
     pub fn cuts_path(&self) -> PathBuf {
         self.0.with_extension("cuts")
@@ -87,7 +92,8 @@ impl Journal {
 /// Writes a file whole or not at all.
 pub(super) fn replace(file: &Path, contents: &[u8]) -> io::Result<()> {
     fs::create_dir_all(DIRECTORY)?;
-    let draft = file.with_extension("new");
+    // A watchdog and a controller may each be writing a file of the same router.
+    let draft = file.with_extension(format!("new-{}", std::process::id()));
     fs::write(&draft, contents).and_then(|()| fs::rename(&draft, file))
 }
 

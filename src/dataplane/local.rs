@@ -44,6 +44,7 @@ impl Local {
         let connection =
             namespace.enter(Connection::open).map_err(failed(name, "enter its namespace"))?;
         let identity = namespace.identity().map_err(failed(name, "identify its namespace"))?;
+        let diversions = watchdog::Diversions(Journal::of(&connection, identity).diversions_path());
         Ok(Self {
             name: name.to_owned(),
             namespace,
@@ -54,7 +55,7 @@ impl Local {
             claim: None,
             journal: None,
             tap: None,
-            watchdog: Box::new(watchdog::Client::new()),
+            watchdog: Box::new(watchdog::Client::new(diversions)),
         })
     }
 
@@ -249,14 +250,17 @@ impl Local {
 
     pub(super) fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
         self.reader.interrupt.store(false, Ordering::Relaxed);
-        if !self.watchdog.is_protecting() && changes.iter().all(|it| !is_repair(it)) {
-            return self.write_to_kernel(changes);
-        }
         let (mut refused, mut done) = (Vec::new(), 0);
-        let is_protecting = self.watchdog.is_protecting();
+        let (is_protecting, has_orphans) =
+            (self.watchdog.is_protecting(), self.watchdog.has_orphans());
         let is_its = |change: &Change| is_repair(change) || is_protecting && change.key().is_some();
-        for run in changes.chunk_by(|first, second| is_its(first) == is_its(second)) {
-            let some = if is_its(&run[0]) {
+        let go_together = |first: &Change, second: &Change| {
+            is_its(first) == is_its(second) && (is_protecting || !has_orphans)
+        };
+        for run in changes.chunk_by(go_together) {
+            let some = if let Some(writes) = self.watchdog.adopt(&run[0]) {
+                self.write_to_kernel(&writes)?
+            } else if is_its(&run[0]) {
                 self.follow_tables(run);
                 self.watchdog.write(&self.namespace, run, &self.reader.contested)
             } else {

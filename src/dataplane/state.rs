@@ -29,6 +29,8 @@ pub(crate) struct RouterState {
     pub has_nexthop_groups: bool,
     /// It has a watchdog that outlasts its clients.
     pub is_protected: bool,
+    /// Some routes are diverted in the kernel, and are shown here as those that they stand in for.
+    pub is_repairing: bool,
     /// Another program has added label routes since we came, which may need our sysctls.
     pub has_new_labels: bool,
     /// What the tables of its policy rules have within our pools.
@@ -205,7 +207,8 @@ impl Route {
             (Self::Repair(repair), _) => {
                 let others =
                     repair.others().map(|it| it.describe(key.protected().unwrap_or(key), state));
-                return others.collect::<Vec<_>>().join(", or else ");
+                let others = others.reduce(|all, next| format!("{all}, or else {next}"));
+                return others.unwrap_or("put it back when its link returns".into());
             }
             (Self::Unusual(_), _) => return "a kind of route that Shimmer does not write".into(),
         };

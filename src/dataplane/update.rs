@@ -1,7 +1,7 @@
 //! The difference between routers and a plan, in an order that loses no packet.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -157,11 +157,9 @@ impl<'a> Goal<'a> {
                 }
             }
         }
-        let (roots, failures): (BTreeSet<NodeId>, _) = (
-            plan.lsps.iter().map(|lsp| lsp.ingress(&plan.topology)).collect(),
-            intent.reply_failures(),
-        );
-        let of_replies = roots.into_iter().flat_map(|root| {
+        let failures = intent.reply_failures();
+        let roots = plan.topology.node_ids().filter(|_| !failures.is_empty());
+        let of_replies = roots.flat_map(|root| {
             intent.reply_repairs(root, &intent.replies(states, root, |_| false), &failures, &links)
         });
         repairs.extend(of_replies.map(|repair| (repair, Stage::Repoint)));

@@ -47,11 +47,16 @@ pub(crate) struct Wiring {
     lifelines: Vec<Vec<Lifeline>>,
 }
 
+/// The IPv6 address of a port that has this IPv4 one.
+pub(super) fn link_local(address: Ipv4Net) -> IpNet {
+    IpNet::new_assert(embed(0xfe80, address.addr()), 64)
+}
+
 impl Port {
     pub fn address(&self, family: Family) -> IpNet {
         match family {
             Family::Ipv4 => self.address.into(),
-            Family::Ipv6 => IpNet::new_assert(embed(0xfe80, self.address.addr()), 64),
+            Family::Ipv6 => link_local(self.address),
         }
     }
 }

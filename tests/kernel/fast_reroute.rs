@@ -13,6 +13,7 @@ use crate::common::{sh, shimmer};
 tests![
     a_lab_survives_every_single_failure_with_no_controller,
     a_controller_that_returns_takes_over_without_loss,
+    a_repair_outlasts_its_watchdog,
     a_second_failure_makes_no_lasting_loop,
     remote_routers_repair_when_their_controller_is_cut_off,
 ];
@@ -28,6 +29,7 @@ const LADDER: &str = r#"links:
   - {endpoints: [b, x], metric: 2}
   - {endpoints: [c, y], metric: 2}
   - {endpoints: [a, z], metric: 20}
+  - {endpoints: [stub, y]}
 sites:
   - {name: ha, node: a, vpn: red, prefixes: [10.1.0.0/24, "2001:db8:1::/64"]}
   - {name: hz, node: z, vpn: red, prefixes: [10.2.0.0/24, 10.3.0.0/24, "2001:db8:2::/64"]}
@@ -49,7 +51,8 @@ fn tables(lab: &Lab) -> String {
 }
 
 fn a_lab_survives_every_single_failure_with_no_controller() {
-    let network = format!("{LADDER}demands: [{{name: own, from: a, to: z}}]");
+    let network =
+        format!("{LADDER}demands: [{{name: own, from: a, to: z}}, {{from: stub, to: z}}]");
     let lab = Lab::up("alone", &network, &["--fast-reroute", "--hold", "100ms"]);
     let (probe, watchdog) = (
         shimmer(&["trace", &lab.file, "own", "--json"]).json()["probe"].clone(),
@@ -72,7 +75,14 @@ fn a_lab_survives_every_single_failure_with_no_controller() {
         lab.lab("mend", what);
         eventually(&format!("all is as before `{cut} {what}`"), || tables(&lab) == before);
     }
-    shimmer(&["verify", &lab.file, "--fast-reroute"]).ok();
+    // By hand, and on a link with no bypass too, nothing but the watchdog puts back what Linux deletes.
+    for (node, port) in [("a", "eth1"), ("b", "eth1"), ("stub", "eth1")] {
+        lab.run(node, &format!("ip link set {port} down; ip link set {port} up")).ok();
+        eventually("all is as before the flap", || tables(&lab) == before && hosts_talk(&lab));
+    }
+    eventually("every LSP verifies", || {
+        shimmer(&["verify", &lab.file, "--fast-reroute"]).status == 0
+    });
 
     // A route that someone else has taken over is left alone.
     let label = lab
@@ -132,6 +142,46 @@ fn a_controller_that_returns_takes_over_without_loss() {
     lab.shimmer("clear").ok();
     assert!(!is_running(watchdog));
     assert_eq!(tables(&lab), "");
+}
+
+fn a_repair_outlasts_its_watchdog() {
+    let network =
+        format!("{LADDER}demands: [{{name: pinned, from: ha, to: hz, path: [a, b, c, z]}}]");
+    let lab = Lab::up("orphan", &network, &["--fast-reroute", "--hold", "200ms"]);
+    lab.lab("cut --silent", "b-c");
+    eventually("hosts talk", || hosts_talk(&lab));
+    shimmer(&["verify", &lab.file, "--fast-reroute"])
+        .exits(1)
+        .out
+        .find("on a bypass or a backup")
+        .unwrap();
+    let stream = lab.stream("ha", "hz", "10.2.0.2");
+    kill(lab.watchdog("b").unwrap(), Signal::SIGKILL).unwrap();
+    let controller = Controller::start(&lab, &[]);
+    controller.await_state("pinned", "backup");
+    for signal in [Signal::SIGSTOP, Signal::SIGKILL] {
+        let (watchdog, count) = (lab.watchdog("b").unwrap(), |kind| {
+            controller.events().iter().filter(|it| it.starts_with(kind)).count()
+        });
+        let before = count("watch-down b");
+        kill(watchdog, signal).unwrap();
+        eventually("it is missed", || count("watch-down b") > before);
+        // The controller reads the router without it meanwhile.
+        std::thread::sleep(Duration::from_secs(if signal == Signal::SIGSTOP { 6 } else { 0 }));
+        let _ = kill(watchdog, Signal::SIGCONT);
+        eventually("it is back", || count("watch-up b") > before);
+    }
+    eventually("the link is judged again", || {
+        controller.json("/v1/status")["links"][1]["probes_arrive"][1] == false
+    });
+    assert!(
+        controller.client("drain x --dry-run").ok().contains("bypasses that have no other way")
+    );
+    lab.lab("mend", "b-c");
+    controller.await_state("pinned", "up");
+    eventually("it is on its own route", || lab.ip("b", "-M route").contains("eth2"));
+    stream.assert_no_loss();
+    assert_eq!(controller.metric("repairs_total"), 0.0, "{:#?}", controller.events());
 }
 
 /// Without hellos no router hears of another's failure, so the two bypasses of a ring do form a loop.

@@ -40,12 +40,13 @@ pub(crate) struct Hindrance {
     pub forwarding: bool,
 }
 
-/// What had been decided for each demand at one moment.
-pub(crate) struct Outlooks(IndexMap<String, Outlook, FxBuildHasher>);
+/// What had been decided for each demand at one moment, and any warning about bypasses.
+pub(crate) struct Outlooks(IndexMap<String, Outlook, FxBuildHasher>, Option<String>);
 
 impl Outlooks {
     pub(in crate::controller) fn of(reconciler: &Reconciler) -> Self {
-        Self(reconciler.outlooks().map(|(name, outlook)| (name.to_owned(), outlook)).collect())
+        let outlooks = reconciler.outlooks().map(|(name, outlook)| (name.to_owned(), outlook));
+        Self(outlooks.collect(), reconciler.bypasses_on_drained())
     }
 }
 
@@ -53,9 +54,10 @@ impl Effects {
     /// Adds the differences between two moments.
     pub(in crate::controller) fn with(
         mut self,
-        Outlooks(before): &Outlooks,
-        Outlooks(after): Outlooks,
+        Outlooks(before, _): &Outlooks,
+        Outlooks(after, of_bypasses): Outlooks,
     ) -> Self {
+        self.network.extend(of_bypasses);
         self.removed.extend(before.keys().filter(|name| !after.contains_key(*name)).cloned());
         for (name, new) in after {
             let old = before.get(&name);

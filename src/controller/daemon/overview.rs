@@ -114,7 +114,12 @@ impl Engine {
         });
         let outdated = "some LSPs keep the labels that other options gave them, as too few are free for new ones";
         let outdated = self.reconciler.has_outdated_labels().then(|| outdated.into());
-        fault.into_iter().chain(rejection).chain(ignored).chain(outdated)
+        fault
+            .into_iter()
+            .chain(rejection)
+            .chain(ignored)
+            .chain(outdated)
+            .chain(self.reconciler.bypasses_on_drained())
     }
 
     fn router_status(&self, node: NodeId) -> (RouterStatus, Option<String>) {

@@ -334,7 +334,7 @@ impl Worker {
         if let Some((position, cause)) = refused.first() {
             let change = &changes[*position];
             let change = format!("{} {}", change.verb(), change.object(&self.names));
-            tracing::warn!(router = router.name, change, %cause, count = refused.len(), "the kernel refused; will retry");
+            tracing::warn!(router = router.name, change, %cause, count = refused.len(), "a change was refused; will retry");
         }
         Ok(refused.into_iter().map(|(position, _)| position).collect())
     }

@@ -7,10 +7,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
 
-use super::Reconciler;
 use super::mirror::{Needs, Place, labels};
 use super::render::Footprint;
 use super::services::Names;
+use super::{Drains, Reconciler};
 use crate::dataplane::{Courses, Key, MOST_HOPS, Wanted};
 use crate::labels::{Bypass, Bypasses, Detour, Protector, Sending, Slot, Slots, Stack, stack_of};
 use crate::network::{ArcId, LinkId};
@@ -110,6 +110,20 @@ impl Reconciler {
             })
         };
         facility.route(topology, is_shunned).filter(|route| route.len() <= MOST_HOPS)
+    }
+
+    /// Says how many bypasses have no other way than one that is drained, if any has none.
+    pub fn bypasses_on_drained(&self) -> Option<String> {
+        let Drains { nodes, links } = self.links.drains();
+        let facilities =
+            self.renderer.protection.pushes.keys().filter(|_| nodes.len() + links.len() > 0);
+        let is_stuck = |facility: &&Facility| {
+            let own = [self.topology.tail(facility.arc), facility.merge_point(&self.topology)];
+            let is_drained = |arc: &ArcId| self.links.is_drained(&self.topology, arc.link(), &own);
+            self.route_bypass(**facility).is_some_and(|route| route.iter().any(is_drained))
+        };
+        let count = facilities.filter(is_stuck).count();
+        (count > 0).then(|| format!("bypasses that have no other way stay on what is drained, and a failure sends traffic there: {count}"))
     }
 
     /// With no label left for `route`, the facility has no bypass.

@@ -9,7 +9,7 @@ use crate::network::{ArcId, LinkId, NodeId, Topology};
 
 /// How long a start waits for the first verdicts. Without them it would move traffic back onto a
 /// link that has been dead all along.
-const FIRST_VERDICTS: Duration = Duration::from_secs(5);
+const FIRST_VERDICTS: Duration = Duration::from_secs(10);
 
 /// Why a link that has its carrier is down.
 #[derive(Clone, Debug, PartialEq)]
@@ -159,7 +159,11 @@ impl Reconciler {
         for node in topology.node_ids().filter(|&node| is_due && mirror.is_reachable(node)) {
             let is_ready = |link| wiring.is_addressed(link) || liveness.has_failed(link);
             let Liveness { timers, is_lasting, .. } = *liveness;
-            let watch = Watch { timers, is_lasting, ..Watch::of(topology, wiring, node, is_ready) };
+            let watch = Watch {
+                timers,
+                is_lasting,
+                ..Watch::of(self.renderer.intent(topology, wiring), node, is_ready)
+            };
             if liveness.watchdogs[node.index()].watch.replace(watch.clone()).as_ref()
                 != Some(&watch)
             {

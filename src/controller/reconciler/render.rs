@@ -149,7 +149,7 @@ impl Reconciler {
             .filter_map(|name| services.all.get(name))
             .flat_map(|service| &service.demand.prefixes);
         if !renderer.has_ipv6 && prefixes.any(|prefix| prefix.addr().is_ipv6()) {
-            (renderer.has_ipv6, renderer.is_all_stale) = (true, true);
+            (renderer.has_ipv6, renderer.is_all_stale, self.liveness.is_stale) = (true, true, true);
         }
         let mut slots = Vec::new();
         if std::mem::take(&mut renderer.is_all_stale) {

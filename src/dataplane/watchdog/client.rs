@@ -1,7 +1,7 @@
 //! A router's watchdog, as the controller, `apply` and `verify` have it.
 //!
-//! A watchdog that does not answer is left out: routes are then read and written as they are in the
-//! kernel. When it wakes, it drops the repairs of those that have changed.
+//! A watchdog that does not answer is left out: routes are then written straight to the kernel, and
+//! those that it has diverted stay so. When it wakes, it drops the repairs of those that have changed.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -16,8 +16,9 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::{Signal, kill};
 use tokio::sync::{broadcast, watch};
 
-use super::Watch;
 use super::protocol::{self, Greeting, Introduction, Reply, Request};
+use super::repairs::Repairs;
+use super::{Diversions, Health, Watch};
 use crate::dataplane::remote::wire::VERSION;
 use crate::dataplane::router::Refusal;
 use crate::dataplane::{Change, Key, Local, Namespace, News, Route, RouterState};
@@ -38,15 +39,27 @@ pub(in crate::dataplane) struct Client {
     /// It holds repairs or may come to, so routes are read and written through it.
     is_protecting: bool,
     follower: Option<UnixStream>,
+    pub(super) diversions: Diversions,
+    /// As at the last reading, if that had no watchdog to ask.
+    orphans: Repairs,
     /// The netlink port that it writes from, whose events are no news.
     pub port: watch::Sender<Option<u32>>,
     pub news: broadcast::Sender<News>,
 }
 
 impl Client {
-    pub fn new() -> Self {
+    pub fn new(diversions: Diversions) -> Self {
         let (port, news) = (watch::Sender::new(None), broadcast::Sender::new(16));
-        Self { stream: None, stalled: None, is_protecting: false, follower: None, port, news }
+        Self {
+            stream: None,
+            stalled: None,
+            is_protecting: false,
+            follower: None,
+            diversions,
+            orphans: Repairs::default(),
+            port,
+            news,
+        }
     }
 
     pub fn is_protecting(&self) -> bool {
@@ -106,19 +119,44 @@ impl Client {
 
     /// Adds the repairs to a reading, and shows each repaired route as the one that it stands in for.
     pub fn overlay(&mut self, namespace: &Namespace, state: &mut RouterState) {
-        if !self.connect(namespace).is_ok_and(|_| self.is_protecting) {
-            return;
-        }
-        let Ok(Reply::Repairs(repairs)) = self.ask(namespace, &Request::Repairs) else { return };
-        state.is_protected = true;
+        let is_there = self.connect(namespace).is_ok_and(|_| self.is_protecting);
+        self.orphans = Repairs::default();
+        let repairs = if let Some(Ok(Reply::Repairs(repairs))) =
+            is_there.then(|| self.ask(namespace, &Request::Repairs))
+        {
+            state.is_protected = true;
+            repairs
+        } else {
+            self.orphans = self.diversions.load();
+            self.orphans.keep_only(&state.routes);
+            self.orphans.all()
+        };
         for (key, repair) in repairs {
             let held =
                 state.routes.get_mut(&key).filter(|held| repair.others().any(|it| it == *held));
             if let Some((held, protected)) = held.zip(repair.protected()) {
                 held.clone_from(protected);
+                state.is_repairing = true;
             }
             state.routes.extend(key.repair().map(|key| (key, Route::Repair(repair))));
         }
+    }
+
+    /// What the kernel is to get for a change to a route that was diverted by a watchdog which has gone.
+    /// There is none to take a new repair.
+    pub fn adopt(&mut self, change: &Change) -> Option<Vec<Change>> {
+        let key = change.key().filter(|_| !self.is_protecting)?;
+        let is_new_repair = matches!(change, Change::Route { to: Some(Route::Repair(_)), .. });
+        if is_new_repair || !self.orphans.has(key.protected().unwrap_or(key)) {
+            return None;
+        }
+        let writes = self.orphans.translate(std::slice::from_ref(change), |_| Health::Up);
+        self.diversions.save(&self.orphans);
+        Some(writes.into_iter().map(|(_, write)| write).collect())
+    }
+
+    pub fn has_orphans(&self) -> bool {
+        !self.orphans.is_empty()
     }
 
     /// `changes` are all to routes and repairs.
@@ -182,6 +220,13 @@ impl Client {
     /// Ends the router's watch, and returns once it has. A watchdog with no router left ends too.
     pub fn release(&mut self, namespace: &Namespace) -> io::Result<()> {
         self.disconnect();
+        let ended = Self::end(namespace);
+        self.orphans = Repairs::default();
+        self.diversions.save(&self.orphans);
+        ended
+    }
+
+    fn end(namespace: &Namespace) -> io::Result<()> {
         let Some(stream) = open(namespace)? else { return Ok(()) };
         let process = protocol::trusted_peer(&stream)?;
         // In another PID namespace it has no number. If it is suspended there, the wait fails.

@@ -11,6 +11,7 @@
 mod bfd;
 mod client;
 mod damping;
+mod diversions;
 mod frames;
 mod notices;
 mod prober;
@@ -24,11 +25,12 @@ use std::time::Duration;
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
-use super::Wiring;
+use super::{Intent, Wiring};
 use crate::hash;
 use crate::network::{ArcId, LinkId, NodeId, Topology};
 pub(super) use client::Client;
 pub(crate) use damping::Damping;
+pub(super) use diversions::Diversions;
 pub(crate) use repairs::{Repair, Way};
 pub(crate) use server::serve;
 
@@ -83,20 +85,21 @@ pub(crate) struct Watch {
     pub timers: Timers,
     /// It goes on when its client has gone.
     pub is_lasting: bool,
+    /// Links have an IPv6 address of ours, which Linux deletes when they are put down.
+    pub has_ipv6: bool,
     pub adjacencies: Vec<Adjacency>,
 }
 
 impl Watch {
     /// For the links of `node` that `is_ready` accepts.
     pub fn of(
-        topology: &Topology,
-        wiring: &Wiring,
+        Intent { topology, wiring, has_ipv6, .. }: Intent,
         node: NodeId,
         is_ready: impl Fn(LinkId) -> bool,
     ) -> Self {
         let ports = topology.ports(node).iter().filter(|arc| is_ready(arc.link()));
         let adjacencies = ports.filter_map(|&arc| Adjacency::of(topology, wiring, arc)).collect();
-        Self { network: topology.name.clone(), adjacencies, ..Self::default() }
+        Self { network: topology.name.clone(), has_ipv6, adjacencies, ..Self::default() }
     }
 
     /// Whether it needs no watchdog at all.

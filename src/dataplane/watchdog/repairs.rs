@@ -42,16 +42,19 @@ impl Repair {
     }
 }
 
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Armed {
     repair: Repair,
     /// What the kernel was last given.
     installed: Route,
     /// The kernel may have deleted that with its link, or has refused its successor.
     is_unsure: bool,
+    /// An earlier watchdog diverted it, and we do not know yet whether its reason has passed.
+    is_inherited: bool,
 }
 
 /// By the keys of the routes that they protect.
-#[derive(Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Repairs(BTreeMap<Key, Armed>);
 
 impl Repairs {
@@ -63,9 +66,36 @@ impl Repairs {
         self.0.iter().map(|(&key, armed)| (key, armed.repair.clone())).collect()
     }
 
-    /// The route is no longer ours to write.
-    pub fn disarm(&mut self, key: Key) {
-        self.0.remove(&key);
+    pub fn has(&self, key: Key) -> bool {
+        self.0.contains_key(&key)
+    }
+
+    /// Those whose routes are not on their own way, as they are to be left to another watchdog.
+    pub fn diverted(&self) -> Self {
+        let diverted =
+            self.0.iter().filter(|(_, armed)| armed.repair.protected() != Some(&armed.installed));
+        Self(
+            diverted
+                .map(|(&key, armed)| {
+                    (key, Armed { is_inherited: true, is_unsure: false, ..armed.clone() })
+                })
+                .collect(),
+        )
+    }
+
+    /// All links have had the time to be judged. Tells whether any route was waiting for that.
+    pub fn settle(&mut self) -> bool {
+        self.0
+            .values_mut()
+            .filter(|armed| armed.is_inherited)
+            .map(|armed| armed.is_inherited = false)
+            .count()
+            > 0
+    }
+
+    /// The route is no longer ours to write. Tells whether it was.
+    pub fn disarm(&mut self, key: Key) -> bool {
+        self.0.remove(&key).is_some()
     }
 
     /// Disarms all whose routes are no longer among `ours` as they were installed.
@@ -89,7 +119,7 @@ impl Repairs {
     /// The writes that put every route on its best way.
     pub fn switch(&mut self, health: impl Fn(LinkKey) -> Health) -> Vec<Change> {
         let switches = self.0.iter_mut().filter_map(|(&key, armed)| {
-            let best = armed.repair.choose(&health)?;
+            let best = armed.repair.choose(&health).filter(|_| !armed.is_inherited)?;
             if *best == armed.installed && !std::mem::take(&mut armed.is_unsure) {
                 return None;
             }
@@ -158,7 +188,12 @@ impl Repairs {
         let installed = repair.choose(health)?.clone();
         self.0.insert(
             key,
-            Armed { repair: repair.clone(), installed: installed.clone(), is_unsure: false },
+            Armed {
+                repair: repair.clone(),
+                installed: installed.clone(),
+                is_unsure: false,
+                is_inherited: false,
+            },
         );
         Some(installed)
     }
@@ -207,6 +242,17 @@ mod tests {
         assert_eq!(repairs.translate(&[repair(1, 3)], &down), [(0, route(2, 3))]);
         assert_eq!(repairs.translate(&[route(1, 4)], &down), [(0, route(3, 4))]);
         assert!(repairs.is_empty());
+    }
+
+    #[test]
+    fn a_successor_leaves_a_diverted_route_alone_until_it_knows_better() {
+        let mut repairs = Repairs::default();
+        repairs.translate(&[repair(1, 2)], first_is(Health::Down));
+        let mut successor = repairs.diverted();
+        assert_eq!(successor.switch(|_| Health::Up), []);
+        assert!(successor.settle());
+        assert_eq!(successor.switch(|_| Health::Up), [route(2, 1)]);
+        assert!(successor.diverted().is_empty());
     }
 
     #[test]

@@ -25,6 +25,9 @@ use links::Links;
 /// How often it looks whether the router is still there and still wanted.
 const UPKEEP: Duration = Duration::from_millis(500);
 
+/// By then a new watchdog has its verdicts, and its neighbours' notices.
+const SETTLING: Duration = Duration::from_secs(4);
+
 pub(super) struct Station {
     local: Local,
     listener: tokio::net::UnixListener,
@@ -32,8 +35,12 @@ pub(super) struct Station {
     links: Links,
     repairs: Repairs,
     is_lasting: bool,
+    has_ipv6: bool,
     /// Some route may not be on its best way.
     is_switch_due: bool,
+    /// Other routes may be diverted than its file says.
+    is_save_due: bool,
+    started: Instant,
     has_refusals: bool,
     has_lost_events: bool,
     verdicts: watch::Sender<Verdicts>,
@@ -49,13 +56,16 @@ impl Station {
             listener.set_nonblocking(true)?;
             Ok((tokio::net::UnixListener::from_std(listener)?, Links::open()?))
         })?;
-        let station = Self {
+        let mut station = Self {
             events: Events::subscribe(&local).inspect(Events::enlarge)?,
-            repairs: Repairs::default(),
+            repairs: local.watchdog.diversions.load(),
+            started: Instant::now(),
+            is_save_due: false,
             is_lasting: false,
+            has_ipv6: false,
             is_switch_due: false,
             has_refusals: false,
-            has_lost_events: false,
+            has_lost_events: true,
             verdicts: watch::Sender::default(),
             calls: mpsc::unbounded_channel(),
             clients: vec![Arc::downgrade(introducer)],
@@ -63,6 +73,7 @@ impl Station {
             links,
             local,
         };
+        station.audit();
         let introducer = Arc::clone(introducer);
         thread::Builder::new().spawn(move || {
             protocol::send(&introducer, &Reply::Done)
@@ -93,12 +104,13 @@ impl Station {
                     if self.local.is_replaced() || self.clients.is_empty() && !self.is_protecting() {
                         break None;
                     }
-                    self.is_switch_due |= std::mem::take(&mut self.has_refusals);
+                    self.is_switch_due |= std::mem::take(&mut self.has_refusals) | (self.started.elapsed() > SETTLING && self.repairs.settle());
                 }
             }
             self.step();
         };
         tracing::info!(router = self.local.name, "no longer watching");
+        self.local.watchdog.diversions.save(&Repairs::default());
         let others = self.clients.iter().filter_map(Weak::upgrade);
         for client in others.filter(|it| releaser.as_ref().is_none_or(|own| !Arc::ptr_eq(own, it)))
         {
@@ -133,9 +145,16 @@ impl Station {
             self.switch();
         }
         self.links.speak(Instant::now());
+        self.save();
         let verdicts = self.links.verdicts();
         if *self.verdicts.borrow() != verdicts {
             self.verdicts.send_replace(verdicts);
+        }
+    }
+
+    fn save(&mut self) {
+        if std::mem::take(&mut self.is_save_due) {
+            self.local.watchdog.diversions.save(&self.repairs);
         }
     }
 
@@ -146,7 +165,9 @@ impl Station {
                 Event::Carrier { interface, is_present } => {
                     self.set_carrier(now, interface, is_present)
                 }
-                Event::Route { key, is_by_kernel: false, .. } => self.repairs.disarm(key),
+                Event::Route { key, is_by_kernel: false, .. } => {
+                    self.is_save_due |= self.repairs.disarm(key)
+                }
                 Event::Overrun => {
                     self.has_lost_events = true;
                     let _ = self.read_carriers();
@@ -157,8 +178,18 @@ impl Station {
     }
 
     fn set_carrier(&mut self, now: Instant, interface: u32, is_present: bool) {
-        if self.links.set_carrier(now, interface, is_present) && !is_present {
-            self.repairs.on_carrier_lost(interface);
+        match (self.links.set_carrier(now, interface, is_present), is_present) {
+            (true, false) => self.repairs.on_carrier_lost(interface),
+            // The neighbour's IPv6 routes lead to this address. If it is still there, it is refused.
+            (true, true) if self.is_lasting && self.has_ipv6 => {
+                let address = self.links.link_local(interface);
+                self.write(&Vec::from_iter(address.map(|address| Change::Address {
+                    interface,
+                    address,
+                    is_present: true,
+                })));
+            }
+            _ => {}
         }
     }
 
@@ -176,6 +207,7 @@ impl Station {
     /// After events have been lost, only a reading shows which routes are still ours.
     fn audit(&mut self) {
         if std::mem::take(&mut self.has_lost_events)
+            && !self.repairs.is_empty()
             && let Ok(routes) = self.local.namespace.enter(|| self.local.reader.read_ours())
         {
             self.repairs.keep_only(&routes);
@@ -187,6 +219,7 @@ impl Station {
         if changes.is_empty() {
             return;
         }
+        self.is_save_due = true;
         let refused = self.write(&changes);
         tracing::debug!(router = self.local.name, routes = changes.len(), ?refused, "switched");
         self.has_refusals |= !refused.is_empty();
@@ -219,7 +252,7 @@ impl Station {
     }
 
     fn set_watch(&mut self, watch: Watch) -> io::Result<()> {
-        self.is_lasting = watch.is_lasting;
+        (self.is_lasting, self.has_ipv6) = (watch.is_lasting, watch.has_ipv6);
         self.links.configure(watch, Instant::now())?;
         self.read_carriers()
     }
@@ -246,6 +279,8 @@ impl Station {
                 (position..=position + usize::from(has_repair)).map(|it| (it, cause.clone())),
             );
         }
+        self.is_save_due = true;
+        self.save();
         refused
     }
 }

@@ -164,6 +164,10 @@ impl<'a> Examiner<'a> {
     fn failure(&self, node: NodeId, expected: String, seen: String, cause: Option<String>) -> Loss {
         let unknown =
             "its routes and settings are right; look for a firewall, a policy rule or a lossy link";
+        let diverted =
+            "a link has failed or is held, and its watchdog has put routes on a bypass or a backup";
+        let unknown =
+            if self.survey.states[node.index()].is_repairing { diverted } else { unknown };
         Loss {
             contrast: Some((expected, seen)),
             is_explained: cause.is_some(),

@@ -261,7 +261,8 @@ impl Mirror {
         };
         let is_spoilt = |key: &&Key| {
             let wanted = view.wanted.get(key).map(|(wanted, _)| wanted);
-            wanted.is_some_and(|wanted| {
+            // Repairs go with their watchdog, which is told of by itself.
+            wanted.filter(|it| it.repair().is_none()).is_some_and(|wanted| {
                 before.routes.get(key) == Some(wanted) && !went_with_link(wanted)
             })
         };

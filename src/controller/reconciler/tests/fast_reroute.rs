@@ -6,7 +6,7 @@ use super::fake::Sim;
 use super::{AGES, MOMENT, State, demand, pinned, prefixes, ring};
 use crate::labels::FastReroute;
 use crate::network::{Demand, Link, Network, NodeId, Protection, Topology};
-use crate::plan::{Plan, PlanOptions};
+use crate::plan::PlanOptions;
 use crate::testing::{seeded, topologies};
 
 fn start(topology: Topology, demands: Vec<Demand>, mode: FastReroute, seed: u64) -> Sim {
@@ -40,11 +40,17 @@ fn a_pinned_demand_stays_on_its_bypass_until_that_fails_too() {
 }
 
 #[test]
-fn taking_over_what_apply_would_install_needs_no_more_labels() {
+fn a_mesh_is_wholly_covered_and_a_restart_writes_nothing() {
     let mut network = Network::new(ring());
     network.add_mesh().unwrap();
-    let sim = start(ring(), network.demands.iter().cloned().collect(), FastReroute::Node, 0);
-    assert_eq!(sim.labels(), Plan::new(&network, &sim.options).unwrap().summary.labels);
+    let mut sim = start(ring(), network.demands.iter().cloned().collect(), FastReroute::Node, 0);
+    let plan = sim.reconciler.plan().unwrap();
+    assert!(plan.coverage().unwrap().bare.is_empty());
+    assert_eq!(sim.labels(), plan.summary.labels);
+    sim.writes.clear();
+    sim.crash();
+    sim.run(AGES);
+    assert_eq!(sim.writes, []);
 }
 
 proptest! {

@@ -5,6 +5,8 @@ use std::io;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant, SystemTime};
 
+use ipnet::IpNet;
+
 use crate::dataplane::Namespace;
 use crate::dataplane::watchdog::bfd::Session;
 use crate::dataplane::watchdog::frames::{self, Hello};
@@ -13,6 +15,7 @@ use crate::dataplane::watchdog::prober::{Channel, Frame, Sampler};
 use crate::dataplane::watchdog::{
     Adjacency, Damping, Health, LinkKey, Timers, Verdict, Verdicts, Watch,
 };
+use crate::dataplane::wiring::link_local;
 
 struct Link {
     session: Session,
@@ -80,6 +83,12 @@ impl Links {
 
     pub fn interfaces(&self) -> Vec<u32> {
         self.links.iter().map(|link| link.session.adjacency.interface).collect()
+    }
+
+    /// The IPv6 address that Shimmer gives that interface.
+    pub fn link_local(&self, interface: u32) -> Option<IpNet> {
+        let mut adjacencies = self.links.iter().map(|link| &link.session.adjacency);
+        adjacencies.find(|it| it.interface == interface).map(|it| link_local(it.near.address))
     }
 
     /// Tells whether that is news.
