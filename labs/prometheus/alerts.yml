@@ -6,7 +6,7 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: The controller does not answer. Forwarding goes on, but nothing is repaired.
+          summary: The controller does not answer. Forwarding goes on, and only fast reroute repairs anything.
       - alert: ShimmerLspsDown
         expr: shimmer_lsps{state="down"} > 0
         for: 15s
@@ -61,6 +61,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Link {{ $labels.link }} of the network file is down."
+      - alert: ShimmerLinkMiswired
+        expr: max by (instance, link) (shimmer_link_miswired) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} leads to a wrong neighbour. `shimmer status` names it."
+      - alert: ShimmerWatchdogDown
+        expr: shimmer_watchdog_up == 0
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "The router {{ $labels.node }} neither probes its links nor repairs its routes."
       - alert: ShimmerKeepsRepairing
         expr: changes(shimmer_repairs_total[10m]) > 5
         labels: {severity: warning}
