@@ -1,6 +1,14 @@
 // Puts the page together, keeps the user's choice in the address, and follows a controller.
 
-import { bareList, eventList, faultList, methodsChart, partsChart, savingChart, troubleList } from "./charts.js";
+import {
+  bareList,
+  eventList,
+  faultList,
+  methodsChart,
+  partsChart,
+  savingChart,
+  troubleList,
+} from "./charts.js";
 import { counted, fill, grouped, html, percent } from "./elements.js";
 import { Inspector } from "./inspector.js";
 import { lighttoursChart } from "./lighttours.js";
@@ -19,7 +27,19 @@ function choiceInAddress() {
 }
 
 /** @param {View} view */
-function headline({ name, routers, arcs, lsps, blocked, summary, bound, method, routing, live, fast_reroute }) {
+function headline({
+  name,
+  routers,
+  arcs,
+  lsps,
+  blocked,
+  summary,
+  bound,
+  method,
+  routing,
+  live,
+  fast_reroute,
+}) {
   const inState = (/** @type {string} */ state) =>
     live?.troubled.filter((demand) => demand.state === state).length ?? 0;
   const figures = [
