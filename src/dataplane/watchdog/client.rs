@@ -3,31 +3,30 @@
 //! A watchdog that does not answer is left out: routes are then written straight to the kernel, and
 //! those that it has diverted stay so. When it wakes, it drops the repairs of those that have changed.
 
+mod follower;
+mod launch;
+
 use std::collections::BTreeSet;
 use std::io;
 use std::net::Shutdown;
-use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::process::{Command, Stdio};
-use std::thread;
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::{Signal, kill};
 use tokio::sync::{broadcast, watch};
 
-use super::protocol::{self, Greeting, Introduction, Reply, Request};
+use super::protocol::{self, Greeting, Reply, Request};
 use super::repairs::Repairs;
-use super::{Diversions, Health, Watch};
+use super::{Diversions, Health};
 use crate::dataplane::remote::wire::VERSION;
 use crate::dataplane::router::Refusal;
-use crate::dataplane::{Change, Key, Local, Namespace, News, Route, RouterState};
+use crate::dataplane::{Change, Key, Namespace, News, Route, RouterState};
 
 const PATIENCE: Duration = Duration::from_secs(5);
 /// For a new process to start, on a machine that is busy.
 const START_PATIENCE: Duration = Duration::from_secs(20);
-/// One that has no router left may be ending just as we come.
-const ATTEMPTS: u32 = 5;
 /// The watchdog does nothing else while it writes.
 const MOST_AT_ONCE: usize = 128;
 
@@ -193,30 +192,6 @@ impl Client {
         refused
     }
 
-    /// Passes on the verdicts from now on, if anyone listens.
-    fn follow(&mut self, namespace: &Namespace) -> io::Result<()> {
-        if self.news.receiver_count() == 0 {
-            return Ok(());
-        }
-        if let Some(earlier) = &self.follower {
-            // Its thread has told that the verdicts have stopped, or else it runs on.
-            if !has_hung_up(earlier) {
-                return Ok(());
-            }
-        }
-        let stream = open(namespace)?.ok_or_else(|| io::Error::other("it has ended"))?;
-        let (own, news) = (stream.try_clone()?, self.news.clone());
-        thread::Builder::new().spawn(move || {
-            let error = relay(&own, &news);
-            let _ = own.shutdown(Shutdown::Both);
-            let cause =
-                if is_timeout(&error) { silence().to_string() } else { "it has ended".into() };
-            let _ = news.send(News::Unwatched(cause));
-        })?;
-        self.follower = Some(stream);
-        Ok(())
-    }
-
     /// Ends the router's watch, and returns once it has. A watchdog with no router left ends too.
     pub fn release(&mut self, namespace: &Namespace) -> io::Result<()> {
         self.disconnect();
@@ -246,63 +221,6 @@ impl Drop for Client {
     }
 }
 
-impl Local {
-    /// Starts a watchdog if one is needed, and there is none.
-    pub(in crate::dataplane) fn set_watch(&mut self, watch: Watch) -> io::Result<()> {
-        let mut introduction = None;
-        for _ in 0..ATTEMPTS {
-            if self.watchdog.connect(&self.namespace)? {
-                let is_lasting = watch.is_lasting;
-                self.watchdog.ask(&self.namespace, &Request::Watch(watch))?;
-                self.watchdog.is_protecting |= is_lasting;
-                return self.watchdog.follow(&self.namespace);
-            }
-            if watch.is_idle() {
-                return Ok(());
-            }
-            introduction = self.introduce(&watch.network)?.or(introduction);
-        }
-        Err(io::Error::other("it ends as soon as it has started"))
-    }
-
-    /// The router is kept for as long as the connection that this returns. There is none if the
-    /// watchdog has ended meanwhile.
-    fn introduce(&mut self, network: &str) -> io::Result<Option<UnixStream>> {
-        let address = protocol::of_network(network)?;
-        // Whoever gets the name starts the process. Under systemd, its socket unit has the name.
-        if let Ok(listener) = UnixListener::bind_addr(&address) {
-            start(listener)?;
-        }
-        let Ok(stream) = UnixStream::connect_addr(&address) else { return Ok(None) };
-        protocol::trusted_peer(&stream)?;
-        stream.set_read_timeout(Some(START_PATIENCE))?;
-        let (router, found_at) = (self.name.clone(), self.found_at.clone());
-        let introduction = Introduction { router, found_at, has_journal: self.has_journal() };
-        let reply = protocol::send_descriptor(&stream, self.namespace.as_fd())
-            .and_then(|()| protocol::send(&stream, &introduction))
-            .and_then(|()| protocol::receive(&stream));
-        match reply {
-            Ok(Reply::Failed(cause)) => Err(io::Error::other(cause)),
-            Ok(_) => Ok(Some(stream)),
-            Err(error) if is_timeout(&error) => {
-                self.watchdog.stalled = UnixStream::connect_addr(&address).ok();
-                self.watchdog.stalled.iter().try_for_each(|it| it.shutdown(Shutdown::Write))?;
-                Err(silence())
-            }
-            Err(_) => Ok(None),
-        }
-    }
-}
-
-fn start(listener: UnixListener) -> io::Result<()> {
-    let mut command = Command::new("/proc/self/exe");
-    std::os::unix::process::CommandExt::arg0(&mut command, "shimmer");
-    command.arg("watchdog").current_dir("/");
-    command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());
-    let mut child = command.spawn()?;
-    thread::Builder::new().spawn(move || child.wait()).map(drop)
-}
-
 /// A connection to the router's watchdog, if it has one.
 fn open(namespace: &Namespace) -> io::Result<Option<UnixStream>> {
     let stream = match namespace.enter(|| UnixStream::connect_addr(&protocol::in_router()?)) {
@@ -313,27 +231,6 @@ fn open(namespace: &Namespace) -> io::Result<Option<UnixStream>> {
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.set_write_timeout(Some(PATIENCE))?;
     Ok(Some(stream))
-}
-
-/// Returns why it has stopped.
-fn relay(stream: &UnixStream, news: &broadcast::Sender<News>) -> io::Error {
-    let mut told = None;
-    let mut pass_on = || {
-        protocol::send(stream, &Request::Verdicts)?;
-        if let Reply::Verdicts(verdicts) = protocol::receive(stream)?
-            && told.replace(verdicts.clone()).as_ref() != Some(&verdicts)
-        {
-            let _ = news.send(News::Verdicts(verdicts));
-        }
-        Ok(())
-    };
-    let mut outcome = protocol::receive::<Greeting>(stream).map(drop);
-    loop {
-        match outcome {
-            Ok(()) => outcome = pass_on(),
-            Err(error) => return error,
-        }
-    }
 }
 
 /// The positions of `changes` in order, but with each repair beside any change to its route.
