@@ -293,7 +293,16 @@ impl Testbed {
     /// Returns once the stream is on the link that is to be cut, and has been for a while.
     fn await_link(&self, flows: &[Flow], is_guarded: impl Fn() -> bool) {
         let flow = flows.iter().find(|flow| flow.is_streamed()).unwrap();
+        let mut since = Instant::now();
         wait_for("the stream to use the link", || {
+            // With no timers to pace it, FRR now and then stays off a link that has come back.
+            if since.elapsed() > PATIENCE / 4 {
+                println!("the stream has not returned to the link, which is flapped once more");
+                set_interface(&self.sockets[CUT_ROUTER], CUT_INTERFACE, false);
+                thread::sleep(QUIET);
+                set_interface(&self.sockets[CUT_ROUTER], CUT_INTERFACE, true);
+                since = Instant::now();
+            }
             (self.crosses_the_link(flow) && is_guarded()).then(|| thread::sleep(QUIET))?;
             self.crosses_the_link(flow).then_some(())
         });
