@@ -3,8 +3,8 @@
 use super::document::{self, Field, Mistake, Shape};
 use super::{Fault, Source, number};
 use crate::network::{
-    Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, Pools, SiteSpec, Topology,
-    parse_availability, parse_prefix,
+    BandwidthRange, Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, Pools, SiteSpec,
+    Topology, parse_availability, parse_prefix,
 };
 
 pub(super) const VERSION: u32 = 1;
@@ -60,6 +60,9 @@ const DEMAND: Shape = Shape::Record(&[
     ("exclude", Shape::OneOrList),
     ("min_availability", Shape::Scalar),
     ("fallback", Shape::Scalar),
+    ("police", Shape::Scalar),
+    ("min_bandwidth", Shape::Scalar),
+    ("max_bandwidth", Shape::Scalar),
     ("take_over", Shape::Scalar),
 ]);
 const POOLS: Shape = Shape::Record(&[
@@ -281,6 +284,12 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
         }
         .boxed(),
         fallback: item.parse("fallback", str::parse)?.unwrap_or_default(),
+        is_policed: item.parse("police", flag)? == Some(true),
+        range: BandwidthRange {
+            least: item.parse("min_bandwidth", str::parse)?,
+            most: item.parse("max_bandwidth", str::parse)?,
+        }
+        .boxed(),
         takes_over: item.parse("take_over", flag)? == Some(true),
     })
 }

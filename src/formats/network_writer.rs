@@ -147,6 +147,7 @@ fn sites(topology: &Topology) -> impl ExactSizeIterator<Item = Value> {
 fn demand(spec: &DemandSpec, audience: Audience) -> Value {
     let prefixes: Vec<String> = spec.prefixes.iter().map(ToString::to_string).collect();
     let constraints = spec.constraints.as_deref();
+    let range = spec.range.as_deref().copied().unwrap_or_default();
     record(json!({
         "name": spec.name,
         "from": spec.from,
@@ -165,6 +166,9 @@ fn demand(spec: &DemandSpec, audience: Audience) -> Value {
         "exclude": constraints.and_then(|constraints| unless_empty(&constraints.exclude)),
         "min_availability": constraints.and_then(|constraints| constraints.min_availability),
         "fallback": spec.fallback.written(),
+        "police": spec.is_policed.then_some(true),
+        "min_bandwidth": range.least.map(|least| bandwidth(least, audience)),
+        "max_bandwidth": range.most.map(|most| bandwidth(most, audience)),
         "take_over": spec.takes_over.then_some(true),
     }))
 }

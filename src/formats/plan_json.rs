@@ -136,6 +136,8 @@ struct EdgeJson<'a> {
     fallback: Option<&'a str>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     take_over: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    police: bool,
 }
 
 impl<'a> EdgeJson<'a> {
@@ -148,6 +150,7 @@ impl<'a> EdgeJson<'a> {
             vpn,
             fallback: edge.fallback.written(),
             take_over: edge.takes_over,
+            police: edge.is_policed,
         }
     }
 }

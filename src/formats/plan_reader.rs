@@ -56,6 +56,8 @@ struct EdgeJson {
     fallback: Option<String>,
     #[serde(default)]
     take_over: bool,
+    #[serde(default)]
+    police: bool,
 }
 
 #[derive(Deserialize)]
@@ -228,6 +230,7 @@ fn find_edge(json: EdgeJson, topology: &Topology) -> Result<Edge, Invalid> {
         vpn: find_vpn(json.vpn, topology)?,
         fallback: json.fallback.as_deref().map(str::parse).transpose()?.unwrap_or_default(),
         takes_over: json.take_over,
+        is_policed: json.police,
     })
 }
 

@@ -6,8 +6,8 @@ use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
 use super::{
-    ArcId, Bandwidth, Constraints, Edge, Fallback, Invalid, LinkId, NodeId, Protection, SiteId,
-    Topology, check_name,
+    ArcId, Bandwidth, BandwidthRange, Constraints, Edge, Fallback, Invalid, LinkId, NodeId,
+    Protection, SiteId, Topology, check_name,
 };
 
 pub(super) const BACKUP: &str = " (backup)";
@@ -31,6 +31,8 @@ pub(crate) struct DemandSpec {
     pub constraints: Option<Box<Constraints>>,
     pub fallback: Fallback,
     pub takes_over: bool,
+    pub is_policed: bool,
+    pub range: Option<Box<BandwidthRange>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -52,6 +54,7 @@ pub(crate) struct Demand {
     pub max_hops: Option<u32>,
     pub constraints: Option<Box<Constraints>>,
     pub edge: Edge,
+    pub range: Option<Box<BandwidthRange>>,
 }
 
 impl Demand {
@@ -70,6 +73,7 @@ impl Demand {
             max_hops: None,
             constraints: None,
             edge: Edge::default(),
+            range: None,
         }
     }
 
@@ -179,6 +183,8 @@ impl Demand {
             constraints: self.constraints.clone(),
             fallback: self.edge.fallback,
             takes_over: self.edge.takes_over,
+            is_policed: self.edge.is_policed,
+            range: self.range.clone(),
         }
     }
 }
@@ -197,7 +203,12 @@ impl DemandSpec {
             return Err(Invalid::new(cause).about("to"));
         }
         let edge = Edge::new([from_site, to_site], self.fallback, topology)?;
-        let edge = Edge { takes_over: self.takes_over, ..edge };
+        let edge = Edge { takes_over: self.takes_over, is_policed: self.is_policed, ..edge };
+        self.range
+            .as_deref()
+            .copied()
+            .unwrap_or_default()
+            .check(self.bandwidth, self.is_policed)?;
         let also_to = resolve_targets(&self.also_to, [from, to], topology)?;
         let is_plain = pinned.is_none()
             && self.prefixes.is_empty()
@@ -212,7 +223,8 @@ impl DemandSpec {
         }
         self.constraints.as_deref().map_or(Ok(()), Constraints::check)?;
         let name = self.name.unwrap_or_default();
-        let Self { bandwidth, prefixes, protect, priority, max_hops, constraints, .. } = self;
+        let Self { bandwidth, prefixes, protect, priority, max_hops, constraints, range, .. } =
+            self;
         if let Some(limit) = max_hops.filter(|&limit| (limit as usize) < path.len().max(2) - 1) {
             return Err(Invalid::new(format!("no route of this demand can keep to {limit} hops"))
                 .about("max_hops"));
@@ -234,6 +246,7 @@ impl DemandSpec {
             max_hops,
             constraints,
             edge,
+            range,
         })
     }
 }

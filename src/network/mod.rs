@@ -4,6 +4,7 @@
 //! value adds where it stood.
 
 mod availability;
+mod bandwidth_range;
 mod constraints;
 mod demand;
 mod demand_set;
@@ -12,6 +13,7 @@ pub(crate) mod generate;
 mod lab_site;
 mod pools;
 mod quantity;
+mod scale;
 mod site;
 mod site_demands;
 mod target;
@@ -21,6 +23,7 @@ mod views;
 use std::sync::Arc;
 
 pub(crate) use availability::{ASSUMED_AVAILABILITY, Availabilities, parse_availability};
+pub(crate) use bandwidth_range::BandwidthRange;
 pub(crate) use constraints::{Constraints, Protection};
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
@@ -28,6 +31,7 @@ pub(crate) use family::{Family, number};
 pub(crate) use lab_site::{HOST_PORT, LabSite};
 pub(crate) use pools::Pools;
 pub(crate) use quantity::{Bandwidth, Metric};
+pub(crate) use scale::Scale;
 pub(crate) use site::{Site, SiteId, SiteSpec, Sites, VpnId, interface_name};
 pub(crate) use site_demands::{Edge, Fallback};
 pub(crate) use target::{Ssh, Target};

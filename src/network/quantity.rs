@@ -32,6 +32,12 @@ impl Bandwidth {
         self.0 as f64 / 10f64.powi(Self::DECIMALS as i32)
     }
 
+    /// A measured rate, rounded to three significant digits.
+    pub fn approximately(rate: f64) -> Self {
+        let most = Self(Self::MOST);
+        format!("{:.2e}", rate.max(0.0)).parse().unwrap_or(most)
+    }
+
     pub fn times(self, count: u64) -> Self {
         Self(self.0.saturating_mul(count.into()).min(Self::UNLIMITED.0))
     }

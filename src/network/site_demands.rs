@@ -18,6 +18,8 @@ pub(crate) struct Edge {
     /// Its prefixes are meant, even where they take over a subnet of the ingress or the way back
     /// to the controller.
     pub takes_over: bool,
+    /// Its ingress drops what it sends beyond its bandwidth.
+    pub is_policed: bool,
 }
 
 /// What becomes of a demand's packets while it has no LSP.
@@ -62,7 +64,7 @@ impl Edge {
                 format!("a demand stays in one VPN, but `from` is in {from} and `to` in {to}");
             return Err(Invalid::new(cause).about("to"));
         }
-        Ok(Self { sites, vpn, fallback, takes_over: false })
+        Ok(Self { sites, vpn, fallback, ..Self::default() })
     }
 }
 

@@ -1,5 +1,7 @@
 //! The graph: routers, and links with one arc for each direction.
 
+use std::time::Duration;
+
 use ipnet::Ipv4Net;
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -308,6 +310,12 @@ impl Topology {
             Some(EARTH_RADIUS * cosine.clamp(-1.0, 1.0).acos())
         })?;
         Some((kilometres.min(LONGEST) * 1e3).round() as u64)
+    }
+
+    /// How long light takes along its fibre, which is no time if that has no known length.
+    pub fn delay(&self, arc: ArcId) -> Duration {
+        const NANOSECONDS_PER_METRE: u64 = 5;
+        Duration::from_nanos(NANOSECONDS_PER_METRE * self.metres(arc).unwrap_or(0))
     }
 
     /// Whether the two links have an `srlg` in common.

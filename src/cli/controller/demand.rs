@@ -11,7 +11,8 @@ use crate::controller::client::{self, Client};
 use crate::controller::daemon::Stopped;
 use crate::formats::demand_json;
 use crate::network::{
-    Bandwidth, Constraints, DemandSpec, Fallback, Protection, parse_availability, parse_prefix,
+    Bandwidth, BandwidthRange, Constraints, DemandSpec, Fallback, Protection, parse_availability,
+    parse_prefix,
 };
 use crate::report::{self, counted};
 
@@ -114,6 +115,15 @@ pub(in crate::cli) struct Settings {
     /// Steer its prefixes even if they take over a subnet of the ingress, or the way back to the controller
     #[arg(long)]
     take_over: bool,
+    /// Drop at the ingress what it sends beyond its bandwidth
+    #[arg(long)]
+    police: bool,
+    /// The least that --auto-bandwidth leaves it
+    #[arg(long, value_name = "BANDWIDTH")]
+    min_bandwidth: Option<Bandwidth>,
+    /// The most that --auto-bandwidth gives it
+    #[arg(long, value_name = "BANDWIDTH")]
+    max_bandwidth: Option<Bandwidth>,
 }
 
 /// Each is named as in a network file.
@@ -136,6 +146,11 @@ pub(in crate::cli) enum Setting {
     Fallback,
     #[value(alias = "take-over")]
     TakeOver,
+    Police,
+    #[value(alias = "min-bandwidth")]
+    MinBandwidth,
+    #[value(alias = "max-bandwidth")]
+    MaxBandwidth,
 }
 
 impl Settings {
@@ -159,6 +174,8 @@ impl Settings {
             constraints: Constraints { include, exclude, min_availability }.boxed(),
             fallback: self.fallback.unwrap_or_default(),
             takes_over: self.take_over,
+            is_policed: self.police,
+            range: BandwidthRange { least: self.min_bandwidth, most: self.max_bandwidth }.boxed(),
         }
     }
 

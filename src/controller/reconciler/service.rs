@@ -144,7 +144,14 @@ impl Service {
             } else if has_same_ends {
                 let (prefixes, priority, edge) =
                     (wanted.prefixes.clone(), wanted.priority, wanted.edge);
-                Demand { bandwidth, prefixes, priority, edge, ..granted.clone() }
+                Demand {
+                    bandwidth,
+                    prefixes,
+                    priority,
+                    edge,
+                    range: wanted.range.clone(),
+                    ..granted.clone()
+                }
             } else {
                 // New prefixes are meant for the new ends, and old ones may be another demand's by now.
                 let kept: FxHashSet<_> = wanted.prefixes.iter().collect();

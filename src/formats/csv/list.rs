@@ -5,9 +5,11 @@ use rustc_hash::FxHashSet;
 use super::sheet::Row;
 use super::{Names, Reader, is_unit, rate_in};
 use crate::formats::fault::Near;
-use crate::formats::network_file::whole_number;
+use crate::formats::network_file::{flag, whole_number};
 use crate::formats::{Fault, import};
-use crate::network::{Constraints, Demand, DemandSpec, Invalid, parse_availability, parse_prefix};
+use crate::network::{
+    BandwidthRange, Constraints, Demand, DemandSpec, Invalid, parse_availability, parse_prefix,
+};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
@@ -23,9 +25,12 @@ enum Column {
     Include,
     Exclude,
     MinAvailability,
+    Police,
+    MinBandwidth,
+    MaxBandwidth,
 }
 
-const HEADINGS: [(Column, &[&str]); 12] = [
+const HEADINGS: [(Column, &[&str]); 15] = [
     (Column::Name, &["name", "id", "label", "lsp", "demandname", "demandid"]),
     (Column::From, &["from", "source", "src", "origin", "ingress"]),
     (Column::To, &["to", "target", "dst", "dest", "destination", "egress", "sink"]),
@@ -41,6 +46,9 @@ const HEADINGS: [(Column, &[&str]); 12] = [
     (Column::Include, &["include"]),
     (Column::Exclude, &["exclude"]),
     (Column::MinAvailability, &["minavailability"]),
+    (Column::Police, &["police", "policed"]),
+    (Column::MinBandwidth, &["minbandwidth"]),
+    (Column::MaxBandwidth, &["maxbandwidth"]),
 ];
 
 pub(super) struct Columns {
@@ -215,8 +223,8 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         true => path.split(['>', ',', ';']).map(|name| node(name.trim_end_matches('-'))).collect(),
         false => path.split_whitespace().map(node).collect(),
     });
-    let bandwidth =
-        cell(Column::Bandwidth).map(|text| reader.numbers.read(row, text, &columns.unit));
+    let [bandwidth, least, most] = [Column::Bandwidth, Column::MinBandwidth, Column::MaxBandwidth]
+        .map(|column| cell(column).map(|text| reader.numbers.read(row, text, &columns.unit)));
     let prefixes = cell(Column::Prefixes)
         .unwrap_or_default()
         .split([' ', ',', ';'])
@@ -241,6 +249,8 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         also_to: Vec::new(),
         fallback: Default::default(),
         takes_over: false,
+        is_policed: cell(Column::Police).map(flag).transpose().near(row.at)? == Some(true),
+        range: BandwidthRange { least: least.transpose()?, most: most.transpose()? }.boxed(),
         path: path.transpose()?,
         bandwidth: bandwidth.transpose()?.unwrap_or_default(),
         prefixes: prefixes.map(parse_prefix).collect::<Result<_, Invalid>>().near(row.at)?,

@@ -15,7 +15,6 @@ use crate::routing::{Placement, Route, precedence};
 
 /// For a router to pass a message on.
 const HANDLING: Duration = Duration::from_millis(1);
-const NANOSECONDS_PER_METRE: u64 = 5;
 /// To notice a failure and move traffic to a route that is ready.
 const SWITCHING: Duration = Duration::from_millis(10);
 
@@ -220,7 +219,5 @@ fn has_optical_backup(demand: &Demand, held: &Placement) -> bool {
 
 /// How long a message takes along `arcs`.
 fn travel(topology: &Topology, arcs: &[ArcId]) -> Duration {
-    let fibre =
-        |arc| Duration::from_nanos(NANOSECONDS_PER_METRE * topology.metres(arc).unwrap_or(0));
-    arcs.iter().map(|&arc| HANDLING + fibre(arc)).sum()
+    arcs.iter().map(|&arc| HANDLING + topology.delay(arc)).sum()
 }
