@@ -64,6 +64,11 @@ impl Placement {
         [&self.primary].into_iter().chain(&self.backup)
     }
 
+    /// The routes on which the bandwidth of `demand` is reserved.
+    pub fn reserving(&self, demand: &Demand) -> impl Iterator<Item = &Route> {
+        self.routes().take(if demand.protect == Protection::Shared { 1 } else { 2 })
+    }
+
     /// The routes on which the traffic of `demand` flows.
     pub fn lit(&self, demand: &Demand) -> impl Iterator<Item = &Route> {
         self.routes().take(if demand.protect == Protection::Duplicated { 2 } else { 1 })

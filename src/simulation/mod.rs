@@ -16,7 +16,7 @@ mod tests;
 pub(crate) use engine::{Arrivals, Measures, Traffic};
 pub(crate) use layers::{Grooming, Preference};
 pub(crate) use lsps::Offer;
-pub(crate) use market::{Pricing, Terms};
+pub(crate) use market::{Exchange, Lane, Manager, Pricing, Terms, Tunnel};
 pub(crate) use optical::{Policy, Scenario};
 pub(crate) use server::Choice;
 pub(crate) use signalling::{Arbitration, Signalling};

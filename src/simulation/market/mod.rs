@@ -1,11 +1,10 @@
 //! Tunnels that buy bandwidth from each other, from chapter 8 of Bagula's thesis, *Hybrid Routing in
 //! Next Generation IP Networks*.
 //!
-//! Each demand has one tunnel, which on each link rides one wavelength: a *lane*. A tunnel that is
-//! nearly full bids for one more unit. On each of its lanes it takes that from what is spare, or
-//! else from the cheapest seller, and it buys if all sellers together ask less than it offers. A
-//! seller shrinks all along its own route. So a lane's tunnels and spare always add up to its capacity.
+//! Each demand has one tunnel, which on each link rides one wavelength. A tunnel that is nearly full
+//! bids on the [`exchange`] for one more unit, which is the largest request.
 
+mod exchange;
 mod price;
 mod relocation;
 #[cfg(test)]
@@ -17,8 +16,8 @@ use super::lsps::{Mean, Offer};
 use crate::network::{ArcId, Availabilities, Bandwidth, Demand};
 use crate::plan::PlanOptions;
 use crate::routing::{self, Placement};
-use price::Manager;
-pub(crate) use price::Pricing;
+pub(crate) use exchange::{Exchange, Lane, Tunnel};
+pub(crate) use price::{Manager, Pricing};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Terms {
@@ -32,23 +31,9 @@ pub(crate) struct Terms {
     pub tolerance: f64,
 }
 
-struct Tunnel {
-    /// Its primary is empty if it has no route.
-    placement: Placement,
-    lanes: Vec<usize>,
-    /// In units, each of which is the largest request.
-    size: u64,
-    used: Bandwidth,
-    lsps: u32,
-    availability: Option<f64>,
-    manager: Manager,
-}
-
 #[derive(Clone, Default)]
-struct Lane {
+struct Wavelength {
     capacity: u64,
-    spare: u64,
-    riders: Vec<usize>,
     /// Since a tunnel was last moved off it.
     bids: u32,
     failed_bids: u32,
@@ -57,12 +42,12 @@ struct Lane {
 pub(super) struct Market<'a> {
     offer: &'a Offer<'a>,
     terms: Terms,
-    unit: Bandwidth,
-    tunnels: Vec<Tunnel>,
-    /// Those of one arc are side by side. An unlimited arc has none.
-    lanes: Vec<Lane>,
+    exchange: Exchange,
+    /// Of each tunnel, with its availability. The primary is empty if it has no route.
+    placements: Vec<(Placement, Option<f64>)>,
+    /// One for each lane. Those of one arc are side by side, and an unlimited arc has none.
+    wavelengths: Vec<Wavelength>,
     availability: Mean,
-    trades: u64,
     relocations: u64,
 }
 
@@ -87,16 +72,21 @@ impl<'a> Market<'a> {
             first_lanes.push(capacity.map(|_| lanes.len()));
             let units =
                 capacity.map(|capacity| capacity.count_of(unit.times(terms.wavelengths as u64)));
-            let lane = units.map(|units| Lane { capacity: units, spare: units, ..Lane::default() });
+            let lane = units.map(|units| Lane { spare: units, ..Lane::default() });
             lanes.extend(lane.into_iter().flat_map(|lane| vec![lane; terms.wavelengths]));
         }
-        let known = Availabilities::known(topology);
-        let managers = Manager::of_all(topology, &placements, terms, options.tuning.alpha);
+        let wavelengths =
+            lanes.iter().map(|lane| Wavelength { capacity: lane.spare, ..Wavelength::default() });
+        let wavelengths = wavelengths.collect();
+        let managers = Manager::of_all(
+            topology,
+            &placements,
+            terms.pricing,
+            terms.threshold,
+            options.tuning.alpha,
+        );
         let mut tunnels = Vec::new();
-        for ((placement, manager), demand) in placements.into_iter().zip(managers).zip(&least) {
-            let reserving = placement
-                .routes()
-                .take(1 + usize::from(demand.backup_bandwidth() > Bandwidth::ZERO));
+        for ((placement, manager), demand) in placements.iter().zip(managers).zip(&least) {
             let board = |arc: &ArcId| {
                 let first = first_lanes[arc.index()]?;
                 let emptiest = (first..first + terms.wavelengths)
@@ -104,21 +94,27 @@ impl<'a> Market<'a> {
                 lanes[emptiest].riders.push(tunnels.len());
                 Some(emptiest)
             };
-            let (lanes, availability) =
-                (reserving.flatten().filter_map(board).collect(), known.of(placement.routes()));
+            let lanes = placement.reserving(demand).flatten().filter_map(board).collect();
             tunnels.push(Tunnel {
-                placement,
                 lanes,
                 size: 0,
+                least: 0,
                 used: Bandwidth::ZERO,
                 lsps: 0,
-                availability,
                 manager,
             });
         }
-        let (availability, trades, relocations) = Default::default();
-        let mut market =
-            Self { offer, terms, unit, tunnels, lanes, availability, trades, relocations };
+        let known = Availabilities::known(topology);
+        let availabilities: Vec<_> = placements.iter().map(|it| known.of(it.routes())).collect();
+        let mut market = Self {
+            offer,
+            terms,
+            exchange: Exchange { unit, tunnels, lanes, trades: 0 },
+            placements: placements.into_iter().zip(availabilities).collect(),
+            wavelengths,
+            availability: Mean::default(),
+            relocations: 0,
+        };
         market.endow();
         market
     }
@@ -128,100 +124,47 @@ impl<'a> Market<'a> {
         const ROUNDS: usize = 32;
         let weight = |tunnel: usize| self.offer.demands[tunnel].bandwidth.as_f64().max(1e-9);
         for _ in 0..ROUNDS {
-            let has_room = |tunnel: &&usize| self.room(**tunnel) > 0;
+            let has_room = |tunnel: &&usize| self.exchange.room(**tunnel) > 0;
             let claims = |lane: &Lane| {
                 lane.riders.iter().filter(has_room).map(|&rider| weight(rider)).sum::<f64>()
             };
             let rates: Vec<f64> =
-                self.lanes.iter().map(|lane| lane.spare as f64 / claims(lane)).collect();
-            for tunnel in 0..self.tunnels.len() {
-                let rate =
-                    self.tunnels[tunnel].lanes.iter().map(|&lane| rates[lane]).reduce(f64::min);
+                self.exchange.lanes.iter().map(|lane| lane.spare as f64 / claims(lane)).collect();
+            for tunnel in 0..self.exchange.tunnels.len() {
+                let rate = self.exchange.tunnels[tunnel]
+                    .lanes
+                    .iter()
+                    .map(|&lane| rates[lane])
+                    .reduce(f64::min);
                 let share = rate.map_or(0, |rate| ((rate * weight(tunnel)) as u64).max(1));
-                self.resize(tunnel, self.tunnels[tunnel].size + share.min(self.room(tunnel)));
+                self.exchange.resize(
+                    tunnel,
+                    self.exchange.tunnels[tunnel].size + share.min(self.exchange.room(tunnel)),
+                );
             }
         }
-    }
-
-    /// The units that are spare all along a tunnel.
-    fn room(&self, tunnel: usize) -> u64 {
-        self.tunnels[tunnel]
-            .lanes
-            .iter()
-            .map(|&lane| self.lanes[lane].spare)
-            .min()
-            .unwrap_or(u64::MAX)
-    }
-
-    fn resize(&mut self, tunnel: usize, size: u64) {
-        let old = std::mem::replace(&mut self.tunnels[tunnel].size, size);
-        for &lane in &self.tunnels[tunnel].lanes {
-            self.lanes[lane].spare = self.lanes[lane].spare + old - size;
-        }
-    }
-
-    /// The whole units of a tunnel that no LSP is in.
-    fn idle(&self, tunnel: usize) -> u64 {
-        let Tunnel { size, used, .. } = self.tunnels[tunnel];
-        (self.unit.times(size) - used).count_of(self.unit)
-    }
-
-    /// What one unit is worth to a tunnel, on top of `size` of them.
-    fn worth(&self, tunnel: usize, size: u64) -> f64 {
-        let Tunnel { used, lsps, manager, .. } = &self.tunnels[tunnel];
-        manager.worth(size as f64, used.as_f64() / self.unit.as_f64(), *lsps)
-    }
-
-    /// The rider of `lane` that asks least for a unit, and its price.
-    fn cheapest_seller(&self, lane: usize, buyer: usize) -> Option<(usize, f64)> {
-        let sellers =
-            self.lanes[lane].riders.iter().filter(|&&rider| rider != buyer && self.idle(rider) > 0);
-        let offers =
-            sellers.map(|&seller| (seller, self.worth(seller, self.tunnels[seller].size - 1)));
-        offers.min_by(|one, other| one.1.total_cmp(&other.1))
-    }
-
-    /// Buys one unit if the price is right. If not, returns the lane where it was dearest.
-    fn bid(&mut self, buyer: usize) -> Result<(), usize> {
-        let mut budget = self.worth(buyer, self.tunnels[buyer].size);
-        let (mut sellers, mut dearest) = (Vec::<usize>::new(), (0, 0.0));
-        for &lane in &self.tunnels[buyer].lanes {
-            let is_freed = |seller: &usize| self.tunnels[*seller].lanes.contains(&lane);
-            if self.lanes[lane].spare == 0 && !sellers.iter().any(is_freed) {
-                let (seller, price) = self.cheapest_seller(lane, buyer).ok_or(lane)?;
-                dearest = if price >= dearest.1 { (lane, price) } else { dearest };
-                budget -= price;
-                sellers.push(seller);
-            }
-        }
-        if budget <= 0.0 && !sellers.is_empty() {
-            return Err(dearest.0);
-        }
-        self.trades += u64::from(!sellers.is_empty());
-        sellers.into_iter().for_each(|seller| self.resize(seller, self.tunnels[seller].size - 1));
-        self.resize(buyer, self.tunnels[buyer].size + 1);
-        Ok(())
     }
 
     /// Whether every lane's capacity is accounted for, and every tunnel holds its LSPs.
     pub fn is_balanced(&self) -> bool {
-        let mut taken = vec![0; self.lanes.len()];
-        for tunnel in &self.tunnels {
+        let mut taken = vec![0; self.exchange.lanes.len()];
+        for tunnel in &self.exchange.tunnels {
             tunnel.lanes.iter().for_each(|&lane| taken[lane] += tunnel.size);
         }
-        self.lanes.iter().zip(taken).all(|(lane, taken)| lane.spare + taken == lane.capacity)
-            && self.tunnels.iter().all(|tunnel| tunnel.used <= self.unit.times(tunnel.size))
+        let Exchange { unit, tunnels, lanes, .. } = &self.exchange;
+        let mut books = lanes.iter().zip(taken).zip(&self.wavelengths);
+        books.all(|((lane, taken), wavelength)| lane.spare + taken == wavelength.capacity)
+            && tunnels.iter().all(|tunnel| tunnel.used <= unit.times(tunnel.size))
     }
 
     pub fn tunnels(&self) -> Vec<(Placement, Bandwidth)> {
-        self.tunnels
-            .iter()
-            .map(|tunnel| (tunnel.placement.clone(), self.unit.times(tunnel.size)))
-            .collect()
+        let sizes =
+            self.exchange.tunnels.iter().map(|tunnel| self.exchange.unit.times(tunnel.size));
+        self.placements.iter().map(|(placement, _)| placement.clone()).zip(sizes).collect()
     }
 
     pub fn survey(&self) -> Survey {
-        let (trades, relocations) = (Some(self.trades), Some(self.relocations));
+        let (trades, relocations) = (Some(self.exchange.trades), Some(self.relocations));
         Survey { availability: self.availability.get(), trades, relocations, ..Survey::default() }
     }
 }
@@ -234,32 +177,32 @@ impl Model for Market<'_> {
         /// A manager bids while it has fewer idle units than this.
         const COMFORT: u64 = 2;
         let (index, bandwidth) = (request.pair, self.offer.bandwidth(&request));
-        if self.tunnels[index].placement.primary.is_empty() {
+        if self.placements[index].0.primary.is_empty() {
             return clock.settle(&request, None);
         }
-        let is_unlimited = self.tunnels[index].lanes.is_empty();
-        if (self.terms.pricing.trades() || is_unlimited) && self.idle(index) < COMFORT {
-            let refusal = self.bid(index).err();
+        let is_unlimited = self.exchange.tunnels[index].lanes.is_empty();
+        if (self.terms.pricing.trades() || is_unlimited) && self.exchange.idle(index) < COMFORT {
+            let refusal = self.exchange.bid(index).err();
             self.relieve(index, refusal);
         }
-        let tunnel = &mut self.tunnels[index];
-        let fits = tunnel.used + bandwidth <= self.unit.times(tunnel.size);
+        let tunnel = &mut self.exchange.tunnels[index];
+        let fits = tunnel.used + bandwidth <= self.exchange.unit.times(tunnel.size);
         if fits {
             (tunnel.used, tunnel.lsps) = (tunnel.used + bandwidth, tunnel.lsps + 1);
             clock.after(request.holding, (index, bandwidth));
             request
                 .batch
-                .and(tunnel.availability)
+                .and(self.placements[index].1)
                 .into_iter()
                 .for_each(|up| self.availability.add(up));
         }
         let connection =
-            Connection { hops: tunnel.placement.primary.len(), ..Connection::default() };
+            Connection { hops: self.placements[index].0.primary.len(), ..Connection::default() };
         clock.settle(&request, fits.then_some(connection));
     }
 
     fn handle(&mut self, (index, bandwidth): Self::Event, _: &mut Clock<Self::Event>) {
-        let tunnel = &mut self.tunnels[index];
+        let tunnel = &mut self.exchange.tunnels[index];
         (tunnel.used, tunnel.lsps) = (tunnel.used - bandwidth, tunnel.lsps - 1);
     }
 }

@@ -1,6 +1,5 @@
 //! What a unit of bandwidth is worth to a tunnel: the fall in its LIOA cost (8.1.1).
 
-use super::Terms;
 use crate::network::{Availabilities, Topology};
 use crate::routing::Placement;
 
@@ -29,7 +28,7 @@ impl Pricing {
 }
 
 /// The broker of one tunnel.
-pub(super) struct Manager {
+pub(crate) struct Manager {
     pub alpha: f64,
     /// The revenue `θ`. The planning horizon is the same for all, and drops out.
     pub hops: f64,
@@ -43,7 +42,8 @@ impl Manager {
     pub fn of_all(
         topology: &Topology,
         placements: &[Placement],
-        terms: Terms,
+        pricing: Pricing,
+        threshold: Option<f64>,
         alpha: f64,
     ) -> Vec<Self> {
         let links = Availabilities::assumed(topology);
@@ -53,12 +53,12 @@ impl Manager {
         sorted.sort_by(f64::total_cmp);
         let most = sorted.last().map_or(1.0, |most| most.max(f64::MIN_POSITIVE));
         let median = sorted.get(sorted.len().saturating_sub(1) / 2).copied();
-        let threshold = terms.threshold.or(median).unwrap_or(0.0);
+        let threshold = threshold.or(median).unwrap_or(0.0);
         let manager = |placement: &Placement| Self {
             alpha,
             hops: placement.primary.len() as f64,
             subscribed: up(placement) / most,
-            minds_load: terms.pricing != Pricing::Differentiated || up(placement) > threshold,
+            minds_load: pricing != Pricing::Differentiated || up(placement) > threshold,
         };
         placements.iter().map(manager).collect()
     }

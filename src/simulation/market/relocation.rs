@@ -9,8 +9,8 @@ const BIDS: u32 = 20;
 impl Market<'_> {
     /// Records a bid of `buyer`, which failed on the lane `refusal` if any.
     pub(super) fn relieve(&mut self, buyer: usize, refusal: Option<usize>) {
-        for lane in self.tunnels[buyer].lanes.clone() {
-            let record = &mut self.lanes[lane];
+        for lane in self.exchange.tunnels[buyer].lanes.clone() {
+            let record = &mut self.wavelengths[lane];
             record.bids += 1;
             record.failed_bids += u32::from(refusal == Some(lane));
             if record.bids == BIDS {
@@ -24,16 +24,17 @@ impl Market<'_> {
 
     /// Moves one tunnel from `lane` to the emptiest wavelength, if that evens the two out.
     fn relocate(&mut self, lane: usize) -> bool {
-        let busy = |tunnel: usize| self.tunnels[tunnel].size - self.idle(tunnel);
-        let load =
-            |lane: usize| self.lanes[lane].riders.iter().map(|&rider| busy(rider)).sum::<u64>();
+        let busy = |tunnel: usize| self.exchange.tunnels[tunnel].size - self.exchange.idle(tunnel);
+        let load = |lane: usize| {
+            self.exchange.lanes[lane].riders.iter().map(|&rider| busy(rider)).sum::<u64>()
+        };
         let first = lane - lane % self.terms.wavelengths;
         let Some(target) = (first..first + self.terms.wavelengths).min_by_key(|&lane| load(lane))
         else {
             return false;
         };
         let gap = load(lane) - load(target);
-        let movable = self.lanes[lane]
+        let movable = self.exchange.lanes[lane]
             .riders
             .iter()
             .copied()
@@ -44,22 +45,23 @@ impl Market<'_> {
 
         // It takes along only what it uses. That fits, once the target's idle units are given up.
         let size = busy(mover);
-        self.resize(mover, size);
-        while self.lanes[target].spare < size
-            && let Some((seller, _)) = self.cheapest_seller(target, mover)
+        self.exchange.resize(mover, size);
+        while self.exchange.lanes[target].spare < size
+            && let Some((seller, _)) = self.exchange.cheapest_seller(target, mover)
         {
-            let sold = (size - self.lanes[target].spare).min(self.idle(seller).div_ceil(2));
-            self.resize(seller, self.tunnels[seller].size - sold);
+            let sold = (size - self.exchange.lanes[target].spare)
+                .min(self.exchange.idle(seller).div_ceil(2));
+            self.exchange.resize(seller, self.exchange.tunnels[seller].size - sold);
         }
-        self.resize(mover, 0);
-        self.tunnels[mover]
+        self.exchange.resize(mover, 0);
+        self.exchange.tunnels[mover]
             .lanes
             .iter_mut()
             .filter(|own| **own == lane)
             .for_each(|own| *own = target);
-        self.lanes[lane].riders.retain(|&rider| rider != mover);
-        self.lanes[target].riders.push(mover);
-        self.resize(mover, size);
+        self.exchange.lanes[lane].riders.retain(|&rider| rider != mover);
+        self.exchange.lanes[target].riders.push(mover);
+        self.exchange.resize(mover, size);
         self.relocations += 1;
         true
     }

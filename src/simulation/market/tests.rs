@@ -119,6 +119,6 @@ proptest! {
         let offer = Offer { topology: &topology, demands: demands.iter().collect(), unit: Bandwidth::ONE, most_units };
         let mut market = Audited(Market::new(&offer, &PlanOptions::default(), terms(pricing, wavelengths)));
         engine::run(&pairs, traffic(400.0, 2_000), &mut market, |_, _| Ok::<_, ()>(())).unwrap();
-        prop_assert!(market.0.tunnels.iter().all(|tunnel| tunnel.lsps == 0));
+        prop_assert!(market.0.exchange.tunnels.iter().all(|tunnel| tunnel.lsps == 0));
     }
 }
