@@ -18,8 +18,8 @@ use super::input::{Reading, quietly};
 use super::machine::{move_to_guest, own_path};
 use super::output::Output;
 use super::planning::Planning;
-use super::routers::{Liveness, Proof};
-use crate::dataplane::{self, Applied, ApplyOptions, Fleet, Reach, namespace_name};
+use super::routers::{Liveness, Proof, Shaping};
+use crate::dataplane::{self, Applied, ApplyOptions, Fleet, Reach, TrafficOptions, namespace_name};
 use crate::lab::{self, Lab, host};
 use crate::network::Target;
 use crate::report::{counted, plan::summary, routers};
@@ -59,6 +59,8 @@ pub(super) struct Run {
     #[command(flatten)]
     planning: Planning,
     #[command(flatten)]
+    shaping: Shaping,
+    #[command(flatten)]
     proof: Proof,
 }
 
@@ -79,7 +81,8 @@ impl Run {
             );
             network = network.stand_in();
         }
-        let (mut built, applied) = build(self.planning.plan_for(&network)?)?;
+        let (mut built, applied) =
+            build(self.planning.plan_for(&network)?, self.shaping.options(&network))?;
         let outcome = self.proof.run(&mut built, applied.survey.plan);
         built.wind_down();
         outcome
@@ -95,10 +98,14 @@ fn nearest_directory(path: &Path) -> Option<PathBuf> {
         .map(Path::to_owned)
 }
 
-fn build(plan: Plan) -> Result<(Lab, Applied), Failure> {
+fn build(plan: Plan, traffic: TrafficOptions) -> Result<(Lab, Applied), Failure> {
     let mut built = lab::build(&plan.topology)?;
     tracing::debug!("built {}", counted(built.fleet.routers.len(), "router"));
-    let applied = dataplane::apply(&mut built.fleet, plan, &ApplyOptions::default())?;
+    let applied = dataplane::apply(
+        &mut built.fleet,
+        plan,
+        &ApplyOptions { traffic, ..ApplyOptions::default() },
+    )?;
     Ok((built, applied))
 }
 
@@ -111,6 +118,8 @@ pub(super) struct Up {
     #[command(flatten)]
     liveness: Liveness,
     #[command(flatten)]
+    shaping: Shaping,
+    #[command(flatten)]
     output: Output,
 }
 
@@ -121,10 +130,11 @@ impl Up {
         if lab::is_up(network.name())? {
             return Err(lab::Error::AlreadyUp(network.name().to_owned()).into());
         }
-        let (built, applied) = build(self.planning.plan_for(&network)?)?;
+        let traffic = self.shaping.options(&network);
+        let (built, applied) = build(self.planning.plan_for(&network)?, traffic)?;
         // Once the first name is given, a signal must not stop the rest.
         let _held = hold_signals()?;
-        publish(built, &applied, &self.liveness)?;
+        publish(built, &applied, &self.liveness, traffic)?;
         self.output.emit(
             || routers::applied_json(&applied, false, &[]),
             |out| writeln!(out, "{}\n{}", summary(&applied.survey.plan), whereabouts(&network)),
@@ -134,12 +144,18 @@ impl Up {
 }
 
 /// Names the namespaces. A watchdog keeps a router for as long as it has its name, so repairs come last.
-fn publish(mut built: Lab, applied: &Applied, liveness: &Liveness) -> Result<(), Failure> {
+fn publish(
+    mut built: Lab,
+    applied: &Applied,
+    liveness: &Liveness,
+    traffic: TrafficOptions,
+) -> Result<(), Failure> {
     let plan = &applied.survey.plan;
     lab::publish(&plan.topology, &mut built)?;
     drop(built);
     if plan.options.fast_reroute.is_some() {
-        let options = ApplyOptions { timers: Some(liveness.timers()), ..ApplyOptions::default() };
+        let options =
+            ApplyOptions { timers: Some(liveness.timers()), traffic, ..ApplyOptions::default() };
         let named = Fleet::attach(&plan.topology, &Reach::default());
         if let Err(error) =
             named.and_then(|mut fleet| dataplane::apply(&mut fleet, plan.clone(), &options))
@@ -175,6 +191,8 @@ pub(super) struct Down {
     planning: Planning,
     #[command(flatten)]
     _liveness: Liveness,
+    #[command(flatten)]
+    _shaping: Shaping,
     #[command(flatten)]
     output: Output,
 }
@@ -230,6 +248,8 @@ pub(super) struct Shell {
     planning: Planning,
     #[command(flatten)]
     liveness: Liveness,
+    #[command(flatten)]
+    shaping: Shaping,
     /// Run this in place of the shell
     #[arg(last = true, value_name = "CMD")]
     command: Vec<OsString>,
@@ -246,9 +266,10 @@ impl Shell {
             tracing::info!("the lab is already up, and will stay so");
             return self.attend(hold_signals()?);
         }
-        let (built, applied) = build(self.planning.plan_for(&network)?)?;
+        let traffic = self.shaping.options(&network);
+        let (built, applied) = build(self.planning.plan_for(&network)?, traffic)?;
         let signals = hold_signals()?;
-        publish(built, &applied, &self.liveness)?;
+        publish(built, &applied, &self.liveness, traffic)?;
         if self.command.is_empty() {
             tracing::info!("{}; `exit` removes it", whereabouts(&network));
         }

@@ -21,6 +21,7 @@ mod routing;
 mod simulate;
 #[cfg(test)]
 mod tests;
+mod traffic;
 mod values;
 mod wavelength;
 mod weights;
@@ -62,6 +63,7 @@ enum Command {
     Lab(lab::LabCommand),
     Apply(routers::ApplyCommand),
     Verify(routers::VerifyCommand),
+    Traffic(traffic::TrafficCommand),
     #[command(aliases = ["remove", "clean"])]
     Clear(routers::ClearCommand),
     Serve(controller::ServeCommand),
@@ -122,6 +124,7 @@ impl Command {
             Self::Lab(command) => command.run(),
             Self::Apply(command) => command.run(),
             Self::Verify(command) => command.run(),
+            Self::Traffic(command) => command.run(),
             Self::Clear(command) => command.run(),
             Self::Agent => routers::agent(),
             Self::Watchdog => routers::watchdog(),

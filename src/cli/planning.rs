@@ -13,6 +13,7 @@ use super::log::Progress;
 use super::routing::Parameters;
 use super::values::{between, duration};
 use crate::aols;
+use crate::controller::client::Client;
 use crate::labels::{FastReroute, Label, LabelRange};
 use crate::network::Protection;
 use crate::plan::{Lsp, Overflow};
@@ -132,6 +133,17 @@ impl Planning {
     pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
         self.model.warn(network);
         Ok(plan(network, &self.options()).inspect(warn_of_gaps)?)
+    }
+
+    /// That of the routers' controller if they have one, and otherwise the one that `apply` makes.
+    pub fn installed_plan(
+        &self,
+        network: &Network,
+        controller: Option<&Client>,
+    ) -> Result<Plan, Failure> {
+        let Some(controller) = controller else { return self.plan_for(network) };
+        tracing::info!("a controller runs these routers, so its plan is the one that counts");
+        Ok(controller.plan(&network.topology).inspect(warn_of_gaps)?)
     }
 
     /// Reads the network, and refuses what real routers could not forward.

@@ -8,13 +8,13 @@ use clap::Args;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::output::Output;
-use super::planning::{Planning, warn_of_gaps};
+use super::planning::Planning;
 use super::values::duration;
 use crate::controller::client::Client;
-use crate::dataplane::{self, ApplyOptions, Fleet, Reach, Timers};
+use crate::dataplane::{self, ApplyOptions, Fleet, Reach, Timers, TrafficOptions};
 use crate::lab::hosts::{self, Arrears};
 use crate::lab::{Lab, host, verify};
-use crate::network::Target;
+use crate::network::{Bandwidth, Scale, Target};
 use crate::report::{counted, routers};
 use crate::{Network, Plan};
 
@@ -51,7 +51,7 @@ impl Access {
         })
     }
 
-    fn attach(&self, network: &Network) -> Result<Fleet, Failure> {
+    pub fn attach(&self, network: &Network) -> Result<Fleet, Failure> {
         Ok(Fleet::attach(&network.topology, &self.check(network)?)?)
     }
 }
@@ -103,6 +103,8 @@ pub(super) struct ApplyCommand {
     #[command(flatten)]
     liveness: Liveness,
     #[command(flatten)]
+    shaping: Shaping,
+    #[command(flatten)]
     output: Output,
 }
 
@@ -126,7 +128,12 @@ impl ApplyCommand {
         let applied = dataplane::apply(
             &mut fleet,
             plan,
-            &ApplyOptions { dry_run, drain, timers: Some(self.liveness.timers()) },
+            &ApplyOptions {
+                dry_run,
+                drain,
+                timers: Some(self.liveness.timers()),
+                traffic: self.shaping.options(&network),
+            },
         )?;
         let has_customers = !network.topology.sites.is_empty()
             || applied.survey.plan.lsps.iter().any(|lsp| !lsp.prefixes.is_empty());
@@ -155,6 +162,9 @@ pub(super) struct VerifyCommand {
     access: Access,
     #[command(flatten)]
     proof: Proof,
+    /// Taken and ignored, so that `apply` can be turned into `verify`
+    #[command(flatten)]
+    _shaping: Shaping,
 }
 
 impl VerifyCommand {
@@ -162,15 +172,8 @@ impl VerifyCommand {
         let network = managed(self.planning.read_for_routers()?)?;
         let mut lab =
             Lab { fleet: self.access.attach(&network)?, hosts: hosts::attach(&network.topology)? };
-        let plan = match Client::of_network(network.name()) {
-            Some(controller) => {
-                tracing::info!("a controller runs these routers, so its plan is the one verified");
-                let plan = controller.plan(&network.topology)?;
-                warn_of_gaps(&plan);
-                plan
-            }
-            None => self.planning.plan_for(&network)?,
-        };
+        let controller = Client::of_network(network.name());
+        let plan = self.planning.installed_plan(&network, controller.as_ref())?;
         self.proof.run(&mut lab, plan)
     }
 }
@@ -184,6 +187,8 @@ pub(super) struct ClearCommand {
     planning: Planning,
     #[command(flatten)]
     _liveness: Liveness,
+    #[command(flatten)]
+    _shaping: Shaping,
     #[command(flatten)]
     access: Access,
     /// Count what would go, and write nothing
@@ -239,6 +244,45 @@ fn hello(text: &str) -> Result<Hello, &'static str> {
 impl Liveness {
     pub fn timers(&self) -> Timers {
         Timers { hello: self.hello.0, hold: self.hold }
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Scaling {
+    /// The bits a second that one unit of the file is in the kernel, such as 1e-4 or 1k
+    #[arg(long, value_name = "F", default_value = "1", help_heading = "Bandwidth")]
+    pub scale: Scale,
+}
+
+/// What bandwidths mean in the kernel.
+#[derive(Args)]
+pub(super) struct Shaping {
+    /// Give each link its capacity, and the delay of its length
+    #[arg(long, help_heading = "Bandwidth")]
+    shape: bool,
+    #[command(flatten)]
+    scaling: Scaling,
+}
+
+impl Shaping {
+    /// Warns of a scale at which nothing would get through.
+    pub fn options(&self, Network { topology, demands }: &Network) -> TrafficOptions {
+        /// A full-size packet a second.
+        const SLOWEST: f64 = 1_500.0;
+        let scale = self.scaling.scale;
+        let links = topology.arc_ids().filter(|_| self.shape).filter_map(|arc| {
+            Some(("link", topology.link_name(arc.link()), topology.capacity(arc)?))
+        });
+        let policed = demands.iter().filter(|demand| demand.edge.is_policed);
+        let mut limits = links.chain(policed.map(|it| ("demand", it.name.clone(), it.bandwidth)));
+        let is_slow = |rate| (f64::MIN_POSITIVE..SLOWEST).contains(&scale.bytes_per_second(rate));
+        if let Some((kind, name, rate)) = limits.find(|&(.., rate)| is_slow(rate)) {
+            let bits = Bandwidth::approximately(8.0 * scale.bytes_per_second(rate));
+            tracing::warn!(
+                "the {kind} {name} is held to {bits}bit/s; --scale says how many bit/s one unit of the file is"
+            );
+        }
+        TrafficOptions { scale, shapes: self.shape, counts: false }
     }
 }
 

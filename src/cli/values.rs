@@ -25,6 +25,18 @@ pub(super) fn between(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, Str
     }
 }
 
+/// The same for a share, which may be given as a percentage.
+pub(super) fn share(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
+        let share = number.trim().parse().ok().map(|number: f64| number / whole);
+        let lowest = if least > 0.0 { "above 0" } else { "at least 0" };
+        (share.filter(|share| (least..=most).contains(share))).ok_or_else(|| {
+            format!("it must be a share such as 0.5 or 50%, {lowest} and at most {most}")
+        })
+    }
+}
+
 /// Reads `250ms` or `2m`. A bare number is seconds.
 pub(super) fn duration(text: &str) -> Result<Duration, String> {
     const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);

@@ -10,4 +10,4 @@ mod reconciler;
 mod succession;
 
 pub(crate) use api::Live;
-pub(crate) use reconciler::{State, Timing};
+pub(crate) use reconciler::{Resizing, State, Timing};

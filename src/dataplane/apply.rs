@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::change::Change;
+use super::traffic_control::Regulation;
 use super::update::{Goal, Stage, Update};
-use super::{Error, Fleet, Interface, Route, RouterState, Survey, Timers, Watch};
+use super::{Error, Fleet, Interface, Route, RouterState, Survey, Timers, TrafficOptions, Watch};
 use crate::labels::Purpose;
 use crate::network::NodeId;
 use crate::plan::Plan;
@@ -24,11 +25,17 @@ pub(crate) struct ApplyOptions {
     /// For the watchdogs that hold the repairs of a plan with fast reroute. Without them it gets its
     /// bypasses, and nothing switches to those.
     pub timers: Option<Timers>,
+    pub traffic: TrafficOptions,
 }
 
 impl Default for ApplyOptions {
     fn default() -> Self {
-        Self { dry_run: false, drain: Duration::from_millis(250), timers: None }
+        Self {
+            dry_run: false,
+            drain: Duration::from_millis(250),
+            timers: None,
+            traffic: TrafficOptions::default(),
+        }
     }
 }
 
@@ -38,6 +45,8 @@ pub(crate) struct Applied {
     pub survey: Survey,
     pub cautions: Vec<String>,
     update: Update,
+    /// By router.
+    regulations: Vec<Regulation>,
     states: Vec<RouterState>,
     /// With every interface that the changes name.
     names: Vec<RouterState>,
@@ -54,7 +63,9 @@ pub(crate) struct Described<'a> {
 
 impl Applied {
     pub fn count(&self, verb: &str) -> usize {
-        changes(&self.update).filter(|(.., change)| change.verb() == verb).count()
+        let regulated = self.regulations.iter().flat_map(|regulation| &regulation.changes);
+        let verbs = changes(&self.update).map(|(.., change)| change.verb());
+        verbs.chain(regulated.map(|(verb, _)| verb.name())).filter(|&own| own == verb).count()
     }
 
     /// The routers as they are, or in a dry run as they would be, in as far as we change them.
@@ -64,12 +75,22 @@ impl Applied {
 
     /// In the order of writing.
     pub fn described(&self) -> impl Iterator<Item = Described<'_>> {
-        changes(&self.update).map(|(stage, node, change)| Described {
+        let routers = self.survey.plan.topology.nodes().iter().zip(&self.regulations);
+        let regulated = routers.flat_map(|(node, regulation)| {
+            regulation.changes.iter().map(|(verb, object)| Described {
+                stage: "regulate",
+                node: &node.name,
+                action: verb.name(),
+                object: object.clone(),
+            })
+        });
+        let routed = changes(&self.update).map(|(stage, node, change)| Described {
             stage: stage.name(),
             node: self.survey.plan.topology.name_of(node),
             action: change.verb(),
             object: change.object(&self.names[node.index()]),
-        })
+        });
+        routed.chain(regulated)
     }
 }
 
@@ -96,8 +117,14 @@ pub(crate) fn apply(
     let mut states = None;
     let was_protected = |node: NodeId| survey.states[node.index()].is_protected;
     let has_watchdogs = timers.is_some() || survey.plan.topology.node_ids().any(was_protected);
-    if let Some(claimed) = claimed.filter(|it| !update.is_empty() || has_watchdogs && it.is_ok()) {
-        claimed?;
+    // This also finds a router that cannot police, before anything is written.
+    let mut regulations = regulate(fleet, &survey, &survey.states, options.traffic, true)?;
+    let has_changes = !update.is_empty() || regulations.iter().any(|it| !it.changes.is_empty());
+    let may_write = match claimed {
+        Some(Err(error)) if has_changes => return Err(error),
+        claimed => claimed.is_some_and(|claimed| claimed.is_ok()),
+    };
+    if may_write && (!update.is_empty() || has_watchdogs) {
         let end_watches =
             |fleet: &mut Fleet, is_kept: &(dyn Fn(NodeId) -> bool + Sync)| {
                 fleet.each(|node, router| {
@@ -128,12 +155,35 @@ pub(crate) fn apply(
         changes(&update).for_each(|(_, node, change)| change.apply_to(&mut states[node.index()]));
         states
     });
+    if may_write
+        && regulations.iter().any(|it| !it.changes.is_empty() || it.had_meters || it.has_meters)
+    {
+        regulations =
+            regulate(fleet, &survey, &states, options.traffic, false).map_err(|error| {
+                let aftermath = "the routes are in place, and forward".into();
+                Error::Abandoned { cause: error.to_string(), aftermath }
+            })?;
+    }
     let mut cautions = survey.cautions();
+    for (node, regulation) in survey.plan.topology.nodes().iter().zip(&regulations) {
+        cautions.extend(regulation.cautions.iter().map(|it| format!("at {}: {it}", node.name)));
+    }
     cautions.extend(goal.users_of_objects().filter(|_| timers.is_none()).map(|node| {
         let router = survey.plan.topology.name_of(node);
         format!("at {router}: its LSPs use nexthop objects, which Linux deletes when their link loses its carrier; `shimmer serve` puts them back, and so does another `apply`")
     }));
-    Ok(Applied { survey, cautions, update, states, names })
+    Ok(Applied { survey, cautions, update, regulations, states, names })
+}
+
+fn regulate(
+    fleet: &mut Fleet,
+    survey: &Survey,
+    states: &[RouterState],
+    options: TrafficOptions,
+    dry_run: bool,
+) -> Result<Vec<Regulation>, Error> {
+    let controls = survey.traffic_control(states, options);
+    fleet.each(|node, router| router.regulate(controls[node.index()].clone(), dry_run))
 }
 
 fn set_watches(fleet: &mut Fleet, survey: &Survey, timers: Timers) -> Result<(), Error> {

@@ -3,7 +3,10 @@
 use serde::Serialize;
 
 use super::device::Device;
-use super::{Change, Error, Fleet, Key, LOOPBACK, Route, Router, RouterState, Setting, journal};
+use super::{
+    Change, Error, Fleet, Key, LOOPBACK, Route, Router, RouterState, Setting, TrafficControl,
+    journal,
+};
 
 /// How often what is found on reading back is removed. Several routes can lie at one key.
 const ROUNDS: u32 = 4;
@@ -16,6 +19,8 @@ pub(crate) struct Cleared {
     /// VRFs and delivery pairs.
     pub devices: usize,
     pub rules: usize,
+    /// Policers, shapers, and tables of counters.
+    pub traffic_controls: usize,
     /// Sysctls, link states and VRF memberships that are back as they were.
     pub restored: usize,
     /// The routers whose sysctls stay, since another program's labels may depend on them.
@@ -27,7 +32,10 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
         fleet.claim()?;
     }
     let mut cleared = Cleared::default();
-    for (name, changes, is_shared) in fleet.each(|_, router| clear_router(router, dry_run))? {
+    let clear_all =
+        |_, router: &mut Router| Ok((clear_router(router, dry_run)?, deregulate(router, dry_run)?));
+    for ((name, changes, is_shared), traffic_controls) in fleet.each(clear_all)? {
+        cleared.traffic_controls += traffic_controls;
         for change in changes {
             *match change {
                 Change::Route { key: Key::Nexthop(_), .. } => &mut cleared.nexthops,
@@ -45,7 +53,12 @@ pub(crate) fn clear(fleet: &mut Fleet, dry_run: bool) -> Result<Cleared, Error> 
 
 /// Takes everything of ours off one router, which must have been claimed. Tells how much that was.
 pub(crate) fn clear_one(router: &mut Router) -> Result<usize, Error> {
-    clear_router(router, false).map(|(_, changes, _)| changes.len())
+    Ok(clear_router(router, false)?.1.len() + deregulate(router, false)?)
+}
+
+fn deregulate(router: &mut Router, dry_run: bool) -> Result<usize, Error> {
+    let regulation = router.regulate(TrafficControl::none(), dry_run)?;
+    Ok(regulation.changes.len() + usize::from(regulation.had_meters))
 }
 
 fn clear_router(router: &mut Router, dry_run: bool) -> Result<(String, Vec<Change>, bool), Error> {

@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
 use super::change::Change;
+use super::generator::Generator;
 use super::history::History;
 use super::journal::Journal;
 use super::netlink::{Connection, counters, link, lookup};
@@ -17,6 +18,7 @@ use super::probe::Tap;
 use super::reader::Reader;
 use super::router::{Address, Answer, Refusal, Request};
 use super::session::Session;
+use super::traffic_control::Regulator;
 use super::writer::Writer;
 use super::{
     Error, Identity, Interface, Key, Match, Namespace, Origin, Query, RouterState, Setting, failed,
@@ -36,6 +38,8 @@ pub(crate) struct Local {
     /// A lab's router needs none: it goes whole.
     journal: Option<Journal>,
     tap: Option<Box<Tap>>,
+    regulator: Box<Regulator>,
+    generator: Box<Generator>,
     pub(super) watchdog: Box<watchdog::Client>,
 }
 
@@ -55,6 +59,8 @@ impl Local {
             claim: None,
             journal: None,
             tap: None,
+            regulator: Box::default(),
+            generator: Box::default(),
             watchdog: Box::new(watchdog::Client::new(diversions)),
         })
     }
@@ -122,6 +128,18 @@ impl Local {
             Request::EndWatch => return self.end_watch().map(|()| Answer::Done),
             Request::Count => {
                 ("read its counters", counters::read(&mut self.connection).map(Answer::Counters))
+            }
+            Request::Regulate { control, dry_run } => {
+                let Self { regulator, namespace, connection, .. } = self;
+                let regulation = regulator.regulate(namespace, connection, &control, dry_run);
+                ("set its traffic control", regulation.map(Answer::Regulation))
+            }
+            Request::Measure => {
+                let measurement = self.regulator.measure(&self.namespace, &mut self.connection);
+                ("read its counters", measurement.map(Answer::Measurement))
+            }
+            Request::Generate(order) => {
+                ("send traffic", self.generator.carry_out(order).map(Answer::Generated))
             }
             Request::LookUp(queries) => (
                 "look up routes",

@@ -16,6 +16,7 @@ mod error;
 mod fast_reroute;
 mod fault;
 mod fleet;
+mod generator;
 mod groundwork;
 mod history;
 mod intent;
@@ -45,6 +46,7 @@ mod steering;
 mod survey;
 mod sysctls;
 mod too_big;
+mod traffic_control;
 mod update;
 mod watchdog;
 mod wiring;
@@ -59,6 +61,9 @@ pub(crate) use error::{Error, failed};
 pub(crate) use fast_reroute::Courses;
 pub(crate) use fault::{Checker, Fault, in_a_vrf, overlap};
 pub(crate) use fleet::{Fleet, attach_each, check_managed, raise_file_limit};
+pub(crate) use generator::{
+    Counts, Flow, Listener, Order, Outcome, Receipt, SMALLEST_PACKET, Station,
+};
 pub(crate) use groundwork::LabelUse;
 pub(crate) use intent::{Intent, Wanted, has_ipv6_sites};
 pub(crate) use interface::{Interface, Kind, LOOPBACK};
@@ -87,6 +92,9 @@ pub(crate) use settings::Setting;
 pub(crate) use state::{Route, RouterState};
 pub(crate) use steering::{Circumstances, MOST_PLAIN_LSPS, Steering};
 pub(crate) use survey::{Survey, entrance, installed};
+pub(crate) use traffic_control::{
+    Measurement, MeterId, Metered, Tally, TrafficControl, TrafficOptions, frame_overhead,
+};
 pub(crate) use update::MOST_HOPS;
 #[cfg(test)]
 pub(crate) use watchdog::Health;

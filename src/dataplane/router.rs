@@ -12,8 +12,10 @@ use serde::{Deserialize, Serialize};
 use super::change::Change;
 use super::local::Local;
 use super::remote::Remote;
+use super::traffic_control::Regulation;
 use super::{
-    Counters, Error, Identity, Lookup, Probe, Query, RouterState, Sighting, Watch, namespace_name,
+    Counters, Error, Identity, Lookup, Measurement, Order, Outcome, Probe, Query, RouterState,
+    Sighting, TrafficControl, Watch, namespace_name,
 };
 use crate::network::{NodeId, Pools, Target, Topology};
 
@@ -64,6 +66,12 @@ pub(super) enum Request {
     Resolve(Vec<(u32, IpAddr)>),
     Watch(Watch),
     EndWatch,
+    Regulate {
+        control: Box<TrafficControl>,
+        dry_run: bool,
+    },
+    Measure,
+    Generate(Order),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -76,6 +84,9 @@ pub(super) enum Answer {
     Surroundings(Surroundings),
     Neighbours(Vec<(u32, IpAddr)>),
     Sightings(Vec<Sighting>),
+    Regulation(Regulation),
+    Measurement(Measurement),
+    Generated(Outcome),
 }
 
 /// Something that the kernel did not do, by its position in the batch, and why.
@@ -205,6 +216,25 @@ impl Router {
     /// The MPLS counters of each interface that has any, by its index.
     pub fn counters(&mut self) -> Result<Vec<(u32, Counters)>, Error> {
         ask!(self, Request::Count, Answer::Counters(counters) => counters)
+    }
+
+    /// Gives it those counters, policers and shapers, and no others of ours.
+    pub fn regulate(
+        &mut self,
+        control: TrafficControl,
+        dry_run: bool,
+    ) -> Result<Regulation, Error> {
+        let request = Request::Regulate { control: control.into(), dry_run };
+        ask!(self, request, Answer::Regulation(regulation) => regulation)
+    }
+
+    pub fn measure(&mut self) -> Result<Measurement, Error> {
+        ask!(self, Request::Measure, Answer::Measurement(measurement) => measurement)
+    }
+
+    /// Has its machine send or receive test traffic, in any of that machine's namespaces.
+    pub fn generate(&mut self, order: Order) -> Result<Outcome, Error> {
+        ask!(self, Request::Generate(order), Answer::Generated(outcome) => outcome)
     }
 
     /// What the kernel would do with each packet.

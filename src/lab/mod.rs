@@ -9,6 +9,7 @@ pub(crate) mod host;
 pub(crate) mod hosts;
 mod names;
 mod routers;
+pub(crate) mod traffic;
 pub(crate) mod verify;
 
 use std::io;

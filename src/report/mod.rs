@@ -16,6 +16,7 @@ pub(crate) mod routers;
 pub(crate) mod simulation;
 mod table;
 pub(crate) mod trace;
+pub(crate) mod traffic;
 pub(crate) mod wavelength;
 pub(crate) mod weights;
 pub(crate) mod whatif;

@@ -165,14 +165,20 @@ pub(crate) fn write_cleared(
     cleared: &Cleared,
     is_dry: bool,
 ) -> io::Result<()> {
-    let Cleared { routes, nexthops, addresses, devices, rules, restored, shared } = cleared;
+    let Cleared { routes, nexthops, addresses, devices, rules, traffic_controls, restored, shared } =
+        cleared;
     let [routes, restored] =
         [(routes, "route"), (restored, "setting")].map(|(count, noun)| counted(*count, noun));
     let addresses =
         format!("{} address{}", grouped(*addresses), if *addresses == 1 { "" } else { "es" });
-    let others = [(*nexthops, "nexthop object"), (*devices, "device"), (*rules, "rule")]
-        .into_iter()
-        .filter(|&(count, _)| count > 0);
+    let others = [
+        (*nexthops, "nexthop object"),
+        (*devices, "device"),
+        (*rules, "rule"),
+        (*traffic_controls, "traffic control"),
+    ]
+    .into_iter()
+    .filter(|&(count, _)| count > 0);
     let others: String =
         others.map(|(count, noun)| format!(", {}", counted(count, noun))).collect();
     writeln!(

@@ -11,12 +11,15 @@ use crate::Routing;
 use crate::aols::Specification;
 use crate::cli::failure::{Failure, Outcome, SUCCESS};
 use crate::cli::planning::Planning;
-use crate::cli::routers::{Access, Drain, Liveness, managed};
-use crate::cli::values::duration;
-use crate::controller::Timing;
+use crate::cli::routers::{Access, Drain, Liveness, Shaping, managed};
+use crate::cli::values::{duration, share};
 use crate::controller::daemon::{self, Config, Pictures, Watch};
+use crate::controller::{Resizing, Timing};
+use crate::dataplane::TrafficOptions;
 use crate::lab::hosts::Arrears;
+use crate::network::{Bandwidth, Scale};
 use crate::report::html::{self, View};
+use crate::simulation::Pricing;
 
 /// Keep live routers equal to the plan, through changes and failures
 #[derive(Args)]
@@ -51,9 +54,47 @@ pub(in crate::cli) struct ServeCommand {
     #[command(flatten)]
     liveness: Liveness,
     #[command(flatten)]
+    shaping: Shaping,
+    #[command(flatten)]
+    auto: AutoBandwidth,
+    #[command(flatten)]
     access: Access,
     #[command(flatten)]
     drain: Drain,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Bandwidth")]
+struct AutoBandwidth {
+    /// Resize demands to their measured traffic at this interval, and reroute them as need be
+    #[arg(long, value_name = "TIME", value_parser = interval)]
+    auto_bandwidth: Option<Duration>,
+    /// A demand reserves this share more than it has sent
+    #[arg(long, value_name = "SHARE", default_value = "10%", value_parser = share(0.0, 10.0), requires = "auto_bandwidth")]
+    margin: f64,
+    /// It is resized only by more than this share, unless it sends more than it reserves
+    #[arg(long, value_name = "SHARE", default_value = "10%", value_parser = share(0.0, 1.0), requires = "auto_bandwidth")]
+    threshold: f64,
+    /// Settle who gets contested room by trading at these prices, and not by who comes first
+    #[arg(long, value_name = "PRICING", requires = "auto_bandwidth")]
+    trading: Option<Pricing>,
+}
+
+fn interval(text: &str) -> Result<Duration, String> {
+    Some(duration(text)?).filter(|it| it.as_secs() > 0).ok_or("it must be at least 1s".into())
+}
+
+impl AutoBandwidth {
+    fn resizing(&self, scale: Scale) -> Resizing {
+        /// A ping a second is no reason to resize.
+        const LEAST_BYTES_A_SECOND: f64 = 125.0;
+        Resizing {
+            margin: self.margin,
+            threshold: self.threshold,
+            least_step: Bandwidth::approximately(scale.in_units(LEAST_BYTES_A_SECOND)),
+            trading: self.trading.filter(|pricing| pricing.trades()),
+        }
+    }
 }
 
 impl ServeCommand {
@@ -79,13 +120,19 @@ impl ServeCommand {
             .transpose()?;
         let network = managed(self.planning.read_for_routers()?)?;
         self.planning.model.warn(&network);
+        let (traffic, auto_bandwidth) = (self.shaping.options(&network), self.auto.auto_bandwidth);
         let config = Config {
             listen,
             state,
             options,
             aols,
             exports_demands: !self.no_demand_metrics,
-            timing: Timing { drain, resync, timers: self.liveness.timers() },
+            timing: Timing { drain, resync, timers: self.liveness.timers(), auto_bandwidth },
+            traffic: TrafficOptions {
+                counts: !self.no_demand_metrics || auto_bandwidth.is_some(),
+                ..traffic
+            },
+            resizing: self.auto.resizing(traffic.scale),
             reach: self.access.check(&network)?,
             pictures: Pictures {
                 page: |out, plan, live| {

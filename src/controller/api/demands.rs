@@ -15,6 +15,11 @@ pub(crate) struct DemandStatus {
     pub from: String,
     pub to: String,
     pub bandwidth: String,
+    /// The one that was asked for, if it has been resized to its traffic since.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub configured_bandwidth: Option<String>,
+    #[serde(default)]
+    pub police: bool,
     pub priority: i32,
     pub protect: bool,
     pub protection: String,
@@ -41,7 +46,7 @@ pub(crate) struct DemandStatus {
 
 impl DemandStatus {
     pub(in crate::controller) fn new(
-        Status { demand, wanted, state, reason, lsps, .. }: Status,
+        Status { demand, wanted, configured, state, reason, lsps, .. }: Status,
         topology: &Topology,
     ) -> Self {
         let name = |node| topology.name_of(node).to_owned();
@@ -53,6 +58,8 @@ impl DemandStatus {
             from: name(demand.from),
             to: name(demand.to),
             bandwidth: demand.bandwidth.to_string(),
+            configured_bandwidth: configured.map(|it| it.to_string()),
+            police: demand.edge.is_policed,
             priority: demand.priority,
             protect: demand.is_protected(),
             protection: demand.protect.to_string(),
@@ -85,6 +92,8 @@ impl DemandStatus {
             from: spec.from.or(path.first().cloned()).unwrap_or_default(),
             to: spec.to.or(path.last().cloned()).unwrap_or_default(),
             bandwidth: spec.bandwidth.to_string(),
+            configured_bandwidth: None,
+            police: spec.is_policed,
             priority: spec.priority,
             protect: spec.protect != Protection::None,
             protection: spec.protect.to_string(),

@@ -4,6 +4,7 @@ mod demands;
 mod effects;
 mod events;
 mod overview;
+mod traffic;
 
 use std::path::{Path, PathBuf};
 
@@ -14,6 +15,7 @@ pub(crate) use demands::{Amendment, DemandList, DemandStatus, StoredDemands};
 pub(crate) use effects::{Effects, Outlooks};
 pub(crate) use events::{Event, EventKind, EventList};
 pub(crate) use overview::{LinkState, LinkStatus, Overview, Problem, RouterState, RouterStatus};
+pub(super) use traffic::{DemandRate, LinkRate, Rates};
 
 /// Holds a link to each running controller's socket, so that a client can find it.
 pub(super) const RUN_DIRECTORY: &str = "/run/shimmer";
@@ -26,6 +28,7 @@ pub(super) const REMOVE: &str = "/v1/demands/remove";
 pub(super) const ADMIT: &str = "/v1/demands/admit";
 pub(super) const SET: &str = "/v1/demands/set";
 pub(super) const STATUS: &str = "/v1/status";
+pub(super) const TRAFFIC: &str = "/v1/traffic";
 pub(super) const EVENTS: &str = "/v1/events";
 pub(super) const RELOAD: &str = "/v1/reload";
 pub(super) const DRAIN: &str = "/v1/drain";

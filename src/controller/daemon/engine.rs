@@ -5,6 +5,7 @@ use std::time::{Instant, SystemTime};
 
 use tokio::sync::{Notify, mpsc, oneshot};
 
+use super::bandwidth::Metering;
 use super::catalogue::Catalogue;
 use super::combination::drains_of;
 use super::events::EventLog;
@@ -27,6 +28,7 @@ pub(super) struct Engine {
     pub workers: Workers,
     pub metrics: Metrics,
     pub events: EventLog,
+    pub metering: Metering,
     /// Changes whenever anything may have, and is not the same after a restart.
     pub revision: u64,
     pub waiters: Vec<(Condition, oneshot::Sender<()>)>,
@@ -65,6 +67,7 @@ impl Engine {
         let engine = Self {
             workers: Workers::start(&topology, routers, &config.reach, &metrics),
             events: EventLog::default(),
+            metering: Metering::new(Instant::now()),
             revision: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64),
             waiters: Vec::new(),
             memory_fault: None,
@@ -84,6 +87,7 @@ impl Engine {
 
     pub async fn run(mut self) {
         loop {
+            self.follow_traffic(Instant::now());
             self.step();
             let deadline = self.reconciler.deadline();
             tokio::select! {
@@ -91,6 +95,7 @@ impl Engine {
                 Some(fresh) = self.plans.1.recv() => self.handle(Event::Planned(fresh)),
                 Some(request) = self.requests.recv() => request(&mut self),
                 () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => self.revision += 1,
+                () = tokio::time::sleep_until(self.metering.deadline().into()) => {}
             }
             // Only those that are waiting now, so that a flood of events cannot put off acting.
             for _ in 0..self.workers.reports.len() {
@@ -108,6 +113,7 @@ impl Engine {
             self.perform(action, &mut told);
         }
         self.record_omissions(told);
+        self.regulate();
         if self.reconciler.is_ready() && !was_ready {
             tracing::info!("ready: the routers match the plan");
         }
@@ -124,14 +130,18 @@ impl Engine {
         }
     }
 
+    pub fn is_ready(&self) -> bool {
+        self.reconciler.is_ready() && self.metering.is_ready()
+    }
+
     /// Every write that can be made has been.
     pub fn is_settled(&self) -> bool {
-        self.reconciler.is_settled()
+        self.reconciler.is_settled() && self.metering.is_settled()
     }
 
     /// So it is, and all that was replaced or has left is gone.
     pub fn is_at_rest(&self) -> bool {
-        self.reconciler.is_at_rest() && !self.workers.is_clearing()
+        self.reconciler.is_at_rest() && self.metering.is_settled() && !self.workers.is_clearing()
     }
 
     pub fn take_memory(&mut self) -> Option<Memory> {
@@ -173,6 +183,10 @@ impl Engine {
                 }
                 return self.workers.note_contact(node, complaint);
             }
+            (Report::Regulated(fault), Some(node)) => return self.note_regulated(node, fault),
+            (Report::Measured(found), Some(node)) => {
+                return self.metering.note_measured(node, found);
+            }
             (Report::Read(state), Some(node)) => Event::Read(node, *state),
             (Report::Written(refused), Some(node)) => Event::Written(node, refused),
             (Report::Unreachable { is_gone }, Some(node)) => Event::Unreachable { node, is_gone },
@@ -198,6 +212,7 @@ impl Engine {
             Action::Rearrange(topology, origins) => {
                 tracing::info!("matching the routers and links anew");
                 self.workers.rearrange(&self.topology, &topology, &origins, &self.metrics);
+                self.metering.renumber(&origins);
                 self.topology = topology;
             }
             Action::Note(note) => self.record(note, told),

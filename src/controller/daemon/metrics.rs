@@ -55,6 +55,7 @@ impl Metrics {
         for kind in [
             EventKind::Down,
             EventKind::Moved,
+            EventKind::Resized,
             EventKind::Switched,
             EventKind::Preempted,
             EventKind::Yielded,

@@ -1,11 +1,13 @@
 //! The tokio shell around the reconciler: routers, signals, sockets and the stored demands.
 
 mod amendment;
+mod bandwidth;
 mod catalogue;
 mod changes;
 mod combination;
 mod engine;
 mod events;
+mod gauges;
 mod handle;
 mod http;
 mod memory_file;
@@ -13,6 +15,7 @@ mod metrics;
 mod overview;
 mod routes;
 mod scrape;
+mod scrape_traffic;
 mod socket;
 mod stopped;
 mod store;
@@ -30,8 +33,8 @@ use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::api::EventKind;
-use super::{Live, Timing};
-use crate::dataplane::{self, Reach};
+use super::{Live, Resizing, Timing};
+use crate::dataplane::{self, Reach, TrafficOptions};
 use crate::network::{Network, Topology};
 use crate::plan::{Plan, PlanOptions};
 use catalogue::Catalogue;
@@ -57,6 +60,9 @@ pub(crate) struct Config {
     /// Each demand has metrics of its own.
     pub exports_demands: bool,
     pub timing: Timing,
+    pub traffic: TrafficOptions,
+    /// For [`Timing::auto_bandwidth`].
+    pub resizing: Resizing,
     pub reach: Reach,
     pub pictures: Pictures,
     /// Makes and removes the hosts of a lab's sites, which are not the controller's to know either.

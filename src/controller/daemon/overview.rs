@@ -86,7 +86,7 @@ impl Engine {
         }
         Overview {
             network: self.topology.name.clone(),
-            ready: self.reconciler.is_ready(),
+            ready: self.is_ready(),
             demands: State::ALL
                 .iter()
                 .zip(counts)
@@ -130,7 +130,8 @@ impl Engine {
             let refusal = || "its kernel refuses a change; the log tells which".into();
             let unwatched = reconciler.watchdog(node).and_then(Result::err);
             let unwatched = unwatched.map(|cause| format!("it has no watchdog: {cause}"));
-            (RouterState::Up, unwatched.or_else(|| reconciler.is_refusing(node).then(refusal)))
+            let problem = unwatched.or_else(|| reconciler.is_refusing(node).then(refusal));
+            (RouterState::Up, problem.or_else(|| self.metering.faults.get(&node).cloned()))
         } else {
             (
                 RouterState::Unreachable,

@@ -76,7 +76,7 @@ async fn read(uri: &Uri, engine: &Handle) -> Answer {
             &serde_json::json!({"revision": engine.ask(|engine| engine.revision).await}),
         ),
         "/healthz" => respond(StatusCode::OK, TEXT, "ok\n"),
-        "/readyz" if engine.ask(|engine| engine.reconciler.is_ready()).await => {
+        "/readyz" if engine.ask(|engine| engine.is_ready()).await => {
             respond(StatusCode::OK, TEXT, "ready\n")
         }
         "/readyz" => {
@@ -99,21 +99,29 @@ async fn read(uri: &Uri, engine: &Handle) -> Answer {
             &DemandList { demands: engine.ask(|engine| engine.demands()).await },
         ),
         api::STATUS => json(StatusCode::OK, &engine.ask(|engine| engine.overview()).await),
+        api::TRAFFIC => {
+            let top = parameter(uri, "top").unwrap_or(Ok(usize::MAX));
+            let top = top.map_err(|_| bad_request("`top` is how many to list"))?;
+            json(StatusCode::OK, &engine.ask(move |engine| engine.rates(top)).await)
+        }
         api::EVENTS => {
-            let after =
-                uri.query().unwrap_or_default().split('&').find_map(|it| it.strip_prefix("after="));
-            let after = after
-                .map_or(Ok(0), str::parse)
-                .map_err(|_| bad_request("`after` is the id of an event"))?;
+            let after = parameter(uri, "after").unwrap_or(Ok(0));
+            let after = after.map_err(|_| bad_request("`after` is the id of an event"))?;
             json(StatusCode::OK, &engine.ask(move |engine| engine.events.after(after)).await)
         }
         _ => {
             return Err(refusal(
                 StatusCode::NOT_FOUND,
-                "try /, /metrics, /healthz, /readyz, /v1/status, /v1/events, /v1/plan or /v1/demands",
+                "try /, /metrics, /healthz, /readyz, /v1/status, /v1/events, /v1/traffic, /v1/plan or /v1/demands",
             ));
         }
     })
+}
+
+/// A whole number from the query.
+fn parameter<T: std::str::FromStr>(uri: &Uri, name: &str) -> Option<Result<T, T::Err>> {
+    let mut pairs = uri.query()?.split('&').filter_map(|pair| pair.split_once('='));
+    pairs.find(|(key, _)| *key == name).map(|(_, value)| value.parse())
 }
 
 async fn add(body: &[u8], strict: bool, engine: &Handle) -> Answer {

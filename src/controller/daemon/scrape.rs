@@ -8,11 +8,13 @@ use tokio::time::{Instant, timeout_at};
 
 use super::engine::Engine;
 use super::metrics::{counter, options, register};
+use super::scrape_traffic::TrafficCounters;
 use super::worker::Errand;
 use crate::aols::{Hardware, HeaderFormat, Specification};
 use crate::controller::State;
 use crate::controller::reconciler::LinkFault;
-use crate::dataplane::Counters;
+use crate::dataplane::{Counters, Measurement};
+use crate::network::NodeId;
 use crate::plan::{Plan, PlanError};
 
 /// A router that is slower than this is left out of the scrape.
@@ -23,13 +25,14 @@ pub(super) struct Scrape {
     events: Registry,
     present: Registry,
     routers: Vec<Reading>,
+    traffic: TrafficCounters,
     optical: Option<(Plan, Specification)>,
 }
 
 struct Reading {
     router: String,
     interfaces: Vec<(u32, String)>,
-    counters: oneshot::Receiver<Vec<(u32, Counters)>>,
+    counters: oneshot::Receiver<(Vec<(u32, Counters)>, Measurement)>,
 }
 
 impl Scrape {
@@ -87,6 +90,7 @@ impl Scrape {
         let (routers, events) = (routers.collect(), engine.metrics.registry.clone());
         Ok(Self {
             routers,
+            traffic: TrafficCounters::new(&present, engine),
             events,
             present,
             optical: engine.config.aols.map(|specification| (plan, specification)),
@@ -105,10 +109,12 @@ impl Scrape {
             );
         }
         let deadline = Instant::now() + COUNTER_PATIENCE;
-        for Reading { router, interfaces, counters } in self.routers {
-            for (index, Counters(counts)) in
-                timeout_at(deadline, counters).await.into_iter().flatten().flatten()
-            {
+        for (Reading { router, interfaces, counters }, node) in self.routers.into_iter().zip(0..) {
+            let Ok(Ok((counters, measurement))) = timeout_at(deadline, counters).await else {
+                continue;
+            };
+            self.traffic.fill(NodeId(node), &measurement);
+            for (index, Counters(counts)) in counters {
                 let Some((_, interface)) = interfaces.iter().find(|(known, _)| *known == index)
                 else {
                     continue;
@@ -122,7 +128,7 @@ impl Scrape {
     }
 }
 
-fn gauge(registry: &Registry, name: &str, help: &str, labels: &[&str]) -> GaugeVec {
+pub(super) fn gauge(registry: &Registry, name: &str, help: &str, labels: &[&str]) -> GaugeVec {
     register(registry, GaugeVec::new(options(name, help), labels))
 }
 

@@ -9,7 +9,10 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, spawn_blocking};
 
 use super::metrics::{Metrics, RouterMetrics};
-use crate::dataplane::{self, Change, Counters, Error, News, Reach, Router, RouterState, Watch};
+use crate::dataplane::{
+    self, Change, Counters, Error, Measurement, News, Reach, Router, RouterState, TrafficControl,
+    Watch,
+};
 use crate::network::{NodeId, Target, Topology};
 
 /// How often a namespace's name is checked. No event tells when it is deleted or given to another.
@@ -23,7 +26,10 @@ const WATCH_PAUSE: Duration = Duration::from_secs(2);
 pub(super) enum Errand {
     Read,
     Write(Vec<Change>),
-    Count(oneshot::Sender<Vec<(u32, Counters)>>),
+    /// For a scrape.
+    Count(oneshot::Sender<(Vec<(u32, Counters)>, Measurement)>),
+    Measure,
+    Regulate(Box<TrafficControl>),
     /// The worker keeps the watchdog to this, through any restart of either.
     Watch(Watch),
     Reassign(Assignment),
@@ -39,6 +45,9 @@ pub(super) enum Report {
         is_gone: bool,
     },
     News(News),
+    /// With why it does not count or police as it should, if it does not.
+    Regulated(Option<String>),
+    Measured(Option<Measurement>),
     /// Why the router cannot be reached, whenever that changes.
     Contact(Option<String>),
     /// With how many things were taken off it.
@@ -233,6 +242,10 @@ impl Worker {
         }
     }
 
+    fn if_attached<T>(&mut self, work: impl FnOnce(&mut Router) -> T) -> Option<T> {
+        self.attached.as_mut().map(|attached| work(&mut attached.router))
+    }
+
     fn is_replaced(&self) -> bool {
         self.attached.as_ref().is_some_and(|attached| attached.router.is_replaced())
     }
@@ -248,9 +261,26 @@ impl Worker {
             },
             Errand::Write(changes) => self.write(&changes).map(Report::Written),
             Errand::Count(reply) => {
-                let counters =
-                    self.attached.as_mut().and_then(|attached| attached.router.counters().ok());
-                let _ = reply.send(counters.unwrap_or_default());
+                let counters = self.if_attached(Router::counters).and_then(Result::ok);
+                let measurement = self.if_attached(Router::measure).and_then(Result::ok);
+                let _ = reply.send((counters.unwrap_or_default(), measurement.unwrap_or_default()));
+                return self;
+            }
+            Errand::Measure => {
+                let measurement = self.if_attached(Router::measure).and_then(Result::ok);
+                (self.report)(Report::Measured(measurement));
+                return self;
+            }
+            Errand::Regulate(control) => {
+                let fault = match self.if_attached(|router| router.regulate(*control, false)) {
+                    Some(Ok(done)) => done.cautions.into_iter().reduce(|all, it| all + "; " + &it),
+                    Some(Err(Error::Io { action, cause, .. })) => {
+                        Some(format!("cannot {action}: {cause}"))
+                    }
+                    // The next reading tells of that.
+                    _ => None,
+                };
+                (self.report)(Report::Regulated(fault));
                 return self;
             }
             Errand::Reassign(assignment) => {

@@ -15,6 +15,7 @@ use crate::routing::{Cause, Share};
 impl Reconciler {
     /// Adds a demand, or changes the one of that name without a break.
     pub fn add(&mut self, demand: Demand) {
+        let demand = self.sizes.apply(demand);
         if self.services.superseded.swap_remove(&demand.name) {
             self.renderer.redo_ingress(demand.from);
         }
@@ -30,6 +31,7 @@ impl Reconciler {
     }
 
     pub fn remove(&mut self, name: &str) {
+        self.sizes.forget(name);
         if self.services.all.get(name).is_some_and(may_linger) {
             self.services.superseded.insert(name.into());
             self.services.agenda.is_retry_due = true;
@@ -79,7 +81,7 @@ impl Reconciler {
         }
     }
 
-    fn grant(&mut self, id: usize, demand: Arc<Demand>) {
+    pub(super) fn grant(&mut self, id: usize, demand: Arc<Demand>) {
         let Service { demand: before, placement, .. } = &self.services.all[id];
         self.reservations.let_go(before, placement);
         self.reservations.hold(&demand, placement);

@@ -14,7 +14,7 @@ use crate::dataplane::{
     Circumstances, Courses, Key, MOST_PLAIN_LSPS, Route, Steering, Table, Wanted,
 };
 use crate::labels::Slot;
-use crate::network::Family;
+use crate::network::{Family, NodeId};
 use crate::plan::Lsp;
 
 /// How long a new demand's packets may go on as before while its LSP is being installed.
@@ -23,6 +23,7 @@ const GRACE: Duration = Duration::from_secs(2);
 #[derive(Clone, Default)]
 pub(super) struct Rendering {
     revision: u64,
+    ingress: Option<NodeId>,
     paths: Footprint,
     /// For each family that it has prefixes of.
     prefixes: Vec<(Basis, Footprint)>,
@@ -94,6 +95,8 @@ impl Reconciler {
                 let footprint = self.render_prefixes(index, &basis, sketches.first(), now);
                 rendering.prefixes.push((basis, footprint));
             }
+            rendering.ingress = Some(self.services.all[index].demand.from);
+            self.stale_meters.extend(rendering.ingress);
             let revision = self.services.all[index].revision;
             if std::mem::replace(&mut rendering.revision, revision) != revision {
                 self.warn_of_prefixes(index);
@@ -172,6 +175,7 @@ impl Reconciler {
         let Some(mut rendering) = self.renderer.renderings.remove(name) else {
             return Rendering::default();
         };
+        self.stale_meters.extend(rendering.ingress);
         let mut outgoing = std::mem::take(&mut rendering.paths);
         let invalid = rendering.prefixes.extract_if(.., |(basis, _)| !still_valid.contains(basis));
         invalid.for_each(|(_, footprint)| outgoing.absorb(footprint));

@@ -16,11 +16,13 @@ mod label_claims;
 mod links;
 mod liveness;
 mod memory;
+mod metering;
 mod mirror;
 mod notes;
 mod rehearsal;
 mod reload;
 mod render;
+mod resizing;
 mod revisions;
 mod service;
 mod services;
@@ -28,8 +30,10 @@ mod status;
 mod successors;
 #[cfg(test)]
 mod tests;
+mod trading;
 mod upkeep;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -46,6 +50,8 @@ pub(crate) use memory::{Memory, Remembered};
 use mirror::Mirror;
 pub(crate) use notes::Note;
 use render::Renderer;
+use resizing::Sizes;
+pub(crate) use resizing::{Resizing, Usage};
 use services::Services;
 pub(crate) use status::{Outlook, State, Status};
 use upkeep::Upkeep;
@@ -63,6 +69,8 @@ pub(crate) struct Timing {
     pub timers: Timers,
     /// How often each router is read even though nothing has happened.
     pub resync: Duration,
+    /// How often demands are resized to their traffic, if they are.
+    pub auto_bandwidth: Option<Duration>,
 }
 
 /// A router has one [`Action::Read`] or [`Action::Write`] under way at most, and each is answered
@@ -110,6 +118,9 @@ pub(crate) struct Reconciler {
     services: Services,
     renderer: Renderer,
     upkeep: Upkeep,
+    sizes: Sizes,
+    /// The routers that may not count and police as they should.
+    stale_meters: BTreeSet<NodeId>,
     /// Until then, or until all routers have answered, nothing is decided.
     starting_until: Option<Instant>,
     /// What an earlier run left, until it has been adopted.
@@ -142,7 +153,9 @@ impl Reconciler {
             memory.carried_over(&succession)
         });
         let topology = Arc::clone(memory.as_ref().map_or(file, |memory| &memory.topology));
-        let demands: Vec<Arc<Demand>> = demands.into_iter().map(Arc::new).collect();
+        let resized = memory.as_ref().filter(|_| timing.auto_bandwidth.is_some());
+        let mut sizes = resized.map(|memory| Sizes::recall(&demands, memory)).unwrap_or_default();
+        let demands: Vec<_> = demands.into_iter().map(|it| Arc::new(sizes.apply(it))).collect();
         let mirror = Mirror::new(&topology, timing.resync, now);
         Self {
             file: Arc::clone(file),
@@ -154,6 +167,8 @@ impl Reconciler {
             renderer: Renderer::new(&topology, options.php, timing.drain),
             services: Services::new(&topology, options, &demands),
             upkeep: Upkeep::default(),
+            sizes,
+            stale_meters: BTreeSet::new(),
             starting_until: Some(now + START_PATIENCE),
             inherited_memory: memory,
             has_new_memory: true,
@@ -201,6 +216,7 @@ impl Reconciler {
                 }
                 self.doubts_interfaces |= has_other_interfaces;
                 self.liveness.is_stale = true;
+                self.stale_meters.insert(node);
                 if has_other_ways {
                     self.renderer.redo_replies();
                 }

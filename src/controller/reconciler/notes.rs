@@ -68,12 +68,13 @@ pub(super) enum Motive {
     Displacement { by: String, right: Right },
     Drain(String),
     Edit,
+    Growth,
     Review,
 }
 
 impl Motive {
     pub fn is_forced(&self) -> bool {
-        !matches!(self, Self::Drain(_) | Self::Edit | Self::Review)
+        !matches!(self, Self::Drain(_) | Self::Edit | Self::Growth | Self::Review)
     }
 }
 
@@ -89,6 +90,7 @@ impl fmt::Display for Motive {
             Self::Displacement { by, .. } => write!(f, "{by} has a higher priority"),
             Self::Drain(link) => write!(f, "the link {link} is drained"),
             Self::Edit => write!(f, "its settings changed"),
+            Self::Growth => write!(f, "its traffic has grown"),
             Self::Review => write!(f, "that is now its best route"),
         }
     }

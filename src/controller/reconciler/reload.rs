@@ -26,7 +26,8 @@ impl Reconciler {
             return self.replace_all(demands);
         }
         self.file = Arc::clone(file);
-        self.rearrange(now, Continuity::Full, demands.into_iter().map(Arc::new).collect());
+        let demands = demands.into_iter().map(|it| Arc::new(self.sizes.apply(it))).collect();
+        self.rearrange(now, Continuity::Full, demands);
         self.reloaded_at = Some(now);
     }
 
@@ -129,6 +130,7 @@ impl Reconciler {
         self.links.carry_over(&succession, self.file.links().len());
         self.liveness.carry_over(&succession);
         self.wiring = Wiring::new(&topology, self.mirror.states());
+        self.stale_meters = topology.node_ids().collect();
         self.topology = topology;
         self.actions.push(Action::Rearrange(Arc::clone(&self.topology), succession.origins()));
         self.rewire(now);

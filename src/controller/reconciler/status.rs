@@ -55,6 +55,8 @@ pub(crate) struct Status<'a> {
     pub demand: &'a Demand,
     /// What it is to become, where that does not fit.
     pub wanted: Option<&'a Demand>,
+    /// The bandwidth that was asked for, if it has been resized since.
+    pub configured: Option<Bandwidth>,
     pub state: State,
     pub reason: Option<String>,
     /// It is carried, but not as it should be: a change, or a drain, does not fit.
@@ -226,6 +228,7 @@ impl Reconciler {
         Status {
             demand,
             wanted,
+            configured: self.sizes.configured(&demand.name),
             state,
             reason,
             is_refused: service.refusal.is_some(),
@@ -254,6 +257,8 @@ impl Reconciler {
             .filter(|_| service.demand.bandwidth > Bandwidth::ZERO);
         let remarks = [
             service.refusal.clone(),
+            (self.sizes.denied(&service.demand.name))
+                .map(|needed| format!("its traffic calls for {needed}, which does not fit")),
             overbooked.map(|arc| {
                 format!("the link {} is overbooked", self.topology.link_name(arc.link()))
             }),
@@ -378,6 +383,16 @@ impl Reconciler {
     /// Whether it is drained itself, or one of its routers is.
     pub fn is_drained(&self, link: LinkId) -> bool {
         self.links.is_drained(&self.topology, link, &[])
+    }
+
+    /// The index of the interface that `arc` leaves by.
+    pub fn interface(&self, arc: ArcId) -> Option<u32> {
+        self.wiring.port(arc).map(|port| port.index)
+    }
+
+    /// Each as it runs.
+    pub fn demands(&self) -> impl ExactSizeIterator<Item = &Demand> {
+        self.services.all.values().map(|service| &*service.demand)
     }
 
     pub fn load(&self, arc: ArcId) -> Load {

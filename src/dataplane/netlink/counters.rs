@@ -1,4 +1,4 @@
-//! The MPLS counters of interfaces. Linux keeps none for single labels.
+//! The counters of interfaces. Linux keeps none for single labels.
 
 use std::io;
 
@@ -6,7 +6,8 @@ use netlink_packet_route::RouteNetlinkMessage as Message;
 use netlink_packet_route::stats::{AfSpecStat, StatsAttribute, StatsFilterMask, StatsMessage};
 use rtnetlink::packet_core::Parseable;
 
-use super::Connection;
+use super::{Connection, find};
+use crate::dataplane::traffic_control::Tally;
 
 /// In the order of [`Counters::KINDS`].
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
@@ -52,4 +53,20 @@ pub fn read(connection: &mut Connection) -> io::Result<Vec<(u32, Counters)>> {
             Some((header.ifindex, Counters(counts)))
         }))
     })
+}
+
+/// All frames that each interface has sent.
+pub fn sent(connection: &mut Connection) -> io::Result<Vec<(u32, Tally)>> {
+    /// The length of `struct if_stats_msg`.
+    const HEADER: usize = 12;
+    const IFLA_STATS_LINK_64: u16 = 1;
+    let mut request = StatsMessage::default();
+    request.header.filter_mask = StatsFilterMask::Link64;
+    let decode = |payload: &[u8]| {
+        let (counts, _) = find(payload, HEADER, IFLA_STATS_LINK_64)?.as_chunks();
+        let [_, packets, _, bytes, _, _, _, drops] = counts.first_chunk()?.map(u64::from_ne_bytes);
+        let interface = u32::from_ne_bytes(*payload.get(4..)?.first_chunk()?);
+        Some((interface, Tally { bytes, packets, drops }))
+    };
+    connection.dump(&Message::GetStats(request), |payload| Ok(decode(payload)))
 }

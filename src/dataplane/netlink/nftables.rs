@@ -1,7 +1,12 @@
-//! The little of nftables that probes need: a table that goes with its socket, and trace events.
+//! The little of nftables that Shimmer needs. Probes have a table that goes with its socket, and
+//! trace events. Demands have the [`classifier`].
 //!
 //! The crates that cover nftables link libnftnl or are under the GPL, and neither kind reads traces.
 //! The numbers are those of `linux/netfilter/nf_tables.h`.
+
+mod classifier;
+mod ruleset;
+mod step;
 
 use std::io;
 
@@ -11,6 +16,8 @@ use rtnetlink::sys::protocols::NETLINK_NETFILTER;
 
 use super::raw::{Body, Message};
 use super::{Connection, attributes, find, refusal, text};
+pub(crate) use classifier::Classifier;
+pub(crate) use step::Step;
 
 /// The length of `struct nfgenmsg`.
 const HEADER: usize = 4;
@@ -23,24 +30,6 @@ pub(crate) enum Hook {
     Forward = 2,
     Output = 3,
     Postrouting = 4,
-}
-
-/// One step of a rule. Offsets are bytes into the transport header.
-#[derive(Clone, Copy)]
-pub(crate) enum Step {
-    Word {
-        offset: u32,
-        value: u32,
-    },
-    Protocol(u8),
-    LeavesBy(u32),
-    /// Makes that word the packet's mark, which its trace shows.
-    MarkWith {
-        offset: u32,
-    },
-    Trace,
-    Accept,
-    Drop,
 }
 
 pub(crate) struct Chain {
@@ -105,23 +94,25 @@ impl Nftables {
     /// however that comes about. Linux has such tables from 5.12 on.
     pub fn add_owned_table(&mut self, table: &str, chains: &[Chain]) -> io::Result<()> {
         const OWNER: u32 = 2;
-        let inet = |kind, body| Message::new(kind, libc::NFPROTO_INET, body);
-        let mut messages =
-            vec![inet(libc::NFT_MSG_NEWTABLE, Body::new().text(1, table).number(2, OWNER))];
+        let mut messages = vec![Message::inet(
+            libc::NFT_MSG_NEWTABLE,
+            Body::new().text(1, table).number(2, OWNER),
+        )];
         for Chain { name, hook, priority, rules } in chains {
-            let hook = Body::new().number(1, *hook as u32).number(2, priority.cast_unsigned());
-            let chain = Body::new().text(1, table).text(3, name).nested(4, hook).text(7, "filter");
-            messages.push(inet(libc::NFT_MSG_NEWCHAIN, chain));
-            messages.extend(rules.iter().map(|steps| {
-                let expressions = steps.iter().fold(Body::new(), |list, step| step.add_to(list));
-                let rule = Body::new().text(1, table).text(2, name).nested(4, expressions);
-                inet(libc::NFT_MSG_NEWRULE, rule)
-            }));
+            messages.push(Message::base_chain(table, name, *hook, *priority));
+            messages.extend(rules.iter().map(|steps| Message::rule(table, name, steps)));
         }
+        self.commit(messages)
+    }
+
+    /// Makes all of the changes, or none.
+    fn commit(&mut self, messages: Vec<Message>) -> io::Result<()> {
         let mut datagram = Vec::new();
         self.0.append(&mut datagram, (Message::boundary(libc::NFNL_MSG_BATCH_BEGIN), 0));
         for message in messages {
-            self.0.append(&mut datagram, (message, NLM_F_CREATE | NLM_F_APPEND));
+            // On a removal, these bits would be other flags.
+            let flags = if message.is_removal() { 0 } else { NLM_F_CREATE | NLM_F_APPEND };
+            self.0.append(&mut datagram, (message, flags));
         }
         self.0.append(&mut datagram, (Message::boundary(libc::NFNL_MSG_BATCH_END), 0));
         setsockopt(&self.0.socket, sockopt::SndBufForce, &(2 * datagram.len().max(1 << 16)))?;
@@ -206,52 +197,6 @@ fn family_name(family: u8) -> &'static str {
     }
 }
 
-impl Step {
-    fn add_to(self, list: Body) -> Body {
-        const REGISTER: u32 = libc::NFT_REG_1 as u32;
-        let add =
-            |list: Body, name, data| list.nested(1, Body::new().text(1, name).nested(2, data));
-        let value = |bytes: &[u8]| Body::new().bytes(1, bytes);
-        let equals = |list, bytes: &[u8]| {
-            let comparison = Body::new().number(1, REGISTER).number(2, libc::NFT_CMP_EQ as u32);
-            add(list, "cmp", comparison.nested(3, value(bytes)))
-        };
-        let load_meta = |list, key: i32| {
-            add(list, "meta", Body::new().number(1, REGISTER).number(2, key as u32))
-        };
-        let decide = |list, verdict: i32| {
-            let verdict = Body::new().nested(2, Body::new().number(1, verdict as u32));
-            add(
-                list,
-                "immediate",
-                Body::new().number(1, libc::NFT_REG_VERDICT as u32).nested(2, verdict),
-            )
-        };
-        let load_word = |list, offset| {
-            let base = libc::NFT_PAYLOAD_TRANSPORT_HEADER as u32;
-            let load = Body::new().number(1, REGISTER).number(2, base).number(3, offset);
-            add(list, "payload", load.number(4, 4))
-        };
-        let set_meta = |list, key: i32| {
-            add(list, "meta", Body::new().number(2, key as u32).number(3, REGISTER))
-        };
-        match self {
-            Self::Word { offset, value } => equals(load_word(list, offset), &value.to_be_bytes()),
-            Self::MarkWith { offset } => set_meta(load_word(list, offset), libc::NFT_META_MARK),
-            Self::Protocol(number) => equals(load_meta(list, libc::NFT_META_L4PROTO), &[number]),
-            Self::LeavesBy(index) => {
-                equals(load_meta(list, libc::NFT_META_OIF), &index.to_ne_bytes())
-            }
-            Self::Trace => {
-                let one = Body::new().number(1, REGISTER).nested(2, value(&[1]));
-                set_meta(add(list, "immediate", one), libc::NFT_META_NFTRACE)
-            }
-            Self::Accept => decide(list, libc::NF_ACCEPT),
-            Self::Drop => decide(list, libc::NF_DROP),
-        }
-    }
-}
-
 impl Body {
     fn number(self, kind: u16, value: u32) -> Self {
         self.bytes(kind, &value.to_be_bytes())
@@ -264,6 +209,35 @@ impl Message {
     fn new(kind: i32, family: i32, body: Body) -> Self {
         let kind = u16::from_be_bytes([Self::SUBSYSTEM, kind as u8]);
         Self { kind, payload: [&[family as u8, 0, 0, 0], &body.0[..]].concat() }
+    }
+
+    fn inet(kind: i32, body: Body) -> Self {
+        Self::new(kind, libc::NFPROTO_INET, body)
+    }
+
+    fn base_chain(table: &str, name: &str, hook: Hook, priority: i32) -> Self {
+        let hook = Body::new().number(1, hook as u32).number(2, priority.cast_unsigned());
+        let chain = Body::new().text(1, table).text(3, name).nested(4, hook).text(7, "filter");
+        Self::inet(libc::NFT_MSG_NEWCHAIN, chain)
+    }
+
+    fn rule(table: &str, chain: &str, steps: &[Step]) -> Self {
+        let expressions = steps.iter().fold(Body::new(), |list, step| step.add_to(list));
+        let rule = Body::new().text(1, table).text(2, chain).nested(4, expressions);
+        Self::inet(libc::NFT_MSG_NEWRULE, rule)
+    }
+
+    fn is_removal(&self) -> bool {
+        use libc::{NFT_MSG_DELCHAIN, NFT_MSG_DELOBJ, NFT_MSG_DELRULE, NFT_MSG_DELSET};
+        matches!(
+            i32::from(self.kind as u8),
+            libc::NFT_MSG_DELTABLE
+                | NFT_MSG_DELCHAIN
+                | NFT_MSG_DELRULE
+                | NFT_MSG_DELSET
+                | libc::NFT_MSG_DELSETELEM
+                | NFT_MSG_DELOBJ
+        )
     }
 
     fn boundary(kind: i32) -> Self {

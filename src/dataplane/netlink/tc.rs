@@ -1,4 +1,9 @@
-//! Traffic control: a redirection from one interface to another, a filter that drops all, and where others have filters.
+//! Traffic control: a redirection from one interface to another, a filter that drops all, and where
+//! others have filters. [Policers](police) and [shapers](shape) build on it.
+
+mod message;
+pub(in crate::dataplane) mod police;
+pub(in crate::dataplane) mod shape;
 
 use std::io;
 
@@ -11,6 +16,7 @@ use netlink_packet_route::tc::{
 use rtnetlink::packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL};
 
 use super::{Connection, Request};
+pub(in crate::dataplane) use message::{Qdisc, qdiscs};
 
 const INGRESS: TcHandle = TcHandle { major: 0xffff, minor: 0 };
 const NEW: u16 = NLM_F_CREATE | NLM_F_EXCL;
@@ -77,6 +83,10 @@ pub fn stop_dropping(connection: &mut Connection, interface: u32) -> io::Result<
     if connection.require([(Message::DelTrafficFilter(dropper(interface)), 0)]).is_err() {
         return Ok(());
     }
+    remove_idle_clsact(connection, interface)
+}
+
+fn remove_idle_clsact(connection: &mut Connection, interface: u32) -> io::Result<()> {
     for minor in [TcHandle::MIN_INGRESS, TcHandle::MIN_EGRESS] {
         if has_filters(connection, interface.cast_signed(), TcHandle { minor, ..INGRESS })? {
             return Ok(());

@@ -41,7 +41,7 @@ pub(in crate::dataplane) fn link_address(
     unsafe { SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as libc::socklen_t) }
 }
 
-pub(super) fn if_waiting<T>(received: nix::Result<T>) -> io::Result<Option<T>> {
+pub(in crate::dataplane) fn if_waiting<T>(received: nix::Result<T>) -> io::Result<Option<T>> {
     match received {
         Err(Errno::EAGAIN) => Ok(None),
         received => Ok(Some(received?)),
@@ -60,7 +60,7 @@ fn passing(load: impl IntoIterator<Item = SockFilter>, value: u32) -> Vec<SockFi
 }
 
 /// A filter on the last four bytes works at any stack depth, and keeps other traffic out.
-pub(super) fn ends_in(tag: u32) -> Vec<SockFilter> {
+pub(in crate::dataplane) fn ends_in(tag: u32) -> Vec<SockFilter> {
     use libc::{BPF_ALU, BPF_IND, BPF_LD, BPF_LEN, BPF_MISC, BPF_SUB, BPF_TAX};
     let load = [
         statement(BPF_LD | BPF_LEN, 0),

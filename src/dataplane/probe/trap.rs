@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use super::packet::{self, EGRESS_AT, SERIAL_AT, TAG_AT, Transport};
 use super::{Filter, Seen, Sighting};
 use crate::dataplane::netlink::nftables::{Chain, Hook, Nftables, Step, TraceEvent};
+use crate::dataplane::traffic_control::METER_TABLE;
 use crate::network::Family;
 
 /// Starts the name of every run's table.
@@ -82,7 +83,7 @@ impl Trap {
         let seen = match table == self.table {
             true if is_dropped => Seen::Trapped(output),
             true if chain == ENTRY => Seen::Entry(network.and_then(|it| packet::addresses(&it))),
-            _ if table.contains(TABLE) => return None,
+            _ if table.contains(TABLE) || table.ends_with(METER_TABLE) => return None,
             _ => Seen::Filter(Filter { table, chain, rule, drops: is_dropped }),
         };
         Some((serial, seen))

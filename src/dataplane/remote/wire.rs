@@ -13,7 +13,7 @@ use crate::dataplane::router::{Address, Answer, Request};
 use crate::dataplane::{Error, Identity, News};
 
 /// Postcards do not describe themselves, so any change to a type in a frame needs a new version.
-pub(crate) const VERSION: u32 = 4;
+pub(crate) const VERSION: u32 = 5;
 const GREETING: &str = "shimmer agent protocol ";
 const LARGEST_FRAME: u32 = 256 << 20;
 /// A login script may print this much before the agent starts.

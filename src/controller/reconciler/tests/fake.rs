@@ -19,6 +19,7 @@ use crate::network::{ArcId, Demand, LinkId, Network, NodeId, Topology};
 use crate::plan::PlanOptions;
 
 pub const TIMING: Timing = Timing {
+    auto_bandwidth: None,
     drain: Duration::from_millis(250),
     timers: Timers { hello: None, hold: Duration::from_secs(5) },
     resync: Duration::from_secs(10),

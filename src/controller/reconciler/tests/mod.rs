@@ -4,6 +4,7 @@ mod fast_reroute;
 mod neighbours;
 mod policies;
 mod reloads;
+mod resizing;
 mod tenancy;
 
 use std::time::Duration;

@@ -1,0 +1,103 @@
+//! `traffic`: each demand's bandwidth as real packets.
+
+use std::time::Duration;
+
+use clap::Args;
+
+use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
+use super::log::Progress;
+use super::output::Output;
+use super::planning::Planning;
+use super::routers::{Access, Scaling, managed};
+use super::values::{duration, share};
+use crate::Network;
+use crate::controller::client::Client;
+use crate::lab::traffic::{self, Options};
+use crate::network::Bandwidth;
+
+/// Send every demand's bandwidth as real packets, and report what arrived
+#[derive(Args)]
+#[command(after_help = "Example:\n  shimmer traffic europe --scale 1e-4 --duration 10s")]
+pub(super) struct TrafficCommand {
+    /// How long to send, from 100ms to an hour
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = run_time)]
+    duration: Duration,
+    /// Send this share of each demand's bandwidth, such as 0.5 or 150%
+    #[arg(long, value_name = "SHARE", default_value = "1", value_parser = share(1e-9, 1e3))]
+    load: f64,
+    /// Send even through routers that are not a lab's, whose other traffic may suffer
+    #[arg(long, visible_alias = "force")]
+    allow_real_routers: bool,
+    #[command(flatten)]
+    scaling: Scaling,
+    #[command(flatten)]
+    planning: Planning,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    output: Output,
+}
+
+fn run_time(text: &str) -> Result<Duration, String> {
+    let allowed = Duration::from_millis(100)..=Duration::from_secs(3_600);
+    Some(duration(text)?)
+        .filter(|it| allowed.contains(it))
+        .ok_or("it must be from 100ms to 1h".into())
+}
+
+impl TrafficCommand {
+    pub fn run(self) -> Outcome {
+        let network = managed(self.planning.read_for_routers()?)?;
+        let real = network.topology.node_ids().find(|&node| !network.topology.is_lab(node));
+        if let Some(node) = real.filter(|_| !self.allow_real_routers) {
+            return Err(Failure::input(format!(
+                "the router {} is not one of Shimmer's labs, and this would load its links; if that is meant, pass --allow-real-routers",
+                network.topology.name_of(node)
+            )));
+        }
+        let controller = Client::of_network(network.name());
+        let demands = bandwidths(&network, controller.as_ref())?;
+        let mut fleet = self.access.attach(&network)?;
+        let plan = self.planning.installed_plan(&network, controller.as_ref())?;
+        let options =
+            Options { duration: self.duration, load: self.load, scale: self.scaling.scale };
+        let count = crate::report::counted(demands.len(), "demand");
+        tracing::info!("sending {count} for {}", humantime::format_duration(self.duration));
+        let progress = Progress::new("sending");
+        let report = traffic::run(&mut fleet, &plan, &demands, options, |elapsed| {
+            let _ = progress.show(elapsed.as_millis() as u64, self.duration.as_millis() as u64);
+        })?;
+        drop(progress);
+        self.output
+            .or_json_by_name()
+            .emit(|| &report, |out| crate::report::traffic::write(out, &report))?;
+        report.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        match report.demands.iter().all(|demand| demand.unsent.is_some()) {
+            true => Err(Failure::new(
+                CHECK_FAILED,
+                "nothing was sent: no demand has an LSP on the routers",
+            )),
+            false => Ok(SUCCESS),
+        }
+    }
+}
+
+/// Those that were asked for, whatever the controller has resized them to.
+fn bandwidths(
+    network: &Network,
+    controller: Option<&Client>,
+) -> Result<Vec<(String, Bandwidth)>, Failure> {
+    let mut demands: Vec<(String, Bandwidth)> = match controller {
+        None => network.demands.iter().map(|it| (it.name.clone(), it.bandwidth)).collect(),
+        Some(controller) => (controller.list()?.demands.into_iter())
+            .filter_map(|it| {
+                Some((it.name, it.configured_bandwidth.unwrap_or(it.bandwidth).parse().ok()?))
+            })
+            .collect(),
+    };
+    demands.retain(|&(_, bandwidth)| bandwidth > Bandwidth::ZERO);
+    match demands.is_empty() {
+        true => Err(Failure::new(CHECK_FAILED, "nothing was sent: no demand has a `bandwidth`")),
+        false => Ok(demands),
+    }
+}

@@ -1,0 +1,169 @@
+//! What became of the traffic, demand by demand and link by link.
+
+use serde::Serialize;
+
+use super::{Offer, Options};
+use crate::dataplane::{Counts, Measurement, Receipt, Survey};
+use crate::network::{ArcId, Bandwidth};
+
+/// With less than this share of the packets sent, the figures say more of the sender than of the network.
+const ENOUGH_SENT: f64 = 0.97;
+
+/// Bandwidths are in the file's unit.
+#[derive(Serialize)]
+pub(crate) struct Report {
+    pub version: u32,
+    pub duration_s: f64,
+    pub scale: f64,
+    pub demands: Vec<DemandTraffic>,
+    /// Each direction of each link.
+    pub links: Vec<LinkTraffic>,
+    /// This machine or another could not send, or take in, all that was asked for.
+    pub sender_limited: bool,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct DemandTraffic {
+    pub name: String,
+    pub wanted: f64,
+    pub offered: f64,
+    pub delivered: f64,
+    pub loss: f64,
+    pub delay_ms: Option<f64>,
+    pub packets_sent: u64,
+    pub packets_received: u64,
+    /// It went to a site's host, and not to the LSP's probe address.
+    pub to_host: bool,
+    /// Why nothing was sent.
+    pub unsent: Option<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct LinkTraffic {
+    pub link: usize,
+    pub from: String,
+    pub to: String,
+    pub interface: String,
+    pub capacity: Option<f64>,
+    pub planned: f64,
+    pub measured: f64,
+    pub drops: u64,
+}
+
+impl Report {
+    /// `measurements` are those of each router, before and after.
+    pub(super) fn new(
+        survey: &Survey,
+        offers: &[Offer],
+        counts: &Counts,
+        measurements: [&[Measurement]; 2],
+        options: Options,
+    ) -> Self {
+        let (topology, Options { duration, scale, .. }) = (&survey.plan.topology, options);
+        let mut planned = vec![0.0; 2 * topology.links().len()];
+        for offer in offers {
+            let route = offer.carriage.iter().flat_map(|carriage| &carriage.lsp.route);
+            route.for_each(|arc| planned[arc.index()] += scale.in_units(offer.rate));
+        }
+        let link = |arc: ArcId| {
+            let port = survey.wiring.port(arc)?;
+            let [before, after] =
+                measurements.map(|all| all[topology.tail(arc).index()].interfaces.get(&port.index));
+            let sent = after?.since(*before?)?;
+            Some(LinkTraffic {
+                link: arc.link().index(),
+                from: topology.name_of(topology.tail(arc)).into(),
+                to: topology.name_of(topology.head(arc)).into(),
+                interface: port.name.clone(),
+                capacity: topology.capacity(arc).map(Bandwidth::as_f64),
+                planned: planned[arc.index()],
+                measured: options.in_units(sent.bytes),
+                drops: sent.drops,
+            })
+        };
+        let limits = limits_of_machines(offers, counts);
+        Self {
+            version: 1,
+            duration_s: duration.as_secs_f64(),
+            scale: scale.factor(),
+            demands: offers
+                .iter()
+                .map(|offer| DemandTraffic::new(offer, counts, options))
+                .collect(),
+            links: topology.arc_ids().filter_map(link).collect(),
+            sender_limited: !limits.is_empty(),
+            warnings: limits
+                .into_iter()
+                .chain(other_scale(survey, measurements[1], options))
+                .collect(),
+        }
+    }
+}
+
+impl Options {
+    /// The rate at which the run has moved so many bytes.
+    fn in_units(self, bytes: u64) -> f64 {
+        self.scale.in_units(bytes as f64 / self.duration.as_secs_f64())
+    }
+}
+
+impl DemandTraffic {
+    fn new(offer: &Offer, counts: &Counts, options: Options) -> Self {
+        let carriage = offer.carriage.as_ref().ok();
+        let receipt = carriage.and_then(|it| counts.flows.get(&it.flow.number));
+        let Receipt { sent, received, delay } = receipt.copied().unwrap_or_default();
+        let frame = carriage.map_or(0, |carriage| u64::from(carriage.frame));
+        Self {
+            name: offer.name.into(),
+            wanted: options.scale.in_units(offer.rate),
+            offered: options.in_units(sent * frame),
+            delivered: options.in_units(received * frame),
+            loss: match sent {
+                0 => carriage.is_none().into(),
+                _ => sent.saturating_sub(received) as f64 / sent as f64,
+            },
+            delay_ms: (received > 0).then(|| 1e3 * delay / received as f64),
+            packets_sent: sent,
+            packets_received: received,
+            to_host: carriage.is_some_and(|carriage| carriage.to_host),
+            unsent: offer.carriage.as_ref().err().cloned(),
+        }
+    }
+}
+
+fn limits_of_machines(offers: &[Offer], counts: &Counts) -> Vec<String> {
+    // The packets that each machine was to send, and those that it did.
+    let mut machines = std::collections::BTreeMap::<_, [f64; 2]>::new();
+    for carriage in offers.iter().flat_map(|offer| &offer.carriage) {
+        let [due, sent] = machines.entry(carriage.machine).or_default();
+        *due += carriage.flow.packets as f64;
+        *sent += counts.flows.get(&carriage.flow.number).map_or(0.0, |it| it.sent as f64);
+    }
+    let least = machines.values().map(|[due, sent]| sent / due).fold(1.0, f64::min);
+    let sender = (least < ENOUGH_SENT).then(|| {
+        let percent = if least < 0.01 { "under 1".into() } else { format!("{:.0}", (100.0 * least).floor()) };
+        format!("the sender was the bottleneck: it sent {percent}% of the packets; lower --scale or --load")
+    });
+    let receiver = (counts.overruns > 0).then(|| {
+        format!("the receiver was the bottleneck: {} of the lost packets did arrive; lower --scale or --load", counts.overruns)
+    });
+    sender.into_iter().chain(receiver).collect()
+}
+
+/// A lab that was shaped under another scale gives figures that say nothing about the plan.
+fn other_scale(survey: &Survey, measurements: &[Measurement], options: Options) -> Option<String> {
+    let topology = &survey.plan.topology;
+    topology.arc_ids().find_map(|arc| {
+        let shapers = &measurements[topology.tail(arc).index()].shapers;
+        let rate = shapers.get(&survey.wiring.port(arc)?.index)?.rate? as f64;
+        let capacity = topology.capacity(arc).filter(|&it| it > Bandwidth::ZERO)?;
+        let (link, factor) = (topology.link_name(arc.link()), 8.0 * rate / capacity.as_f64());
+        ((options.scale.bytes_per_second(capacity) - rate).abs() > 1.0).then(|| {
+            format!(
+                "the link {link} is shaped as by --scale {factor:.3e}, and this run has {}",
+                options.scale.factor()
+            )
+        })
+    })
+}

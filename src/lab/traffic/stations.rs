@@ -1,0 +1,144 @@
+//! Where test traffic is sent from and received: routers and hosts, machine by machine.
+
+use std::net::{IpAddr, SocketAddr};
+
+use rustc_hash::FxHashMap;
+
+use crate::dataplane::{
+    Error, Fleet, Listener, Order, Outcome, Station, host_namespace_name, namespace_name,
+};
+use crate::network::{Family, NodeId, SiteId, Target, Topology};
+use crate::plan::{Lsp, Plan};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Place {
+    Router(NodeId),
+    Host(SiteId),
+}
+
+/// How one LSP's traffic is sent.
+pub(super) struct Way {
+    /// The router whose connection speaks for the sender's machine.
+    pub machine: NodeId,
+    pub from: usize,
+    pub to: SocketAddr,
+    pub is_tapped: bool,
+    pub ends_at_host: bool,
+}
+
+pub(super) struct Stations<'a> {
+    plan: &'a Plan,
+    /// For each router, the first one of its machine.
+    machines: Vec<NodeId>,
+    /// Each with its position among those of its machine.
+    listeners: FxHashMap<Place, (usize, Listener)>,
+}
+
+impl<'a> Stations<'a> {
+    /// Has each machine listen at the ends of `lsps`.
+    pub fn open(fleet: &mut Fleet, plan: &'a Plan, lsps: &[&Lsp]) -> Result<Self, Error> {
+        let topology = &*plan.topology;
+        let mut stations =
+            Self { plan, machines: machines(topology), listeners: FxHashMap::default() };
+        let mut taps = indexmap::IndexMap::<(NodeId, Place), bool>::new();
+        for lsp in lsps {
+            let ends =
+                [(lsp.ingress(topology), false), (lsp.egress(topology), lsp.edge.vpn.is_some())];
+            for ((node, has_tap), site) in ends.into_iter().zip(lsp.edge.sites) {
+                let machine = stations.machines[node.index()];
+                *taps.entry((machine, Place::Router(node))).or_default() |= has_tap;
+                let site =
+                    site.filter(|&it| host_namespace_name(topology, &topology.sites[it]).is_some());
+                taps.extend(site.map(|site| ((machine, Place::Host(site)), false)));
+            }
+        }
+        let on = |machine| taps.iter().filter(move |((own, _), _)| *own == machine);
+        let tag = crate::hash::stable(format!("{:?}", std::time::SystemTime::now()).bytes()) as u32;
+        let outcomes = stations.order(fleet, |machine| {
+            let own = on(machine).map(|(&(_, place), &has_tap)| station(topology, place, has_tap));
+            Order::Listen { tag, stations: own.collect() }
+        })?;
+        for (machine, Outcome { listeners, .. }) in outcomes {
+            for (position, ((&(_, place), _), listener)) in on(machine).zip(listeners).enumerate() {
+                stations.listeners.extend(listener.map(|listener| (place, (position, listener))));
+            }
+        }
+        Ok(stations)
+    }
+
+    /// Gives each machine its order, all at once.
+    pub fn order(
+        &self,
+        fleet: &mut Fleet,
+        order: impl Fn(NodeId) -> Order + Sync,
+    ) -> Result<Vec<(NodeId, Outcome)>, Error> {
+        let outcomes = fleet.each(|node, router| {
+            let speaks = self.machines[node.index()] == node;
+            speaks.then(|| router.generate(order(node)).map(|outcome| (node, outcome))).transpose()
+        })?;
+        Ok(outcomes.into_iter().flatten().collect())
+    }
+
+    /// To its site's host if there is one, and otherwise to its probe address.
+    pub fn way(&self, lsp: &Lsp) -> Option<Way> {
+        let (ingress, egress) = (lsp.ingress(&self.plan.topology), lsp.egress(&self.plan.topology));
+        let way = |from: Place, to: Place, address: IpAddr| {
+            let port = self.listeners.get(&to)?.1.ports[Family::of(address.into()) as usize]?;
+            Some(Way {
+                machine: self.machines[ingress.index()],
+                from: self.listeners.get(&from)?.0,
+                to: SocketAddr::new(address, port),
+                is_tapped: to == Place::Router(egress) && lsp.edge.vpn.is_some(),
+                ends_at_host: to != Place::Router(egress),
+            })
+        };
+        let [source, target] = lsp.edge.sites.map(|site| site.map(Place::Host));
+        // A router's own packets are in no VPN.
+        let router = lsp.edge.vpn.is_none().then_some(Place::Router(ingress));
+        let mut sources = source.into_iter().chain(router);
+        let to_host =
+            sources.find_map(|from| way(from, target?, self.address(lsp, from, target?)?));
+        to_host.or_else(|| way(Place::Router(ingress), Place::Router(egress), lsp.probe.into()))
+    }
+
+    /// An address of `to` that `from` can send to, and that leads into `lsp` and no other.
+    fn address(&self, lsp: &Lsp, from: Place, to: Place) -> Option<IpAddr> {
+        let [own, theirs] =
+            [from, to].map(|it| self.listeners.get(&it).map(|(_, it)| &it.addresses));
+        let (own, ingress) = (own?, lsp.ingress(&self.plan.topology));
+        let is_steered_into_it = |address: &IpAddr| {
+            let rivals =
+                self.plan.claims().filter(|it| it.1 == ingress && it.2.vpn == lsp.edge.vpn);
+            let matches = rivals.flat_map(|(name, .., prefixes)| {
+                prefixes
+                    .iter()
+                    .filter(|it| it.contains(address))
+                    .map(move |it| (it.prefix_len(), name))
+            });
+            matches.max().is_some_and(|(_, name)| name == lsp.name)
+        };
+        let can_send = |address: &IpAddr| {
+            !own.contains(address) && own.iter().any(|it| it.is_ipv4() == address.is_ipv4())
+        };
+        theirs?.iter().copied().filter(can_send).filter(is_steered_into_it).min()
+    }
+}
+
+fn machines(topology: &Topology) -> Vec<NodeId> {
+    let mut first = FxHashMap::default();
+    let machine = |node: NodeId| match &topology.nodes()[node.index()].target {
+        Target::Ssh(ssh) => Some((&ssh.host, ssh.port)),
+        _ => None,
+    };
+    topology.node_ids().map(|node| *first.entry(machine(node)).or_insert(node)).collect()
+}
+
+fn station(topology: &Topology, place: Place, has_tap: bool) -> Station {
+    let (namespace, node) = match place {
+        Place::Router(node) => (namespace_name(topology, node), node),
+        Place::Host(site) => {
+            (host_namespace_name(topology, &topology.sites[site]), topology.sites[site].node)
+        }
+    };
+    Station { namespace, is_lab: topology.is_lab(node), has_tap }
+}

@@ -1,0 +1,62 @@
+//! Test traffic: what arrived, and each link's load beside the plan's.
+
+use std::io::{self, Write};
+
+use super::table::Table;
+use super::{counted, share};
+use crate::lab::traffic::Report;
+use crate::network::Bandwidth;
+
+pub(crate) fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+    let rate = Bandwidth::approximately;
+    let mut demands =
+        Table::new(&["demand", ">offered", ">delivered", ">loss", ">delay", "not sent"]);
+    for demand in &report.demands {
+        demands.row(&[
+            &demand.name,
+            &rate(demand.offered),
+            &rate(demand.delivered),
+            &loss(demand.loss),
+            &demand.delay_ms.map_or("-".into(), |delay| format!("{delay:.1} ms")),
+            &demand.unsent.as_deref().unwrap_or_default(),
+        ]);
+    }
+    demands.without_empty_columns().write(out)?;
+
+    // Probes and ARP keep every link a little busy.
+    let busiest = report.links.iter().map(|link| link.planned).fold(0.0, f64::max);
+    let mut links =
+        Table::new(&["link", ">capacity", ">planned", ">measured", ">difference", ">drops"]);
+    for link in report.links.iter().filter(|it| it.planned > 0.0 || it.measured > 0.02 * busiest) {
+        let difference = (link.planned > 0.0).then(|| 100.0 * (link.measured / link.planned - 1.0));
+        links.row(&[
+            &format!("{} > {} ({})", link.from, link.to, link.interface),
+            &link.capacity.map(|capacity| rate(capacity).to_string()).unwrap_or_default(),
+            &rate(link.planned),
+            &rate(link.measured),
+            &difference.map(|percent| format!("{percent:+.1}%")).unwrap_or_default(),
+            &link.drops,
+        ]);
+    }
+    links.without_empty_columns().write(out)?;
+
+    let sum = |part: fn(&_) -> f64| report.demands.iter().map(part).sum::<f64>();
+    let (offered, delivered) = (sum(|it| it.offered), sum(|it| it.delivered));
+    let unsent = report.demands.iter().filter(|demand| demand.unsent.is_some()).count();
+    writeln!(
+        out,
+        "{} for {} s: {} offered, {} delivered, {} lost{}{}",
+        counted(report.demands.len() - unsent, "demand"),
+        report.duration_s,
+        rate(offered),
+        rate(delivered),
+        loss(if delivered < offered { 1.0 - delivered / offered } else { 0.0 }),
+        if unsent > 0 { format!("; {unsent} not sent") } else { String::new() },
+        if report.sender_limited { "; the machine could not keep up" } else { "" },
+    )
+}
+
+/// Any loss at all shows as one.
+fn loss(lost: f64) -> String {
+    if lost > 0.0 && lost < 0.0005 { "<0.1%".into() } else { share(lost) }
+}
