@@ -83,3 +83,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.node }} drops packets with unknown labels on {{ $labels.interface }}."
+      - alert: ShimmerLinkDrops
+        expr: rate(shimmer_link_drops_total[1m]) > 0.01 * rate(shimmer_link_packets_total[1m]) and shimmer_link_up == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.from }} to {{ $labels.to }} has no room for all that is sent to it."
+      - alert: ShimmerDemandOverReservation
+        expr: shimmer_demand_measured_bandwidth > 1.1 * (shimmer_demand_reserved_bandwidth > 0)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The demand {{ $labels.demand }} sends more than it reserves."

@@ -15,7 +15,7 @@ pub(crate) use view::View;
 
 const STYLE: &str = include_str!("page/style.css");
 /// Each after those that it imports.
-const SCRIPTS: [&str; 10] = [
+const SCRIPTS: [&str; 11] = [
     include_str!("page/elements.js"),
     include_str!("page/colours.js"),
     include_str!("page/model.js"),
@@ -25,6 +25,7 @@ const SCRIPTS: [&str; 10] = [
     include_str!("page/charts.js"),
     include_str!("page/lighttours.js"),
     include_str!("page/sweep.js"),
+    include_str!("page/traffic.js"),
     include_str!("page/main.js"),
 ];
 /// Nothing is fetched from anywhere, but for a live page's news from its own controller.

@@ -14,6 +14,7 @@ import { Inspector } from "./inspector.js";
 import { lighttoursChart } from "./lighttours.js";
 import { NetworkMap } from "./map.js";
 import { sweepCharts } from "./sweep.js";
+import { MOST_RATES, TrafficCharts } from "./traffic.js";
 
 /** @import { Choice, View } from "./model.js" */
 /** @import { Sweep } from "./sweep.js" */
@@ -98,11 +99,13 @@ function showPlan(view) {
   const [map, inspector] = [new NetworkMap(view, choice, choose), new Inspector(view, choose)];
   const [header, charts] = [html("header"), html("div", { class: "charts" })];
   const status = html("p", { id: "status", role: "status" });
+  const traffic = new TrafficCharts();
   document.body.append(
     header,
     html("main", {}, [
       view.live && status,
       html("div", { class: "stage" }, [map.element, inspector.element]),
+      view.live && traffic.element,
       charts,
     ]),
   );
@@ -129,14 +132,15 @@ function showPlan(view) {
     inspector.show(view, choice);
   };
   show(view);
-  if (view.live) follow(JSON.stringify(view), show, status);
+  if (view.live) follow(JSON.stringify(view), show, traffic, status);
 }
 
 /**
- * Asks whether anything has happened, and only then for the whole view.
- * @param {string} shown @param {(view: View) => void} show @param {HTMLElement} status
+ * Asks whether anything has happened, and only then for the whole view. Traffic changes all the time.
+ * @param {string} shown @param {(view: View) => void} show
+ * @param {TrafficCharts} traffic @param {HTMLElement} status
  */
-async function follow(shown, show, status) {
+async function follow(shown, show, traffic, status) {
   const get = async (/** @type {string} */ path) => {
     const response = await fetch(path, {
       cache: "no-store",
@@ -155,6 +159,7 @@ async function follow(shown, show, status) {
         shown = JSON.stringify(view);
         show(view);
       }
+      traffic.show(await get(`v1/traffic?top=${MOST_RATES}`));
     } catch {
       isAnswering = false;
     }
