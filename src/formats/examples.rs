@@ -11,6 +11,7 @@ pub(crate) const ALL: &[(&str, &str)] = embedded![
     "merge",
     "tunnel",
     "vpn",
+    "growth",
     "diamond",
     "race",
     "europe",

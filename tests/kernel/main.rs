@@ -17,6 +17,7 @@ macro_rules! tests {
 }
 
 mod apply;
+mod bandwidth;
 mod beside_frr;
 mod coexistence;
 mod containerlab;
@@ -53,6 +54,7 @@ fn main() {
         faults::tests,
         liveness::tests,
         fast_reroute::tests,
+        bandwidth::tests,
         remote::tests,
         round_trip::tests,
         coexistence::tests,
