@@ -51,5 +51,5 @@ pub use formats::{ReadError, ReadOptions, example, read_network};
 pub use lab::{Changes, RouterError, Routers, Verification};
 pub use labels::{Method, Objective};
 pub use network::Network;
-pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Summary};
+pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Summary, Utilisation};
 pub use routing::{Routing, Tuning};

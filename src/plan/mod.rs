@@ -6,6 +6,7 @@ mod lsp;
 mod measures;
 mod multicast;
 mod options;
+mod peak;
 mod probe;
 pub(crate) mod whatif;
 
@@ -20,12 +21,13 @@ use crate::labels::{
     self, Assignment, Bypasses, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
 };
 use crate::network::{Demand, Edge, Invalid, Network, NodeId, Topology};
-use crate::routing::{self, Placement, Routing};
+use crate::routing::{self, Blockage, Placement, Routing, balanced};
 use crate::solver::{self, Program};
 pub(crate) use fast_reroute::{BypassLoad, Coverage, Interim, Stopgap};
 pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};
 pub(crate) use measures::{Overflow, Rank};
 pub use options::{LabelSpace, PlanOptions};
+pub use peak::Utilisation;
 pub(crate) use probe::Probes;
 
 /// Routes and label tables for a network's demands. Every LSP has been walked through the tables.
@@ -57,6 +59,13 @@ pub struct Summary {
     pub max_per_table: usize,
     /// The most labels on any packet, while no link is down.
     pub max_depth: usize,
+    /// The greatest share of any link's capacity that is reserved, in one direction. There is none
+    /// if no link is limited, or nothing has bandwidth.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub peak_utilisation: Option<Utilisation>,
+    /// No routing of the same demands and reserving backups, each on one path, has a lower peak.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub peak_lower_bound: Option<Utilisation>,
 }
 
 /// Why no plan could be made. Demands that find no route are not an error.
@@ -164,6 +173,8 @@ impl Draft {
             max_per_node,
             max_per_table: tables.largest(),
             max_depth,
+            peak_utilisation: None,
+            peak_lower_bound: None,
         };
         Ok(Plan { topology, options, lsps, blocked, bypasses, tables, summary })
     }
@@ -213,14 +224,15 @@ impl Plan {
             .into());
         }
         with_effort(options, watch, |effort| {
-            let (lsps, blocked) = route(network, options);
+            let (lsps, blocked, peak_bound) = route(network, options, &effort.search);
             let plan = Self::labelled(&network.topology, options, lsps, blocked, effort)?;
-            match options.routing {
+            let plan = match options.routing {
                 Routing::Joint { max_stretch } => {
-                    joint::improve(plan, network, max_stretch, effort)
+                    joint::improve(plan, network, max_stretch, effort)?
                 }
-                _ => Ok(plan),
-            }
+                _ => plan,
+            };
+            Ok(plan.with_peak(peak_bound))
         })
     }
 
@@ -370,20 +382,20 @@ fn with_effort<T>(
     })
 }
 
-/// The LSPs, as yet without labels, and the demands that found no route.
-fn route(network: &Network, options: &PlanOptions) -> (Vec<Lsp>, Vec<Blocked>) {
+/// The LSPs, as yet without labels, the demands that found no route, and a bound on the peak.
+fn route(
+    network: &Network,
+    options: &PlanOptions,
+    search: &Search,
+) -> (Vec<Lsp>, Vec<Blocked>, f64) {
     let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
     let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
     let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
     let prefixes = demands.iter().flat_map(|demand| &demand.prefixes);
     let mut probes = Probes::new(network.topology.pools, prefixes);
     let mut lsps = Vec::new();
-    for (demand, placement) in demands.iter().zip(routing::route_all(
-        &network.topology,
-        &demands,
-        options.routing,
-        &options.tuning,
-    )) {
+    let (placements, peak_bound) = place(&network.topology, &demands, options, search);
+    for (demand, placement) in demands.iter().zip(placements) {
         let probe = probes.take(&demand.name);
         let spare = demand.is_protected().then(|| probes.take(&demand.backup_name()));
         match placement {
@@ -397,5 +409,28 @@ fn route(network: &Network, options: &PlanOptions) -> (Vec<Lsp>, Vec<Blocked>) {
             Err(blockage) => blocked.push(Blocked::new(demand, blockage)),
         }
     }
-    (lsps, blocked)
+    (lsps, blocked, peak_bound)
+}
+
+/// Where each demand goes, and a bound on the peak of those that are carried.
+fn place(
+    topology: &Topology,
+    demands: &[&Demand],
+    options: &PlanOptions,
+    &Search { seed, effort, watch }: &Search,
+) -> (Vec<Result<Placement, Blockage>>, f64) {
+    let (placements, bound) = match options.routing {
+        Routing::Balanced => {
+            balanced::route(topology, demands, balanced::Search { seed, effort, watch })
+        }
+        routing => (routing::route_all(topology, demands, routing, &options.tuning), None),
+    };
+    let bound = bound.unwrap_or_else(|| {
+        let carried = demands.iter().zip(&placements);
+        balanced::peak_bound(
+            topology,
+            carried.filter_map(|(&it, at)| Some((it, at.as_ref().ok()?))),
+        )
+    });
+    (placements, bound)
 }

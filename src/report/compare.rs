@@ -53,7 +53,8 @@ impl Comparison {
         self.network = network_line(plan);
         self.methods.push(Row {
             method: plan.options.method.name(),
-            summary: plan.summary.clone(),
+            // The row has a peak of its own, which is there even if nothing is reserved.
+            summary: Summary { peak_utilisation: None, ..plan.summary.clone() },
             saving: unreduced.saturating_sub(labels) as f64 / unreduced.max(1) as f64,
             gap: 0.0,
             mean_header_bytes: plan.mean_header_bytes(),

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 
 use super::table::Table;
-use super::{availability, counted, fast_reroute, grouped, percent};
+use super::{availability, counted, fast_reroute, grouped, percent, share};
 use crate::labels::Method;
 use crate::network::{ArcId, Topology, VpnId};
 use crate::plan::{Plan, Summary};
@@ -76,6 +76,7 @@ pub(crate) fn summary(plan: &Plan) -> String {
     let lines = [network_line(plan), labels_line(plan, coverage.as_ref().map(|it| it.labels))];
     lines
         .into_iter()
+        .chain(peak_line(&plan.summary))
         .chain(coverage.as_ref().map(fast_reroute::summary))
         .collect::<Vec<_>>()
         .join("\n")
@@ -119,6 +120,18 @@ fn labels_line(plan: &Plan, of_bypasses: Option<usize>) -> String {
         percent(unreduced.saturating_sub(labels), unreduced),
         grouped(max_per_table),
     )
+}
+
+fn peak_line(summary: &Summary) -> Option<String> {
+    let (peak, bound) = (summary.peak_utilisation?.share(), summary.peak_lower_bound?.share());
+    let quality = match peak / bound - 1.0 {
+        _ if peak == bound => "proven optimal".into(),
+        gap if gap.is_infinite() => "with a lower bound of 0%".into(),
+        // A gap must not read as none.
+        gap if gap < 0.0005 => format!("less than 0.1% above the lower bound of {}", share(bound)),
+        gap => format!("{} above the lower bound of {}", share(gap), share(bound)),
+    };
+    Some(format!("peak load {}, {quality}", share(peak)))
 }
 
 pub(super) fn route(topology: &Topology, route: &[ArcId]) -> String {

@@ -2,6 +2,7 @@
 
 mod adjacency;
 mod admission;
+pub(crate) mod balanced;
 mod blockage;
 mod bypass;
 mod cheapest;
@@ -29,6 +30,7 @@ pub(crate) use admission::{
     Admission, Cause, Condition, Fate, Lsps, Order, Outcome, Overlay, Recovery, Right, Share,
     Tenure,
 };
+pub(crate) use balanced::{Situation, rebalance};
 pub(crate) use blockage::Blockage;
 pub(crate) use bypass::Facility;
 pub(crate) use multicast::route_tree;
@@ -86,7 +88,7 @@ pub(crate) fn precedence(demand: &Demand) -> impl Ord + use<> {
     Reverse((demand.priority, demand.pinned.is_some(), demand.min_availability().map(f64::to_bits)))
 }
 
-/// Routes each demand, and answers in the order given.
+/// Routes each demand in turn, and answers in the order given.
 pub(crate) fn route_all(
     topology: &Topology,
     demands: &[&Demand],

@@ -29,6 +29,8 @@ pub enum Routing {
     Frga,
     /// The Path-Interfering Routing Algorithm: along the segments that most routes already share.
     Pira,
+    /// All routes chosen together: the most bandwidth by priority, and then the least peak load.
+    Balanced,
     /// Routes and labels chosen together. It carries the demands that CSPF carries.
     Joint {
         /// The most that a route's metric may be, over the least that the topology allows. At
@@ -53,6 +55,7 @@ impl Routing {
         Self::Ltc,
         Self::Frga,
         Self::Pira,
+        Self::Balanced,
         Self::Joint { max_stretch: Self::USUAL_STRETCH },
     ];
 
@@ -75,6 +78,9 @@ impl Routing {
             Self::Ltc => ("ltc", "LIOA, over links coloured by availability"),
             Self::Frga => ("frga", "LIOA, around the failure risk groups within --coverage"),
             Self::Pira => ("pira", "Path-interfering: along the segments that most routes share"),
+            Self::Balanced => {
+                ("balanced", "All together: the most carried, then the least peak load")
+            }
             Self::Joint { .. } => ("joint", "Routes and labels together, within --max-stretch"),
         }
     }

@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
+use super::balanced::LeastPeak;
 use super::cheapest::Cheapest;
 use super::critical_links::CriticalLinks;
 use super::hybrid::Hybrid;
@@ -21,6 +22,7 @@ use crate::network::{ArcId, Bandwidth, Demand, LinkId, Topology};
 pub(super) enum Policy {
     Shortest,
     WidestShortest,
+    LeastPeak(LeastPeak),
     PathInterfering(Segments),
     MinimumInterference(Box<(Cheapest, CriticalLinks)>),
     LeastInterference(Box<(Cheapest, Interference, Pruning)>),
@@ -58,6 +60,7 @@ impl Policy {
             // Joint routing starts from the shortest routes.
             Routing::Cspf | Routing::Joint { .. } => return Self::Shortest,
             Routing::WidestShortest => return Self::WidestShortest,
+            Routing::Balanced => return Self::LeastPeak(LeastPeak::new(usage)),
             Routing::Pira => return Self::PathInterfering(Segments::default()),
             Routing::Mira => {
                 let critical = CriticalLinks::new(topology, usage, demands);
@@ -86,6 +89,10 @@ impl Policy {
             Self::WidestShortest => tree::shortest(topology, demand, |arc| {
                 is_open(arc).then(|| Breadth { hops: 1, room: Reverse(usage.of(arc).free()) })
             }),
+            Self::LeastPeak(_) if demand.bandwidth == Bandwidth::ZERO => {
+                return Preference::Shortest;
+            }
+            Self::LeastPeak(policy) => policy.route(topology, usage, demand, is_open),
             Self::PathInterfering(segments) => match segments.cheapest(topology, demand, is_open) {
                 Some(route) if !demand.allows_hops(route.len()) => return Preference::Shortest,
                 found => found,
@@ -122,8 +129,15 @@ impl Policy {
     }
 
     /// What `arc` costs a backup of `demand`.
-    pub fn backup_cost(&self, topology: &Topology, demand: &Demand, arc: ArcId) -> f64 {
+    pub fn backup_cost(
+        &self,
+        topology: &Topology,
+        usage: &Usage,
+        demand: &Demand,
+        arc: ArcId,
+    ) -> f64 {
         match self {
+            Self::LeastPeak(policy) => policy.backup_cost(topology, usage, demand, arc),
             Self::MinimumInterference(parts) => parts.1.costs(demand)(arc),
             Self::LeastInterference(parts) => parts.1.cost(arc),
             _ => topology.metric(arc).millionths() as f64,
@@ -146,6 +160,7 @@ impl Policy {
     ) {
         match self {
             Self::Shortest | Self::WidestShortest => {}
+            Self::LeastPeak(policy) => policy.update(usage, route),
             Self::PathInterfering(segments) if is_new => segments.add(route),
             Self::PathInterfering(segments) => segments.remove(route),
             Self::MinimumInterference(_) if demand.bandwidth == Bandwidth::ZERO => {}

@@ -31,6 +31,20 @@ pub(super) enum Diversity {
     RiskDisjoint,
 }
 
+impl Diversity {
+    /// By the named risk groups alone.
+    pub fn of(topology: &Topology, placement: &Placement) -> Self {
+        let Some(backup) = &placement.backup else { return Self::NoBackup };
+        let shares_risk =
+            |arc: &ArcId| backup.iter().any(|it| topology.share_risk(arc.link(), it.link()));
+        if placement.primary.iter().any(shares_risk) {
+            Self::LinkDisjoint
+        } else {
+            Self::RiskDisjoint
+        }
+    }
+}
+
 pub(super) struct Guard<'a> {
     pub topology: &'a Topology,
     pub demand: &'a Demand,

@@ -172,7 +172,7 @@ impl Reservations {
         let anywhere = |arc: ArcId| {
             let is_open =
                 topology.allows(arc) && usable(arc.link()) && demand.admits(topology, arc.link());
-            is_open.then(|| self.policy.backup_cost(topology, demand, arc))
+            is_open.then(|| self.policy.backup_cost(topology, &self.usage, demand, arc))
         };
         let with_room = |arc| self.usage.has_room(arc, demand.bandwidth).then(|| anywhere(arc))?;
         let risks = self.policy.risk_groups();

@@ -1,0 +1,158 @@
+//! From demands to balanced placements: sets the searches up, and finishes what they find by the
+//! exact rules that every routing follows.
+
+use super::budget::{Budget, Watch};
+use super::choice::{Assignment, Choice};
+use super::problem::{Problem, Setting};
+use super::router::Router;
+use super::score::Score;
+use super::shorten::shorten;
+use super::solver::Solver;
+use super::{TOLERANCE, knob};
+use crate::routing::protection::Diversity;
+use crate::routing::{Blockage, Placement, Reservations, precedence};
+
+/// How long to search, and who may interrupt.
+#[derive(Clone, Copy)]
+pub(crate) struct Search<'a> {
+    pub seed: u64,
+    pub effort: f64,
+    pub watch: Watch<'a>,
+}
+
+pub(super) struct Routed {
+    /// In the order of the demands. They are empty for those that are blocked.
+    pub placements: Vec<Placement>,
+    /// The position of each of those, and the reason.
+    pub blocked: Vec<(usize, Blockage)>,
+    /// On the peak of what is carried, if the search has proven one.
+    pub bound: Option<f64>,
+}
+
+pub(super) struct Instance<'a> {
+    pub setting: Setting<'a>,
+    pub problem: Problem<'a>,
+    /// By item, where CSPF would put it if it were alone.
+    pub homes: Vec<Choice>,
+    search: Search<'a>,
+}
+
+impl<'a> Instance<'a> {
+    pub fn new(setting: Setting<'a>, search: Search<'a>) -> Self {
+        let (problem, mut reservations) = (Problem::new(setting), reservations(setting));
+        let homes = problem.items.iter().map(|item| {
+            let usable = |link| setting.is_usable(item.position, link);
+            let home = reservations.find(setting.topology, item.demand, &usable);
+            Choice::of(setting.topology, item.demand, &home.unwrap_or_default())
+        });
+        Self { setting, homes: homes.collect(), problem, search }
+    }
+
+    /// Balanced placements for an empty network. They are never worse than CSPF's.
+    pub fn route(&self) -> Routed {
+        let setting = self.setting;
+        let cspf = complete(setting, vec![Placement::default(); setting.demands.len()]);
+        let usual = Score::of(setting, &cspf.placements);
+        if usual.peak == 0.0 && cspf.blocked.is_empty() && !self.lacks_backups(&cspf.placements) {
+            return cspf;
+        }
+        // If CSPF is ahead, as it can be by leaving out backups, the search goes on from there.
+        let found = [None, Some(&cspf.placements)].into_iter().find_map(|start| {
+            let start =
+                start.map_or_else(|| Assignment::empty(&self.problem), |it| self.assign(it));
+            let routed = self.improve(start, usual.peak);
+            (!usual.beats(&Score::of(setting, &routed.placements), 0.0)).then_some(routed)
+        });
+        found.unwrap_or(cspf)
+    }
+
+    fn lacks_backups(&self, placements: &[Placement]) -> bool {
+        let diversity =
+            |position: usize| Diversity::of(self.setting.topology, &placements[position]);
+        let mut items = self.problem.items.iter().zip(&self.homes);
+        items.any(|(item, home)| diversity(item.position) < home.diversity)
+    }
+
+    /// Balanced placements that carry all that `kept` does. A peak below `ceiling` stays below it.
+    pub fn improve(&self, kept: Assignment, ceiling: f64) -> Routed {
+        let (problem, budget) = (&self.problem, self.budget());
+        let mut router = Router::new(problem, &budget);
+        let mut solver =
+            Solver::new(&mut router, &self.homes, self.search.seed, self.search.effort);
+        let (mut assignment, bound) = solver.solve(kept);
+        let peak = problem.peak(assignment.loads());
+        let tolerated = peak * (1.0 + TOLERANCE);
+        let tolerated =
+            if peak <= ceiling * (1.0 + 1e-12) { tolerated.min(ceiling) } else { tolerated };
+        let limits = problem.limits(tolerated, &problem.rooms);
+        if knob("TRACE", 0.0) > 0.0 {
+            eprintln!(" solved at {:?}", budget.after(0));
+        }
+        shorten(&mut router, &mut assignment, &self.homes, &limits);
+        if knob("TRACE", 0.0) > 0.0 {
+            eprintln!(" shortened at {:?} of {:?}", budget.after(0), budget.end());
+        }
+        Routed { bound: Some(bound), ..complete(self.setting, self.placements(&assignment)) }
+    }
+
+    pub fn budget(&self) -> Budget<'a> {
+        let work = knob("WORK", 60e6) + 150.0 * self.problem.sweep_work().min(2_000_000) as f64;
+        Budget::new((self.search.effort * work) as u64, self.search.watch)
+    }
+
+    pub fn assign(&self, placements: &[Placement]) -> Assignment {
+        let choices = self.problem.items.iter();
+        let choices = choices
+            .map(|it| Choice::of(self.setting.topology, it.demand, &placements[it.position]));
+        Assignment::new(&self.problem, choices.collect())
+    }
+
+    pub fn placements(&self, assignment: &Assignment) -> Vec<Placement> {
+        let mut placements = vec![Placement::default(); self.homes.len()];
+        for (item, choice) in self.problem.items.iter().zip(assignment.choices()) {
+            placements[item.position] = choice.placement();
+        }
+        placements
+    }
+}
+
+fn reservations(setting: Setting) -> Reservations {
+    let mut reservations = Reservations::shortest(setting.topology);
+    let taken: Vec<_> = setting.topology.arc_ids().zip(setting.taken.iter().copied()).collect();
+    reservations.set_aside(&taken);
+    reservations
+}
+
+/// Gives each demand that lacks a route or a backup one by CSPF, in the room that is left. So what
+/// stays blocked has no route, and for the reason given.
+pub(super) fn complete(setting: Setting, mut placements: Vec<Placement>) -> Routed {
+    let Setting { topology, demands, .. } = setting;
+    let lacks = |&position: &usize| {
+        let placement = &placements[position];
+        placement.is_empty() || (demands[position].is_protected() && placement.backup.is_none())
+    };
+    let mut lacking: Vec<usize> = (0..demands.len()).filter(lacks).collect();
+    let mut blocked = Vec::new();
+    if lacking.is_empty() {
+        return Routed { placements, blocked, bound: None };
+    }
+    lacking.sort_by_key(|&position| precedence(demands[position]));
+    let mut reservations = reservations(setting);
+    demands.iter().zip(&placements).for_each(|(demand, held)| reservations.hold(demand, held));
+    for position in lacking {
+        let (demand, placement) = (demands[position], &mut placements[position]);
+        let usable = |link| setting.is_usable(position, link);
+        reservations.let_go(demand, placement);
+        if placement.is_empty() {
+            match reservations.find(topology, demand, &usable) {
+                Ok(found) => *placement = found,
+                Err(blockage) => blocked.push((position, blockage)),
+            }
+        } else {
+            placement.backup =
+                reservations.find_backup(topology, demand, &placement.primary, &usable);
+        }
+        reservations.hold(demand, placement);
+    }
+    Routed { placements, blocked, bound: None }
+}
