@@ -298,3 +298,29 @@ demands: [{name: pinned, path: [a, b, z], bandwidth: 4}, {name: other, path: [a,
     );
     assert_eq!([&bypassed["lost"], &bare["lost"], &bare["fast_reroute"]["dropped"]], [0, 1, 1]);
 }
+
+#[test]
+fn limits_of_bandwidth_are_checked_and_survive_a_conversion() {
+    let scratch = Scratch::new();
+    let file = |keys: &str| {
+        let text =
+            format!("links: [{{endpoints: [a, b]}}]\ndemands:\n- {{from: a, to: b, {keys}}}\n");
+        scratch.write("limits.yaml", text)
+    };
+    for (keys, cause) in [
+        ("police: true", "would drop every packet at a `bandwidth` of 0"),
+        ("police: true, bandwidth: 5, min_bandwidth: 0", "at a `min_bandwidth` of 0"),
+        ("bandwidth: 5, min_bandwidth: 6", "above the `bandwidth` of 5"),
+        ("bandwidth: 5M, max_bandwidth: 4M", "below the `bandwidth` of 5M"),
+    ] {
+        common::shimmer(&["plan", &file(keys)]).fails(2, &["limits.yaml:3", cause]);
+    }
+    let list = scratch
+        .write("list.csv", "from,to,bandwidth,police,min bandwidth,max_bandwidth\na,b,5,yes,1,9\n");
+    let demand = &common::shimmer(&["convert", &file(""), "--demands", &list, "--json"]).json()["demands"]
+        [0];
+    assert!(
+        demand["police"] == true && demand["min_bandwidth"] == 1 && demand["max_bandwidth"] == 9,
+        "{demand}"
+    );
+}

@@ -244,6 +244,23 @@ fn the_controllers_page_follows_a_failure_and_its_repair() {
         browser.rows("#trouble").iter().any(|row| row[..2] == ["lower", "down"])
             && route()[2..3] == ["north"]
     });
+    writeln!(
+        shell,
+        "shimmer demand add gold --from a --to z --bandwidth 2k --police --prefix 192.0.2.0/24"
+    )
+    .unwrap();
+    writeln!(shell, "shimmer traffic diamond --load 10 --duration 100s & sender=$!").unwrap();
+    eventually("gold sends far more than it reserves", || {
+        let is_over = |row: &Vec<String>| {
+            row[2].trim_end_matches('k').parse().is_ok_and(|it: f64| it > 10.0 && it < 60.0)
+        };
+        browser
+            .rows("#demand-traffic")
+            .iter()
+            .any(|row| row[0] == "gold" && row[3] == "2k" && is_over(row))
+            && browser.rows("#link-traffic").iter().any(|row| row[0] == "a → p" && row[3] == "2k")
+    });
+    writeln!(shell, "kill $sender").unwrap();
     assert_eq!(browser.complaints(), json!([]));
     drop(shell);
     guest.finish();

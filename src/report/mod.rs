@@ -37,7 +37,7 @@ fn percent(part: usize, whole: usize) -> String {
     share(if whole == 0 { 0.0 } else { part as f64 / whole as f64 })
 }
 
-fn share(share: f64) -> String {
+pub(crate) fn share(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }
 

@@ -21,6 +21,7 @@ tests![
     traffic_loads_each_link_as_planned_and_owns_up_to_its_limits,
     traffic_through_real_routers_needs_telling_and_crosses_machines,
     a_demand_that_grows_moves_without_loss_and_keeps_its_size_through_a_restart,
+    optimise_moves_to_a_balanced_plan_without_loss,
 ];
 
 const SCALE: &str = "--scale=1k";
@@ -334,4 +335,22 @@ fn a_demand_that_grows_moves_without_loss_and_keeps_its_size_through_a_restart()
     let controller = Controller::start(&lab, &["--auto-bandwidth", "2s"]);
     controller.await_event("moved red: from a > n > z to a > m > z");
     stream.assert_no_loss();
+}
+
+fn optimise_moves_to_a_balanced_plan_without_loss() {
+    let network = square("")
+        .replace("bandwidth: 500, min_bandwidth: 500, max_bandwidth: 500", "bandwidth: 300");
+    let lab = Lab::up("balanced", &network, &["--routing=balanced"]);
+    let controller = Controller::start(&lab, &[]);
+    let streams = [("ra", "rz"), ("ba", "bz")].map(|(from, to)| lab.stream(from, to, "10.2.0.2"));
+    assert_eq!(
+        controller.client("demand add big --from a --to z --bandwidth 600 --json").json()["state"],
+        "up"
+    );
+    let outcome = controller.client("optimise --json").exits(0).json();
+    assert_eq!([&outcome["peak_before"], &outcome["peak"]], [0.9, 0.6]);
+    assert_eq!(controller.json("/v1/plan")["summary"]["peak_lower_bound"], 0.6);
+    assert_eq!(controller.demand("red")["path"], controller.demand("blue")["path"]);
+    lab.shimmer("verify").ok();
+    streams.into_iter().for_each(|stream| stream.assert_no_loss());
 }

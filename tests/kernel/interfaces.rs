@@ -58,7 +58,7 @@ fn prometheus_scrapes_it_and_answers_the_dashboard() {
         lab.everywhere("-M route").lines().count().to_string()
     );
 
-    controller.client("demand add gold --from a --to z --protect").ok();
+    controller.client("demand add gold --from a --to z --protect --bandwidth 1M --police").ok();
     lab.ip("z", "link set eth2 down");
     for alert in ["LspsDown'", "DemandDown', demand='lower'", "DemandUnprotected', demand='gold'"] {
         eventually(alert, || query(&format!("ALERTS{{alertname='Shimmer{alert}}}")).is_some());

@@ -9,7 +9,7 @@ use super::Session;
 use crate::cli::failure::{Failure, Outcome, SUCCESS};
 use crate::controller::api::Effects;
 use crate::controller::client;
-use crate::report::{controller as show, counted};
+use crate::report::{controller as show, counted, share};
 
 const FOLLOW_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -152,13 +152,17 @@ pub(in crate::cli) struct OptimiseCommand {
 impl OptimiseCommand {
     pub fn run(self) -> Outcome {
         let result = self.session.client()?.optimise()?;
+        let peaks = result.peak_before.zip(result.peak).filter(|(before, now)| before != now);
+        let peaks = peaks.map_or(String::new(), |(before, now)| {
+            format!("; a peak load of {} before, {} now", share(before), share(now))
+        });
         let ending = if result.finished { "" } else { "; it is still at work" };
         self.session.output.emit(
             || &result,
             |out| {
                 writeln!(
                     out,
-                    "{} before, {} now{ending}",
+                    "{} before, {} now{peaks}{ending}",
                     counted(result.labels_before, "label"),
                     result.labels
                 )

@@ -109,7 +109,7 @@ impl ServeCommand {
         let watch = Watch::new(watched.cloned().collect()).map_err(daemon::Error::from)?;
         if let Routing::Joint { .. } = self.planning.options().routing {
             return Err(Failure::input(
-                "the controller routes one demand at a time, so it takes any --routing but joint",
+                "the controller chooses routes before labels, so it takes any --routing but joint",
             ));
         }
         let mut options = self.planning.options();

@@ -86,6 +86,9 @@ pub(super) struct Drain {
 pub(crate) struct Optimised {
     pub labels_before: usize,
     pub labels: usize,
+    /// Shares of the fullest link, if any is limited.
+    pub peak_before: Option<f64>,
+    pub peak: Option<f64>,
     pub finished: bool,
 }
 

@@ -15,7 +15,7 @@ use super::worker::{Errand, Report};
 use super::workers::{WorkerId, Workers};
 use super::{Config, memory_file};
 use crate::controller::api::EventKind;
-use crate::controller::reconciler::{Action, Event, Fresh, Memory, Reconciler};
+use crate::controller::reconciler::{Action, Event, Memory, Reconciler};
 use crate::dataplane::{self, News, Router};
 use crate::network::Topology;
 
@@ -39,7 +39,8 @@ pub(super) struct Engine {
     is_memory_unsaved: bool,
     pub memory_change: Arc<Notify>,
     requests: mpsc::Receiver<Request>,
-    plans: (mpsc::UnboundedSender<Fresh>, mpsc::UnboundedReceiver<Fresh>),
+    /// What has been worked out in the background.
+    plans: (mpsc::UnboundedSender<Event>, mpsc::UnboundedReceiver<Event>),
 }
 
 impl Engine {
@@ -92,7 +93,7 @@ impl Engine {
             let deadline = self.reconciler.deadline();
             tokio::select! {
                 Some((worker, report)) = self.workers.reports.recv() => self.hear(worker, report),
-                Some(fresh) = self.plans.1.recv() => self.handle(Event::Planned(fresh)),
+                Some(event) = self.plans.1.recv() => self.handle(event),
                 Some(request) = self.requests.recv() => request(&mut self),
                 () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => self.revision += 1,
                 () = tokio::time::sleep_until(self.metering.deadline().into()) => {}
@@ -205,9 +206,9 @@ impl Engine {
             Action::Read(node) => self.workers.send(node, Errand::Read),
             Action::Write(node, changes) => self.workers.send(node, Errand::Write(changes)),
             Action::Watch(node, watch) => self.workers.send(node, Errand::Watch(watch)),
-            Action::Plan(job) => {
-                let plans = self.plans.0.clone();
-                tokio::task::spawn_blocking(move || _ = plans.send(job.run(&|| plans.is_closed())));
+            Action::Plan(job) => self.in_background(|is_over| Event::Planned(job.run(is_over))),
+            Action::Balance(lsps) => {
+                self.in_background(|is_over| Event::Balanced(lsps.resolve(is_over)))
             }
             Action::Rearrange(topology, origins) => {
                 tracing::info!("matching the routers and links anew");
@@ -217,6 +218,15 @@ impl Engine {
             }
             Action::Note(note) => self.record(note, told),
         }
+    }
+
+    /// `work` is given a way to tell that the controller is stopping.
+    fn in_background(
+        &self,
+        work: impl FnOnce(&(dyn Fn() -> bool + Sync)) -> Event + Send + 'static,
+    ) {
+        let plans = self.plans.0.clone();
+        tokio::task::spawn_blocking(move || _ = plans.send(work(&|| plans.is_closed())));
     }
 
     fn record_clearing(&mut self, router: &str, outcome: Result<usize, String>) {

@@ -154,6 +154,12 @@ impl Engine {
                 tracing::info!(?took, "failed over");
                 metrics.failover_time.observe(took.as_secs_f64());
             }
+            Note::Rebalanced { from, to } => {
+                let message =
+                    format!("from a peak load of {:.1}% to {:.1}%", 100.0 * from, 100.0 * to);
+                tracing::info!("rebalanced {message}");
+                events.push(EventKind::Optimised, &topology.name, message);
+            }
             Note::Reoptimised { from, to } => {
                 tracing::info!(from, to, "re-optimised the labels");
                 events.push(

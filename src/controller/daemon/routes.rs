@@ -92,7 +92,9 @@ async fn read(uri: &Uri, engine: &Handle) -> Answer {
         }
         api::PLAN => {
             let plan = engine.ask(|engine| engine.reconciler.plan()).await.map_err(failure)?;
-            tokio::task::block_in_place(|| json(StatusCode::OK, &plan_json::document(&plan)))
+            tokio::task::block_in_place(|| {
+                json(StatusCode::OK, &plan_json::document(&plan.with_peak_bound()))
+            })
         }
         api::DEMANDS => json(
             StatusCode::OK,
@@ -189,12 +191,14 @@ fn decode<T: DeserializeOwned>(body: &[u8]) -> Result<T, Box<Response>> {
 }
 
 async fn optimise(engine: &Handle) -> Answer {
-    let count = |engine: &mut Engine| engine.reconciler.plan().map(|plan| plan.summary.labels);
-    let labels_before = engine.ask(count).await.map_err(failure)?;
+    let count = |Engine { reconciler, .. }: &mut Engine| {
+        reconciler.plan().map(|plan| (plan.summary.labels, reconciler.peak_utilisation()))
+    };
+    let (labels_before, peak_before) = engine.ask(count).await.map_err(failure)?;
     engine.ask(|engine| engine.reconciler.reoptimise()).await;
     let finished = engine.wait(Engine::is_settled, OPTIMISE_PATIENCE).await;
-    let labels = engine.ask(count).await.map_err(failure)?;
-    Ok(json(StatusCode::OK, &Optimised { labels_before, labels, finished }))
+    let (labels, peak) = engine.ask(count).await.map_err(failure)?;
+    Ok(json(StatusCode::OK, &Optimised { labels_before, labels, peak_before, peak, finished }))
 }
 
 fn rejected(rejection: Rejection) -> Box<Response> {

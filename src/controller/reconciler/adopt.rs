@@ -253,6 +253,7 @@ impl Reconciler {
         let before = (services.clone(), reservations.clone());
         self.services.agenda.defers_labels = true;
         self.on_link_down();
+        self.balance_from_scratch();
         self.work_off_agenda();
         self.services.agenda.defers_labels = false;
         let fresh = self.services.job().run(&|| false);
@@ -260,6 +261,7 @@ impl Reconciler {
             self.services.lower_bound = fresh.lower_bound();
         } else {
             (self.services, self.reservations) = before;
+            self.balancing.is_due = self.is_balanced();
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::routing::Condition;
 /// How long a link that we bring up has to get its carrier.
 const START: Duration = Duration::from_secs(3);
 
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 struct Health {
     is_live: bool,
     /// Both ends can be programmed.
@@ -26,7 +26,7 @@ struct Health {
 }
 
 /// What has changed about the links.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Shift {
     pub has_loss: bool,
     /// A link has come back, though it may be held.
@@ -41,14 +41,14 @@ impl Shift {
 }
 
 /// What an operator wants traffic off.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Drains {
     /// As with the overload bit of IS-IS, demands may still start and end at these.
     pub nodes: FxHashSet<NodeId>,
     pub links: FxHashSet<LinkId>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(super) struct Links {
     health: Vec<Health>,
     hold: Duration,

@@ -6,6 +6,7 @@
 
 mod adopt;
 mod agenda;
+mod balancing;
 mod binder;
 mod edits;
 mod failures;
@@ -42,6 +43,8 @@ use crate::dataplane::{self, Change, News, RouterState, Timers, Watch, Wiring};
 use crate::network::{Demand, NodeId, Topology};
 use crate::plan::PlanOptions;
 use crate::routing::{Recovery, Reservations};
+use balancing::Balancing;
+pub(crate) use balancing::{Imbalance, Migration};
 pub(crate) use links::Drains;
 use links::Links;
 pub(crate) use liveness::LinkFault;
@@ -88,6 +91,7 @@ pub(crate) enum Event {
     },
     News(NodeId, News),
     Planned(Fresh),
+    Balanced(Migration),
 }
 
 #[derive(Clone, Debug)]
@@ -98,6 +102,8 @@ pub(crate) enum Action {
     Watch(NodeId, Watch),
     /// Plan afresh in the background, and answer with [`Event::Planned`].
     Plan(Job),
+    /// The same for routes, with [`Event::Balanced`].
+    Balance(Box<Imbalance>),
     /// From here on, routers go by this topology. Each comes with the number that it had, and those
     /// that are left over are to be cleared.
     Rearrange(Arc<Topology>, Vec<Option<NodeId>>),
@@ -118,6 +124,7 @@ pub(crate) struct Reconciler {
     services: Services,
     renderer: Renderer,
     upkeep: Upkeep,
+    balancing: Balancing,
     sizes: Sizes,
     /// The routers that may not count and police as they should.
     stale_meters: BTreeSet<NodeId>,
@@ -167,6 +174,7 @@ impl Reconciler {
             renderer: Renderer::new(&topology, options.php, timing.drain),
             services: Services::new(&topology, options, &demands),
             upkeep: Upkeep::default(),
+            balancing: Balancing::default(),
             sizes,
             stale_meters: BTreeSet::new(),
             starting_until: Some(now + START_PATIENCE),
@@ -201,6 +209,7 @@ impl Reconciler {
     pub fn reoptimise(&mut self) {
         self.review_all();
         self.services.agenda.is_thorough = true;
+        self.balancing.is_thorough = true;
         self.upkeep.insist();
     }
 
@@ -250,6 +259,7 @@ impl Reconciler {
                 }
             }
             Event::Planned(fresh) => self.consider(now, fresh),
+            Event::Balanced(migration) => self.on_balanced(now, migration),
         }
     }
 
@@ -313,7 +323,8 @@ impl Reconciler {
             self.links.deadline(),
             self.liveness.deadline().filter(|&it| it > self.now && self.starting_until.is_some()),
             self.renderer.deadline(),
-            self.upkeep.deadline(),
+            self.upkeep.deadline().filter(|_| self.balancing.is_idle()),
+            self.balancing.deadline(),
             self.reload_deadline(self.now),
             self.audit_due,
             self.failing_since.map(|since| since + FAILOVER_FIRST).filter(|&it| it > self.now),
@@ -333,7 +344,10 @@ impl Reconciler {
 
     /// Whether it is, and no packet is on its way to anything that has been replaced or has left.
     pub fn is_at_rest(&self) -> bool {
-        self.is_settled() && self.renderer.is_idle() && !self.has_leavers()
+        self.is_settled()
+            && self.renderer.is_idle()
+            && self.balancing.is_idle()
+            && !self.has_leavers()
     }
 
     fn is_failing_over(&self, now: Instant) -> bool {
@@ -406,12 +420,19 @@ impl Reconciler {
                 self.has_new_memory = true;
             }
         }
-        if !self.services.changed.is_empty() {
-            self.upkeep.schedule(now);
-            self.has_new_memory = true;
+        // A wave of moves waits for what the rendering before it lets go of.
+        for is_first in [true, false] {
+            if !self.services.changed.is_empty() {
+                self.upkeep.schedule(now);
+                self.has_new_memory = true;
+            }
+            self.render(now);
+            if is_first && !self.balance(now) {
+                break;
+            }
         }
-        self.render(now);
-        if self.upkeep.take_due(now) {
+        // Labels are for routes that stay.
+        if self.balancing.is_idle() && self.upkeep.take_due(now) {
             self.actions.push(Action::Plan(self.services.job()));
         }
     }

@@ -57,6 +57,11 @@ pub(crate) enum Note {
         from: usize,
         to: usize,
     },
+    /// The LSPs have moved, and the peak load with them.
+    Rebalanced {
+        from: f64,
+        to: f64,
+    },
 }
 
 /// Why a service has left a route. Links and other demands go by their names.

@@ -15,9 +15,13 @@ impl Reconciler {
     pub(super) fn review_all(&mut self) {
         // A 1:1 backup prefers room that it does not reserve, so later demands change its choice.
         let is_shared = |service: &Service| service.wanted.protect == Protection::Shared;
+        self.balancing.is_due = self.is_balanced();
         let services = &mut self.services;
         services.agenda.is_retry_due = true;
-        if self.reservations.depend_on_order() || services.all.values().any(is_shared) {
+        if self.balancing.is_due {
+            let switched = services.all.iter().filter(|(_, service)| service.home.is_some());
+            services.agenda.reviews.extend(switched.map(|(name, _)| name.clone()));
+        } else if self.reservations.depend_on_order() || services.all.values().any(is_shared) {
             services.agenda.is_replay_due = true;
         } else {
             services.agenda.reviews.extend(services.all.keys().cloned());

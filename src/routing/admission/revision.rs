@@ -54,6 +54,16 @@ impl<L: Lsps> Admission<'_, L> {
         outcome
     }
 
+    /// Moves an LSP to routes that were chosen elsewhere, and that have the room.
+    pub fn relocate(&mut self, id: usize, to: Placement) -> Result<(), Blockage> {
+        let (demand, held) = (self.lsps.demand(id).clone(), self.lsps.placement(id));
+        let cause = if held.is_empty() { Cause::Admission } else { Cause::Revision };
+        self.reservations.let_go(&demand, held);
+        let outcome = self.lsps.assign(id, &demand, to, cause);
+        self.hold(id);
+        outcome
+    }
+
     fn standing(&self, granted: &Demand, wanted: &Demand, held: Placement) -> Standing {
         let topology = self.topology;
         let is_drained = |route: &Route| self.condition(wanted, route) == Condition::Drained;

@@ -9,7 +9,9 @@ use std::time::{Duration, Instant};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::super::{Action, Drains, Event, Job, Memory, Note, Reconciler, State, Timing};
+use super::super::{
+    Action, Drains, Event, Imbalance, Job, Memory, Note, Reconciler, State, Timing,
+};
 use crate::dataplane::{
     Change, Health, Interface, Key, LAB_MTU, LinkKey, News, Route, RouterState, Setting, Table,
     Timers,
@@ -61,6 +63,7 @@ pub struct Sim {
     pub notes: Vec<Note>,
     errands: BTreeMap<NodeId, Errand>,
     job: Option<Job>,
+    imbalance: Option<Box<Imbalance>>,
     /// The LSPs that must deliver at every moment.
     watched: BTreeMap<String, (Demand, Ipv4Addr)>,
     packets: Vec<Packet>,
@@ -105,6 +108,7 @@ impl Sim {
             random: Pcg64::seed_from_u64(seed),
             silent: None,
             job: None,
+            imbalance: None,
             network,
             options,
             now,
@@ -138,7 +142,7 @@ impl Sim {
 
     pub fn restart(&mut self, memory: Option<Memory>) {
         self.errands.clear();
-        self.job = None;
+        (self.job, self.imbalance) = (None, None);
         let (demands, options) = (demands_of(&self.network), self.options.clone());
         self.reconciler =
             Reconciler::new(&self.network.topology, demands, memory, options, TIMING, self.now);
@@ -215,6 +219,7 @@ impl Sim {
                     assert!(matches!(self.errands.insert(node, write), None | Some(Errand::Read)));
                 }
                 Action::Plan(job) => assert!(self.job.replace(job).is_none()),
+                Action::Balance(lsps) => assert!(self.imbalance.replace(lsps).is_none()),
                 Action::Rearrange(..) | Action::Watch(..) => {}
                 Action::Note(note) => self.notes.push(note),
             }
@@ -227,6 +232,8 @@ impl Sim {
             self.errands.keys().copied().filter(|&node| Some(node) != self.silent).collect();
         if let Some(job) = self.job.take_if(|_| self.random.random_bool(0.1)) {
             self.reconciler.handle(self.now, Event::Planned(job.run(&|| false)));
+        } else if let Some(lsps) = self.imbalance.take_if(|_| self.random.random_bool(0.1)) {
+            self.reconciler.handle(self.now, Event::Balanced(lsps.resolve(&|| false)));
         } else if busy.is_empty() {
             self.now += Duration::from_millis(5);
         } else {

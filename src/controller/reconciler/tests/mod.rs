@@ -1,4 +1,5 @@
 mod admission;
+mod balancing;
 mod fake;
 mod fast_reroute;
 mod neighbours;
