@@ -96,9 +96,14 @@ impl ExportCommand {
                 deliver(output.as_deref(), |out| dot::write(out, &plan))?;
             }
             (Some(Written::IpBatch), Some(directory)) => {
-                let files = batch_files(
-                    self.planning.plan_for(&managed(self.planning.read_for_routers()?)?)?,
-                )?;
+                let plan = self.planning.plan_for(&managed(self.planning.read_for_routers()?)?)?;
+                if let Some(lsp) = plan.lsps.iter().find(|lsp| lsp.edge.is_policed) {
+                    tracing::warn!(
+                        "`police`, as of {}, is left out; `shimmer apply` sets it",
+                        lsp.name
+                    );
+                }
+                let files = batch_files(plan)?;
                 make_directory(directory)?;
                 for (name, text) in &files {
                     write_file(&directory.join(name), |out| out.write_all(text.as_bytes()))?;

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::common::controller::{Controller, eventually};
 use crate::common::hosts::{Existing, sites};
-use crate::common::lab::{Background, Lab};
+use crate::common::lab::{Background, Lab, topology};
 use crate::common::sshd::Machine;
 use crate::common::{Ran, shimmer};
 
@@ -22,6 +22,7 @@ tests![
     traffic_through_real_routers_needs_telling_and_crosses_machines,
     a_demand_that_grows_moves_without_loss_and_keeps_its_size_through_a_restart,
     optimise_moves_to_a_balanced_plan_without_loss,
+    verify_keeps_to_narrow_links_and_policers,
 ];
 
 const SCALE: &str = "--scale=1k";
@@ -353,4 +354,18 @@ fn optimise_moves_to_a_balanced_plan_without_loss() {
     assert_eq!(controller.demand("red")["path"], controller.demand("blue")["path"]);
     lab.shimmer("verify").ok();
     streams.into_iter().for_each(|stream| stream.assert_no_loss());
+}
+
+fn verify_keeps_to_narrow_links_and_policers() {
+    let narrow =
+        Lab::planned("narrow", &topology("nsfnet"), &["--mesh", "--shape", "--link-capacity=1M"]);
+    assert!(narrow.shimmer("lab run").ok().contains("182 of 182 LSPs verified"));
+    let prefixes: Vec<String> = (0..30).map(|it| format!("10.9.{it}.0/24")).collect();
+    let demand = format!(
+        "{{from: a, to: z, bandwidth: 300k, police: true, prefixes: [{}]}}",
+        prefixes.join(", ")
+    );
+    let held =
+        Lab::planned("held", &format!("links: [{{endpoints: [a, z]}}]\ndemands: [{demand}]"), &[]);
+    assert!(held.shimmer("lab run").ok().contains("30 of 30 prefixes forwarded"));
 }

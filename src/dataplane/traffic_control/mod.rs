@@ -169,4 +169,5 @@ pub(crate) struct Measurement {
     /// The frames that each interface has sent, and those that it had no room for.
     pub interfaces: BTreeMap<u32, Tally>,
     pub shapers: BTreeMap<u32, Shaper>,
+    pub slowest_policer: Option<u64>,
 }

@@ -70,12 +70,15 @@ impl Regulator {
             demands: demands.into_iter().collect(),
             interfaces: interfaces.into_iter().collect(),
             shapers: shape::held(&qdiscs),
+            slowest_policer: None,
         };
         for (interface, drops) in qdiscs.iter().filter_map(Qdisc::root_drops) {
             measurement.interfaces.entry(interface).and_modify(|tally| tally.drops += drops);
         }
         for filter in police::read(connection, &qdiscs)?.iter().flat_map(|egress| &egress.filters) {
             measurement.demands.entry(filter.meter).and_modify(|tally| tally.drops = filter.drops);
+            let slowest = measurement.slowest_policer.get_or_insert(filter.rate);
+            *slowest = filter.rate.min(*slowest);
         }
         Ok(measurement)
     }

@@ -2,12 +2,13 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use ipnet::IpNet;
 use rustc_hash::FxHashMap;
 
 use crate::dataplane::{
     Error, Fleet, Listener, Order, Outcome, Station, host_namespace_name, namespace_name,
 };
-use crate::network::{Family, NodeId, SiteId, Target, Topology};
+use crate::network::{Family, NodeId, SiteId, Target, Topology, VpnId};
 use crate::plan::{Lsp, Plan};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -32,14 +33,19 @@ pub(super) struct Stations<'a> {
     machines: Vec<NodeId>,
     /// Each with its position among those of its machine.
     listeners: FxHashMap<Place, (usize, Listener)>,
+    /// The demand that each prefix leads into, by ingress and VPN.
+    steering: FxHashMap<(NodeId, Option<VpnId>, IpNet), &'a str>,
 }
 
 impl<'a> Stations<'a> {
     /// Has each machine listen at the ends of `lsps`.
     pub fn open(fleet: &mut Fleet, plan: &'a Plan, lsps: &[&Lsp]) -> Result<Self, Error> {
         let topology = &*plan.topology;
-        let mut stations =
-            Self { plan, machines: machines(topology), listeners: FxHashMap::default() };
+        let steering = plan.claims().flat_map(|(name, ingress, edge, prefixes)| {
+            prefixes.iter().map(move |&prefix| ((ingress, edge.vpn, prefix), name))
+        });
+        let (machines, listeners) = (machines(topology), FxHashMap::default());
+        let mut stations = Self { plan, machines, listeners, steering: steering.collect() };
         let mut taps = indexmap::IndexMap::<(NodeId, Place), bool>::new();
         for lsp in lsps {
             let ends =
@@ -107,15 +113,9 @@ impl<'a> Stations<'a> {
             [from, to].map(|it| self.listeners.get(&it).map(|(_, it)| &it.addresses));
         let (own, ingress) = (own?, lsp.ingress(&self.plan.topology));
         let is_steered_into_it = |address: &IpAddr| {
-            let rivals =
-                self.plan.claims().filter(|it| it.1 == ingress && it.2.vpn == lsp.edge.vpn);
-            let matches = rivals.flat_map(|(name, .., prefixes)| {
-                prefixes
-                    .iter()
-                    .filter(|it| it.contains(address))
-                    .map(move |it| (it.prefix_len(), name))
-            });
-            matches.max().is_some_and(|(_, name)| name == lsp.name)
+            let mut around = std::iter::successors(Some(IpNet::from(*address)), IpNet::supernet);
+            around.find_map(|it| self.steering.get(&(ingress, lsp.edge.vpn, it)))
+                == Some(&&*lsp.name)
         };
         let can_send = |address: &IpAddr| {
             !own.contains(address) && own.iter().any(|it| it.is_ipv4() == address.is_ipv4())

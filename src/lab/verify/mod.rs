@@ -12,6 +12,7 @@ mod flows;
 mod forwarding;
 mod hosts;
 mod lookups;
+mod pace;
 mod parts;
 mod path_mtu;
 mod pcap;

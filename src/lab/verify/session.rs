@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::pace::Pace;
 use crate::dataplane::{Error, Filter, Fleet, Probe, Seen, Survey};
 use crate::labels::Stack;
 use crate::network::{ArcId, LinkId, NodeId, VpnId};
@@ -16,8 +17,6 @@ pub(super) const SMALL: u32 = 84;
 pub(super) const ATTEMPTS: usize = 3;
 /// With nothing seen for this long, no more is coming.
 pub(super) const SILENCE: Duration = Duration::from_millis(400);
-/// Probes sent between two emptyings of the capture buffers.
-const BURST: usize = 512;
 
 /// What became of one probe.
 #[derive(Default)]
@@ -79,6 +78,7 @@ pub(super) struct Session<'a> {
     pub frames: Vec<Frame>,
     /// For each router, once they have been set, why it has no trap.
     trapless: Option<Vec<Option<String>>>,
+    pace: Pace,
 }
 
 /// Never zero, which is what probes are padded with.
@@ -94,7 +94,8 @@ impl<'a> Session<'a> {
     ) -> Result<Self, Error> {
         let (tag, first_serial) = (random_word(), random_word() >> 2);
         let (traces, frames, trapless) = Default::default();
-        let session = Self { fleet, survey, tag, first_serial, traces, frames, trapless };
+        let session =
+            Self { fleet, survey, tag, first_serial, traces, frames, trapless, pace: Pace::FULL };
         session.fleet.each(|_, router| router.open_tap(tag, keeps_frames))?;
         Ok(session)
     }
@@ -119,7 +120,8 @@ impl<'a> Session<'a> {
 
     /// Has each of those routers send its probe.
     pub fn run(&mut self, probes: &[(NodeId, Probe)]) -> Result<Vec<Trace>, Error> {
-        for burst in probes.chunks(BURST) {
+        for burst in probes.chunks(self.pace.burst) {
+            thread::sleep(self.pace.pause);
             self.send(burst)?;
             self.gather()?;
         }
@@ -136,8 +138,9 @@ impl<'a> Session<'a> {
             let unsent = send(position, self.first_serial + position as u32).err();
             let unsent = unsent.map(|error| error.to_string());
             self.traces.push(Trace { unsent, is_forwarded: true, ..Trace::default() });
-            if (position + 1).is_multiple_of(BURST) {
+            if (position + 1).is_multiple_of(self.pace.burst) {
                 self.gather()?;
+                thread::sleep(self.pace.pause);
             }
         }
         self.gather()?;
@@ -149,7 +152,7 @@ impl<'a> Session<'a> {
             return Ok(Vec::new());
         }
         let mut last_seen = Instant::now();
-        while last_seen.elapsed() < SILENCE && !self.traces.iter().all(Trace::is_over) {
+        while last_seen.elapsed() < self.pace.silence && !self.traces.iter().all(Trace::is_over) {
             thread::sleep(SILENCE / 20);
             if self.gather()? {
                 last_seen = Instant::now();
@@ -157,6 +160,9 @@ impl<'a> Session<'a> {
         }
         // A probe's end can be read before the frames that led to it.
         self.gather()?;
+        if !self.traces.iter().all(Trace::is_over) {
+            self.pace = Pace::within(&self.fleet.each(|_, router| router.measure())?);
+        }
         self.first_serial += self.traces.len() as u32;
         Ok(std::mem::take(&mut self.traces))
     }
