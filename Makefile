@@ -37,10 +37,17 @@ lint:
 	npx --yes --package typescript@5 tsc --noEmit --strict --checkJs --target es2022 \
 		--lib es2022,dom,dom.iterable $(PAGE)/*.js
 
-bench:
+bench: target/peers/installed
 	scripts/setup.sh iperf3 frr openssh-client openssh-server python3-networkx cmake libclang-dev g++ \
 		chromium chromium-driver fonts-dejavu-core
 	cargo bench --locked --features highs --bench '*'
+
+# Debian has no package of HiGHS for Python.
+target/peers/installed:
+	scripts/setup.sh python3-venv
+	python3 -m venv target/peers
+	target/peers/bin/pip install highspy
+	touch $@
 
 # Coverage for libFuzzer on stable Rust. What it learns, and any input that fails, go to fuzz/target.
 FUZZ_SECONDS = 300

@@ -340,3 +340,31 @@ fn fast_reroute_covers_the_cost266_mesh_with_fewer_labels_than_ldp_needs_without
     assert!(entries < 37 * 36, "{entries}");
     assert_eq!(plan["fast_reroute"]["bare"], serde_json::json!([]));
 }
+
+/// The peaks are as a share of the linear program's 60%, and the rest are its carried shares.
+#[test]
+#[ignore = "reads ../shared"]
+fn balanced_routing_comes_close_to_the_linear_program() {
+    let balanced = ["--routing", "balanced", "--method", "merge"];
+    for (name, most) in
+        [("polska", 1.05), ("janos-us", 1.01), ("germany50", 1.01), ("Geant2012", 1.01)]
+    {
+        let summary = checked(&shared(&format!("cases/placement/{name}-0.6.json")), &balanced);
+        let [peak, bound] =
+            ["peak_utilisation", "peak_lower_bound"].map(|it| summary[it].as_f64().unwrap());
+        assert!(
+            (0.597..0.600_001).contains(&bound) && (0.599_999..=0.6 * most).contains(&peak),
+            "{name}: {summary}"
+        );
+    }
+    for (name, split) in [("polska", 0.894), ("janos-us", 0.924)] {
+        let file = shared(&format!("cases/placement/{name}-1.3.json"));
+        let network: Value = serde_json::from_slice(&std::fs::read(&file).unwrap()).unwrap();
+        let plan = shimmer(&[&["plan", &file, "--json"], &balanced[..]].concat()).exits(0).json();
+        let total = |list: &Value| -> f64 {
+            list.as_array().unwrap().iter().map(|it| it["bandwidth"].as_f64().unwrap()).sum()
+        };
+        let carried = total(&plan["lsps"]) / total(&network["demands"]);
+        assert!(carried >= split - 0.02, "{name}: {carried}");
+    }
+}

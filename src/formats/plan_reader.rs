@@ -30,6 +30,7 @@ struct Document {
 struct Summary {
     lower_bound: usize,
     max_depth: usize,
+    peak_lower_bound: Option<f64>,
 }
 
 #[derive(Deserialize)]
@@ -154,7 +155,11 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
         tables,
         lower_bound: summary.lower_bound,
     };
-    draft.check().map_err(|error| Invalid::new(error.to_string()))
+    let plan = draft.check().map_err(|error| Invalid::new(error.to_string()))?;
+    Ok(match summary.peak_lower_bound {
+        Some(bound) => plan.with_peak(bound.max(0.0)),
+        None => plan,
+    })
 }
 
 fn lsp(json: LspJson, topology: &Topology) -> Result<Lsp, Invalid> {

@@ -419,18 +419,13 @@ fn place(
     options: &PlanOptions,
     &Search { seed, effort, watch }: &Search,
 ) -> (Vec<Result<Placement, Blockage>>, f64) {
-    let (placements, bound) = match options.routing {
-        Routing::Balanced => {
-            balanced::route(topology, demands, balanced::Search { seed, effort, watch })
-        }
-        routing => (routing::route_all(topology, demands, routing, &options.tuning), None),
-    };
-    let bound = bound.unwrap_or_else(|| {
-        let carried = demands.iter().zip(&placements);
-        balanced::peak_bound(
-            topology,
-            carried.filter_map(|(&it, at)| Some((it, at.as_ref().ok()?))),
-        )
-    });
+    if options.routing == Routing::Balanced {
+        return balanced::route(topology, demands, balanced::Search { seed, effort, watch });
+    }
+    let placements = routing::route_all(topology, demands, options.routing, &options.tuning);
+    let carried = demands.iter().zip(&placements);
+    let carried =
+        carried.filter_map(|(&demand, placement)| Some((demand, placement.as_ref().ok()?)));
+    let bound = balanced::peak_bound(topology, carried);
     (placements, bound)
 }

@@ -41,7 +41,8 @@ impl Plan {
         self.with_peak(bound)
     }
 
-    pub(super) fn with_peak(mut self, bound: f64) -> Self {
+    /// States the peak, and a `bound` that has been proven for it.
+    pub(crate) fn with_peak(mut self, bound: f64) -> Self {
         /// A proof gives up a little to be safe from rounding, and so ends this near to the peak.
         const ROUNDING: f64 = 1e-9;
         let reserves = self.lsps.iter().any(|lsp| lsp.bandwidth > Bandwidth::ZERO);
@@ -50,5 +51,35 @@ impl Plan {
         self.summary.peak_utilisation = peak.map(Utilisation);
         self.summary.peak_lower_bound = bound.map(Utilisation);
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::network::{Bandwidth, DemandSpec, Network, Protection, Topology};
+    use crate::plan::{Plan, PlanOptions};
+
+    #[test]
+    fn the_lsps_alone_prove_a_bound_in_which_only_reserving_backups_count() {
+        for (protect, least) in [(Protection::Reserved, 0.2), (Protection::Shared, 0.1)] {
+            let mut network = Network::new(Topology::numbered(2, &[(0, 1), (0, 1)]));
+            network.set_capacities(Some(Bandwidth::ONE.times(10)));
+            for name in ["one", "other"] {
+                let [name, from, to] = [name, "0", "1"].map(|it| Some(it.to_owned()));
+                let spec = DemandSpec {
+                    name,
+                    from,
+                    to,
+                    bandwidth: Bandwidth::ONE,
+                    protect,
+                    ..DemandSpec::default()
+                };
+                network.add_demand(spec).unwrap();
+            }
+            let summary =
+                Plan::new(&network, &PlanOptions::default()).unwrap().with_peak_bound().summary;
+            assert_eq!(summary.peak_utilisation.unwrap().share(), 0.2);
+            assert!((summary.peak_lower_bound.unwrap().share() - least).abs() < 1e-9);
+        }
     }
 }

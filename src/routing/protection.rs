@@ -63,14 +63,19 @@ impl Guard<'_> {
         if self.demand.pinned.is_some() {
             return (placement, diversity);
         }
-        let is_plain = self.demand.max_hops.is_none() && self.backup_cost.is_none();
+        // Without a hop limit, no pair escapes that search. A backup may have more links to try.
+        let has_no_pair = |primary: &Route| {
+            let anywhere = self.backup_cost.map(|cost| Guard { cost, ..*self });
+            self.demand.max_hops.is_none()
+                && anywhere.is_none_or(|it| it.escape_trap(primary).is_none())
+        };
         if diversity == Diversity::NoBackup {
             match self.escape_trap(&placement.primary) {
                 Some([primary, backup]) => {
                     diversity = self.diversity(&primary, &backup);
                     placement = Placement { primary, backup: Some(backup) };
                 }
-                None if is_plain => return (placement, diversity),
+                None if has_no_pair(&placement.primary) => return (placement, diversity),
                 None => {}
             }
         }

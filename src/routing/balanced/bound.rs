@@ -65,7 +65,8 @@ impl<'a> Prover<'a> {
             - limited.map(|(price, room)| price * room).sum::<f64>()
     }
 
-    /// Risk groups, and the hop limits of pairs, are left out. That can only lower it.
+    /// Risk groups, and the hop limits of pairs, are left out, and so are the items for which no
+    /// work is left. That can only lower it.
     fn least_cost(&mut self, prices: &[f64], is_optional: &dyn Fn(usize) -> bool) -> f64 {
         let (problem, mut total) = (self.problem, 0.0);
         let open = prices.iter().zip(&problem.lengths);
@@ -83,6 +84,9 @@ impl<'a> Prover<'a> {
             self.trees[0].grow(problem.items[first].demand.to, None, |arc, _, _| price(arc));
             self.budget.spend(prices.len() + group.len());
             for item in items {
+                if self.budget.is_overdrawn() {
+                    return total;
+                }
                 let cost = self.least_cost_of(item, price);
                 let cost = if is_optional(item) { cost.min(1.0) } else { cost };
                 // One that is carried where it could not be placed proves nothing.

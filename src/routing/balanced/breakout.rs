@@ -8,32 +8,56 @@ use rand_pcg::Pcg64Mcg;
 
 use super::budget::Deadline;
 use super::choice::{Assignment, Choice};
-use super::knob;
-use super::relaxation::Objective;
+use super::descent::Task;
+
 use super::router::Router;
 use crate::network::ArcId;
-use crate::routing::protection::Diversity;
+
+/// An arc's first weight, beside its price as a share of the highest.
+const LEAST_WEIGHT: f64 = 0.3;
+
+/// What a link of the mean metric costs, on the same scale.
+const LENGTH_COST: f64 = 0.03;
+
+/// After so many steps, the weights forget some of their growth.
+const MEMORY: usize = 200;
+
+/// How readily the search gives up what the relaxation found.
+#[derive(Clone, Copy)]
+pub(super) struct Temper {
+    /// How much the relaxation's prices count, which keep demands off room that others need more.
+    prices: f64,
+    /// The overflow that making an arc overflow at all counts for, in sizes of the demand. Without
+    /// it, no large demand would ever move for a small overflow.
+    threshold: f64,
+}
+
+impl Temper {
+    /// For many small demands, where the relaxation is nearly right.
+    pub const CALM: Self = Self { prices: 4.0, threshold: 0.5 };
+    /// For a few large ones, where it is more of a packing puzzle.
+    pub const RESTLESS: Self = Self { prices: 0.5, threshold: 2.0 };
+}
 
 pub(super) struct Breakout<'a> {
-    objective: Objective<'a>,
+    task: &'a Task<'a>,
     pub assignment: Assignment,
-    /// What each item's choices must have.
-    diversities: Vec<Diversity>,
     /// By arc, the items on it.
     members: Vec<Vec<u32>>,
-    /// What a unit of bandwidth costs on each arc even where there is room. It is the relaxation's
-    /// price, which keeps demands off room that others need more.
+    /// What a unit of bandwidth costs on each arc, even where there is room.
     prices: Vec<f64>,
     weights: Vec<f64>,
     least_weights: Vec<f64>,
+    threshold: f64,
 }
 
 impl<'a> Breakout<'a> {
     pub fn new(
         router: &Router,
-        objective: Objective<'a>,
-        start: &Assignment,
-        (assignment, duals): (Assignment, Vec<f64>),
+        task: &'a Task<'a>,
+        assignment: Assignment,
+        duals: &[f64],
+        Temper { prices, threshold }: Temper,
     ) -> Self {
         let problem = router.problem;
         let mut members = vec![Vec::new(); duals.len()];
@@ -43,14 +67,14 @@ impl<'a> Breakout<'a> {
             }
         }
         router.budget.spend(2 * problem.items.len());
-        let top = duals.iter().copied().fold(1e-200, f64::max);
-        let least_weights: Vec<f64> =
-            duals.iter().map(|dual| dual / top + knob("W0", 0.3)).collect();
-        let price = |(dual, length)| knob("LIN", 0.3) * dual / top + knob("LEN", 1e-3) * length;
+        let top = duals.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let least_weights: Vec<f64> = duals.iter().map(|dual| dual / top + LEAST_WEIGHT).collect();
+        // A metric that is meant to keep traffic off a link must not outweigh every overflow.
+        let price =
+            |(dual, length): (&f64, &f64)| prices * (dual / top) + LENGTH_COST * length.min(10.0);
         let prices = duals.iter().zip(&problem.lengths).map(price).collect();
-        let diversities = start.choices().iter().map(|choice| choice.diversity).collect();
         let weights = least_weights.clone();
-        Self { objective, assignment, diversities, members, prices, weights, least_weights }
+        Self { task, assignment, members, prices, weights, least_weights, threshold }
     }
 
     /// Whether everything came within `limits`, in at most so many `steps`.
@@ -65,9 +89,6 @@ impl<'a> Breakout<'a> {
         let is_over = |loads: &[f64], arc: usize| loads[arc] > limits[arc];
         let mut over: Vec<usize> =
             (0..limits.len()).filter(|&arc| is_over(self.assignment.loads(), arc)).collect();
-        let (bump, period, decay) =
-            (knob("BUMP", 0.3), knob("PERIOD", 200.0) as usize, knob("DECAY", 0.9));
-        let crowd = knob("CROWD", 20.0) as usize;
         self.weights.clone_from(&self.least_weights);
         for step in 1..=steps {
             if over.is_empty() || router.budget.is_past(deadline) {
@@ -84,11 +105,15 @@ impl<'a> Breakout<'a> {
                     }
                 }
             } else {
-                self.weights[arc] += bump / self.members[arc].len().min(crowd) as f64;
+                // It takes more failures to show that a crowded arc is stuck.
+                let crowd = self.members[arc].len().min(20) as f64;
+                self.weights[arc] += (LEAST_WEIGHT + 0.1 * self.weights[arc]) / crowd;
             }
-            if step % period == 0 {
+            if step % MEMORY == 0 {
                 for (weight, least) in self.weights.iter_mut().zip(&self.least_weights) {
-                    *weight = least + decay * (*weight - least);
+                    if *weight > *least {
+                        *weight = least * (*weight / least).powf(0.9).min(1e6);
+                    }
                 }
             }
         }
@@ -105,7 +130,7 @@ impl<'a> Breakout<'a> {
     ) -> usize {
         let members = &self.members[arc];
         let overflow = self.assignment.loads()[arc] - limits[arc];
-        let draws = if members.len() > 30 { knob("DRAWS", 3.0) as usize } else { 1 };
+        let draws = if members.len() > 30 { 3 } else { 1 };
         let misfit = |&item: &usize| {
             let ratio = router.problem.items[item].size / overflow;
             ratio.max(1.0 / ratio).to_bits()
@@ -121,13 +146,17 @@ impl<'a> Breakout<'a> {
         let loads = self.assignment.loads();
         let cost = |arc: ArcId| {
             let arc = arc.index();
-            let overflow = (loads[arc] + size - limits[arc]).clamp(0.0, size);
+            let overflow = match loads[arc] + size - limits[arc] {
+                ..=0.0 => 0.0,
+                excess if excess <= size => excess + self.threshold * size,
+                _ => size,
+            };
             // No other move could make up for a demand that is too large by itself.
             let weight = if size > limits[arc] { 1e3 } else { 1.0 } * self.weights[arc];
             weight * overflow + self.prices[arc] * size
         };
-        let routed = router.cheapest(item, self.diversities[item], cost);
-        let rejected = self.objective.may_reject(item).then(|| Choice::rejected(problem));
+        let routed = router.cheapest(item, self.task.start[item].diversity, cost);
+        let rejected = self.task.objective.may_reject(item).then(|| Choice::rejected(problem));
         let best = routed.into_iter().chain(rejected).min_by_key(|it| it.cost(cost).to_bits());
         let Some(new) = best.filter(|new| new.cost(cost) < old.cost(cost) * (1.0 - 1e-9)) else {
             self.assignment.replace(problem, item, old);

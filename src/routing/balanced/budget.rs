@@ -18,7 +18,7 @@ pub(super) struct Budget<'a> {
 }
 
 /// The amount spent at which a part of the search must end.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub(super) struct Deadline(u64);
 
 impl<'a> Budget<'a> {
@@ -47,6 +47,11 @@ impl<'a> Budget<'a> {
     /// When `work` more will have been spent, whatever the total.
     pub fn after(&self, work: u64) -> Deadline {
         Deadline(self.spent.get() + work)
+    }
+
+    /// Whether even what must be finished has taken too long.
+    pub fn is_overdrawn(&self) -> bool {
+        self.spent.get() / 2 > self.total
     }
 
     pub fn is_past(&self, deadline: Deadline) -> bool {

@@ -53,6 +53,12 @@ impl Choice {
         self.primary > 0
     }
 
+    /// Whether it has a route and a backup wherever `other` does.
+    pub fn covers(&self, other: &Self) -> bool {
+        (self.is_carried() || !other.is_carried())
+            && self.diversity >= other.diversity.min(Diversity::LinkDisjoint)
+    }
+
     /// The arcs of both routes.
     pub fn arcs(&self) -> &[ArcId] {
         &self.arcs

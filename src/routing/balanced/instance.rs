@@ -1,16 +1,23 @@
 //! From demands to balanced placements: sets the searches up, and finishes what they find by the
 //! exact rules that every routing follows.
 
+use super::TOLERANCE;
 use super::budget::{Budget, Watch};
 use super::choice::{Assignment, Choice};
+use super::descent::Descent;
 use super::problem::{Problem, Setting};
 use super::router::Router;
 use super::score::Score;
 use super::shorten::shorten;
 use super::solver::Solver;
-use super::{TOLERANCE, knob};
+use crate::network::Protection;
 use crate::routing::protection::Diversity;
 use crate::routing::{Blockage, Placement, Reservations, precedence};
+
+/// At the usual effort, a search may do this much work, and as much again as so many sweeps take.
+const WORK: f64 = 80e6;
+const SWEEPS: f64 = 150.0;
+const LARGEST_SWEEP: usize = 4_000_000;
 
 /// How long to search, and who may interrupt.
 #[derive(Clone, Copy)]
@@ -25,8 +32,8 @@ pub(super) struct Routed {
     pub placements: Vec<Placement>,
     /// The position of each of those, and the reason.
     pub blocked: Vec<(usize, Blockage)>,
-    /// On the peak of what is carried, if the search has proven one.
-    pub bound: Option<f64>,
+    /// On the peak of what is carried.
+    pub bound: f64,
 }
 
 pub(super) struct Instance<'a> {
@@ -39,7 +46,7 @@ pub(super) struct Instance<'a> {
 
 impl<'a> Instance<'a> {
     pub fn new(setting: Setting<'a>, search: Search<'a>) -> Self {
-        let (problem, mut reservations) = (Problem::new(setting), reservations(setting));
+        let (problem, mut reservations) = (Problem::new(setting), holding(setting, &[]));
         let homes = problem.items.iter().map(|item| {
             let usable = |link| setting.is_usable(item.position, link);
             let home = reservations.find(setting.topology, item.demand, &usable);
@@ -60,8 +67,8 @@ impl<'a> Instance<'a> {
         let found = [None, Some(&cspf.placements)].into_iter().find_map(|start| {
             let start =
                 start.map_or_else(|| Assignment::empty(&self.problem), |it| self.assign(it));
-            let routed = self.improve(start, usual.peak);
-            (!usual.beats(&Score::of(setting, &routed.placements), 0.0)).then_some(routed)
+            let routed = self.improve(start, usual.peak, 1.0);
+            (!usual.beats(&Score::of(setting, &routed.placements))).then_some(routed)
         });
         found.unwrap_or(cspf)
     }
@@ -74,30 +81,26 @@ impl<'a> Instance<'a> {
     }
 
     /// Balanced placements that carry all that `kept` does. A peak below `ceiling` stays below it.
-    pub fn improve(&self, kept: Assignment, ceiling: f64) -> Routed {
-        let (problem, budget) = (&self.problem, self.budget());
+    /// `effort` is a share of the search's own.
+    pub fn improve(&self, kept: Assignment, ceiling: f64, effort: f64) -> Routed {
+        let (problem, budget) = (&self.problem, self.budget(effort));
         let mut router = Router::new(problem, &budget);
-        let mut solver =
-            Solver::new(&mut router, &self.homes, self.search.seed, self.search.effort);
-        let (mut assignment, bound) = solver.solve(kept);
+        let descent = Descent::new(self.search.seed, effort * self.search.effort);
+        let (mut assignment, bound) = Solver::new(&mut router, &self.homes, descent).solve(kept);
         let peak = problem.peak(assignment.loads());
         let tolerated = peak * (1.0 + TOLERANCE);
         let tolerated =
             if peak <= ceiling * (1.0 + 1e-12) { tolerated.min(ceiling) } else { tolerated };
         let limits = problem.limits(tolerated, &problem.rooms);
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!(" solved at {:?}", budget.after(0));
-        }
         shorten(&mut router, &mut assignment, &self.homes, &limits);
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!(" shortened at {:?} of {:?}", budget.after(0), budget.end());
-        }
-        Routed { bound: Some(bound), ..complete(self.setting, self.placements(&assignment)) }
+        let mut routed = complete(self.setting, self.placements(&assignment));
+        move_idle_backups(self.setting, &mut routed.placements);
+        Routed { bound, ..routed }
     }
 
-    pub fn budget(&self) -> Budget<'a> {
-        let work = knob("WORK", 60e6) + 150.0 * self.problem.sweep_work().min(2_000_000) as f64;
-        Budget::new((self.search.effort * work) as u64, self.search.watch)
+    pub fn budget(&self, effort: f64) -> Budget<'a> {
+        let work = WORK + SWEEPS * self.problem.sweep_work().min(LARGEST_SWEEP) as f64;
+        Budget::new((effort * self.search.effort * work) as u64, self.search.watch)
     }
 
     pub fn assign(&self, placements: &[Placement]) -> Assignment {
@@ -116,10 +119,16 @@ impl<'a> Instance<'a> {
     }
 }
 
-fn reservations(setting: Setting) -> Reservations {
+/// With what is taken, and with `placements`, of which there may be none.
+pub(super) fn holding(setting: Setting, placements: &[Placement]) -> Reservations {
     let mut reservations = Reservations::shortest(setting.topology);
     let taken: Vec<_> = setting.topology.arc_ids().zip(setting.taken.iter().copied()).collect();
     reservations.set_aside(&taken);
+    setting
+        .demands
+        .iter()
+        .zip(placements)
+        .for_each(|(demand, held)| reservations.hold(demand, held));
     reservations
 }
 
@@ -134,11 +143,10 @@ pub(super) fn complete(setting: Setting, mut placements: Vec<Placement>) -> Rout
     let mut lacking: Vec<usize> = (0..demands.len()).filter(lacks).collect();
     let mut blocked = Vec::new();
     if lacking.is_empty() {
-        return Routed { placements, blocked, bound: None };
+        return Routed { placements, blocked, bound: 0.0 };
     }
     lacking.sort_by_key(|&position| precedence(demands[position]));
-    let mut reservations = reservations(setting);
-    demands.iter().zip(&placements).for_each(|(demand, held)| reservations.hold(demand, held));
+    let mut reservations = holding(setting, &placements);
     for position in lacking {
         let (demand, placement) = (demands[position], &mut placements[position]);
         let usable = |link| setting.is_usable(position, link);
@@ -154,5 +162,28 @@ pub(super) fn complete(setting: Setting, mut placements: Vec<Placement>) -> Rout
         }
         reservations.hold(demand, placement);
     }
-    Routed { placements, blocked, bound: None }
+    Routed { placements, blocked, bound: 0.0 }
+}
+
+/// A backup that reserves nothing still goes where there is room, unless it is safer elsewhere.
+fn move_idle_backups(setting: Setting, placements: &mut [Placement]) {
+    let Setting { topology, demands, .. } = setting;
+    if demands.iter().all(|demand| demand.protect != Protection::Shared) {
+        return;
+    }
+    let reservations = holding(setting, placements);
+    for (position, (demand, placement)) in demands.iter().zip(placements).enumerate() {
+        let lacks_room = |backup: &_| !reservations.has_room(backup, demand.bandwidth);
+        if demand.protect == Protection::Shared
+            && placement.backup.as_deref().is_some_and(lacks_room)
+        {
+            let (primary, usable) =
+                (placement.primary.clone(), |link| setting.is_usable(position, link));
+            let backup = reservations.find_backup(topology, demand, &primary, &usable);
+            let moved = Placement { primary, backup };
+            if Diversity::of(topology, &moved) >= Diversity::of(topology, placement) {
+                *placement = moved;
+            }
+        }
+    }
 }

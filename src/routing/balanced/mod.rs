@@ -9,6 +9,7 @@ mod bound;
 mod breakout;
 mod budget;
 mod choice;
+mod descent;
 mod instance;
 mod migration;
 mod online;
@@ -32,6 +33,7 @@ use self::instance::{Instance, Routed};
 use self::problem::{Problem, Setting};
 use self::relaxation::{Objective, Relaxation};
 use self::router::Router;
+use self::score::Score;
 use super::protection::Diversity;
 use super::{Blockage, Placement};
 use crate::network::{Bandwidth, Demand, Topology};
@@ -48,25 +50,19 @@ const TOLERANCE: f64 = 0.0025;
 /// The work for the bound of a plan that is not balanced: some hundredths of a second.
 const WORK_FOR_BOUND: u64 = 1_500_000;
 
-fn knob(name: &'static str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    all.iter().find(|it| it.0 == name).map_or(default, |it| it.1)
-}
-
 /// Routes all demands, and answers in the order given. With that comes a bound on the peak of those
-/// that are carried, if the search has proven one.
+/// that are carried.
 pub(crate) fn route(
     topology: &Topology,
     demands: &[&Demand],
     search: Search,
-) -> (Vec<Result<Placement, Blockage>>, Option<f64>) {
-    let Routed { placements, blocked, bound } =
-        Instance::new(Setting::new(topology, demands), search).route();
+) -> (Vec<Result<Placement, Blockage>>, f64) {
+    let setting = Setting::new(topology, demands);
+    let Routed { placements, blocked, bound } = Instance::new(setting, search).route();
+    // A search that ran out of work, or lost to CSPF, has proven little of what is carried.
+    let is_weak = Score::of(setting, &placements).peak > 1.05 * bound;
+    let carried = demands.iter().copied().zip(&placements).filter(|(_, it)| !it.is_empty());
+    let bound = if is_weak { bound.max(peak_bound(topology, carried)) } else { bound };
     let mut outcomes: Vec<_> = placements.into_iter().map(Ok).collect();
     blocked.into_iter().for_each(|(position, blockage)| outcomes[position] = Err(blockage));
     (outcomes, bound)

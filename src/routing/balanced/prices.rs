@@ -1,14 +1,16 @@
 //! Link prices that grow exponentially with load: the exponential method of multipliers.
 //!
 //! An arc's price is its multiplier times `exp(steepness × utilisation)`. Traffic moves to cheaper
-//! routes, and then each multiplier takes on some of the price. So the prices approach the linear
+//! routes, and then each price becomes the next multiplier. So the prices approach the linear
 //! program's duals while the exponential stays gentle enough for traffic to move in long steps.
 
 use smallvec::SmallVec;
 
-use super::knob;
 use super::problem::Problem;
 use crate::network::ArcId;
+
+/// The logarithm of a multiplier stays within this, so that an idle arc can soon be dear again.
+const RANGE: f64 = 7.0;
 
 pub(super) struct Prices<'a> {
     problem: &'a Problem<'a>,
@@ -31,11 +33,11 @@ impl<'a> Prices<'a> {
         let problem = self.problem;
         let arcs = || (0..problem.rooms.len()).filter(|&arc| problem.scarcities[arc] > 0.0);
         let share = |arc: usize| problem.utilisation(arc, self.loads[arc]);
-        let step = knob("DAMP", 0.5) * self.steepness;
-        arcs().for_each(|arc| self.multipliers[arc] += step * share(arc));
+
+        arcs().for_each(|arc| self.multipliers[arc] += self.steepness * share(arc));
         let top = arcs().map(|arc| self.multipliers[arc]).fold(f64::MIN, f64::max);
-        let floor = -knob("FLOOR", 8.0);
-        arcs().for_each(|arc| self.multipliers[arc] = (self.multipliers[arc] - top).max(floor));
+
+        arcs().for_each(|arc| self.multipliers[arc] = (self.multipliers[arc] - top).max(-RANGE));
 
         let peak = problem.peak(&self.loads);
         self.steepness = sharpness / peak;
@@ -49,12 +51,11 @@ impl<'a> Prices<'a> {
     /// For the least rejected bandwidth, of which a unit costs 1.
     pub fn update_for_rejection(&mut self, sharpness: f64, rooms: &[f64]) {
         let problem = self.problem;
-        let (step, floor) = (knob("DAMP2", 0.5) * self.steepness, -knob("FLOOR2", 6.0));
-        self.steepness = sharpness;
+        let last_steepness = std::mem::replace(&mut self.steepness, sharpness);
         for arc in (0..rooms.len()).filter(|&arc| problem.scarcities[arc] > 0.0) {
             let excess = (self.loads[arc] - rooms[arc]) * problem.scarcities[arc];
-            let change = (step * excess).min(1.0);
-            self.multipliers[arc] = (self.multipliers[arc] + change).clamp(floor, -floor);
+            let change = (last_steepness * excess).min(1.0);
+            self.multipliers[arc] = (self.multipliers[arc] + change).clamp(-RANGE, RANGE);
             self.prices[arc] = (self.multipliers[arc] + sharpness * excess).min(200.0).exp();
         }
         self.prices[problem.rejection().index()] = 1.0;
@@ -124,6 +125,7 @@ impl<'a> Prices<'a> {
         self.of(arc) * self.growth(arc.index(), amount / 2.0)
     }
 
+    /// `amount` may be negative.
     pub fn carry(&mut self, arcs: &[ArcId], amount: f64) {
         arcs.iter().for_each(|arc| self.add(&[arc.index()], amount));
     }

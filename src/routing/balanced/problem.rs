@@ -135,6 +135,7 @@ impl<'a> Problem<'a> {
         (self.taken[arc] + load) * self.scarcities[arc]
     }
 
+    /// The infinite room of an unlimited arc, taken as a load, makes no number and is passed over.
     pub fn peak(&self, loads: &[f64]) -> f64 {
         loads.iter().enumerate().map(|(arc, &load)| self.utilisation(arc, load)).fold(0.0, f64::max)
     }

@@ -5,9 +5,8 @@ use std::ops::ControlFlow;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::TOLERANCE;
 use super::choice::Assignment;
-use super::instance::{Instance, Search, complete};
+use super::instance::{Instance, Search, complete, holding};
 use super::migration::migrate;
 use super::problem::Setting;
 use super::router::{Router, length};
@@ -18,7 +17,10 @@ use crate::routing::Placement;
 use crate::routing::protection::Diversity;
 
 /// Each round improves on the last, and nearly always the second finds nothing to do.
-const MOST_ROUNDS: usize = 12;
+const MOST_ROUNDS: usize = 32;
+
+/// A round's search has this share of the effort, since a full network may take many rounds.
+const EFFORT_OF_ROUND: f64 = 0.2;
 
 pub(crate) struct Situation<'a> {
     pub topology: &'a Topology,
@@ -126,29 +128,40 @@ fn round(instance: &Instance, placements: &[Placement], ideal: &[Placement]) -> 
     if placements == ideal {
         return Vec::new();
     }
-    let (setting, now) = (instance.setting, instance.assign(placements));
+    let setting = instance.setting;
     let score = Score::of(setting, placements);
-    let towards = |target: &[Placement]| {
-        let is_better = Score::of(setting, target).beats(&score, TOLERANCE);
-        is_better
-            .then(|| approach(instance, placements, &score, target))
-            .filter(|it| !it.is_empty())
-    };
+    let is_better = |target: &[Placement]| Score::of(setting, target).clearly_beats(&score);
     let keeps_all = ideal.iter().zip(placements).all(|(new, old)| covers(new, old));
-    let is_as_good = keeps_all && !Score::of(setting, ideal).beats(&score, TOLERANCE);
-    if !is_as_good {
-        let searched = || instance.improve(evacuated(instance, now.clone()), score.peak).placements;
-        let waves = keeps_all.then(|| towards(ideal)).flatten().or_else(|| towards(&searched()));
-        if let Some(waves) = waves {
-            return waves;
+    let is_as_good = keeps_all && !is_better(ideal);
+    let mut waves = Vec::new();
+    if keeps_all && !is_as_good {
+        waves = approach(instance, placements, &score, ideal);
+    }
+    if waves.is_empty() && !is_as_good {
+        let start = evacuated(instance, instance.assign(placements));
+        let target = instance.improve(start, score.peak, EFFORT_OF_ROUND).placements;
+        if is_better(&target) {
+            waves = approach(instance, placements, &score, &target);
         }
     }
-    tidy(instance, now, placements)
+    let mut placements = placements.to_vec();
+    waves.iter().for_each(|wave| apply(&mut placements, wave));
+    for _ in 0..MOST_ROUNDS {
+        let added = || changes(&placements, complete(setting, placements.clone()).placements);
+        let Some(wave) =
+            (placements != ideal).then(|| tidy(instance, &placements).or_else(added)).flatten()
+        else {
+            break;
+        };
+        apply(&mut placements, &wave);
+        waves.push(wave);
+    }
+    waves
 }
 
 /// With those that are where they may not be moved into free room, if there is any.
 fn evacuated(instance: &Instance, mut assignment: Assignment) -> Assignment {
-    let (problem, budget) = (&instance.problem, instance.budget());
+    let (problem, budget) = (&instance.problem, instance.budget(1.0));
     let mut router = Router::new(problem, &budget);
     for (item, home) in instance.homes.iter().enumerate() {
         let held = &assignment.choices()[item];
@@ -160,8 +173,8 @@ fn evacuated(instance: &Instance, mut assignment: Assignment) -> Assignment {
             false => f64::INFINITY,
         };
         let least = held.diversity.min(Diversity::LinkDisjoint);
-        let suits = home.is_carried() && home.diversity >= least;
-        let found = (suits && assignment.fits(problem, item, home, &problem.rooms))
+
+        let found = (home.covers(held) && assignment.fits(problem, item, home, &problem.rooms))
             .then(|| home.clone())
             .or_else(|| router.cheapest(item, held.diversity, cost))
             .or_else(|| router.cheapest(item, least, cost));
@@ -183,7 +196,16 @@ fn approach(
     waves.iter().for_each(|wave| apply(&mut placements, wave));
     // New demands come last, when they can be in nobody's way.
     let has_arrived = placements.iter().zip(target).all(|(now, to)| now.is_empty() || now == to);
-    if has_arrived {
+    let reservations = holding(setting, target);
+    let fits = |position: usize| {
+        let demand = setting.demands[position];
+        let mut shares =
+            target[position].routes().zip([demand.bandwidth, demand.backup_bandwidth()]);
+        shares.all(|(route, amount)| {
+            amount == Bandwidth::ZERO || reservations.overbooked(route).is_none()
+        })
+    };
+    if has_arrived && (0..start.len()).filter(|&position| start[position].is_empty()).all(fits) {
         waves.extend(changes(&placements, target.to_vec()));
         return waves;
     }
@@ -192,8 +214,8 @@ fn approach(
     for count in 0..=waves.len() {
         let completed = complete(setting, placements.clone()).placements;
         let reached = Score::of(setting, &completed);
-        let is_best = best.as_ref().is_none_or(|best| reached.beats(&best.0, 0.0));
-        if is_best && reached.beats(score, TOLERANCE) {
+        let is_best = best.as_ref().is_none_or(|best| reached.beats(&best.0));
+        if is_best && reached.clearly_beats(score) {
             best = Some((reached, count, changes(&placements, completed)));
         }
         waves.get(count).into_iter().for_each(|wave| apply(&mut placements, wave));
@@ -203,15 +225,16 @@ fn approach(
 }
 
 /// Shorter routes within the present peak, for those that can have one at once.
-fn tidy(instance: &Instance, now: Assignment, placements: &[Placement]) -> Vec<Wave> {
-    let (problem, budget) = (&instance.problem, instance.budget());
+fn tidy(instance: &Instance, placements: &[Placement]) -> Option<Wave> {
+    let (problem, budget) = (&instance.problem, instance.budget(1.0));
+    let now = instance.assign(placements);
     let mut limits = problem.limits(problem.peak(now.loads()), &problem.rooms);
     let mut shorter = now.clone();
     shorten(&mut Router::new(problem, &budget), &mut shorter, &instance.homes, &limits);
     let mut wave = Wave::new();
     for (item, (old, new)) in now.choices().iter().zip(shorter.choices()).enumerate() {
         let is_shorter =
-            length(problem.topology, new.arcs()) < length(problem.topology, old.arcs());
+            length(problem.topology, new.reserving()) < length(problem.topology, old.reserving());
         if is_shorter && now.fits(problem, item, new, &limits) {
             let joined = new.reserving().iter().filter(|arc| !old.reserving().contains(arc));
             joined.for_each(|arc| limits[arc.index()] -= problem.items[item].size);
@@ -219,13 +242,12 @@ fn tidy(instance: &Instance, now: Assignment, placements: &[Placement]) -> Vec<W
         }
     }
     wave.sort_by_key(|(position, _)| *position);
-    debug_assert!(wave.iter().all(|(position, new)| covers(new, &placements[*position])));
-    Some(wave).filter(|wave| !wave.is_empty()).into_iter().collect()
+    (!wave.is_empty()).then_some(wave)
 }
 
 /// The waves for the demands that `start` carries.
 fn moves(instance: &Instance, start: &[Placement], target: &[Placement]) -> Vec<Wave> {
-    let (problem, budget) = (&instance.problem, instance.budget());
+    let (problem, budget) = (&instance.problem, instance.budget(1.0));
     let mut router = Router::new(problem, &budget);
     let waves = migrate(&mut router, instance.assign(start), &instance.assign(target));
     let placed = |wave: super::migration::Wave| {

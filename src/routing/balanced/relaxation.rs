@@ -9,7 +9,7 @@ use smallvec::{SmallVec, smallvec};
 use super::bound::Prover;
 use super::budget::Deadline;
 use super::choice::{Assignment, Choice};
-use super::knob;
+
 use super::prices::Prices;
 use super::problem::Problem;
 use super::router::Router;
@@ -18,6 +18,10 @@ use crate::network::ArcId;
 use crate::routing::protection::Diversity;
 
 const MOST_SWEEPS: usize = 400;
+
+/// The logarithm of how much dearer an arc is at the peak than empty. Beyond the last, prices swing.
+const FIRST_SHARPNESS: f64 = 6.0;
+const LAST_SHARPNESS: f64 = 14.0;
 
 /// What is to be made least.
 #[derive(Clone, Copy)]
@@ -70,7 +74,7 @@ impl<'a> Relaxation<'a> {
         if let Objective::Peak = self.objective {
             self.bound = prover.evident_peak();
         }
-        let mut sharpness = knob("S0", 6.0);
+        let mut sharpness = FIRST_SHARPNESS;
         for sweep in 0..MOST_SWEEPS {
             let value = self.value();
             if is_done(self.bound, value) || budget.is_past(deadline) {
@@ -82,19 +86,11 @@ impl<'a> Relaxation<'a> {
                     self.prices.update_for_rejection(sharpness, rooms);
                 }
             }
-            sharpness = (sharpness * knob("SG", 1.2)).min(knob("SM", 40.0));
+            sharpness = (1.2 * sharpness).min(LAST_SHARPNESS);
             let gap = ((value - self.bound) / value).clamp(1e-3, 1.0);
             self.sweep(router, &mut tree, gap, deadline);
             if sweep % 2 == 1 || budget.is_past(deadline) {
                 self.prove(&mut prover, sweep / 2);
-            }
-            if knob("TRACE", 0.0) > 1.0 {
-                eprintln!(
-                    "  {sweep} value {:.5} bound {:.5} moved {}",
-                    self.value(),
-                    self.bound,
-                    self.flows.iter().flatten().count()
-                );
             }
         }
     }
@@ -119,17 +115,12 @@ impl<'a> Relaxation<'a> {
                 prover.rejected(prices, rooms, &|item| optional[item])
             }
             Objective::Peak => {
-                let top = prices.iter().copied().fold(0.0, f64::max);
+                let top = prices.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
                 let least = top * [0.3, 0.1, 0.5][turn % 3];
                 let cut: Vec<f64> = prices.iter().map(|&it| f64::from(it >= least)).collect();
-                let least = top * knob("DROP", 0.01);
-                let thin: Vec<f64> =
-                    prices.iter().map(|&it| if it >= least { it } else { 0.0 }).collect();
-                let (a, b) = (if top > 0.0 { prover.peak(&cut) } else { 0.0 }, prover.peak(&thin));
-                if knob("TRACE", 0.0) > 1.0 {
-                    eprintln!("     cut {a:.5} thin {b:.5}");
-                }
-                a.max(b)
+                let thinned: Vec<f64> =
+                    prices.iter().map(|&it| if it >= 0.01 * top { it } else { 0.0 }).collect();
+                prover.peak(&cut).max(prover.peak(&thinned))
             }
         };
         self.bound = self.bound.max(bound);
@@ -139,12 +130,12 @@ impl<'a> Relaxation<'a> {
     /// ones mostly stay on their shortest routes, which is quicker and needs fewer labels.
     fn sweep(&mut self, router: &mut Router, tree: &mut PricedTree, gap: f64, deadline: Deadline) {
         let (problem, paid) = (self.problem, self.prices.paid());
-        let least_gain = knob("GAIN", 1.0) * gap * paid / problem.items.len() as f64;
+        let least_gain = 0.3 * gap * paid / problem.items.len() as f64;
         let travelled = self.prices.loads.iter().zip(&problem.lengths);
         let travelled: f64 =
             travelled.map(|(load, length)| load * length).filter(|it| it.is_finite()).sum();
         // Among routes of nearly one price, the shortest wins.
-        let per_length = (knob("TIE", 1e-3) * gap * paid / travelled.max(1.0)).clamp(1e-200, 1.0);
+        let per_length = (1e-3 * gap * paid / travelled.max(1.0)).clamp(1e-200, 1.0);
         for group in &problem.groups {
             if router.budget.is_past(deadline) {
                 return;

@@ -9,7 +9,7 @@ use crate::network::ArcId;
 
 const MOST_ROUNDS: usize = 6;
 
-/// The work that looking for shorter detours may take, beyond what is left for the search.
+/// The work that looking for shorter detours may take, with some more for a large problem.
 const WORK: u64 = 20_000_000;
 
 /// No arc gets more than `limits`, and no route gets longer.
@@ -26,7 +26,7 @@ pub(super) fn shorten(
     };
     let mut away: Vec<usize> = (0..homes.len()).filter(|&it| is_away(assignment, it)).collect();
     away.sort_by_key(|&item| problem.items[item].size as u64);
-    let deadline = router.budget.after(WORK);
+    let deadline = router.budget.after(WORK + 50 * problem.sweep_work().min(2_000_000) as u64);
     for round in 0..MOST_ROUNDS {
         let before = away.len();
         away.retain(|&item| {

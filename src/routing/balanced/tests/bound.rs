@@ -45,8 +45,8 @@ fn no_routing_has_a_peak_below_the_bound() {
     for seed in seeds(300) {
         let case = Case::random(seed, 3 + seed as u32 % 3, 1 + seed as usize % 7, false);
         let (balanced, proven) = route(&case.topology, &case.demands(), SEARCH);
-        for (placements, proven) in [(carried(balanced), proven), (case.cspf(), None)] {
-            let bound = bound(&case, &placements).max(proven.unwrap_or(0.0));
+        for (placements, proven) in [(carried(balanced), proven), (case.cspf(), 0.0)] {
+            let bound = bound(&case, &placements).max(proven);
             let least = least_peak(&case, &placements);
             assert!(bound <= least, "seed {seed}: {bound} > {least}");
         }

@@ -65,7 +65,7 @@ fn with_room_to_spare_a_backup_is_as_diverse_as_under_cspf() {
 
 #[test]
 fn links_are_filled_exactly() {
-    let demands = [2, 2, 3, 3, 4, 6].map(|size| sized(0, 1, size));
+    let demands = [2, 3, 3, 4, 4, 4].map(|size| sized(0, 1, size));
     let case = Case::new(2, &[(0, 1, 10), (0, 1, 10)], demands.into());
     assert!(case.cspf().iter().any(Placement::is_empty));
     assert!(!case.balanced().iter().any(Placement::is_empty));
