@@ -59,10 +59,10 @@ const DEMAND: Shape = Shape::Record(&[
     ("include", Shape::OneOrList),
     ("exclude", Shape::OneOrList),
     ("min_availability", Shape::Scalar),
-    ("fallback", Shape::Scalar),
     ("police", Shape::Scalar),
     ("min_bandwidth", Shape::Scalar),
     ("max_bandwidth", Shape::Scalar),
+    ("fallback", Shape::Scalar),
     ("take_over", Shape::Scalar),
 ]);
 const POOLS: Shape = Shape::Record(&[

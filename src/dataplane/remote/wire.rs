@@ -121,8 +121,9 @@ mod tests {
 
     #[test]
     fn a_banner_is_skipped_and_another_version_refused() {
-        await_greeting(&mut &b"Welcome \xff\nshimmer agent protocol 4\n"[..]).unwrap();
-        for (version, place) in [(1, "on that router"), (5, "on this machine")] {
+        let own = format!("shimmer agent protocol {VERSION}\n");
+        await_greeting(&mut &[b"Welcome \xff\n", own.as_bytes()].concat()[..]).unwrap();
+        for (version, place) in [(1, "on that router"), (VERSION + 1, "on this machine")] {
             let greeting = format!("{GREETING}{version}\n");
             let refusal = await_greeting(&mut greeting.as_bytes()).unwrap_err();
             assert!(refusal.to_string().ends_with(place), "{refusal}");

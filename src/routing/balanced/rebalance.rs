@@ -234,7 +234,7 @@ fn tidy(instance: &Instance, placements: &[Placement]) -> Option<Wave> {
     let mut wave = Wave::new();
     for (item, (old, new)) in now.choices().iter().zip(shorter.choices()).enumerate() {
         let is_shorter =
-            length(problem.topology, new.reserving()) < length(problem.topology, old.reserving());
+            length(problem.topology, new.arcs()) < length(problem.topology, old.arcs());
         if is_shorter && now.fits(problem, item, new, &limits) {
             let joined = new.reserving().iter().filter(|arc| !old.reserving().contains(arc));
             joined.for_each(|arc| limits[arc.index()] -= problem.items[item].size);

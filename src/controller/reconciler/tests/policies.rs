@@ -52,7 +52,13 @@ proptest! {
 
         sim.set_link(link as u32, true);
         sim.run(TIMING.timers.hold + AGES);
-        prop_assert_eq!(routes(&sim.reconciler.plan().unwrap()), routes(&plan));
+        let returned = sim.reconciler.plan().unwrap();
+        if routing == Routing::Balanced {
+            // It moves nothing for a plan that is only as good.
+            prop_assert_eq!((returned.lsps.len(), returned.peak_utilisation()), (plan.lsps.len(), plan.peak_utilisation()));
+        } else {
+            prop_assert_eq!(routes(&returned), routes(&plan));
+        }
         sim.writes.clear();
         sim.crash();
         sim.run(AGES);
