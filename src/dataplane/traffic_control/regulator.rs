@@ -75,7 +75,7 @@ impl Regulator {
         for (interface, drops) in qdiscs.iter().filter_map(Qdisc::root_drops) {
             measurement.interfaces.entry(interface).and_modify(|tally| tally.drops += drops);
         }
-        for filter in police::read(connection, &qdiscs)?.iter().flat_map(|egress| &egress.filters) {
+        for filter in police::read(connection, &qdiscs)?.iter().flat_map(Egress::all_filters) {
             measurement.demands.entry(filter.meter).and_modify(|tally| tally.drops = filter.drops);
             let slowest = measurement.slowest_policer.get_or_insert(filter.rate);
             *slowest = filter.rate.min(*slowest);
@@ -161,7 +161,7 @@ impl Work<'_> {
         // Each policer that changes, and whether it was there before.
         let mut changed: BTreeMap<MeterId, bool> = BTreeMap::new();
         let held: BTreeMap<MeterId, u64> =
-            egresses.iter().flat_map(|it| &it.filters).map(|it| (it.meter, it.rate)).collect();
+            egresses.iter().flat_map(Egress::all_filters).map(|it| (it.meter, it.rate)).collect();
         for egress in &mut egresses {
             let is_link = control.links.contains_key(&egress.interface);
             if egress.is_unavailable {
@@ -170,6 +170,12 @@ impl Work<'_> {
                     format!("what leaves by {name} is not policed, since its `ingress` qdisc leaves no room for `clsact`")
                 }));
                 continue;
+            }
+            if egress.is_behind && is_link && !wanted.is_empty() {
+                let name = self.name(egress.interface);
+                self.done.cautions.push(format!(
+                    "what leaves by {name} may escape policing, since a filter that is not ours has priority 1"
+                ));
             }
             let goal =
                 |it: &Filter| wanted.get(&it.meter).filter(|goal| is_link && goal.mark == it.mark);
@@ -180,6 +186,8 @@ impl Work<'_> {
                     changed.insert(filter.meter, true);
                 }
             }
+            let unwanted = egress.all_filters().filter(|filter| goal(filter).is_none());
+            changed.extend(unwanted.map(|filter| (filter.meter, true)));
             changed.extend(missing.keys().map(|meter| (*meter, held.contains_key(meter))));
             if !dry_run {
                 egress.remove(self.connection, |filter| goal(filter).is_none())?;

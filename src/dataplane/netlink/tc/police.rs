@@ -4,6 +4,7 @@
 //! other demands share. So each link has a filter for each mark, and the filters of one mark share
 //! one `police` action. They then take the mark off, and leave the packet to others' filters.
 
+use std::collections::BTreeSet;
 use std::io;
 
 use rtnetlink::packet_core::{NLM_F_CREATE, NLM_F_REPLACE};
@@ -44,6 +45,10 @@ pub struct Filter {
 pub struct Egress {
     pub interface: u32,
     pub filters: Vec<Filter>,
+    /// Ours that a foreign filter has come ahead of, each with its priority. They are as good as missing.
+    overtaken: Vec<(u16, Filter)>,
+    /// Others' filters leave no priority ahead of them.
+    pub is_behind: bool,
     /// It has an `ingress` qdisc, which takes the place of `clsact`.
     pub is_unavailable: bool,
     has_clsact: bool,
@@ -71,10 +76,12 @@ pub fn set_rate(connection: &mut Connection, mark: u32, rate: u64) -> io::Result
 
 impl Egress {
     pub fn bare(interface: u32) -> Self {
-        let (filters, is_unavailable, has_clsact) = Default::default();
+        let (filters, overtaken, is_behind, is_unavailable, has_clsact) = Default::default();
         Self {
             interface,
             filters,
+            overtaken,
+            is_behind,
             is_unavailable,
             has_clsact,
             is_clsact_ours: true,
@@ -86,15 +93,34 @@ impl Egress {
         let request = self.header(0).message(libc::RTM_GETTFILTER, Body::new());
         let all =
             connection.dump(&request, |it| Ok(Some((Header::of(it).priority(), decode(it)))))?;
-        let first = all.iter().find_map(|&(priority, ours)| Some((priority, ours?.1)));
+        let ours = || all.iter().filter_map(|&(priority, ours)| Some((priority, ours?)));
+        let is_foreign = |priority: &u16| ours().all(|(own, _)| own != *priority);
+        let mut foreign: BTreeSet<u16> = all.iter().map(|it| it.0).collect();
+        foreign.retain(is_foreign);
+
         // A foreign filter may end the search, so ours go ahead of all if there is room.
-        let is_free = |priority: &u16| all.iter().all(|(taken, _)| taken != priority);
-        let ahead =
-            all.iter().map(|(taken, _)| taken.saturating_sub(1)).fold(USUAL_PRIORITY, u16::min);
-        let free = (ahead.max(1)..u16::MAX).find(is_free).unwrap_or(USUAL_PRIORITY);
-        let (priority, is_clsact_ours) = first.unwrap_or((free, false));
-        let filters = all.iter().filter_map(|(_, ours)| Some(ours.as_ref()?.0)).collect();
-        Ok(Self { filters, has_clsact: true, is_clsact_ours, priority, ..self })
+        let ahead = foreign
+            .first()
+            .map_or(USUAL_PRIORITY, |it| it.saturating_sub(1).clamp(1, USUAL_PRIORITY));
+        let free = (ahead..u16::MAX).find(|it| !foreign.contains(it)).unwrap_or(USUAL_PRIORITY);
+        let is_first = |own: &u16| foreign.range(..own).all(|&other| other < free);
+        let priority = ours().map(|it| it.0).min().filter(is_first).unwrap_or(free);
+
+        let (placed, overtaken): (Vec<_>, _) = ours().partition(|it| it.0 == priority);
+        Ok(Self {
+            filters: placed.into_iter().map(|(_, (filter, _))| filter).collect(),
+            overtaken: overtaken.into_iter().map(|(old, (filter, _))| (old, filter)).collect(),
+            is_behind: foreign.first().is_some_and(|&first| first < priority),
+            has_clsact: true,
+            is_clsact_ours: ours().any(|(_, (_, is_ours))| is_ours),
+            priority,
+            ..self
+        })
+    }
+
+    /// Those that a foreign filter has overtaken too.
+    pub fn all_filters(&self) -> impl Iterator<Item = &Filter> {
+        self.filters.iter().chain(self.overtaken.iter().map(|(_, filter)| filter))
     }
 
     pub fn add(&mut self, connection: &mut Connection, filters: &[Filter]) -> io::Result<()> {
@@ -125,8 +151,13 @@ impl Egress {
         require(connection, stale.iter().map(|it| (removal(it), 0)).collect())
     }
 
-    /// Removes a `clsact` that we have made, once it has no filters.
+    /// Removes the filters that were overtaken, and a `clsact` that we have made once it has no filters.
     pub fn tidy(&self, connection: &mut Connection) -> io::Result<()> {
+        let removals = self.overtaken.iter().map(|&(priority, Filter { mark, .. })| {
+            let filter = self.header(mark).filtering(priority, libc::ETH_P_ALL);
+            (filter.message(libc::RTM_DELTFILTER, Body::new()), 0)
+        });
+        require(connection, removals.collect())?;
         match self.has_clsact && self.is_clsact_ours && self.filters.is_empty() {
             true => remove_idle_clsact(connection, self.interface),
             false => Ok(()),
