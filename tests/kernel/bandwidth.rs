@@ -184,6 +184,16 @@ fn foreign_qdiscs_and_filters_stay_and_clear_takes_ours() {
     let filters = routers.run("a", "tc -s filter show dev eth1 egress prio 5").ok();
     assert!(filters.contains("Sent") && !filters.contains("Sent 0 "), "{filters}");
 
+    // One that comes later is overtaken too, unless there is no room ahead of it.
+    routers.run("a", "tc filter add dev eth1 egress prio 2 matchall action pass").ok();
+    assert!(routers.shimmer("apply").ok().contains("policer of gold"));
+    assert!(routers.shimmer("apply").ok().contains("no changes"));
+    routers.at_most(200.0, ["a", "eth1"], || routers.burst("ha", "hz", "10.2.0.2", 3_000));
+    routers.shimmer("clear").ok();
+    routers.run("a", "tc filter add dev eth1 egress prio 1 matchall action pass").ok();
+    assert!(routers.shimmer("apply").exits(0).err.contains("eth1 may escape policing"));
+    routers.run("a", "for prio in 1 2; do tc filter delete dev eth1 egress prio $prio; done").ok();
+
     let warnings = routers.shimmer("apply --shape --link-capacity 1M").exits(0).err;
     assert!(warnings.contains("eth1 is not shaped, since it has a tbf qdisc"), "{warnings}");
     routers.shimmer("clear").ok();
@@ -336,6 +346,13 @@ fn a_demand_that_grows_moves_without_loss_and_keeps_its_size_through_a_restart()
     let controller = Controller::start(&lab, &["--auto-bandwidth", "2s"]);
     controller.await_event("moved red: from a > n > z to a > m > z");
     stream.assert_no_loss();
+
+    controller.client("reload").ok();
+    drop(controller);
+    let controller = Controller::start(&lab, &["--auto-bandwidth", "1h"]);
+    assert_ne!(controller.demand("red")["bandwidth"], "300");
+    controller.client("demand set red --bandwidth 300").ok();
+    assert_eq!(controller.demand("red")["bandwidth"], "300");
 }
 
 fn optimise_moves_to_a_balanced_plan_without_loss() {

@@ -29,9 +29,12 @@ pub(super) enum Rejection {
 }
 
 /// One demand that is added, changed or removed, and what that means for those that sites imply.
+#[derive(Clone)]
 pub(super) struct Delta {
     /// As it is to be, unless it is removed.
     pub demand: Option<Demand>,
+    /// Its bandwidth has been named, and so replaces whatever it has been resized to.
+    names_bandwidth: bool,
     gone: Vec<String>,
     implied: Vec<Demand>,
 }
@@ -41,6 +44,9 @@ pub(super) type Vet<'a> = &'a dyn Fn(&Delta) -> Result<(), Rejection>;
 
 impl Delta {
     pub fn apply(&self, reconciler: &mut Reconciler) {
+        if let Some(demand) = self.demand.as_ref().filter(|_| self.names_bandwidth) {
+            reconciler.forget_size(&demand.name);
+        }
         self.gone.iter().for_each(|name| reconciler.remove(name));
         self.implied.iter().chain(&self.demand).for_each(|demand| reconciler.add(demand.clone()));
     }
@@ -105,6 +111,7 @@ impl Catalogue {
         settings: Map<String, Value>,
         vet: Vet,
     ) -> Result<Delta, Rejection> {
+        let names_bandwidth = settings.contains_key("bandwidth");
         let demand = amend(
             self.named(name, "give it settings of its own with `demand add`")?,
             settings,
@@ -120,11 +127,12 @@ impl Catalogue {
                 .chain(filed.map(|_| Table::Removed.put(name, "")))
                 .collect(),
         };
-        let delta = self.replace(Some(name), Some(demand), vet, |_, _| Ok(edits))?;
+        let vet = |delta: &Delta| vet(&Delta { names_bandwidth, ..delta.clone() });
+        let delta = self.replace(Some(name), Some(demand), &vet, |_, _| Ok(edits))?;
         if !self.is_set_aside(name) {
             self.whole.misfits.shift_remove(name);
         }
-        Ok(delta)
+        Ok(Delta { names_bandwidth, ..delta })
     }
 
     pub fn remove(&mut self, name: &str) -> Result<Delta, Rejection> {
@@ -181,6 +189,7 @@ impl Catalogue {
                 implied.iter().chain(&inserted).map(|it| &*it.name).collect();
             let gone = before.iter().chain(&old).filter(|it| !kept.contains(&*it.name));
             let delta = Delta {
+                names_bandwidth: false,
                 gone: gone.map(|it| it.name.clone()).collect(),
                 demand: inserted.clone(),
                 implied,

@@ -22,7 +22,10 @@ impl Reconciler {
         match self.services.all.get_full(&demand.name) {
             None => self.services.insert(Arc::new(demand)),
             Some((_, _, service)) if *service.wanted == demand => {}
-            Some((id, ..)) => {
+            Some((id, _, service)) => {
+                if service.wanted.bandwidth != demand.bandwidth {
+                    self.sizes.note_set(&demand.name);
+                }
                 self.services.want(id, demand);
                 self.grant_uncontested(id);
                 self.services.agenda.is_retry_due = true;

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::notes::Motive;
 use super::{Memory, Note, Reconciler};
@@ -37,7 +37,11 @@ pub(crate) struct Usage {
 
 /// The demands that no longer have the bandwidth that was asked for.
 #[derive(Clone, Default)]
-pub(super) struct Sizes(FxHashMap<String, Size>);
+pub(super) struct Sizes {
+    by_name: FxHashMap<String, Size>,
+    /// Those that an operator has sized since the last resizing. What they sent before is no guide.
+    newly_set: FxHashSet<String>,
+}
 
 #[derive(Clone, Copy)]
 struct Size {
@@ -68,15 +72,16 @@ impl Sizes {
                 Size { configured: demand.bandwidth, current, denied: None },
             ))
         });
-        Self(sizes.filter(|(_, size)| size.current != size.configured).collect())
+        let by_name = sizes.filter(|(_, size)| size.current != size.configured).collect();
+        Self { by_name, ..Self::default() }
     }
 
     /// Gives a demand its size. A new `bandwidth` from the operator is the newer word.
     pub fn apply(&mut self, demand: Demand) -> Demand {
         let Some(size) =
-            self.0.get_mut(&demand.name).filter(|it| it.configured == demand.bandwidth)
+            self.by_name.get_mut(&demand.name).filter(|it| it.configured == demand.bandwidth)
         else {
-            self.forget(&demand.name);
+            self.by_name.remove(&demand.name);
             return demand;
         };
         let [least, most] = demand.resizing_limits();
@@ -85,25 +90,36 @@ impl Sizes {
     }
 
     pub fn forget(&mut self, name: &str) {
-        self.0.remove(name);
+        self.by_name.remove(name);
+        self.newly_set.remove(name);
+    }
+
+    pub fn note_set(&mut self, name: &str) {
+        self.newly_set.insert(name.into());
     }
 
     pub fn configured(&self, name: &str) -> Option<Bandwidth> {
-        self.0.get(name).map(|size| size.configured)
+        self.by_name.get(name).map(|size| size.configured)
     }
 
     pub fn denied(&self, name: &str) -> Option<Bandwidth> {
-        self.0.get(name)?.denied
+        self.by_name.get(name)?.denied
     }
 }
 
 impl Reconciler {
+    /// Has a demand take its `bandwidth` again when it is next added, even if that is unchanged.
+    pub fn forget_size(&mut self, name: &str) {
+        self.sizes.forget(name);
+        self.has_new_memory = true;
+    }
+
     /// Tells whether it could. It cannot before the routers are programmed, or during a failover.
     pub fn resize(&mut self, rules: Resizing, usage: impl Fn(&str) -> Option<Usage>) -> bool {
         if !self.has_converged || self.failing_since.is_some() || !self.services.agenda.is_empty() {
             return false;
         }
-        self.sizes.0.retain(|name, _| self.services.all.contains_key(name));
+        self.sizes.by_name.retain(|name, _| self.services.all.contains_key(name));
         let ids = 0..self.services.all.len();
         let mut all: Vec<Adjustment> =
             ids.filter_map(|id| self.adjustment(id, rules, &usage)).collect();
@@ -121,6 +137,7 @@ impl Reconciler {
             self.trade(&all, pricing, &claimed);
         }
         all.iter().for_each(|adjustment| self.record_size(adjustment));
+        self.sizes.newly_set.clear();
         true
     }
 
@@ -136,6 +153,7 @@ impl Reconciler {
         let (name, before) = (&service.demand.name, service.demand.bandwidth);
         let Usage { peak, is_whole } =
             usage(name).filter(|_| !self.services.superseded.contains(name))?;
+        let is_whole = is_whole && !self.sizes.newly_set.contains(name);
         let bandwidth = self.sizes.configured(name).unwrap_or(before);
         let [least, most] = Demand { bandwidth, prefixes: Vec::new(), ..(*service.demand).clone() }
             .resizing_limits();
@@ -217,7 +235,7 @@ impl Reconciler {
             return;
         }
         let configured = self.sizes.configured(&name).unwrap_or(before);
-        self.sizes.0.insert(name.clone(), Size { configured, current, denied });
+        self.sizes.by_name.insert(name.clone(), Size { configured, current, denied });
         self.has_new_memory = true;
         // One that has shrunk may fit its shortest route again.
         if current < before && !self.reservations.depend_on_order() {

@@ -66,6 +66,8 @@ fn a_size_outlasts_a_reload_and_not_a_new_bandwidth() {
         (sim.reconciler.status("d").unwrap().configured, sim.path("d").unwrap()),
         (None, vec![0, 1, 2])
     );
+    // The first interval began before the change.
+    assert_eq!([(); 2].map(|()| resize(&mut sim, RULES, [("d", 1.0)])), [[11.0], [1.1]]);
 }
 
 #[test]
