@@ -61,8 +61,7 @@ impl TrafficCommand {
         let plan = self.planning.installed_plan(&network, controller.as_ref())?;
         let options =
             Options { duration: self.duration, load: self.load, scale: self.scaling.scale };
-        let count = crate::report::counted(demands.len(), "demand");
-        tracing::info!("sending {count} for {}", humantime::format_duration(self.duration));
+        tracing::info!("sending for {}", humantime::format_duration(self.duration));
         let progress = Progress::new("sending");
         let report = traffic::run(&mut fleet, &plan, &demands, options, |elapsed| {
             let _ = progress.show(elapsed.as_millis() as u64, self.duration.as_millis() as u64);

@@ -42,7 +42,8 @@ pub(super) fn duration(text: &str) -> Result<Duration, String> {
     const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
     let duration = match text.parse::<f64>() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string())?,
-        Err(_) => humantime::parse_duration(text).map_err(|error| error.to_string())?,
+        Err(_) => humantime::parse_duration(text)
+            .map_err(|_| "it must be a time such as 250ms, 5s or 2m")?,
     };
     if duration > LONGEST { Err("it is longer than a year".into()) } else { Ok(duration) }
 }

@@ -225,6 +225,9 @@ impl Plan {
         }
         with_effort(options, watch, |effort| {
             let (lsps, blocked, peak_bound) = route(network, options, &effort.search);
+            if options.routing == Routing::Balanced && effort.time_left() == Some(Duration::ZERO) {
+                tracing::warn!("the time limit came before the routes were balanced");
+            }
             let plan = Self::labelled(&network.topology, options, lsps, blocked, effort)?;
             let plan = match options.routing {
                 Routing::Joint { max_stretch } => {

@@ -16,7 +16,7 @@ pub(crate) fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
             &demand.name,
             &rate(demand.offered),
             &rate(demand.delivered),
-            &loss(demand.loss),
+            &demand.unsent.as_ref().map_or(loss(demand.loss), |_| "-".into()),
             &demand.delay_ms.map_or("-".into(), |delay| format!("{delay:.1} ms")),
             &demand.unsent.as_deref().unwrap_or_default(),
         ]);
@@ -25,15 +25,27 @@ pub(crate) fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
 
     // Probes and ARP keep every link a little busy.
     let busiest = report.links.iter().map(|link| link.planned).fold(0.0, f64::max);
-    let mut links =
-        Table::new(&["link", ">capacity", ">planned", ">measured", ">difference", ">drops"]);
-    for link in report.links.iter().filter(|it| it.planned > 0.0 || it.measured > 0.02 * busiest) {
-        let difference = (link.planned > 0.0).then(|| 100.0 * (link.measured / link.planned - 1.0));
+    let mut links = Table::new(&[
+        "link",
+        ">capacity",
+        ">planned",
+        ">measured",
+        ">background",
+        ">difference",
+        ">drops",
+    ]);
+    for link in report.links.iter().filter(|it| it.planned > 0.0 || it.load() > 0.02 * busiest) {
+        let difference = (link.planned > 0.0).then(|| 100.0 * (link.load() / link.planned - 1.0));
         links.row(&[
             &format!("{} > {} ({})", link.from, link.to, link.interface),
             &link.capacity.map(|capacity| rate(capacity).to_string()).unwrap_or_default(),
             &rate(link.planned),
             &rate(link.measured),
+            &if link.background > 0.005 * link.planned {
+                rate(link.background).to_string()
+            } else {
+                String::new()
+            },
             &difference.map(|percent| format!("{percent:+.1}%")).unwrap_or_default(),
             &link.drops,
         ]);

@@ -21,6 +21,8 @@ use stations::Stations;
 const USUAL_PACKET: u32 = 1_400;
 /// A slow flow has smaller packets, so that its loss is not all or nothing.
 const FEWEST_PACKETS: f64 = 20.0;
+/// The links are watched for this long first, to learn what else they carry.
+const LISTENING: Duration = Duration::from_millis(600);
 const TICK: Duration = Duration::from_millis(100);
 /// The wait for packets in flight ends when none has come for the first, or else after the second.
 const QUIET: Duration = Duration::from_millis(400);
@@ -78,6 +80,8 @@ pub(crate) fn run(
     let offers: Vec<Offer> = offers.collect();
     let flows = || offers.iter().flat_map(|offer| &offer.carriage);
 
+    let idle = fleet.each(|_, router| router.measure())?;
+    thread::sleep(LISTENING);
     let before = fleet.each(|_, router| router.measure())?;
     stations.order(fleet, |machine| {
         let own = flows().filter(|it| it.machine == machine).map(|it| it.flow.clone());
@@ -90,7 +94,7 @@ pub(crate) fn run(
     }
     let counts = await_stragglers(fleet, &stations)?;
     let after = fleet.each(|_, router| router.measure())?;
-    Ok(Report::new(&survey, &offers, &counts, [&before, &after], options))
+    Ok(Report::new(&survey, &offers, &counts, [&idle, &before, &after], options))
 }
 
 fn why_no_lsp(plan: &Plan, name: &str) -> String {

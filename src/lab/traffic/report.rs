@@ -48,16 +48,18 @@ pub(crate) struct LinkTraffic {
     pub capacity: Option<f64>,
     pub planned: f64,
     pub measured: f64,
+    /// The part of that which is not the test's, going by what the link carried just before.
+    pub background: f64,
     pub drops: u64,
 }
 
 impl Report {
-    /// `measurements` are those of each router, before and after.
+    /// `measurements` are those of each router, a while before, just before, and after.
     pub(super) fn new(
         survey: &Survey,
         offers: &[Offer],
         counts: &Counts,
-        measurements: [&[Measurement]; 2],
+        measurements: [&[Measurement]; 3],
         options: Options,
     ) -> Self {
         let (topology, Options { duration, scale, .. }) = (&survey.plan.topology, options);
@@ -68,9 +70,12 @@ impl Report {
         }
         let link = |arc: ArcId| {
             let port = survey.wiring.port(arc)?;
-            let [before, after] =
-                measurements.map(|all| all[topology.tail(arc).index()].interfaces.get(&port.index));
-            let sent = after?.since(*before?)?;
+            let all = measurements.map(|all| &all[topology.tail(arc).index()]);
+            let [idle, before, after] = all.map(|it| it.interfaces.get(&port.index));
+            let (sent, usual) = (after?.since(*before?)?, before?.since(*idle?)?);
+            let [listened, watched] =
+                [0, 1].map(|at| all[at + 1].time.saturating_sub(all[at].time));
+            let background = usual.bytes as f64 * watched.div_duration_f64(listened);
             Some(LinkTraffic {
                 link: arc.link().index(),
                 from: topology.name_of(topology.tail(arc)).into(),
@@ -79,10 +84,13 @@ impl Report {
                 capacity: topology.capacity(arc).map(Bandwidth::as_f64),
                 planned: planned[arc.index()],
                 measured: options.in_units(sent.bytes),
+                background: options.in_units(sent.bytes.min(background as u64)),
                 drops: sent.drops,
             })
         };
+        let links: Vec<LinkTraffic> = topology.arc_ids().filter_map(link).collect();
         let limits = limits_of_machines(offers, counts);
+        let others = [other_scale(survey, measurements[2], options), other_routes(&links, options)];
         Self {
             version: 1,
             duration_s: duration.as_secs_f64(),
@@ -91,13 +99,17 @@ impl Report {
                 .iter()
                 .map(|offer| DemandTraffic::new(offer, counts, options))
                 .collect(),
-            links: topology.arc_ids().filter_map(link).collect(),
+            links,
             sender_limited: !limits.is_empty(),
-            warnings: limits
-                .into_iter()
-                .chain(other_scale(survey, measurements[1], options))
-                .collect(),
+            warnings: limits.into_iter().chain(others.into_iter().flatten()).collect(),
         }
+    }
+}
+
+impl LinkTraffic {
+    /// What the test has put on it.
+    pub fn load(&self) -> f64 {
+        self.measured - self.background
     }
 }
 
@@ -166,4 +178,15 @@ fn other_scale(survey: &Survey, measurements: &[Measurement], options: Options) 
             )
         })
     })
+}
+
+/// Loss only takes load off links, so one that has much more than planned shows other routes.
+fn other_routes(links: &[LinkTraffic], options: Options) -> Option<String> {
+    let busiest = links.iter().map(|link| link.planned).fold(0.0, f64::max);
+    let noise = (0.05 * busiest).max(options.in_units(5_000));
+    let link = links.iter().find(|link| link.load() > 1.2 * link.planned + noise)?;
+    Some(format!(
+        "the link from {} to {} carried far more than planned: routes moved during the run, or were installed with other options, or it has other traffic",
+        link.from, link.to
+    ))
 }
