@@ -102,6 +102,8 @@ fn a_crash_at_any_moment_loses_no_demand_and_no_packet() {
             names.collect::<Vec<_>>()
         });
         thread::sleep(Duration::from_millis(20 << round));
+        // However slow the machine, some demands are acknowledged.
+        eventually("the last round is added", || round < 5 || adding.is_finished());
         controller.signal(Signal::SIGKILL);
         assert_eq!(controller.child.wait().unwrap().signal(), Some(9));
         acknowledged.extend(adding.join().unwrap());
