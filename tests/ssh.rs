@@ -52,7 +52,7 @@ fn each_failure_is_met_in_its_own_way() {
     ran.fails(1, &["timed out"]);
     assert!(calls.len() < 15, "{}", calls.len());
 
-    let (ran, _) = apply(ONE, "echo shimmer agent protocol 4; exec sleep 100");
+    let (ran, _) = apply(ONE, "echo shimmer agent protocol 5; exec sleep 100");
     ran.fails(1, &["its agent has gone silent"]);
 
     // The file is a pipe, so the start goes no further until that is written to.

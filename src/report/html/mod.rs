@@ -47,8 +47,12 @@ pub(crate) fn write(out: &mut dyn Write, title: &str, data: &impl Serialize) -> 
     writeln!(out, "<script type=\"application/json\" id=\"data\">{json}</script>")?;
     writeln!(out, "<script type=\"module\">")?;
     // Modules cannot import from within one file, so they are joined into one.
-    let lines = SCRIPTS.iter().flat_map(|script| script.lines());
-    for line in lines.filter(|line| !line.starts_with("import ")) {
+    let mut is_import = false;
+    for line in SCRIPTS.iter().flat_map(|script| script.lines()) {
+        if is_import || line.starts_with("import ") {
+            is_import = !line.ends_with(';');
+            continue;
+        }
         writeln!(out, "{}", line.strip_prefix("export ").unwrap_or(line))?;
     }
     writeln!(out, "</script>\n</body>\n</html>")
