@@ -37,10 +37,8 @@ fn main() {
 fn repetita(scratch: &Scratch, [name, demands]: [&str; 2]) -> String {
     let [graph, demands] =
         ["graph", demands].map(|it| shared(&format!("data/repetita/{name}.{it}")));
-    scratch.write(
-        "network.json",
-        shimmer(&["convert", &graph, "--demands", &demands, "--to", "json"]).ok(),
-    )
+    scratch
+        .write("network.json", shimmer(&["convert", &graph, "--demands", &demands, "--json"]).ok())
 }
 
 /// A whole plan, with its labels merged and checked, and the median time that it takes.

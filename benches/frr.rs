@@ -9,6 +9,7 @@
 mod common;
 mod measure;
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs;
 use std::net::{Ipv4Addr, UdpSocket};
@@ -42,6 +43,9 @@ const AFTERMATH: Duration = Duration::from_millis(500);
 /// For what the return of a link has set off to end.
 const QUIET: Duration = Duration::from_secs(1);
 const PATIENCE: Duration = Duration::from_secs(180);
+/// FRR is restarted if it stays off a mended link for so long, at most so many times in a row.
+const RETURN: Duration = Duration::from_secs(45);
+const RESTARTS: usize = 4;
 const KINDS: [&str; 2] = ["a carrier loss", "a silent cut"];
 
 fn main() {
@@ -120,7 +124,14 @@ fn measure_frr() -> (Start, Medians) {
             address: to.loopback,
         })
         .collect();
-    let (_frr, start) = testbed.start(&flows, || Frr::start(&testbed.routers));
+    let (frr, start) = testbed.start(&flows, || Frr::start(&testbed.routers));
+    let frr = Cell::new(Some(frr));
+    // With no timers to pace it, FRR now and then stays off a link that has come back.
+    let restart = || {
+        println!("FRR has not returned to the link, and is restarted");
+        drop(frr.take());
+        frr.set(Some(testbed.start(&flows, || Frr::start(&testbed.routers)).0));
+    };
     let cut = testbed.routers.iter().find(|router| router.node == CUT_ROUTER).unwrap();
     assert!(cut.show("ip ospf").contains("Initial SPF scheduling delay 0 millisec"));
     // Until its session is up at our interval, FRR would be left with OSPF's own hellos.
@@ -131,7 +142,16 @@ fn measure_frr() -> (Start, Medians) {
         };
         peers.iter().any(|peer| peer["interface"] == CUT_INTERFACE && is_fast(peer))
     };
-    (start, testbed.outages("FRR", &flows, is_guarded))
+    let prepare = || {
+        let is_ready = (0..RESTARTS).any(|_| {
+            testbed.returns_to_the_link(&flows, RETURN, is_guarded) || {
+                restart();
+                false
+            }
+        });
+        assert!(is_ready, "FRR keeps off the link");
+    };
+    (start, testbed.outages("FRR", &flows, prepare))
 }
 
 /// With its controller, and then with that killed.
@@ -140,10 +160,11 @@ fn measure_shimmer() -> [Medians; 2] {
     let flows = planned_flows(&testbed.lab.shimmer("plan --mesh --json").exits(0).json());
     let (controller, _) =
         testbed.start(&flows, || serve(&testbed.lab, &["--mesh", "--fast-reroute"]));
-    let alive = testbed.outages("Shimmer", &flows, || true);
-    testbed.await_link(&flows, || true);
+    let prepare = || testbed.await_link(&flows);
+    let alive = testbed.outages("Shimmer", &flows, prepare);
+    prepare();
     drop(controller);
-    [alive, testbed.outages("Shimmer, its controller dead", &flows, || true)]
+    [alive, testbed.outages("Shimmer, its controller dead", &flows, prepare)]
 }
 
 /// Every router is reached by SSH, with 100 ms of delay each way.
@@ -171,7 +192,7 @@ fn measure_distant() -> Medians {
     let [config, agent] = machine.options();
     let _running =
         testbed.start(&flows, || serve(&remote, &["--mesh", "--fast-reroute", &config, &agent]));
-    testbed.outages("Shimmer, its controller 100 ms away", &flows, || true)
+    testbed.outages("Shimmer, its controller 100 ms away", &flows, || testbed.await_link(&flows))
 }
 
 fn start_shimmer(options: &[&str]) -> Start {
@@ -282,33 +303,36 @@ impl Testbed {
 
     fn settled_label_routes(&self) -> usize {
         let mut previous = None;
-        wait_for("the label routes to settle", || {
+        let count = poll(PATIENCE, || {
             // The next hops of a multipath route follow it on lines of their own.
             let listing = self.lab.everywhere("-M route");
             let count = listing.lines().filter(|line| !line.starts_with('\t')).count();
             (previous.replace(count) == Some(count)).then_some(count)
-        })
+        });
+        count.expect("the label routes do not settle")
     }
 
-    /// Returns once the stream is on the link that is to be cut, and has been for a while.
-    fn await_link(&self, flows: &[Flow], is_guarded: impl Fn() -> bool) {
+    fn await_link(&self, flows: &[Flow]) {
+        assert!(self.returns_to_the_link(flows, PATIENCE, || true), "the stream avoids the link");
+    }
+
+    /// Whether the stream comes onto the link that is to be cut, and stays there for a while.
+    fn returns_to_the_link(
+        &self,
+        flows: &[Flow],
+        patience: Duration,
+        is_guarded: impl Fn() -> bool,
+    ) -> bool {
         let flow = flows.iter().find(|flow| flow.is_streamed()).unwrap();
-        let mut since = Instant::now();
-        wait_for("the stream to use the link", || {
-            // With no timers to pace it, FRR now and then stays off a link that has come back.
-            if since.elapsed() > PATIENCE / 4 {
-                println!("the stream has not returned to the link, which is flapped once more");
-                set_interface(&self.sockets[CUT_ROUTER], CUT_INTERFACE, false);
-                thread::sleep(QUIET);
-                set_interface(&self.sockets[CUT_ROUTER], CUT_INTERFACE, true);
-                since = Instant::now();
-            }
+        let attempt = || {
             (self.crosses_the_link(flow) && is_guarded()).then(|| thread::sleep(QUIET))?;
             self.crosses_the_link(flow).then_some(())
-        });
+        };
+        poll(patience, attempt).is_some()
     }
 
-    fn outages(&self, system: &str, flows: &[Flow], is_guarded: impl Fn() -> bool) -> Medians {
+    /// `prepare` returns once the system is ready for the next cut.
+    fn outages(&self, system: &str, flows: &[Flow], prepare: impl Fn()) -> Medians {
         let flow = flows.iter().find(|flow| flow.is_streamed()).unwrap();
         let set_link = |is_silent, is_up| match (is_silent, is_up) {
             (true, _) => self.lab.lab(if is_up { "mend" } else { "cut --silent" }, CUT_LINK),
@@ -317,7 +341,7 @@ impl Testbed {
         let (sender, receiver) = (&self.sockets[&flow.from], &self.sockets[&flow.to]);
         [false, true].map(|is_silent| {
             let outage = |_| {
-                self.await_link(flows, &is_guarded);
+                prepare();
                 let gap = longest_gap(sender, receiver, (flow.address, PORT).into(), || {
                     thread::sleep(LEAD_IN);
                     set_link(is_silent, false);
@@ -351,14 +375,13 @@ impl Testbed {
     }
 }
 
-#[track_caller]
-fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
-    loop {
+fn poll<T>(patience: Duration, mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
+    let deadline = Instant::now() + patience;
+    while Instant::now() < deadline {
         if let Some(outcome) = attempt() {
-            return outcome;
+            return Some(outcome);
         }
-        assert!(Instant::now() < deadline, "gave up waiting for {what}");
         thread::sleep(Duration::from_millis(300));
     }
+    None
 }
