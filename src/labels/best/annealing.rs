@@ -124,17 +124,16 @@ impl<'a> Annealer<'a> {
     /// Adds or withdraws a suffix's part in the savings. No two of its ways share an item but `GIVEN`.
     fn count_savings(&self, state: &mut State, suffix: usize, sign: i64) {
         let (ways, open) = (&self.model.ways[suffix], &state.choice.open);
-        let fallback = sign * i64::from(self.model.fallback_price(suffix));
         let mut open_ways = ways.iter().filter(|way| way.is_open(open));
         match (open_ways.next(), open_ways.next()) {
             (Some(_), Some(_)) => {}
             (Some(only), None) => {
-                only.items().into_iter().for_each(|item| state.savings[item] += fallback)
+                only.items().into_iter().for_each(|item| state.savings[item] += sign)
             }
             (None, _) => {
                 for [tunnel, base] in ways.iter().map(|way| way.items()) {
                     if open[tunnel] != open[base] {
-                        state.savings[if open[tunnel] { base } else { tunnel }] += fallback;
+                        state.savings[if open[tunnel] { base } else { tunnel }] += sign;
                     }
                 }
             }

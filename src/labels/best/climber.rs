@@ -4,13 +4,13 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
 use super::{
-    Search, exchange,
+    Search, cost_sharing, exchange,
     goal::{Goal, Labels},
     layers,
     lexicon::Lexicon,
     progress::Stages,
 };
-use crate::network::ArcId;
+use crate::{labels::Objective, network::ArcId};
 
 /// Deeper than this, building a plan afresh seldom beats improving the one from the depth below.
 const DEEPEST_LAYERED: usize = 4;
@@ -39,6 +39,16 @@ impl<'a> Climber<'a> {
     /// How many stages `improve` takes.
     pub fn stages(depth: usize) -> u64 {
         if depth == 2 { 2 * (1 + RETRIES) } else { 1 + u64::from(depth <= DEEPEST_LAYERED) }
+    }
+
+    /// No labels within `depth` do better by the objective. It takes one stage.
+    pub fn bound(&self, depth: usize, objective: Objective, goal: &Goal) -> usize {
+        let bound = self.stages.run(|search| {
+            let sample = self.lexicon.is_none().then(|| Lexicon::sampled(self.routes)).flatten();
+            let lexicon = self.lexicon.as_ref().or(sample.as_ref())?;
+            Some(cost_sharing::bound(lexicon, depth, objective, goal, search))
+        });
+        bound.flatten().unwrap_or(0)
     }
 
     /// Replaces the labels with some that are no worse, and says whether they differ.

@@ -6,9 +6,12 @@
 
 use std::iter;
 
-use rand::{Rng, RngExt};
+use rand::{Rng, RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use rayon::prelude::*;
 
 use super::{
+    WAVE,
     annealing::Annealer,
     model::{Choice, Model},
     progress::Progress,
@@ -17,6 +20,10 @@ use super::{
 
 /// The share by which prices are disturbed, to break ties and to set one dive apart from the next.
 pub(super) const NOISE: f32 = 0.05;
+
+/// A guided dive takes this share off the price of its guide's items, and is disturbed more.
+const GUIDANCE: f32 = 0.15;
+const GUIDED_NOISE: f32 = 0.2;
 
 /// At the end of a dive a closed item looks `(1 + FINAL_BEND)²` times as dear as an open one.
 const FINAL_BEND: f32 = 3.0;
@@ -37,10 +44,31 @@ impl<'a> Diver<'a> {
         Self { model, annealer: Annealer::new(model), steps, progress }
     }
 
-    pub fn dive(&self, random: &mut impl Rng) -> Choice {
-        let jitter = |&price: &u32| price as f32 * (1.0 + random.random_range(-NOISE..NOISE));
-        let prices: Vec<f32> = self.model.prices.iter().map(jitter).collect();
-        let mut relaxation = Relaxation::new(self.model);
+    /// A few dives from `start`, side by side. The first keeps near the `guide`, if there is one, so that
+    /// the two differ in small regions which can be [crossed](super::crossover).
+    pub fn wave(
+        &self,
+        start: &Relaxation,
+        guide: Option<&Choice>,
+        random: &mut Pcg64Mcg,
+    ) -> Vec<Choice> {
+        let dives = (0..WAVE).map(|dive| (guide.filter(|_| dive == 0), Pcg64Mcg::from_rng(random)));
+        let dives = dives.collect::<Vec<_>>().into_par_iter();
+        dives.map(|(guide, mut random)| self.dive(start.clone(), guide, &mut random)).collect()
+    }
+
+    fn dive(
+        &self,
+        mut relaxation: Relaxation,
+        guide: Option<&Choice>,
+        random: &mut impl Rng,
+    ) -> Choice {
+        let noise = if guide.is_some() { GUIDED_NOISE } else { NOISE };
+        let jitter = |(item, &price): (usize, &u32)| {
+            let discount = if guide.is_some_and(|guide| guide.open[item]) { GUIDANCE } else { 0.0 };
+            price as f32 * (1.0 - discount + random.random_range(-noise..noise))
+        };
+        let prices: Vec<f32> = self.model.prices.iter().enumerate().map(jitter).collect();
         for elapsed in self.stages() {
             relaxation.reprice(|item, level| bent(prices[item], level, elapsed));
             relaxation.step();

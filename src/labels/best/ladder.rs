@@ -27,7 +27,7 @@ pub(crate) fn climb(problem: &Problem, search: &Search) -> Result<Assignment, Er
     let steps = || problem.routes.iter().map(|route| problem.steps(route));
     // Stripping gives every router the least that it could have.
     if problem.depth > 2 && steps().all(|steps| steps - 1 <= problem.depth) {
-        return problem.bind(steps().map(cuts::stripped), 0);
+        return problem.bind(|at| cuts::stripped(problem.steps(problem.routes[at])), 0);
     }
 
     // With delivery as an arc from a router to itself, every problem has penultimate-hop popping.
@@ -41,17 +41,20 @@ pub(crate) fn climb(problem: &Problem, search: &Search) -> Result<Assignment, Er
 
     let for_total: u64 = depths(problem.depth).skip(1).map(Climber::stages).sum();
     let for_goal = if goal.is_plain() { 0 } else { Climber::stages(2) + for_total };
-    let stages = Stages::new(search, 1 + for_total + for_goal);
+    let for_bounds = u64::from(problem.depth > 2) + u64::from(levels_tables);
+    let stages = Stages::new(search, 1 + for_bounds + for_total + for_goal);
     let first = super::Problem { routes: problem.routes, heads: &heads, php: problem.php };
-    let Solution { cuts: ends, lower_bound } =
-        stages.run(|search| super::solve(&first, search)).expect("nothing has stopped yet");
+    let Solution { cuts: ends, lower_bound, .. } =
+        stages.run(|search| super::solve(&first, None, search)).expect("nothing has stopped yet");
+    let lower_bound = if problem.depth == 2 { lower_bound } else { 0 };
+    let mut best = problem.bind(problem.segmented(&ends), lower_bound)?;
+    if !problem.known.is_empty() {
+        offer(problem, &mut best, problem.segmented(problem.known));
+    }
 
-    let spans = iter::zip(steps(), &ends);
-    let spans = spans.map(|(steps, ends)| cuts::segmented(steps, ends.iter().copied()));
-    let mut best = problem.bind(spans, if problem.depth == 2 { lower_bound } else { 0 })?;
     let only_total_is_left = problem.rank(&best.forwarding.tables)[..2] == [0, 0];
     if !only_total_is_left {
-        offer(problem, &mut best, steps().map(|steps| cuts::flat(steps, 0)));
+        offer(problem, &mut best, problem.merged());
     }
     if !(stages.is_stopped() || only_total_is_left && problem.depth == 2) {
         ascend(problem, &goal, &stages, ends, &mut best);
@@ -77,9 +80,16 @@ fn ascend(
     let mut fittest = fewest.clone();
 
     let climber = Climber::new(&routes, stages);
+    if problem.depth > 2 {
+        best.lower_bound =
+            best.lower_bound.max(climber.bound(problem.depth, Objective::Total, goal));
+    }
+    if goal.levels_tables {
+        best.table_bound = best.table_bound.max(climber.bound(problem.depth, Objective::Max, goal));
+    }
     for depth in depths(problem.depth) {
-        // A deeper stack's bound is met only when every router has the least that it could.
-        let is_optimal = depth > 2 && best.forwarding.tables.len() == best.lower_bound;
+        let [excess, largest, total] = problem.rank(&best.forwarding.tables);
+        let is_optimal = excess == 0 && largest <= best.table_bound && total == best.lower_bound;
         if is_optimal || stages.is_stopped() {
             break;
         }
@@ -96,11 +106,11 @@ fn ascend(
 }
 
 /// Keeps the tables for these cuts if they fit the label space and are better.
-fn offer(problem: &Problem, best: &mut Assignment, cuts: impl Iterator<Item = Cuts>) {
+fn offer(problem: &Problem, best: &mut Assignment, cuts: impl Fn(usize) -> Cuts + Sync) {
     if let Ok(found) = problem.bind(cuts, best.lower_bound)
         && problem.rank(&found.forwarding.tables) < problem.rank(&best.forwarding.tables)
     {
-        *best = found;
+        *best = Assignment { table_bound: best.table_bound, ..found };
     }
 }
 

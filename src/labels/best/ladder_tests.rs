@@ -1,6 +1,9 @@
 //! Checks of deeper stacks, limits and the largest table, on the tables themselves.
 
-use std::{ops::ControlFlow, sync::Mutex};
+use std::{
+    ops::{ControlFlow, Range},
+    sync::Mutex,
+};
 
 use proptest::prelude::*;
 
@@ -33,7 +36,7 @@ fn fan(arcs: &[ArcId]) -> Vec<&[ArcId]> {
 
 fn rank(problem: &Problem, method: Method, effort: &Effort) -> [usize; 3] {
     let assignment = problem.solve(method, effort).unwrap();
-    assert!(check(problem, &assignment.forwarding).unwrap() <= problem.depth);
+    assert!(check(problem, &assignment.forwarding).unwrap().deepest <= problem.depth);
     assert!(assignment.lower_bound <= assignment.forwarding.tables.len());
     problem.rank(&assignment.forwarding.tables)
 }
@@ -105,4 +108,76 @@ fn progress_only_rises_and_a_stop_is_final() {
         let stops = seen.iter().filter(|&&(done, total)| is_over(done, total)).count();
         assert_eq!(stops, usize::from(percent < 100));
     }
+}
+
+/// A route's labels as the stretches of steps that they stand for, in every way that fits `depth`.
+fn parses(steps: Range<usize>, depth: usize) -> Vec<Vec<Range<usize>>> {
+    let fits = |ends: &Vec<usize>| {
+        let end = |position: usize| ends[position - steps.start];
+        let is_nested = |at: usize| (at + 1..end(at)).all(|inner| end(inner) <= end(at));
+        let stack =
+            |at| std::iter::successors(Some(at), |&at| Some(end(at)).filter(|&it| it < steps.end));
+        steps.clone().all(|at| is_nested(at) && stack(at).count() <= depth)
+    };
+    let mut all = vec![Vec::new()];
+    for start in steps.clone() {
+        all = all
+            .iter()
+            .flat_map(|ends| (start + 1..=steps.end).map(move |end| [&ends[..], &[end]].concat()))
+            .collect();
+    }
+    all.into_iter()
+        .filter(fits)
+        .map(|ends| steps.clone().zip(ends).map(|(start, end)| start..end).collect())
+        .collect()
+}
+
+/// The least total and the least largest table, over every choice of a parse for each route.
+fn least_by_brute_force(routes: &[Vec<Vec<Range<usize>>>], chosen: &[Range<usize>]) -> [usize; 2] {
+    let Some((parses, rest)) = routes.split_first() else {
+        let table =
+            |label: &Range<usize>| chosen.iter().filter(|it| it.start == label.start).count();
+        return [chosen.len(), chosen.iter().map(table).max().unwrap_or(0)];
+    };
+    let with = |parse: &Vec<Range<usize>>| {
+        let new = parse.iter().filter(|label| !chosen.contains(label));
+        least_by_brute_force(rest, &chosen.iter().chain(new).cloned().collect::<Vec<_>>())
+    };
+    parses.iter().map(with).reduce(|one, other| [0, 1].map(|it| one[it].min(other[it]))).unwrap()
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn no_bound_is_above_the_optimum_at_any_depth(
+        ends in prop::collection::vec((0..3_usize, 3..8_usize), 1..4),
+        depth in 2..5_usize,
+    ) {
+        let (topology, arcs) = line(&[None; 8]);
+        let routes: Vec<_> = ends.iter().map(|&(start, end)| &arcs[start..end]).collect();
+        let all: Vec<_> = ends.iter().map(|&(start, end)| parses(start + 1..end, depth)).collect();
+        let [total, largest] = least_by_brute_force(&all, &[]);
+        let problem = Problem { php: true, depth, objective: Objective::Max, ..Problem::new(&topology, &routes) };
+        let found = problem.solve(Method::Best, &QUICK).unwrap();
+        prop_assert!(found.lower_bound <= total && found.table_bound <= largest);
+    }
+}
+
+#[test]
+fn the_bounds_know_of_the_depth() {
+    let (topology, arcs) = line(&[None; 16]);
+    let routes = fan(&arcs);
+    let effort = Effort { search: Search { effort: 0.3, ..QUICK.search }, ..QUICK };
+    let problem = Problem { php: true, depth: 3, ..Problem::new(&topology, &routes) };
+    let deep = problem.solve(Method::Best, &effort).unwrap();
+    assert!(
+        deep.lower_bound > 14 && 10 * deep.forwarding.tables.len() <= 12 * deep.lower_bound,
+        "{deep:?}"
+    );
+    let level = Problem { depth: 2, objective: Objective::Max, ..problem }
+        .solve(Method::Best, &effort)
+        .unwrap();
+    // Each router has one way out.
+    assert!((2..=level.forwarding.tables.largest()).contains(&level.table_bound));
 }

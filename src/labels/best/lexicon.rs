@@ -37,8 +37,8 @@ impl Trie {
     }
 }
 
-/// The spans of each route, under labels that carry them all.
-pub(super) fn cuts(routes: &[&[ArcId]], labels: &Labels) -> impl Iterator<Item = Cuts> {
+/// The spans of the route at any position, under labels that carry them all.
+pub(super) fn cuts(routes: &[&[ArcId]], labels: &Labels) -> impl Fn(usize) -> Cuts + Sync {
     struct Lookup<'a>(&'a Trie, &'a [bool], &'a [ArcId]);
     impl Endings for Lookup<'_> {
         fn before(&self, end: usize) -> impl Iterator<Item = bool> {
@@ -54,11 +54,11 @@ pub(super) fn cuts(routes: &[&[ArcId]], labels: &Labels) -> impl Iterator<Item =
         is_label.resize(trie.0.len() + 1, false);
         is_label[run as usize] = true;
     }
-    let mut nesting = Nesting::default();
-    routes.iter().map(move |route| {
-        let lookup = Lookup(&trie, &is_label, &route[1..]);
-        nesting.cuts(route.len() - 1, &lookup).expect("the labels carry every route")
-    })
+    move |position| {
+        let text = &routes[position][1..];
+        let cuts = Nesting::default().cuts(text.len(), &Lookup(&trie, &is_label, text));
+        cuts.expect("the labels carry every route")
+    }
 }
 
 /// Every run in the *texts*: the routes less their first steps, and less those that end another.
@@ -116,6 +116,13 @@ impl<'a> Lexicon<'a> {
         Some(Self { trie, spellings, lengths, runs, places })
     }
 
+    /// That of as many of the routes as fit, evenly spread. What bounds those bounds them all.
+    pub fn sampled(routes: &[&'a [ArcId]]) -> Option<Self> {
+        let runs: usize = routes.iter().map(|route| runs_up_to(route.len())).sum();
+        let stride = (4 * runs).div_ceil(MAX_OCCURRENCES).max(1);
+        Self::new(&routes.iter().copied().step_by(stride).collect::<Vec<_>>())
+    }
+
     /// The labels' runs, ascending.
     pub fn numbers(&self, labels: &Labels) -> Vec<u32> {
         let mut runs: Vec<u32> = labels.iter().filter_map(|label| self.trie.find(label)).collect();
@@ -124,7 +131,7 @@ impl<'a> Lexicon<'a> {
     }
 
     pub fn run(&self, text: usize, start: usize, end: usize) -> u32 {
-        self.runs[text][runs_up_to(end - 1) + end - 1 - start]
+        self.runs[text][position(start, end)]
     }
 
     /// The labels within a text, given by run whether it is one.
@@ -143,4 +150,9 @@ impl<'a> Lexicon<'a> {
 /// How many runs a text has that end at or before `end`.
 fn runs_up_to(end: usize) -> usize {
     end * (end + 1) / 2
+}
+
+/// Where the run from `start` to `end` stands among those of its text.
+pub(super) fn position(start: usize, end: usize) -> usize {
+    runs_up_to(end - 1) + end - 1 - start
 }

@@ -7,7 +7,10 @@
 mod annealing;
 mod bids;
 mod bound;
+mod branching;
 mod climber;
+mod cost_sharing;
+mod crossover;
 mod dive;
 mod exchange;
 mod forest;
@@ -20,26 +23,32 @@ mod lexicon;
 mod lists;
 mod model;
 mod nesting;
+mod parses;
 mod progress;
+mod proof;
 mod relaxation;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod tiling;
 mod tolls;
 mod words;
+mod zero_half;
 
-use std::ops::ControlFlow;
+use std::{iter, ops::ControlFlow};
 
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
-use rayon::prelude::*;
 
 pub(super) use self::ladder::climb;
 use self::{
+    crossover::cross,
     dive::Diver,
     forest::Forest,
     model::{Choice, Model},
     progress::{Progress, Schedule},
+    proof::{Budget, Proof},
+    relaxation::Relaxation,
     survey::Survey,
 };
 use crate::network::{ArcId, NodeId};
@@ -72,42 +81,73 @@ struct Solution {
     pub cuts: Vec<Vec<u32>>,
     /// No cuts need fewer labels than this.
     pub lower_bound: usize,
+    pub is_optimal: bool,
+}
+
+/// The best ends for each route's segments with a stack of two, where a tunnel ends only at an egress
+/// or before an arc that `may_end`. Also tells whether they are proven so.
+pub(super) fn segment(
+    problem: &super::Problem,
+    may_end: &dyn Fn(ArcId) -> bool,
+    search: &Search,
+) -> (Vec<Vec<u32>>, bool) {
+    let heads: Vec<NodeId> =
+        problem.topology.arc_ids().map(|it| problem.topology.head(it)).collect();
+    let problem = Problem { routes: problem.routes, heads: &heads, php: problem.php };
+    let Solution { cuts, is_optimal, .. } = solve(&problem, Some(may_end), search);
+    (cuts, is_optimal)
 }
 
 /// Cuts the routes, never worse than full merging and alike on any number of threads.
-fn solve(problem: &Problem, search: &Search) -> Solution {
+fn solve(problem: &Problem, may_end: Option<&dyn Fn(ArcId) -> bool>, search: &Search) -> Solution {
     let forest = Forest::new(problem);
     let model = Model::new(&forest, problem.php);
-    let (best, lower_bound) = optimise(&model, search);
+    let restricted = may_end.map(|may_end| model.ending(&forest, may_end));
+    let (best, bound) = optimise(restricted.as_ref().unwrap_or(&model), search);
     let cuts = forest.cuts(|suffix| model.tunnel_length(suffix, &best.open));
-    Solution { cuts, lower_bound: lower_bound as usize }
+    Solution { cuts, lower_bound: bound as usize, is_optimal: best.cost <= bound }
 }
 
 /// The cheapest choice found, and a bound on the cheapest there is.
 fn optimise(model: &Model, search: &Search) -> (Choice, u64) {
     let schedule = Schedule::new(model, search.effort);
     let progress = Progress::new(search, schedule.total());
-    let Survey { mut best, bound, promising } =
+    let own_bound = model
+        .truncated
+        .contains(&true)
+        .then(|| Survey::new(&model.without_truncated(), schedule.survey_steps, &progress).bound);
+    let Survey { relaxation, best, bound, promising } =
         Survey::new(model, schedule.survey_steps, &progress);
+    let bound = own_bound.unwrap_or(bound);
     if best.cost <= bound {
         return (best, bound);
     }
-
     progress.skip_to(schedule.survey_steps);
-    let core = model.restricted_to(&promising);
-    let diver = Diver::new(&core, schedule.dive_steps, &progress);
-    let mut random = Pcg64Mcg::seed_from_u64(search.seed);
-    for _ in 0..schedule.waves {
-        if best.cost <= bound || progress.is_stopped() {
-            break;
+
+    let random = &mut Pcg64Mcg::seed_from_u64(search.seed);
+    let (core, originals) = model.restricted_to(promising);
+    let (diver, start) =
+        (Diver::new(&core, schedule.dive_steps, &progress), Relaxation::new(&core));
+    let mut found = core.choose(|item| best.open[originals[item] as usize]);
+    for wave in 0..schedule.waves {
+        if found.cost > bound && !progress.is_stopped() {
+            found = diver
+                .wave(&start, (wave > 0).then_some(&found), random)
+                .iter()
+                .fold(found, |best, it| cross(&core, &best, it));
         }
-        let generators: Vec<_> = (0..WAVE).map(|_| Pcg64Mcg::from_rng(&mut random)).collect();
-        let found: Vec<_> =
-            generators.into_par_iter().map(|mut random| diver.dive(&mut random)).collect();
-        best = found.into_iter().fold(best, Choice::or_cheaper);
     }
     if progress.is_stopped() {
-        best = diver.quench(&best.open, &mut random).or_cheaper(best);
+        found = diver.quench(&found.open, random).or_cheaper(found);
     }
-    (best, bound)
+    let mut open = vec![false; model.prices.len()];
+    iter::zip(originals, found.open).for_each(|(item, is_open)| open[item as usize] = is_open);
+    let best = best.or_cheaper(Choice { open, ..found });
+
+    match own_bound {
+        Some(bound) => (best, bound),
+        None => {
+            Proof { relaxation, best, bound, budget: Budget::new(&progress, &schedule) }.run(random)
+        }
+    }
 }

@@ -9,6 +9,7 @@ use std::iter;
 use rustc_hash::FxHashSet;
 
 use super::{forest::Forest, lists::Lists, words::Words};
+use crate::network::ArcId;
 
 /// Something to open at a price: a label, or the use of a base label as a tunnel.
 pub(super) type Item = u32;
@@ -51,6 +52,7 @@ impl Choice {
 }
 
 /// Open the cheapest items that leave every suffix an open way.
+#[derive(Clone)]
 pub(super) struct Model {
     /// By item. The search is tuned for prices near one.
     pub prices: Vec<u32>,
@@ -73,14 +75,7 @@ impl Model {
         let arcs: FxHashSet<_> = forest.hops.iter().flatten().map(|hop| hop.arc).collect();
         let fixed = if php { 0 } else { egresses as u64 };
         let floor = fixed + arcs.len() as u64;
-        let mut model = Self {
-            prices: Vec::new(),
-            needs: Lists::new(),
-            ways: Lists::new(),
-            truncated,
-            fixed,
-            floor,
-        };
+        let mut model = Self { truncated, ..Self::empty(fixed, floor) };
         model.add_item(0, []);
 
         let bases: Vec<Item> =
@@ -115,25 +110,68 @@ impl Model {
         model
     }
 
+    fn empty(fixed: u64, floor: u64) -> Self {
+        let (prices, truncated) = Default::default();
+        Self { prices, needs: Lists::new(), ways: Lists::new(), truncated, fixed, floor }
+    }
+
     fn add_item(&mut self, price: u32, needs: impl IntoIterator<Item = Item>) -> Item {
         self.prices.push(price);
         self.needs.push(needs);
         self.prices.len() as Item - 1
     }
 
-    /// The same items with fewer ways: those made of kept items, and the fallbacks.
-    pub fn restricted_to(&self, kept: &[bool]) -> Self {
+    /// The model of the kept items and those that they need, and what each of its items is here.
+    /// A suffix that would have no way keeps its own base label.
+    pub fn restricted_to(&self, mut kept: Vec<bool>) -> (Self, Vec<Item>) {
+        kept[GIVEN as usize] = true;
+        for ways in self.ways.iter() {
+            if !ways.iter().any(|way| way.is_open(&kept)) {
+                kept[ways[0].base as usize] = true;
+            }
+        }
+        for item in (0..kept.len()).rev() {
+            let is_kept = kept[item];
+            self.needs[item].iter().for_each(|&need| kept[need as usize] |= is_kept);
+        }
+        let originals: Vec<Item> =
+            (0..kept.len() as Item).filter(|&it| kept[it as usize]).collect();
+        let mut numbers = vec![GIVEN; kept.len()];
+        originals.iter().zip(0..).for_each(|(&item, number)| numbers[item as usize] = number);
+        let number = |item: Item| numbers[item as usize];
+
+        let mut core = Self::empty(self.fixed, self.floor);
+        for item in originals.iter().map(|&item| item as usize) {
+            core.add_item(self.prices[item], self.needs[item].iter().copied().map(number));
+        }
+        for ways in self.ways.iter() {
+            let ways = ways.iter().filter(|way| way.is_open(&kept));
+            core.ways
+                .push(ways.map(|way| Way { tunnel: number(way.tunnel), base: number(way.base) }));
+        }
+        (core, originals)
+    }
+
+    /// The same items, with only the tunnels that end at an egress or before an arc that `may_end`.
+    pub fn ending(&self, forest: &Forest, may_end: &dyn Fn(ArcId) -> bool) -> Self {
         let mut ways = Lists::new();
-        for all in self.ways.iter() {
-            ways.push(all.iter().copied().filter(|way| way.tunnel == GIVEN || way.is_open(kept)));
+        for (suffix, all) in self.ways.iter().enumerate() {
+            let is_kept = |(way, tail): &(&Way, usize)| {
+                way.tunnel == GIVEN || forest.hops[*tail].is_none_or(|hop| may_end(hop.arc))
+            };
+            ways.push(iter::zip(all, forest.tails(suffix)).filter(is_kept).map(|(&way, _)| way));
         }
-        Self {
-            ways,
-            prices: self.prices.clone(),
-            needs: self.needs.clone(),
-            truncated: self.truncated.clone(),
-            ..*self
-        }
+        Self { ways, ..self.clone() }
+    }
+
+    /// The same model without the suffixes that have ways too long to be listed. No plan costs less
+    /// here than there, so it is the one to prove bounds on.
+    pub fn without_truncated(&self) -> Self {
+        let (prices, needs) = (self.prices.clone(), self.needs.clone());
+        let mut model = Self { prices, needs, ..Self::empty(self.fixed, self.floor) };
+        let whole = iter::zip(self.ways.iter(), &self.truncated).filter(|(_, is_cut)| !**is_cut);
+        whole.for_each(|(ways, _)| model.ways.push(ways.iter().copied()));
+        model
     }
 
     /// Opens each wanted item whose needs are met. Wanting nothing gives full merging.
@@ -147,14 +185,11 @@ impl Model {
         }
         let bought =
             iter::zip(&self.prices, &open).filter(|(_, open)| **open).map(|(&price, _)| price);
-        let stranded = (0..self.ways.len())
-            .filter(|&suffix| !self.ways[suffix].iter().any(|way| way.is_open(&open)));
-        let prices = bought.chain(stranded.map(|suffix| self.fallback_price(suffix)));
-        Choice { cost: self.fixed + prices.map(u64::from).sum::<u64>(), open }
-    }
-
-    pub fn fallback_price(&self, suffix: usize) -> u32 {
-        self.prices[self.ways[suffix][0].base as usize]
+        let stranded = self.ways.iter().filter(|ways| !ways.iter().any(|way| way.is_open(&open)));
+        Choice {
+            cost: self.fixed + bought.map(u64::from).sum::<u64>() + stranded.count() as u64,
+            open,
+        }
     }
 
     /// The arcs in the tunnel of the suffix's longest open way. Only for an unrestricted model.

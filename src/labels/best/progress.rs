@@ -13,12 +13,17 @@ use std::{
 
 use super::{Search, WAVE, model::Model};
 
+/// A proof with fewer steps than this would hardly get to its first cutting planes.
+const FEWEST_PROOF_STEPS: u64 = 1_000;
+
 /// The iterations allowed to each stage. Large models get fewer, as each one visits every way.
 pub(super) struct Schedule {
     pub survey_steps: u64,
     pub waves: u64,
     /// The steps of the relaxation in one dive, and also the sweeps of annealing that follow them.
     pub dive_steps: u64,
+    /// For a gap within 1%, and for a wider one.
+    pub proof_steps: [u64; 2],
 }
 
 impl Schedule {
@@ -27,10 +32,13 @@ impl Schedule {
         // The iterations that a number of visits to ways pays for.
         let afford = |visits: f64, least: f64, most: f64| (visits / ways).clamp(least, most);
         Self {
-            survey_steps: (afford(2.5e9, 100.0, 1000.0) * effort).ceil() as u64,
+            survey_steps: (afford(8.6e8, 80.0, 1000.0) * effort).ceil() as u64,
             // Extra effort is split evenly between more dives and slower ones.
             waves: (afford(2e5, 1.0, 4.0).floor() * effort.sqrt()).ceil() as u64,
-            dive_steps: (afford(4e8, 150.0, 400.0) * effort.sqrt()).ceil() as u64,
+            dive_steps: (afford(4e8, 110.0, 400.0) * effort.sqrt()).ceil() as u64,
+            proof_steps: [afford(2e8, 0.0, 2e4), afford(4e9, 0.0, 4e5)]
+                .map(|steps| (steps * effort) as u64)
+                .map(|steps| if steps < FEWEST_PROOF_STEPS { 0 } else { steps }),
         }
     }
 
@@ -39,6 +47,7 @@ impl Schedule {
             .saturating_mul(2 * WAVE)
             .saturating_mul(self.dive_steps)
             .saturating_add(self.survey_steps)
+            .saturating_add(self.proof_steps[1])
     }
 }
 
@@ -62,17 +71,22 @@ impl<'a> Progress<'a> {
 
     /// Counts from zero up to `count`, or until the watcher stops the search.
     pub fn iterations(&self, count: u64) -> impl Iterator<Item = u64> {
-        (0..count).take_while(|_| {
-            let mut state = self.state();
-            state.stopped = state.stopped || (self.search.watch)(state.done, self.total).is_break();
-            state.done += 1;
-            !state.stopped
-        })
+        (0..count).take_while(|_| self.advance(1))
+    }
+
+    /// Counts so many iterations, and tells whether the search may go on.
+    pub fn advance(&self, count: u64) -> bool {
+        let mut state = self.state();
+        let done = state.done.min(self.total.saturating_sub(1));
+        state.stopped = state.stopped || (self.search.watch)(done, self.total).is_break();
+        state.done += count;
+        !state.stopped
     }
 
     /// Counts as done the iterations that a stage did not need.
     pub fn skip_to(&self, done: u64) {
-        self.state().done = done;
+        let mut state = self.state();
+        state.done = done.max(state.done);
     }
 
     pub fn is_stopped(&self) -> bool {

@@ -5,13 +5,14 @@
 //! A level rises while the item's income exceeds its price. The bids and transfers are the Lagrange
 //! multipliers; each answers to a forecast of the levels, which is what makes the method converge.
 
-use std::iter;
+use std::{iter, sync::Arc};
 
 use rayon::prelude::*;
 
 use super::{
-    bids::{Bidders, MOMENTUM, Offer},
+    bids::{Bidders, MOMENTUM},
     model::{Choice, GIVEN, Item, Model},
+    tiling::tiles,
 };
 
 /// Suffixes are split by the size of the model alone, so sums are taken in one order on any machine.
@@ -24,21 +25,54 @@ const STEPS_PER_RESCALE: u64 = 32;
 /// How briskly a transfer reacts, in the units of a suffix's scale.
 const TRANSFER_SCALE: f32 = 0.4;
 
+/// A cutting plane's scale follows its multiplier as a suffix's does its bids.
+const SCALE_PER_MULTIPLIER: f32 = 1.5;
+const MIN_PLANE_SCALE: f32 = 0.04;
+/// Most of a plane's items are closed and stay so, and need not slow it down in full.
+const CLOSED_WEIGHT: f32 = 0.2;
+
 /// Just under a half, so that an even split between two ways opens one too many rather than neither.
 const ROUNDING_LEVEL: f32 = 0.4;
 
 /// What an item pays towards one that it needs.
+#[derive(Clone)]
 pub(super) struct Transfer {
     pub item: Item,
     pub need: Item,
     pub amount: f32,
 }
 
+/// In every plan, the open items' coefficients add up to at least `least`.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Inequality {
+    pub terms: Arc<[(Item, i32)]>,
+    pub least: i32,
+}
+
+impl Inequality {
+    pub fn slack(&self, levels: &[f32]) -> f32 {
+        let terms = self.terms.iter().map(|&(item, factor)| factor as f32 * levels[item as usize]);
+        terms.sum::<f32>() - self.least as f32
+    }
+}
+
+/// An inequality that the relaxation has been told to keep.
+#[derive(Clone)]
+pub(super) struct CuttingPlane {
+    pub inequality: Inequality,
+    pub multiplier: f32,
+    stride: f32,
+}
+
 /// The state of the method. Its vectors of numbers are by item.
+#[derive(Clone)]
 pub(super) struct Relaxation<'a> {
-    model: &'a Model,
-    shards: Vec<Bidders>,
-    transfers: Vec<Transfer>,
+    pub model: &'a Model,
+    pub shards: Vec<Bidders>,
+    pub transfers: Vec<Transfer>,
+    pub planes: Vec<CuttingPlane>,
+    /// The items that a branch has decided, and whether they are open.
+    pub fixed: Vec<(Item, bool)>,
     prices: Vec<f32>,
     levels: Vec<f32>,
     forecasts: Vec<f32>,
@@ -53,19 +87,21 @@ impl<'a> Relaxation<'a> {
     pub fn new(model: &'a Model) -> Self {
         let prices: Vec<f32> = model.prices.iter().map(|&price| price as f32).collect();
         let zeros = vec![0.0; prices.len()];
-        let mut uses = zeros.clone();
-        model.ways.values().iter().flat_map(|way| way.items()).for_each(|item| uses[item] += 1.0);
+        let mut shares: Vec<f32> = zeros.clone();
+        model.ways.values().iter().flat_map(|way| way.items()).for_each(|item| shares[item] += 1.0);
+        iter::zip(&mut shares, &prices).for_each(|(uses, price)| *uses = price / uses.max(1.0));
 
-        let count = model.ways.values().len().div_ceil(WAYS_PER_SHARD).clamp(1, MAX_SHARDS);
+        let count =
+            model.ways.values().len().div_ceil(WAYS_PER_SHARD).next_power_of_two().min(MAX_SHARDS);
         let start = |shard: usize| model.ways.len() * shard / count;
-        let shard = |shard| {
-            Bidders::new(model, start(shard)..start(shard + 1), |item| prices[item] / uses[item])
-        };
+        let shard = |shard| Bidders::new(tiles(model, start(shard)..start(shard + 1)), &shares);
         let transfer = |(item, need)| Transfer { item: item as Item, need, amount: 0.0 };
         Self {
             model,
-            shards: (0..count).map(shard).collect(),
+            shards: (0..count).into_par_iter().map(shard).collect(),
             transfers: model.needs.pairs().map(transfer).collect(),
+            planes: Vec::new(),
+            fixed: Vec::new(),
             prices,
             levels: zeros.clone(),
             forecasts: zeros.clone(),
@@ -80,35 +116,53 @@ impl<'a> Relaxation<'a> {
             self.rescale();
         }
         self.steps += 1;
-        // An endless supply, so that nothing is bid for it.
-        self.forecasts[GIVEN as usize] = f32::INFINITY;
-        self.shards.par_iter_mut().for_each(|shard| shard.step(self.model, &self.forecasts));
+        self.shards.par_iter_mut().for_each(|shard| shard.step(&self.forecasts));
         self.collect_income();
         self.move_levels();
     }
 
+    /// Takes out the planes that no longer bind, and adds these.
+    pub fn cut(&mut self, inequalities: Vec<Inequality>) {
+        self.planes.retain(|plane| plane.multiplier > 0.0);
+        let plane = |inequality| CuttingPlane { inequality, multiplier: 0.0, stride: 0.0 };
+        self.planes.extend(inequalities.into_iter().map(plane));
+        self.steps = 0;
+    }
+
     /// Sets each stride to the largest that is stable against everything that pulls on the item.
     fn rescale(&mut self) {
+        self.shards.par_iter_mut().for_each(|shard| shard.rescale(&self.forecasts));
         let pulls = &mut self.strides;
-        pulls.fill(0.0);
-        self.shards.iter_mut().for_each(|shard| shard.rescale(self.model, pulls));
+        drain(&mut self.shards, pulls);
         for transfer in &self.transfers {
             pulls[transfer.item as usize] += TRANSFER_SCALE;
             pulls[transfer.need as usize] += TRANSFER_SCALE;
+        }
+        for CuttingPlane { inequality, multiplier, stride } in &mut self.planes {
+            let (scale, mut size) = (MIN_PLANE_SCALE + SCALE_PER_MULTIPLIER * *multiplier, 0.0);
+            for &(item, factor) in &*inequality.terms {
+                pulls[item as usize] += scale * factor.abs() as f32;
+                size += factor.abs() as f32
+                    * if self.levels[item as usize] > 0.0 { 1.0 } else { CLOSED_WEIGHT };
+            }
+            *stride = MOMENTUM * scale / size;
         }
         pulls.iter_mut().for_each(|pull| *pull = pull.max(f32::EPSILON).recip());
     }
 
     fn collect_income(&mut self) {
-        self.income.fill(0.0);
-        for shard in &self.shards {
-            iter::zip(&mut self.income, shard.income()).for_each(|(sum, part)| *sum += part);
-        }
+        drain(&mut self.shards, &mut self.income);
         for Transfer { item, need, amount } in &mut self.transfers {
             let lead = self.forecasts[*item as usize] - self.forecasts[*need as usize];
             *amount = (*amount + MOMENTUM * TRANSFER_SCALE / 2.0 * lead).max(0.0);
             self.income[*item as usize] -= *amount;
             self.income[*need as usize] += *amount;
+        }
+        for CuttingPlane { inequality, multiplier, stride } in &mut self.planes {
+            *multiplier = (*multiplier - *stride * inequality.slack(&self.forecasts)).max(0.0);
+            for &(item, factor) in &*inequality.terms {
+                self.income[item as usize] += factor as f32 * *multiplier;
+            }
         }
     }
 
@@ -122,7 +176,10 @@ impl<'a> Relaxation<'a> {
             *forecast = *level + 2.0 * change;
             *level = (*level + MOMENTUM * change).clamp(0.0, 1.0);
         }
-        self.levels[GIVEN as usize] = 1.0;
+        for &(item, is_open) in self.fixed.iter().chain(&[(GIVEN, true)]) {
+            self.levels[item as usize] = is_open.into();
+            self.forecasts[item as usize] = is_open.into();
+        }
     }
 
     /// Gives each item a new price, from its number and its level.
@@ -140,12 +197,17 @@ impl<'a> Relaxation<'a> {
         &self.levels
     }
 
-    /// One for each way of the model, in order.
-    pub fn offers(&self) -> impl Iterator<Item = &Offer> {
-        self.shards.iter().flat_map(Bidders::offers)
+    /// By how much the item's price exceeds its income.
+    pub fn reduced_cost(&self, item: usize) -> f32 {
+        self.prices[item] - self.income[item]
     }
+}
 
-    pub fn transfers(&self) -> &[Transfer] {
-        &self.transfers
+/// Moves the shards' incomes into `sums`.
+fn drain(shards: &mut [Bidders], sums: &mut [f32]) {
+    sums.fill(0.0);
+    for shard in shards {
+        iter::zip(&mut *sums, &mut shard.income)
+            .for_each(|(sum, part)| *sum += std::mem::take(part));
     }
 }

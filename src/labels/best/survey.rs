@@ -21,15 +21,16 @@ const NOTABLE_GAIN: f64 = 1e-4;
 /// The level at which an item counts as used.
 const TRACE: f32 = 0.001;
 
-pub(super) struct Survey {
+pub(super) struct Survey<'a> {
+    pub relaxation: Relaxation<'a>,
     pub best: Choice,
     pub bound: u64,
     /// By item, whether the relaxation used it in the later half of its steps.
     pub promising: Vec<bool>,
 }
 
-impl Survey {
-    pub fn new(model: &Model, steps: u64, progress: &Progress) -> Self {
+impl<'a> Survey<'a> {
+    pub fn new(model: &'a Model, steps: u64, progress: &Progress) -> Self {
         let mut relaxation = Relaxation::new(model);
         let mut best = model.choose(|_| false);
         let mut bound = model.floor;
@@ -40,15 +41,14 @@ impl Survey {
         while best.cost > bound && idle_checks < PATIENCE && iterations.peek().is_some() {
             for step in iterations.by_ref().take(STEPS_PER_CHECK) {
                 relaxation.step();
-                latest = step;
+                latest = step as u32;
                 for (last_used, &level) in iter::zip(&mut last_used, relaxation.levels()) {
-                    if level > TRACE {
-                        *last_used = step;
-                    }
+                    *last_used = if level > TRACE { latest } else { *last_used };
                 }
             }
-            best = best.or_cheaper(relaxation.rounded());
-            let proven = Bound::new(model, &relaxation);
+            let (rounded, proven) =
+                rayon::join(|| relaxation.rounded(), || Bound::new(&relaxation));
+            best = best.or_cheaper(rounded);
             bound = bound.max(proven.ceiling());
             if proven.fractional() - record > NOTABLE_GAIN * bound as f64 {
                 (record, idle_checks) = (proven.fractional(), 0);
@@ -57,6 +57,7 @@ impl Survey {
             }
         }
         Self {
+            relaxation,
             best,
             bound,
             promising: last_used.into_iter().map(|step| step >= latest / 2).collect(),

@@ -1,6 +1,6 @@
 //! Checks of `solve` against the cost model, written out again in its plainest form.
 
-use std::{ops::ControlFlow, sync::Mutex};
+use std::{collections::BTreeMap, ops::ControlFlow, sync::Mutex};
 
 use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{RngExt, SeedableRng};
@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Problem, Search, Solution, solve};
 use crate::network::{ArcId, NodeId};
+use crate::solver::{Program, Sense};
 
 const DEFAULT: Search = Search { seed: 0, effort: 1.0, watch: &|_, _| ControlFlow::Continue(()) };
 
@@ -54,7 +55,7 @@ impl Case {
 
     fn solve(&self, search: &Search) -> Solution {
         let routes: Vec<_> = self.routes.iter().map(Vec::as_slice).collect();
-        solve(&Problem { routes: &routes, heads: &self.heads, php: self.php }, search)
+        solve(&Problem { routes: &routes, heads: &self.heads, php: self.php }, None, search)
     }
 
     /// The distinct labels that the cuts need, after checking their form.
@@ -100,6 +101,31 @@ impl Case {
             self.cost(&self.routes.iter().map(cut).collect::<Vec<_>>())
         };
         (0..1 << self.decisions()).map(cost).min().expect("there is a way to cut")
+    }
+}
+
+impl Case {
+    /// For routes with penultimate-hop popping. Each picks one of all its ways to be cut.
+    fn optimum_by_solver(&self) -> usize {
+        let (mut program, mut labels) = (Program::default(), FxHashMap::default());
+        for route in &self.routes {
+            let (mut picks, mut needs) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+            for bits in 0..1 << (route.len() - 1) {
+                let pick = (program.real(0.0, 1.0), 1.0);
+                let is_cut = |position: &usize| bits >> (position - 1) & 1 == 1;
+                for start in 1..route.len() {
+                    let end = (start..route.len()).find(is_cut).filter(|&end| end > start);
+                    needs.entry(&route[start..end.unwrap_or(route.len())]).or_default().push(pick);
+                }
+                picks.push(pick);
+            }
+            program.require(picks, Sense::Exactly, 1.0);
+            for (steps, picks) in needs {
+                let label = *labels.entry(steps).or_insert_with(|| program.binary(1.0));
+                program.require(picks.into_iter().chain([(label, -1.0)]), Sense::AtMost, 0.0);
+            }
+        }
+        program.least_cost().round() as usize
     }
 }
 
@@ -159,6 +185,26 @@ fn the_gap_is_small_on_a_grid() {
     );
 }
 
+/// With penultimate-hop popping, odd cycles leave the relaxation well short on these.
+#[test]
+fn cutting_planes_and_branching_prove_what_an_integer_solver_finds() {
+    let mut lifted = 0;
+    for (routers, longest) in [(5_u32, 4_u32), (7, 4), (9, 4), (7, 5), (8, 5), (9, 5)] {
+        let path =
+            |first: u32, hops: u32| (first..=first + hops).map(|router| router % routers).collect();
+        let case = Case::new(
+            (0..routers).flat_map(|first| (2..=longest).map(move |hops| path(first, hops))),
+            true,
+        );
+        let optimum = case.optimum_by_solver();
+        let solution = case.solve(&DEFAULT);
+        assert_eq!((case.cost(&solution.cuts), solution.lower_bound), (optimum, optimum));
+        let unproven = case.solve(&Search { effort: 0.002, ..DEFAULT }).lower_bound;
+        lifted += usize::from(unproven < optimum);
+    }
+    assert!(lifted >= 3);
+}
+
 #[test]
 fn the_thread_count_changes_nothing() {
     // Large enough to be split into shards.
@@ -206,7 +252,7 @@ fn one_very_long_route_is_proven_optimal() {
 }
 
 #[test]
-fn the_bound_allows_for_tunnels_too_long_to_consider() {
+fn a_very_long_tunnel_is_found_and_bounded() {
     let case = Case::new((1000..1004).map(|exit| (0..=150).chain([exit]).collect()), false);
     let one_tunnel = case.cost(&vec![vec![150, 151]; 4]);
     let solution = case.solve(&Search { effort: 0.25, ..DEFAULT });

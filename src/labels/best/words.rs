@@ -5,12 +5,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{forest::Forest, lists::Lists};
+use super::{
+    forest::{Forest, Hop},
+    lists::Lists,
+};
 
-/// Cutting a tunnel this long adds under 2% to its labels, whereas listing every run is quadratic.
-const MAX_LENGTH: usize = 64;
-
-/// Bounds memory on large networks of long routes, by lowering the length further.
+/// Bounds memory on large networks of long routes, by leaving out the longest words.
 const MAX_OCCURRENCES: usize = 16_000_000;
 
 /// Repeated runs of arcs, numbered shortest first.
@@ -40,10 +40,7 @@ impl Words {
             let known = rests.len();
             let longer =
                 lengthen(forest, (length > 1).then(|| &occurrences[shorter..]), &mut rests);
-            if longer.is_empty()
-                || length > MAX_LENGTH
-                || occurrences.len() + longer.len() > MAX_OCCURRENCES
-            {
+            if longer.is_empty() || occurrences.len() + longer.len() > MAX_OCCURRENCES {
                 longer.iter().for_each(|found| truncated[found.suffix as usize] = true);
                 rests.truncate(known);
                 break;
@@ -65,30 +62,33 @@ fn lengthen(
     shorter: Option<&[Occurrence]>,
     rests: &mut Vec<Option<u32>>,
 ) -> Vec<Occurrence> {
+    // A suffix begins with a repeated word only if it and its rest both begin with shorter ones.
     let mut word_at = vec![None; forest.hops.len()];
     for found in shorter.unwrap_or_default() {
         word_at[found.suffix as usize] = Some(found.word);
     }
-    let candidates = (0..).zip(&forest.hops).filter_map(|(suffix, hop)| {
-        let hop = hop.as_ref()?;
-        let rest = word_at[hop.rest as usize];
-        (rest.is_some() || shorter.is_none()).then_some((suffix, (hop.arc, rest)))
-    });
-
+    let suffixes: Vec<u32> = match shorter {
+        Some(shorter) => shorter.iter().map(|found| found.suffix).collect(),
+        None => (0..forest.hops.len() as u32).collect(),
+    };
     // A word gets its number when it is met for the second time.
-    let mut numbers = FxHashMap::default();
-    for (_, spelling @ (_, rest)) in candidates.clone() {
-        numbers
-            .entry(spelling)
-            .and_modify(|number: &mut Option<u32>| {
-                number.get_or_insert_with(|| {
-                    rests.push(rest);
-                    rests.len() as u32 - 1
-                });
-            })
-            .or_default();
-    }
-    candidates
-        .filter_map(|(suffix, spelling)| Some(Occurrence { suffix, word: numbers[&spelling]? }))
-        .collect()
+    let (mut spellings, mut numbers) = (FxHashMap::default(), Vec::new());
+    let mut spell = |suffix: u32| {
+        let Hop { arc, rest } = forest.hops[suffix as usize]?;
+        let rest =
+            Some(word_at[rest as usize]).filter(|rest| rest.is_some() || shorter.is_none())?;
+        let spelling: u32 = *spellings.entry((arc, rest)).or_insert(numbers.len() as u32);
+        match numbers.get_mut(spelling as usize) {
+            None => numbers.push(None),
+            Some(number @ None) => {
+                *number = Some(rests.len() as u32);
+                rests.push(rest);
+            }
+            Some(Some(_)) => {}
+        }
+        Some(Occurrence { suffix, word: spelling })
+    };
+    let mut found: Vec<Occurrence> = suffixes.into_iter().filter_map(&mut spell).collect();
+    found.retain_mut(|it| numbers[it.word as usize].map(|number| it.word = number).is_some());
+    found
 }
