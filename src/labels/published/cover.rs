@@ -1,13 +1,12 @@
 //! Which stretches of each LSP are in tunnels, and the search for one more (2.1 and 2.2).
 //!
-//! An LSP has a label of its own wherever it is in no tunnel. Tunnels that end with the same steps
+//! As in the text, an LSP is taken to have a label of its own wherever it is in no tunnel. Tunnels that end with the same steps
 //! share their labels for those steps.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::labels::Problem;
-use crate::labels::cuts::{self, Cuts, Span};
 use crate::network::ArcId;
 
 /// An LSP at a router where a tunnel might end.
@@ -147,14 +146,9 @@ impl<'a> Cover<'a> {
     }
 
     /// Puts the `length` steps before `arrival` into a tunnel.
-    pub fn stack(&mut self, Arrival { lsp, end }: Arrival, length: usize) {
+    fn stack(&mut self, Arrival { lsp, end }: Arrival, length: usize) {
         self.roles[lsp][end - length..end].fill(Role::Inside { end: end as u32 });
         self.roles[lsp][end] = Role::Receiving;
-    }
-
-    /// Takes an LSP out of every tunnel.
-    pub fn clear(&mut self, lsp: usize) {
-        self.roles[lsp].fill(Role::Free);
     }
 
     /// Keeps an LSP out of later tunnels at `position`, if its route is that long.
@@ -164,18 +158,14 @@ impl<'a> Cover<'a> {
         }
     }
 
-    pub fn cuts(&self) -> Vec<Cuts> {
-        let tunnels = self.roles.len() as u32;
-        let cut = |((route, roles), lsp): ((&&[ArcId], &Vec<Role>), u32)| {
-            let mut cuts = cuts::flat(self.problem.steps(route), lsp);
-            for (span, role) in cuts.iter_mut().zip(&roles[1..]) {
-                if let Role::Inside { end } = *role {
-                    *span = Span { end, group: tunnels };
-                }
-            }
-            cuts
+    /// For each LSP, the positions at which its segments end.
+    pub fn ends(&self) -> Vec<Vec<u32>> {
+        let ends = |roles: &Vec<Role>| {
+            let is_outside =
+                |&position: &u32| !matches!(roles[position as usize], Role::Inside { .. });
+            (1..roles.len() as u32).filter(is_outside).collect()
         };
-        self.problem.routes.iter().zip(&self.roles).zip(0..).map(cut).collect()
+        self.roles.iter().map(ends).collect()
     }
 
     fn receivable(&self, last: ArcId) -> Vec<Arrival> {

@@ -2,9 +2,8 @@
 
 use super::cover::{Arrival, Cover, Shape};
 use crate::labels::Problem;
-use crate::labels::cuts::Cuts;
 
-pub(in crate::labels) fn cuts(problem: &Problem) -> Vec<Cuts> {
+pub(in crate::labels) fn ends(problem: &Problem) -> Vec<Vec<u32>> {
     let mut cover = Cover::new(problem, Shape::Path);
     let length = |_| 1;
     cover.exhaust(length, |cover, tunnel| {
@@ -15,5 +14,5 @@ pub(in crate::labels) fn cuts(problem: &Problem) -> Vec<Cuts> {
             cover.bar(lsp, end + 1);
         }
     });
-    cover.cuts()
+    cover.ends()
 }

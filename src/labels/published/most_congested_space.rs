@@ -11,9 +11,8 @@ use std::collections::BinaryHeap;
 
 use super::cover::{Cover, Shape, Sharers};
 use crate::labels::Problem;
-use crate::labels::cuts::Cuts;
 
-pub(in crate::labels) fn cuts(problem: &Problem) -> Vec<Cuts> {
+pub(in crate::labels) fn ends(problem: &Problem) -> Vec<Vec<u32>> {
     let topology = problem.topology;
     let mut cover = Cover::new(problem, Shape::Path);
     let mut entries = vec![0_usize; topology.nodes().len()];
@@ -44,5 +43,5 @@ pub(in crate::labels) fn cuts(problem: &Problem) -> Vec<Cuts> {
             entries[topology.tail(arc).index()] += 1;
         }
     }
-    cover.cuts()
+    cover.ends()
 }

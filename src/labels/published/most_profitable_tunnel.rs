@@ -6,22 +6,13 @@
 //! of an earlier one. Every segment is a candidate, which includes those of the text's theorem 1.
 
 use super::cover::{Cover, Shape, Sharers};
-use super::distinct;
 use crate::labels::Problem;
-use crate::labels::cuts::Cuts;
 
-/// As throughout chapter 3, labels belong to paths, however many LSPs take them.
-pub(in crate::labels) fn cuts(problem: &Problem) -> Vec<Cuts> {
-    let (paths, path_of) = distinct(problem.routes);
-    let cuts = cover(&Problem { routes: &paths, ..*problem }).cuts();
-    path_of.into_iter().map(|path| cuts[path].clone()).collect()
-}
-
-pub(super) fn cover<'a>(problem: &'a Problem) -> Cover<'a> {
+pub(in crate::labels) fn ends(problem: &Problem) -> Vec<Vec<u32>> {
     let mut cover = Cover::new(problem, Shape::Tree);
     let profit = |Sharers { joining, is_open }| joining - usize::from(!is_open);
     cover.exhaust(profit, |cover, tunnel| {
         cover.build(tunnel);
     });
-    cover
+    cover.ends()
 }

@@ -66,6 +66,11 @@ fn labels(problem: &Problem, method: Method, effort: &Effort) -> usize {
     forwarding.tables.len()
 }
 
+/// Each path with an egress of its own, so that nothing merges outside the tunnels.
+fn parted(paths: &[impl AsRef<[u32]>]) -> Vec<Vec<u32>> {
+    paths.iter().zip(50..).map(|(path, egress)| [path.as_ref(), &[egress]].concat()).collect()
+}
+
 /// Paths through ascending routers, which meet and part often.
 fn paths(routers: u32, most: usize) -> impl Strategy<Value = Vec<Vec<u32>>> {
     let path = prop::sample::subsequence((0..routers).collect::<Vec<_>>(), 2..=routers as usize);
@@ -150,14 +155,15 @@ fn the_solver_finds_fewer_trees_than_merging_does() {
 fn the_most_congested_space_takes_the_branch_that_saves_three() {
     let paths: [&[u32]; 5] =
         [&[1, 3, 5, 6], &[1, 3, 5, 6], &[3, 5, 6], &[2, 4, 5, 6], &[2, 4, 5, 6]];
-    assert_eq!(Case::per_link(&paths[..3]).labels(Method::MostCongestedSpace), 8 - 3);
-    assert_eq!(Case::per_link(&paths).labels(Method::MostCongestedSpace), 14 - 3 - 2);
+    let paths = parted(&paths);
+    assert_eq!(Case::per_link(&paths[..3]).labels(Method::MostCongestedSpace), 11 - 3);
+    assert_eq!(Case::per_link(&paths).labels(Method::MostCongestedSpace), 19 - 3 - 2);
 
     // With one table at router 5 the branches compete, and the one through 3 saves seven. That
     // leaves a short tunnel from 2 to 4.
     let from_outside: Vec<_> =
-        paths.iter().zip(10..).map(|(path, ingress)| [&[ingress], *path].concat()).collect();
-    assert_eq!(Case::per_router(&from_outside).labels(Method::MostCongestedSpace), 19 - 7 - 1);
+        paths.iter().zip(10..).map(|(path, ingress)| [&[ingress], &path[..]].concat()).collect();
+    assert_eq!(Case::per_router(&from_outside).labels(Method::MostCongestedSpace), 24 - 7 - 1);
 }
 
 /// Figure 2.5. The text names the ends of each LSP, and the routers between are filled in.
@@ -165,9 +171,27 @@ fn the_most_congested_space_takes_the_branch_that_saves_three() {
 fn the_longest_segment_leaves_too_little_for_a_second_tunnel() {
     let paths: [&[u32]; 5] =
         [&[0, 1, 3, 10, 12], &[0, 1, 3, 10, 12, 13, 15], &[3, 10, 12, 13], &[3, 10], &[12, 13, 15]];
-    let case = Case::per_link(&paths);
-    assert_eq!(case.labels(Method::LongestSegment), 16 - 4);
-    assert_eq!(case.labels(Method::MostProfitableTunnel), 16 - 5);
+    let case = Case::per_link(&parted(&paths));
+    assert_eq!(case.labels(Method::LongestSegment), 21 - 4);
+    assert_eq!(case.labels(Method::MostProfitableTunnel), 21 - 5);
+}
+
+/// Proposition 2 of the article, and 3.4.2.
+#[test]
+fn tunnels_do_as_well_as_a_tree_and_count_a_route_once() {
+    let tree = Case::per_link(&[[1, 4, 5, 6], [2, 4, 5, 6], [3, 4, 5, 6]]);
+    assert_eq!(TUNNELS.map(|method| tree.labels(method)), [5; 4]);
+    let repeated = Case::per_link(&[[1, 2, 3, 4, 5]; 3]);
+    assert_eq!(TUNNELS.map(|method| repeated.labels(method)), [4; 4]);
+}
+
+/// In the manner of figure 3.8: two ingresses and two egresses, with a trunk between.
+#[test]
+fn labels_merge_beyond_a_tunnel() {
+    let paths = [1, 2]
+        .map(|from| [[3, 4, 7], [8, 9, 6]].map(|to| [&[from, 11, 12, 13, 14][..], &to].concat()));
+    let case = Case::per_link(paths.as_flattened());
+    assert_eq!([Method::Merge, Method::MostProfitableTunnel].map(|it| case.labels(it)), [16, 12]);
 }
 
 /// Figure 3 of the article: four tunnel labels, and each LSP's own on the receiving link and after.
@@ -222,18 +246,17 @@ proptest! {
             }
             let [longest, congested, profitable, matched] = TUNNELS.map(count);
             let hurried = Effort { time_left: &|| Some(Duration::ZERO), ..Effort::USUAL };
-            let greedy = labels(&problem, Method::DecomposeAndMatch, &hurried);
             labels(&problem, Method::TreesExact, &hurried);
-            assert!(profitable <= count(Method::Aggregate));
-            for heuristic in [longest, congested, greedy] {
-                assert!((matched..=problem.unreduced()).contains(&heuristic));
+            for heuristic in [longest, congested, profitable] {
+                assert!((matched..=count(Method::Merge)).contains(&heuristic));
             }
+            assert_eq!(matched, count(Method::Exact));
         });
     }
 
     #[test]
     fn matching_agrees_with_the_brute_force_model(paths in climbs()) {
-        prop_assert_eq!(Case::per_link(&paths).labels(Method::DecomposeAndMatch), brute_force(&paths));
+        prop_assert_eq!(Case::per_link(&parted(&paths)).labels(Method::DecomposeAndMatch), brute_force(&parted(&paths)));
     }
 
     #[test]
