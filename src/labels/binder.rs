@@ -1,5 +1,6 @@
 //! Cuts to tables: one label for each distinct meaning that the spans call for.
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -8,14 +9,36 @@ use super::meaning::{Meaning, Meanings, Step};
 use super::{Exhausted, Forwarding, Label, Problem, Tables};
 use crate::network::ArcId;
 
+/// More routes than this are bound in shards. Their number is fixed, so that threads change nothing.
+const MOST_UNSHARDED: usize = 50_000;
+const SHARDS: usize = 4;
+
+/// `cuts` gives those of the route at any position.
 pub(super) fn bind(
     problem: &Problem,
-    cuts: impl Iterator<Item = Cuts>,
+    cuts: impl Fn(usize) -> Cuts + Sync,
 ) -> Result<Forwarding, Exhausted> {
-    let mut binder = Binder::default();
-    let routes = problem.routes.iter().zip(cuts);
-    let pushes: Vec<Out> = routes.map(|(route, cuts)| binder.add(problem, route, &cuts)).collect();
-    binder.number(problem, &pushes)
+    let count = problem.routes.len();
+    let (order, shards) = match count > MOST_UNSHARDED {
+        true => (problem.by_egress(), SHARDS),
+        false => ((0..count).collect(), 1),
+    };
+    let bind_shard = |positions: &[usize]| {
+        let mut binder = Binder::default();
+        let add = |&at: &usize| (at, binder.add(problem, problem.routes[at], &cuts(at)));
+        let pushes: Vec<(usize, Out)> = positions.iter().map(add).collect();
+        (binder, pushes)
+    };
+    let shards: Vec<_> = order.par_chunks(count.div_ceil(shards).max(1)).map(bind_shard).collect();
+
+    let (mut whole, mut pushes) = (Binder::default(), vec![Out::new(); count]);
+    for (binder, own) in shards {
+        let labels = whole.absorb(binder);
+        for (position, push) in own {
+            pushes[position] = push.iter().map(|&label| labels[label as usize]).collect();
+        }
+    }
+    whole.number(problem, &pushes)
 }
 
 /// Labels, top first, by their positions among the definitions.
@@ -33,6 +56,8 @@ struct Binder {
     meanings: Meanings,
     identities: FxHashMap<(u32, Meaning), u32>,
     definitions: Vec<Definition>,
+    /// By position on the latest route, the meaning and the label.
+    latest: Vec<(Meaning, u32)>,
 }
 
 impl Binder {
@@ -51,7 +76,8 @@ impl Binder {
                 Some(end(next)).filter(within)
             })
         };
-        let mut labels = vec![(Meaning::NOTHING, 0); steps];
+        let mut labels = std::mem::take(&mut self.latest);
+        labels.resize(steps, (Meaning::NOTHING, 0));
         for position in (1..steps).rev() {
             let last = onward(position, end(position)).last();
             let (rest, rejoin) =
@@ -62,26 +88,51 @@ impl Binder {
             labels[position] =
                 (meaning, self.define(cuts[position - 1].group, meaning, step(position), out));
         }
-        onward(0, steps).map(|next| labels[next].1).collect()
+        self.latest = labels;
+        onward(0, steps).map(|next| self.latest[next].1).collect()
+    }
+
+    /// Takes in the labels of `other`, and tells what each has become.
+    fn absorb(&mut self, other: Self) -> Vec<u32> {
+        if self.definitions.is_empty() {
+            *self = other;
+            return (0..self.definitions.len() as u32).collect();
+        }
+        let meanings = self.meanings.absorb(&other.meanings);
+        let mut identities: Vec<_> = other.identities.into_iter().collect();
+        identities.sort_unstable_by_key(|&(_, label)| label);
+        let labels: Vec<u32> = (identities.into_iter())
+            .map(|((group, meaning), _)| self.identify(group, meanings[meaning.index()]))
+            .collect();
+        for (mut definition, &label) in other.definitions.into_iter().zip(&labels) {
+            definition.out.iter_mut().for_each(|out| *out = labels[*out as usize]);
+            self.keep_shallowest(label, definition);
+        }
+        labels
+    }
+
+    fn define(&mut self, group: u32, meaning: Meaning, step: Step, out: Out) -> u32 {
+        let depth_of =
+            |(beneath, &label): (usize, &u32)| beneath + self.definitions[label as usize].depth;
+        let depth = out.iter().rev().enumerate().map(depth_of).max().unwrap_or(1);
+        let label = self.identify(group, meaning);
+        self.keep_shallowest(label, Definition { step, out, depth });
+        label
+    }
+
+    fn identify(&mut self, group: u32, meaning: Meaning) -> u32 {
+        let next = self.identities.len() as u32;
+        *self.identities.entry((group, meaning)).or_insert(next)
     }
 
     /// Routes that share a label may cut what follows it differently. The shallowest way suits
     /// them all, however many labels each has beneath it.
-    fn define(&mut self, group: u32, meaning: Meaning, step: Step, out: Out) -> u32 {
-        let depths = out
-            .iter()
-            .rev()
-            .enumerate()
-            .map(|(beneath, &label)| beneath + self.definitions[label as usize].depth);
-        let definition = Definition { step, depth: depths.max().unwrap_or(1), out };
-        let label =
-            *self.identities.entry((group, meaning)).or_insert(self.definitions.len() as u32);
+    fn keep_shallowest(&mut self, label: u32, definition: Definition) {
         match self.definitions.get_mut(label as usize) {
             None => self.definitions.push(definition),
             Some(known) if definition.depth < known.depth => *known = definition,
             Some(_) => {}
         }
-        label
     }
 
     /// Numbers the labels that some ingress leads to, densely and in order of first use.

@@ -39,7 +39,7 @@ pub(super) fn solve(problem: &Problem, effort: &Effort) -> Result<Assignment, Er
         }
         outcome => outcome?,
     };
-    let found = problem.bind(problem.routes.iter().map(|route| model.cuts(route, &solution)), 0)?;
+    let found = problem.bind(|position| model.cuts(problem.routes[position], &solution), 0)?;
     let labels = found.forwarding.tables.len();
     if solution.is_optimal && problem.objective == Objective::Total && !model.has_limits {
         return Ok(Assignment { lower_bound: labels, ..found });
@@ -48,7 +48,13 @@ pub(super) fn solve(problem: &Problem, effort: &Effort) -> Result<Assignment, Er
     let other = problem.solve(Method::Best, &effort.unhurried())?;
     let is_better = solution.is_optimal
         || problem.rank(&found.forwarding.tables) <= problem.rank(&other.forwarding.tables);
-    Ok(if is_better { Assignment { lower_bound: other.lower_bound, ..found } } else { other })
+    let is_least = solution.is_optimal && problem.objective == Objective::Max && !model.has_limits;
+    let table_bound = if is_least { found.forwarding.tables.largest() } else { other.table_bound };
+    Ok(if is_better {
+        Assignment { forwarding: found.forwarding, table_bound, ..other }
+    } else {
+        other
+    })
 }
 
 impl Problem<'_> {

@@ -46,13 +46,17 @@ impl Problem<'_> {
         is_per_link: bool,
         forks: &[bool],
     ) -> Result<Assignment, Error> {
+        if method == Method::SegmentRouting {
+            return Err(Error::NoSegments);
+        }
         self.laid_out(is_per_link, forks, |problem, layout| {
             let sinks: Vec<usize> =
                 (0..forks.len()).filter(|&position| forks[position] && !problem.php).collect();
             // A sink's own label will go, but a method that pushes it at the ingress needs room for it.
             let spare = usize::from(method == Method::Strip && !sinks.is_empty());
             let problem = Problem { depth: self.depth.saturating_add(spare), ..*problem };
-            let Assignment { mut forwarding, lower_bound } = problem.solve(method, effort)?;
+            let Assignment { mut forwarding, lower_bound, table_bound } =
+                problem.solve(method, effort)?;
             check(&problem, &forwarding)?;
             sinks
                 .iter()
@@ -66,6 +70,7 @@ impl Problem<'_> {
             Ok(Assignment {
                 forwarding: Forwarding { tables, ..forwarding },
                 lower_bound: lower_bound - sinks.len(),
+                table_bound,
             })
         })
     }

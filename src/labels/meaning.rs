@@ -51,6 +51,10 @@ pub(super) struct Meaning(u32);
 impl Meaning {
     /// No steps, which takes no label.
     pub const NOTHING: Self = Self(u32::MAX);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
 /// Sequences as linked lists that share their tails.
@@ -66,6 +70,17 @@ impl Meanings {
             self.cells.push((step, rest));
             Meaning(self.cells.len() as u32 - 1)
         })
+    }
+
+    /// Takes in those of `other`, and tells by their indices what they have become.
+    pub fn absorb(&mut self, other: &Self) -> Vec<Meaning> {
+        let mut own: Vec<Meaning> = Vec::with_capacity(other.cells.len());
+        for &(step, rest) in &other.cells {
+            own.push(
+                self.prepend(step, own.get(rest.index()).copied().unwrap_or(Meaning::NOTHING)),
+            );
+        }
+        own
     }
 
     pub fn steps(&self, meaning: Meaning) -> impl Iterator<Item = Step> {

@@ -1,13 +1,13 @@
 //! The label methods, and which code each one runs.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
 
 use super::cuts::{self, Cuts};
 use super::published::{
-    decompose_and_match, fewest_trees, longest_segment, merging_trees, most_congested_space,
+    self, decompose_and_match, fewest_trees, longest_segment, merging_trees, most_congested_space,
     most_profitable_tunnel,
 };
-use super::{Assignment, Effort, Error, Problem, best, binder, exact};
+use super::{Assignment, Effort, Error, Problem, best, binder, exact, segment_routing};
 
 /// How labels are shared between LSPs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,7 +29,7 @@ pub enum Method {
     MostCongestedSpace,
     /// Most Profitable Tunnel First: merged tunnels, greedily by the labels that they save.
     MostProfitableTunnel,
-    /// Decompose and Match: merged tunnels, by an integer program where that is small enough.
+    /// Decompose and Match: the best merged tunnels along runs of converging segments.
     DecomposeAndMatch,
     /// Merging and stacked tunnels, optimised together, with a proven lower bound.
     #[default]
@@ -38,6 +38,9 @@ pub enum Method {
     Exact,
     /// Label stripping: one label for each link, and the whole route in the stack.
     Strip,
+    /// Segment routing: every router has a label for every other and for each of its links, and the
+    /// ingress pushes the fewest that spell the route.
+    SegmentRouting,
 }
 
 /// A method's entry in the list that users see.
@@ -65,11 +68,17 @@ impl Method {
         Self::Best,
         Self::Exact,
         Self::Strip,
+        Self::SegmentRouting,
     ];
 
     /// The method's name on the command line and in JSON.
     pub fn name(self) -> &'static str {
         self.about().name
+    }
+
+    /// Whether its stack is as deep as the routes make it, unless a depth is given.
+    pub(crate) fn sets_depth(self) -> bool {
+        matches!(self, Self::Strip | Self::SegmentRouting)
     }
 
     pub(crate) fn about(self) -> About {
@@ -84,7 +93,7 @@ impl Method {
             Self::LongestSegment => ("lsf", Some(2), false, "Longest Segment First"),
             Self::MostCongestedSpace => ("mcsf", Some(2), false, "Most Congested Space First"),
             Self::MostProfitableTunnel => ("mptf", Some(2), false, "Most Profitable Tunnel First"),
-            Self::DecomposeAndMatch => ("dm", Some(2), true, "Decompose and Match"),
+            Self::DecomposeAndMatch => ("dm", Some(2), false, "Decompose and Match"),
             Self::Best => {
                 ("best", None, false, "Merging and stacked tunnels, with a proven lower bound")
             }
@@ -94,6 +103,9 @@ impl Method {
             Self::Strip => {
                 ("strip", None, false, "One label for each link, and the whole route in the stack")
             }
+            Self::SegmentRouting => {
+                ("sr", None, false, "Segment routing: node and adjacency labels")
+            }
         };
         About { name, help, deepest, uses_solver }
     }
@@ -101,32 +113,29 @@ impl Method {
 
 impl Problem<'_> {
     pub fn solve(&self, method: Method, effort: &Effort) -> Result<Assignment, Error> {
-        if self.protects_nodes && self.depth > 1 && method.about().deepest != Some(1) {
-            return Ok(self.solve_whole()?);
+        if method != Method::SegmentRouting {
+            if self.protects_nodes && self.depth > 1 && method.about().deepest != Some(1) {
+                return Ok(self.solve_whole()?);
+            }
+            if self.has_vpns() {
+                return self.solve_laid_out(method, effort, false, &vec![false; self.routes.len()]);
+            }
         }
-        if self.has_vpns() {
-            return self.solve_laid_out(method, effort, false, &vec![false; self.routes.len()]);
-        }
-        let steps = || self.routes.iter().map(|route| self.steps(route));
-        let bind = |cuts: Vec<Cuts>| self.bind(cuts.into_iter(), 0);
+        let steps = |position: usize| self.steps(self.routes[position]);
+        let bind = |cuts: Vec<Cuts>| self.bind(|position| cuts[position].clone(), 0);
         match method {
-            Method::None => {
-                self.bind(steps().zip(0..).map(|(steps, group)| cuts::flat(steps, group)), 0)
-            }
+            Method::None => self.bind(|position| cuts::flat(steps(position), position as u32), 0),
             Method::Aggregate => {
-                let mut groups = FxHashMap::default();
-                let groups = self
-                    .routes
-                    .iter()
-                    .zip(0..)
-                    .map(|(route, index)| *groups.entry(route).or_insert(index));
-                self.bind(steps().zip(groups).map(|(steps, group)| cuts::flat(steps, group)), 0)
+                let (_, groups) = published::distinct(self.routes);
+                self.bind(|position| cuts::flat(steps(position), groups[position] as u32), 0)
             }
-            Method::Merge => self.bind(steps().map(|steps| cuts::flat(steps, 0)), 0),
-            Method::Strip => match steps().map(|steps| steps - 1).max() {
+            Method::Merge => self.bind(self.merged(), 0),
+            Method::Strip => match (0..self.routes.len()).map(|position| steps(position) - 1).max()
+            {
                 Some(needed) if needed > self.depth => Err(Error::TooShallow { method, needed }),
-                _ => self.bind(steps().map(cuts::stripped), 0),
+                _ => self.bind(|position| cuts::stripped(steps(position)), 0),
             },
+            Method::SegmentRouting => segment_routing::solve(self),
             Method::Trees => bind(merging_trees::cuts(self)),
             Method::TreesExact => bind(fewest_trees::cuts(self, effort)?),
             Method::LongestSegment
@@ -137,17 +146,32 @@ impl Problem<'_> {
             {
                 Err(Error::TooShallow { method, needed: 2 })
             }
-            Method::LongestSegment => bind(longest_segment::cuts(self)),
-            Method::MostCongestedSpace => bind(most_congested_space::cuts(self)),
-            Method::MostProfitableTunnel => bind(most_profitable_tunnel::cuts(self)),
-            Method::DecomposeAndMatch => bind(decompose_and_match::cuts(self, effort)?),
+            Method::LongestSegment => published::tunnel(self, longest_segment::ends),
+            Method::MostCongestedSpace => published::tunnel(self, most_congested_space::ends),
+            Method::MostProfitableTunnel => published::tunnel(self, most_profitable_tunnel::ends),
+            Method::DecomposeAndMatch => published::tunnel(self, |problem| {
+                decompose_and_match::ends(problem, &effort.search)
+            }),
             // With one label a packet, every distinct rest of a route needs its own.
             Method::Best | Method::Exact if self.depth == 1 => {
-                let merged = self.solve(Method::Merge, effort)?;
-                Ok(Assignment { lower_bound: merged.forwarding.tables.len(), ..merged })
+                Ok(Assignment::least(self.solve(Method::Merge, effort)?.forwarding))
             }
             Method::Best => best::climb(self, &effort.search),
             Method::Exact => exact::solve(self, effort),
+        }
+    }
+
+    /// The cuts of full merging, for the route at any position.
+    pub(super) fn merged(&self) -> impl Fn(usize) -> Cuts + Sync {
+        |position| cuts::flat(self.steps(self.routes[position]), 0)
+    }
+
+    /// The same for segments with these ends. What lies beyond a route's last is one more.
+    pub(super) fn segmented(&self, ends: &[Vec<u32>]) -> impl Fn(usize) -> Cuts + Sync {
+        |position| {
+            let (route, ends) = (self.routes[position], &ends[position]);
+            let rest = Some(route.len() as u32).filter(|last| ends.last() != Some(last));
+            cuts::segmented(self.steps(route), ends.iter().copied().chain(rest))
         }
     }
 
@@ -155,17 +179,19 @@ impl Problem<'_> {
     /// however deep the stack, a router needs an entry for each way that labelled packets leave it.
     pub(crate) fn bind(
         &self,
-        cuts: impl Iterator<Item = Cuts>,
+        cuts: impl Fn(usize) -> Cuts + Sync,
         lower_bound: usize,
     ) -> Result<Assignment, Error> {
         let forwarding = binder::bind(self, cuts)?;
-        let ways_out = self.topology.node_ids().map(|node| {
-            forwarding.tables[node]
-                .values()
-                .map(|entry| entry.next)
-                .collect::<rustc_hash::FxHashSet<_>>()
-                .len()
-        });
-        Ok(Assignment { lower_bound: lower_bound.max(ways_out.sum()), forwarding })
+        let ways_out = |node| {
+            forwarding.tables[node].values().map(|entry| entry.next).collect::<FxHashSet<_>>().len()
+        };
+        let ways_out: Vec<usize> = self.topology.node_ids().map(ways_out).collect();
+        let lower_bound = lower_bound.max(ways_out.iter().sum());
+        Ok(Assignment {
+            forwarding,
+            lower_bound,
+            table_bound: ways_out.into_iter().max().unwrap_or(0),
+        })
     }
 }

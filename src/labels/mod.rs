@@ -15,11 +15,14 @@ mod meaning;
 mod method;
 mod published;
 mod recover;
+mod segment_routing;
 mod table;
 mod walker;
 
 use std::ops::ControlFlow;
 use std::time::Duration;
+
+use rayon::prelude::*;
 
 use crate::network::{ArcId, NodeId, Topology, VpnId};
 use crate::solver;
@@ -30,7 +33,7 @@ pub(crate) use meaning::Interpreter;
 pub use method::Method;
 pub(crate) use recover::{Entrance, Installed, Purpose, renumber};
 pub(crate) use table::{Entry, Exhausted, Forwarding, Label, LabelRange, Slot, Stack, Tables};
-pub(crate) use walker::{Hop, WalkFault, check, walk, walk_into};
+pub(crate) use walker::{Hop, Stacking, WalkFault, check, walk, walk_into};
 
 /// What `best` and `exact` make as small as they can.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,6 +64,11 @@ pub(crate) struct Problem<'a> {
     pub bypasses: usize,
     pub objective: Objective,
     pub numbers: LabelRange,
+    /// Tables may hold entries that no route uses.
+    pub allows_spares: bool,
+    /// For each route, where its segments end in a plan with a stack of two that `best` must not lose
+    /// to. It may be empty.
+    pub known: &'a [Vec<u32>],
 }
 
 /// How hard to try.
@@ -80,6 +88,17 @@ impl Effort<'_> {
         (self.time_left)()
     }
 
+    /// Does `work` in such time as leaves that `share` of what is left now.
+    pub fn keeping<T>(&self, share: f64, work: impl FnOnce(&Effort) -> T) -> T {
+        let kept = self.time_left().unwrap_or_default().mul_f64(share);
+        let time_left = || Some(self.time_left()?.saturating_sub(kept));
+        let watch = |done, total| match time_left() {
+            Some(Duration::ZERO) => ControlFlow::Break(()),
+            _ => (self.search.watch)(done, total),
+        };
+        work(&Effort { search: Search { watch: &watch, ..self.search }, time_left: &time_left })
+    }
+
     /// The same search, run to its end whatever the time.
     fn unhurried(&self) -> Effort<'static> {
         let Search { seed, effort, .. } = self.search;
@@ -92,6 +111,19 @@ pub(crate) struct Assignment {
     pub forwarding: Forwarding,
     /// No tables within the problem's depth are smaller.
     pub lower_bound: usize,
+    /// Nor is the largest of them.
+    pub table_bound: usize,
+}
+
+impl Assignment {
+    /// For tables none of which could be smaller.
+    fn least(forwarding: Forwarding) -> Self {
+        Self {
+            lower_bound: forwarding.tables.len(),
+            table_bound: forwarding.tables.largest(),
+            forwarding,
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -104,6 +136,13 @@ pub(crate) enum Error {
     TooDeep { method: Method, deepest: usize },
     #[error(transparent)]
     Solver(#[from] solver::Error),
+    #[error("`sr` has one label table for each router, and takes no multicast")]
+    NoSegments,
+    #[error(
+        "`sr` takes at most {} routers, as each has a label for every other",
+        segment_routing::MOST_ROUTERS
+    )]
+    TooManySegments,
     #[error("this would take more label tables than a network may have nodes")]
     TooManyTables,
     #[error("the plan failed its own check, which is a bug in Shimmer: {0}")]
@@ -123,6 +162,8 @@ impl<'a> Problem<'a> {
             bypasses: 0,
             objective: Objective::Total,
             numbers: LabelRange::ALL,
+            allows_spares: false,
+            known: &[],
         }
     }
 
@@ -132,6 +173,17 @@ impl<'a> Problem<'a> {
 
     fn has_vpns(&self) -> bool {
         self.vpns.iter().any(Option::is_some)
+    }
+
+    /// The routes' positions. In this order, those that follow one another meet the same labels.
+    fn by_egress(&self) -> Vec<usize> {
+        let egress = |route: &&[ArcId]| route.last().map(|&last| self.topology.head(last));
+        let mut by_egress = vec![Vec::new(); self.topology.nodes().len()];
+        let egresses: Vec<Option<NodeId>> = self.routes.par_iter().map(egress).collect();
+        for (position, egress) in egresses.into_iter().enumerate() {
+            by_egress[egress.map_or(0, NodeId::index)].push(position);
+        }
+        by_egress.concat()
     }
 
     /// The length of a route's word, where there are no VPNs. See [`cuts`].

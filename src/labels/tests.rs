@@ -39,7 +39,7 @@ fn the_walker_rejects_each_kind_of_damage() {
     let routes: [&[ArcId]; 1] = [&[ArcId(0), ArcId(2)]];
     let problem = Problem { depth: 1, ..Problem::new(&topology, &routes) };
     let sound = problem.solve(Method::Merge, &Effort::USUAL).unwrap().forwarding;
-    assert_eq!(check(&problem, &sound).unwrap(), 1);
+    assert_eq!(check(&problem, &sound).unwrap().deepest, 1);
 
     for (node, label, out, next, cause) in [
         (1, 16, vec![17], Some(2), "at 2: label 17 is unknown"),
@@ -80,7 +80,7 @@ proptest! {
             }
             cuts.push(cuts::segmented(problem.steps(route), ends.into_iter().map(|end| end as u32)));
         }
-        let forwarding = binder::bind(&problem, cuts.into_iter()).unwrap();
+        let forwarding = binder::bind(&problem, |position| cuts[position].clone()).unwrap();
         check(&problem, &forwarding).unwrap();
         prop_assert!(forwarding.tables.len() <= identities.len());
     }

@@ -77,13 +77,14 @@ proptest! {
         let vpns: Vec<_> = numbers.iter().cycle().take(routes.len()).map(|&number| vpn(number)).collect();
         let merged: HashSet<Identity> = routes.iter().zip(&vpns).flat_map(|(route, &vpn)| identities(&topology, route, vpn, php, usize::MAX)).collect();
         for &method in Method::ALL {
-            let depth = if method == Method::Strip { usize::MAX } else { depth };
-            let problem = Problem { php, depth, vpns: &vpns, ..Problem::new(&topology, &routes) };
+            let depth = if method.sets_depth() { usize::MAX } else { depth };
+            let allows_spares = method == Method::SegmentRouting;
+            let problem = Problem { php, depth, allows_spares, vpns: &vpns, ..Problem::new(&topology, &routes) };
             let Ok(found) = problem.solve(method, &Effort::USUAL) else {
                 prop_assert!(depth != 2, "{method:?}");
                 continue;
             };
-            prop_assert!(check(&problem, &found.forwarding).unwrap() <= depth);
+            prop_assert!(check(&problem, &found.forwarding).unwrap().deepest <= depth);
             let labels = found.forwarding.tables.len();
             prop_assert!(found.lower_bound <= labels);
             match method {

@@ -1,7 +1,10 @@
 //! Follows LSPs through label tables as routers would. Shares nothing with the binder.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
 
 use super::{Entry, Forwarding, Label, Problem, Stack, Tables};
 use crate::network::{ArcId, NodeId, Topology, VpnId};
@@ -29,7 +32,66 @@ impl WalkFault {
     }
 }
 
+/// The stacks of LSPs, over all their links.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Stacking {
+    pub deepest: usize,
+    /// The links that carry any label, and the labels that they carry.
+    pub labelled_links: usize,
+    pub labels: usize,
+}
+
+impl Stacking {
+    pub fn of_link(depth: usize) -> Self {
+        Self { deepest: depth, labelled_links: usize::from(depth > 0), labels: depth }
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            deepest: self.deepest.max(other.deepest),
+            labelled_links: self.labelled_links + other.labelled_links,
+            labels: self.labels + other.labels,
+        }
+    }
+}
+
 /// Follows a packet that enters `route` with `push`, and fails wherever it would leave the route.
+/// `visit` hears of each link, its labels with the top last, and the entry that the top one finds.
+/// The result is the VPN that the packet ends up in.
+fn follow<'a>(
+    topology: &Topology,
+    look_up: impl Fn(ArcId, Label) -> Option<&'a Entry>,
+    (route, push): (&[ArcId], &Stack),
+    mut visit: impl FnMut(ArcId, &[Label], Option<&'a Entry>),
+) -> Result<Option<VpnId>, WalkFault> {
+    let mut stack: SmallVec<[Label; 8]> = push.iter().rev().copied().collect();
+    let mut vpn = None;
+    for (position, &arc) in route.iter().enumerate() {
+        let fault = |cause: String| Err(WalkFault::new(topology, topology.head(arc), cause));
+        let onward = route.get(position + 1).copied();
+        let entry = stack.last().and_then(|&top| look_up(arc, top));
+        visit(arc, &stack, entry);
+        match (stack.pop(), entry) {
+            (None, _) if onward.is_some() => return fault("a packet arrives unlabelled".into()),
+            (None, _) => {}
+            (Some(top), None) => return fault(format!("label {top} is unknown")),
+            (Some(top), Some(entry)) if entry.next != onward => {
+                return fault(format!("label {top} leads off the route"));
+            }
+            (Some(_), Some(entry)) => {
+                entry.out.iter().rev().for_each(|&label| stack.push(label));
+                vpn = entry.vpn;
+            }
+        }
+        if onward.is_none() && !stack.is_empty() {
+            let left: Stack = stack.into_iter().rev().collect();
+            return fault(format!("a packet is delivered with {left} left on it"));
+        }
+    }
+    Ok(vpn)
+}
+
+/// The hops of a packet that enters `route` with `push`, unless it would leave the route.
 pub(crate) fn walk<'a>(
     topology: &Topology,
     tables: &'a Tables,
@@ -37,25 +99,10 @@ pub(crate) fn walk<'a>(
     push: &Stack,
 ) -> Result<Vec<Hop<'a>>, WalkFault> {
     let mut hops = Vec::with_capacity(route.len());
-    let mut stack = push.clone();
-    for (position, &arc) in route.iter().enumerate() {
-        let node = topology.head(arc);
-        let fault = |cause: String| Err(WalkFault::new(topology, node, cause));
-        let onward = route.get(position + 1).copied();
-        let entry = stack.first().and_then(|top| tables.at(topology, arc).get(top));
-        let after = entry.map(|entry| stack.swapped(&entry.out)).unwrap_or_default();
-        match (stack.first(), entry) {
-            (None, _) if onward.is_some() => return fault("a packet arrives unlabelled".into()),
-            (Some(top), None) => return fault(format!("label {top} is unknown")),
-            (Some(top), Some(entry)) if entry.next != onward => {
-                return fault(format!("label {top} leads off the route"));
-            }
-            _ if onward.is_none() && !after.is_empty() => {
-                return fault(format!("a packet is delivered with {after} left on it"));
-            }
-            _ => hops.push(Hop { arc, stack: std::mem::replace(&mut stack, after), entry }),
-        }
-    }
+    let look_up = |arc, label| tables.at(topology, arc).get(&label);
+    follow(topology, look_up, (route, push), |arc, stack, entry| {
+        hops.push(Hop { arc, stack: stack.iter().rev().copied().collect(), entry });
+    })?;
     Ok(hops)
 }
 
@@ -68,51 +115,72 @@ pub(crate) fn walk_into<'a>(
     vpn: Option<VpnId>,
 ) -> Result<Vec<Hop<'a>>, WalkFault> {
     let hops = walk(topology, tables, route, push)?;
-    match hops.last() {
-        Some(last) if last.entry.and_then(|entry| entry.vpn) != vpn => Err(WalkFault::new(
-            topology,
-            topology.head(last.arc),
-            "a packet is delivered into the wrong VPN",
-        )),
-        _ => Ok(hops),
-    }
+    let found = hops.last().and_then(|last| last.entry?.vpn);
+    expect_vpn(topology, route, found, vpn).map(|()| hops)
 }
 
-/// Checks that `forwarding` solves `problem` with no entry to spare, and returns the deepest stack
-/// of an LSP.
-pub(crate) fn check(problem: &Problem, forwarding: &Forwarding) -> Result<usize, WalkFault> {
-    type Usage = (usize, FxHashSet<(NodeId, Label)>);
+fn expect_vpn(
+    topology: &Topology,
+    route: &[ArcId],
+    found: Option<VpnId>,
+    wanted: Option<VpnId>,
+) -> Result<(), WalkFault> {
+    route.last().filter(|_| found != wanted).map_or(Ok(()), |&last| {
+        Err(WalkFault::new(
+            topology,
+            topology.head(last),
+            "a packet is delivered into the wrong VPN",
+        ))
+    })
+}
+
+/// Checks that `forwarding` solves `problem` with no entry to spare, and measures the LSPs' stacks.
+pub(crate) fn check(problem: &Problem, forwarding: &Forwarding) -> Result<Stacking, WalkFault> {
     let (topology, tables) = (problem.topology, &forwarding.tables);
-    let lsps = problem.routes.par_iter().zip_eq(&forwarding.pushes).enumerate();
-    let (deepest, used) = lsps
-        .try_fold(Usage::default, |(mut deepest, mut used), (position, (route, push))| {
-            let vpn = problem.vpn(position);
-            let is_bypass = position + problem.bypasses >= problem.routes.len();
-            for Hop { arc, stack, .. } in walk_into(topology, tables, route, push, vpn)? {
-                let node = topology.head(arc);
-                let is_bare =
-                    (is_bypass || problem.php && vpn.is_none()) && route.last() == Some(&arc);
-                if stack.len() > problem.depth && !is_bypass || stack.is_empty() != is_bare {
-                    let cause = format!("a packet arrives with {} labels", stack.len());
-                    return Err(WalkFault::new(topology, node, cause));
+    assert_eq!(problem.routes.len(), forwarding.pushes.len());
+    let mut entries = FxHashMap::with_capacity_and_hasher(tables.len(), FxBuildHasher);
+    entries.extend(
+        tables.iter().map(|(node, label, it)| ((node, label), (it, AtomicBool::new(false)))),
+    );
+    let look_up = |arc, label| {
+        let (entry, is_used) = entries.get(&(topology.head(arc), label))?;
+        // Writing it again would make the threads fight over its cache line.
+        if !is_used.load(Relaxed) {
+            is_used.store(true, Relaxed);
+        }
+        Some(*entry)
+    };
+    let check_route = |position: usize| {
+        let (route, vpn) = (problem.routes[position], problem.vpn(position));
+        let is_bypass = position + problem.bypasses >= problem.routes.len();
+        let bare = route.last().filter(|_| is_bypass || problem.php && vpn.is_none());
+        let (mut stacking, mut misfit) = (Stacking::default(), None);
+        let found =
+            follow(topology, look_up, (route, &forwarding.pushes[position]), |arc, stack, _| {
+                if stack.len() > problem.depth && !is_bypass
+                    || stack.is_empty() != (bare == Some(&arc))
+                {
+                    misfit.get_or_insert((arc, stack.len()));
                 }
-                deepest = deepest.max(if is_bypass { 0 } else { stack.len() });
-                used.extend(stack.first().map(|&top| (node, top)));
-            }
-            Ok((deepest, used))
-        })
-        .try_reduce(Usage::default, |(deepest, mut used), (other_deepest, other_used)| {
-            used.extend(other_used);
-            Ok((deepest.max(other_deepest), used))
-        })?;
+                stacking = stacking.and(Stacking::of_link(stack.len()));
+            })?;
+        expect_vpn(topology, route, found, vpn)?;
+        if let Some((arc, depth)) = misfit {
+            let cause = format!("a packet arrives with {depth} labels");
+            return Err(WalkFault::new(topology, topology.head(arc), cause));
+        }
+        Ok(if is_bypass { Stacking::default() } else { stacking })
+    };
+    let routes = problem.by_egress().into_par_iter().map(check_route);
+    let stacking = routes.try_reduce(Stacking::default, |one, other| Ok(one.and(other)))?;
 
     for (node, label, _) in tables.iter() {
         if !problem.numbers.contains(label) {
             return Err(WalkFault::new(topology, node, format!("label {label} is out of range")));
         }
-        if !used.contains(&(node, label)) {
+        if !problem.allows_spares && !entries[&(node, label)].1.load(Relaxed) {
             return Err(WalkFault::new(topology, node, format!("label {label} carries no LSP")));
         }
     }
-    Ok(deepest)
+    Ok(stacking)
 }

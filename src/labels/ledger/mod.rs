@@ -6,6 +6,7 @@
 
 mod import;
 mod online;
+mod segments;
 mod whole;
 
 use std::collections::BTreeSet;
@@ -15,6 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::meaning::Step;
+use super::segment_routing::Igp;
 use super::{Entry, Exhausted, Label, LabelRange, Method, Slot, Stack, Tables};
 use crate::network::{NodeId, Topology};
 pub(crate) use import::Importer;
@@ -53,6 +55,8 @@ pub(crate) struct Ledger {
     is_sharing: bool,
     /// New LSPs get [labels that let every router be gone round](whole).
     protects_nodes: bool,
+    /// Under segment routing.
+    igp: Option<Arc<Igp>>,
     bindings: FxHashMap<Slot, Binding>,
     /// The entries that new LSPs may use.
     by_meaning: FxHashMap<Arc<[Step]>, SmallVec<[Slot; 1]>>,
@@ -75,6 +79,7 @@ impl Ledger {
         let depth = method.about().deepest.map_or(depth, |deepest| depth.min(deepest));
         let (bindings, by_meaning, changed) = Default::default();
         Self {
+            igp: (method == Method::SegmentRouting).then(|| Arc::new(Igp::new(&topology))),
             topology,
             php,
             depth,

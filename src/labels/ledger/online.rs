@@ -43,6 +43,9 @@ impl Ledger {
     }
 
     fn carry_steps(&mut self, steps: &[Step], is_taken: IsTaken) -> Result<Slots, Exhausted> {
+        if let Some(push) = self.carry_segments(steps, is_taken) {
+            return push;
+        }
         let end = steps.len();
         let bases: Vec<Option<Slot>> =
             (0..=end).map(|position| self.usable(&steps[position..], self.depth)).collect();

@@ -22,7 +22,7 @@ impl Problem<'_> {
         let pushes = pushes.collect::<Result<Vec<Slots>, _>>()?;
         let tables = ledger.tables(pushes.iter());
         let pushes = pushes.iter().map(|push| labels(push)).collect();
-        Ok(Assignment { lower_bound: tables.len(), forwarding: Forwarding { pushes, tables } })
+        Ok(Assignment::least(Forwarding { pushes, tables }))
     }
 }
 
@@ -45,7 +45,11 @@ impl Ledger {
     }
 
     /// One label that takes all of `steps`, retained once.
-    fn swap_along(&mut self, steps: &[Step], is_taken: IsTaken) -> Result<Option<Slot>, Exhausted> {
+    pub(super) fn swap_along(
+        &mut self,
+        steps: &[Step],
+        is_taken: IsTaken,
+    ) -> Result<Option<Slot>, Exhausted> {
         let known = (0..steps.len()).find_map(|at| Some((at, self.usable(&steps[at..], 1)?)));
         let mut label = known.map(|(_, slot)| slot);
         self.retain(label.as_slice());
