@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -35,13 +34,8 @@ pub(crate) struct Overflow<'a> {
 impl Plan {
     /// Over every link of every LSP.
     pub(crate) fn mean_header_bytes(&self) -> f64 {
-        let labels: usize = self
-            .lsps
-            .par_iter()
-            .map(|lsp| self.hops(lsp).iter().map(|hop| hop.stack.len()).sum::<usize>())
-            .sum();
         let hops: usize = self.lsps.iter().map(|lsp| lsp.route.len()).sum();
-        LABEL_BYTES * labels as f64 / hops.max(1) as f64
+        LABEL_BYTES * self.carried_labels as f64 / hops.max(1) as f64
     }
 
     /// For each LSP, the share of time for which it or its backup works, if that is known.

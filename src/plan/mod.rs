@@ -8,6 +8,7 @@ mod multicast;
 mod options;
 mod peak;
 mod probe;
+mod routes;
 pub(crate) mod whatif;
 
 use std::ops::ControlFlow;
@@ -18,10 +19,11 @@ use ipnet::IpNet;
 use serde::Serialize;
 
 use crate::labels::{
-    self, Assignment, Bypasses, Effort, Exhausted, Forwarding, Hop, Search, Tables, WalkFault,
+    self, Assignment, Bypasses, Effort, Exhausted, Forwarding, Hop, Objective, Problem, Search,
+    Stacking, Tables, WalkFault,
 };
 use crate::network::{Demand, Edge, Invalid, Network, NodeId, Topology};
-use crate::routing::{self, Blockage, Placement, Routing, balanced};
+use crate::routing::Routing;
 use crate::solver::{self, Program};
 pub(crate) use fast_reroute::{BypassLoad, Coverage, Interim, Stopgap};
 pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};
@@ -40,6 +42,8 @@ pub struct Plan {
     pub(crate) bypasses: Bypasses,
     pub(crate) tables: Tables,
     pub(crate) summary: Summary,
+    /// The labels on all links of all LSPs.
+    carried_labels: usize,
 }
 
 /// The size of a plan.
@@ -57,6 +61,9 @@ pub struct Summary {
     pub max_per_node: usize,
     /// The largest table, which is less than that only with a table for each link.
     pub max_per_table: usize,
+    /// Under [`Objective::Max`], no plan for these routes within the depth has a smaller largest table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table_lower_bound: Option<usize>,
     /// The most labels on any packet, while no link is down.
     pub max_depth: usize,
     /// The greatest share of any link's capacity that is reserved, in one direction. There is none
@@ -98,12 +105,12 @@ impl From<WalkFault> for PlanError {
 impl PlanError {
     /// Whether other options are the cure.
     pub(crate) fn is_usage(&self) -> bool {
-        use labels::Error::{TooDeep, TooShallow};
+        use labels::Error::{NoSegments, TooDeep, TooManySegments, TooShallow};
         matches!(
             self.0,
             Cause::Options(_)
                 | Cause::Network(_)
-                | Cause::Labels(TooShallow { .. } | TooDeep { .. })
+                | Cause::Labels(TooShallow { .. } | TooDeep { .. } | NoSegments | TooManySegments)
         )
     }
 
@@ -148,19 +155,18 @@ impl Draft {
         let (routes, pushes) = Routes::labelled(&lsps, &bypasses);
         let problem = options.problem(&topology, &routes);
         let forwarding = Forwarding { pushes, tables };
-        let (unreduced, max_depth) = if only_walks {
+        let (unreduced, stacking) = if only_walks {
             // For a plan that was laid out, the full check was made on the layout, where its rules
             // hold. This one follows the LSPs through the tables that came of it.
-            let of_bypasses = bypasses.values().map(|bypass| bypass.route.len() - 1).sum();
-            lsps.iter().try_fold((of_bypasses, 0), |(labelled, deepest), lsp| {
-                let Lsp { route, push, edge, .. } = lsp;
+            let of_bypasses: usize = bypasses.values().map(|bypass| bypass.route.len() - 1).sum();
+            let mut stacking = Stacking::default();
+            for Lsp { route, push, edge, .. } in &lsps {
                 let hops = labels::walk_into(&topology, &forwarding.tables, route, push, edge.vpn)?;
-                let depths = hops.iter().map(|hop| hop.stack.len()).filter(|&depth| depth > 0);
-                Ok::<_, WalkFault>((
-                    labelled + depths.clone().count(),
-                    depths.fold(deepest, usize::max),
-                ))
-            })?
+                stacking = hops
+                    .iter()
+                    .fold(stacking, |all, hop| all.and(Stacking::of_link(hop.stack.len())));
+            }
+            (stacking.labelled_links + of_bypasses, stacking)
         } else {
             (problem.unreduced(), labels::check(&problem, &forwarding)?)
         };
@@ -172,11 +178,21 @@ impl Draft {
             lower_bound,
             max_per_node,
             max_per_table: tables.largest(),
-            max_depth,
+            table_lower_bound: None,
+            max_depth: stacking.deepest,
             peak_utilisation: None,
             peak_lower_bound: None,
         };
-        Ok(Plan { topology, options, lsps, blocked, bypasses, tables, summary })
+        Ok(Plan {
+            topology,
+            options,
+            lsps,
+            blocked,
+            bypasses,
+            tables,
+            summary,
+            carried_labels: stacking.labels,
+        })
     }
 }
 
@@ -224,16 +240,16 @@ impl Plan {
             .into());
         }
         with_effort(options, watch, |effort| {
-            let (lsps, blocked, peak_bound) = route(network, options, &effort.search);
+            let (lsps, blocked, peak_bound) = routes::route(network, options, &effort.search);
             if options.routing == Routing::Balanced && effort.time_left() == Some(Duration::ZERO) {
                 tracing::warn!("the time limit came before the routes were balanced");
             }
-            let plan = Self::labelled(&network.topology, options, lsps, blocked, effort)?;
+            let label = |effort: &Effort| {
+                Self::labelled(&network.topology, options, (lsps, blocked), &[], effort)
+            };
             let plan = match options.routing {
-                Routing::Joint { max_stretch } => {
-                    joint::improve(plan, network, max_stretch, effort)?
-                }
-                _ => plan,
+                Routing::Joint { max_stretch } => joint::plan(label, network, max_stretch, effort)?,
+                _ => label(effort)?,
             };
             Ok(plan.with_peak(peak_bound))
         })
@@ -247,21 +263,21 @@ impl Plan {
     ) -> Result<Self, PlanError> {
         let lsps = self.lsps.iter().filter(|lsp| keep(lsp)).cloned().collect();
         with_effort(options, &|_, _| ControlFlow::Continue(()), |effort| {
-            Self::labelled(&self.topology, options, lsps, Vec::new(), effort)
+            Self::labelled(&self.topology, options, (lsps, Vec::new()), &[], effort)
         })
     }
 
-    /// Finds labels for LSPs that have their routes.
+    /// Finds labels for LSPs that have their routes. `known` is as in a [`Problem`].
     fn labelled(
         topology: &Arc<Topology>,
         options: &PlanOptions,
-        mut lsps: Vec<Lsp>,
-        blocked: Vec<Blocked>,
+        (mut lsps, blocked): (Vec<Lsp>, Vec<Blocked>),
+        known: &[Vec<u32>],
         effort: &Effort,
     ) -> Result<Self, PlanError> {
         let routes = Routes::of(&lsps);
-        let problem = options.problem(topology, &routes);
-        let Assignment { forwarding, lower_bound } = if is_laid_out(options, &lsps) {
+        let problem = Problem { known, ..options.problem(topology, &routes) };
+        let Assignment { forwarding, lower_bound, table_bound } = if is_laid_out(options, &lsps) {
             let forks: Vec<bool> = lsps.iter().map(Lsp::forks).collect();
             problem.solve_laid_out(
                 options.method,
@@ -283,7 +299,11 @@ impl Plan {
             tables,
             lower_bound,
         };
-        draft.with_bypasses(effort)?.check()
+        let mut plan = draft.with_bypasses(effort)?.check()?;
+        let table_bound = table_bound.min(plan.summary.labels);
+        plan.summary.table_lower_bound =
+            (options.objective == Objective::Max).then_some(table_bound);
+        Ok(plan)
     }
 
     /// The plan's size.
@@ -383,52 +403,4 @@ fn with_effort<T>(
         search: Search { seed: options.seed, effort: options.effort, watch: &watch },
         time_left: &time_left,
     })
-}
-
-/// The LSPs, as yet without labels, the demands that found no route, and a bound on the peak.
-fn route(
-    network: &Network,
-    options: &PlanOptions,
-    search: &Search,
-) -> (Vec<Lsp>, Vec<Blocked>, f64) {
-    let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
-    let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
-    let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
-    let prefixes = demands.iter().flat_map(|demand| &demand.prefixes);
-    let mut probes = Probes::new(network.topology.pools, prefixes);
-    let mut lsps = Vec::new();
-    let (placements, peak_bound) = place(&network.topology, &demands, options, search);
-    for (demand, placement) in demands.iter().zip(placements) {
-        let probe = probes.take(&demand.name);
-        let spare = demand.is_protected().then(|| probes.take(&demand.backup_name()));
-        match placement {
-            Ok(Placement { primary, backup }) => {
-                let part = parts.remove(&demand.name).map(Box::new);
-                lsps.push(Lsp { part, ..Lsp::carrying(demand, primary, probe) });
-                lsps.extend(
-                    backup.zip(spare).map(|(route, probe)| Lsp::standing_by(demand, route, probe)),
-                );
-            }
-            Err(blockage) => blocked.push(Blocked::new(demand, blockage)),
-        }
-    }
-    (lsps, blocked, peak_bound)
-}
-
-/// Where each demand goes, and a bound on the peak of those that are carried.
-fn place(
-    topology: &Topology,
-    demands: &[&Demand],
-    options: &PlanOptions,
-    &Search { seed, effort, watch }: &Search,
-) -> (Vec<Result<Placement, Blockage>>, f64) {
-    if options.routing == Routing::Balanced {
-        return balanced::route(topology, demands, balanced::Search { seed, effort, watch });
-    }
-    let placements = routing::route_all(topology, demands, options.routing, &options.tuning);
-    let carried = demands.iter().zip(&placements);
-    let carried =
-        carried.filter_map(|(&demand, placement)| Some((demand, placement.as_ref().ok()?)));
-    let bound = balanced::peak_bound(topology, carried);
-    (placements, bound)
 }

@@ -19,7 +19,8 @@ pub struct PlanOptions {
     pub tuning: Tuning,
     /// How labels are shared.
     pub method: Method,
-    /// The most labels that a packet may carry. `None` is 2, or for [`Method::Strip`] what it needs.
+    /// The most labels that a packet may carry. `None` is 2, or what [`Method::Strip`] and
+    /// [`Method::SegmentRouting`] need.
     pub depth: Option<usize>,
     /// Penultimate-hop popping: the last link of each route carries no label, except into a VPN.
     pub php: bool,
@@ -71,7 +72,7 @@ impl Default for PlanOptions {
 
 impl PlanOptions {
     pub(crate) fn depth(&self) -> usize {
-        self.depth.unwrap_or(if self.method == Method::Strip { usize::MAX } else { 2 })
+        self.depth.unwrap_or(if self.method.sets_depth() { usize::MAX } else { 2 })
     }
 
     /// With nothing reserved yet.
@@ -90,7 +91,7 @@ impl PlanOptions {
     }
 
     fn protects_nodes(&self) -> bool {
-        self.fast_reroute == Some(FastReroute::Node)
+        self.fast_reroute == Some(FastReroute::Node) && self.method != Method::SegmentRouting
     }
 
     /// How many labels the method needs for `routes`, at the usual effort.
@@ -127,6 +128,7 @@ impl PlanOptions {
             bypasses: routes.bypasses,
             objective: self.objective,
             numbers: self.numbers(),
+            allows_spares: self.method == Method::SegmentRouting,
             ..Problem::new(topology, &routes.arcs)
         }
     }

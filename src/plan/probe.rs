@@ -19,6 +19,8 @@ const CAREFUL_ATTEMPTS: usize = 256;
 pub(crate) struct Probes {
     pools: [Ipv4Net; 2],
     taken: FxHashSet<Ipv4Addr>,
+    /// How many more the preferred pool could give. Once it is full, no attempt is wasted on it.
+    room: usize,
     /// In order, and with no overlap.
     avoided: Vec<Ipv4Net>,
 }
@@ -27,7 +29,9 @@ impl Probes {
     /// Keeps clear of any of `prefixes` that lie inside the preferred pool.
     pub fn new<'a>(pools: Pools, prefixes: impl Iterator<Item = &'a IpNet>) -> Self {
         let pools = pools.for_probes();
-        let mut probes = Self { pools, taken: FxHashSet::default(), avoided: Vec::new() };
+        let size = pools[0].hostmask().to_bits() as usize + 1;
+        let room = size - 2 * (size / 256);
+        let mut probes = Self { pools, room, taken: FxHashSet::default(), avoided: Vec::new() };
         probes.avoid(prefixes.filter_map(|prefix| match prefix {
             IpNet::V4(prefix) if pools[0].contains(prefix) => Some(*prefix),
             _ => None,
@@ -49,7 +53,8 @@ impl Probes {
         let is_free = |&(attempt, address): &(usize, Ipv4Addr)| {
             (attempt >= CAREFUL_ATTEMPTS || !self.avoids(address)) && !self.taken.contains(&address)
         };
-        let found = candidates(self.pools, name).enumerate().find(is_free);
+        let first = if self.room == 0 { PREFERRED_ATTEMPTS } else { 0 };
+        let found = candidates(self.pools, name, first).enumerate().find(is_free);
         let (_, address) =
             found.expect("there are far more addresses than a network may have demands");
         self.reserve(address);
@@ -57,27 +62,40 @@ impl Probes {
     }
 
     pub fn reserve(&mut self, address: Ipv4Addr) {
-        self.taken.insert(address);
+        self.room -= usize::from(self.taken.insert(address) && self.is_preferred(address));
+    }
+
+    fn is_preferred(&self, address: Ipv4Addr) -> bool {
+        self.pools[0].contains(&address) && is_host(&address)
     }
 
     /// Takes back an address that `name` had before, which `was_its` recognises.
     pub fn reclaim(&mut self, name: &str, was_its: impl Fn(Ipv4Addr) -> bool) -> Option<Ipv4Addr> {
-        let mut likely = candidates(self.pools, name).take(2 * PREFERRED_ATTEMPTS as usize);
-        likely.find(|&address| was_its(address) && self.taken.insert(address))
+        let mut likely = candidates(self.pools, name, 0).take(2 * PREFERRED_ATTEMPTS as usize);
+        let found = likely.find(|&address| was_its(address) && !self.taken.contains(&address));
+        found.inspect(|&address| self.reserve(address))
     }
 
     pub fn give_back(&mut self, address: Ipv4Addr) {
-        self.taken.remove(&address);
+        self.room += usize::from(self.taken.remove(&address) && self.is_preferred(address));
     }
 }
 
-fn candidates([preferred, overflow]: [Ipv4Net; 2], name: &str) -> impl Iterator<Item = Ipv4Addr> {
+fn candidates(
+    [preferred, overflow]: [Ipv4Net; 2],
+    name: &str,
+    first: u32,
+) -> impl Iterator<Item = Ipv4Addr> {
     let candidate = move |attempt: u32| {
         let range = if attempt < PREFERRED_ATTEMPTS { preferred } else { overflow };
         let host = hash::stable(attempt.to_le_bytes().into_iter().chain(name.bytes())) as u32;
         Ipv4Addr::from(range.network().to_bits() | host & range.hostmask().to_bits())
     };
-    (0..).map(candidate).filter(|address| !matches!(address.octets()[3], 0 | 255))
+    (first..).map(candidate).filter(is_host)
+}
+
+fn is_host(address: &Ipv4Addr) -> bool {
+    !matches!(address.octets()[3], 0 | 255)
 }
 
 #[cfg(test)]

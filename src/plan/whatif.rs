@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 
 use super::{Interim, LabelSpace, Lsp, Plan, PlanError, Routes};
-use crate::labels::{Importer, Ledger, Slots};
+use crate::labels::{Importer, Ledger, Method, Slots};
 use crate::network::{Bandwidth, Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
 use crate::routing::{self, Admission, Fate, Outcome, Overlay, Placement, Reservations};
@@ -247,7 +247,8 @@ impl<'a> WhatIf<'a> {
     }
 
     fn labels(&self, after: &[&Placement], outcomes: &[Outcome]) -> Result<usize, PlanError> {
-        if outcomes.is_empty() {
+        // A controller installs only those labels of segment routing that are in use.
+        if outcomes.is_empty() && self.plan.options.method != Method::SegmentRouting {
             return Ok(self.plan.summary.labels);
         }
         let Some((ledger, pushes)) = &self.ledger else {

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
-use crate::labels::{Journey, Protector, Sending};
+use crate::labels::{self, Bypass, Journey, Protector, Sending};
 use crate::network::{ArcId, Bandwidth, LinkId};
 use crate::plan::{Lsp, Plan};
 use crate::routing::Facility;
@@ -106,7 +106,12 @@ impl Plan {
                 .iter()
                 .map(|(gap, &lsps)| (name(gap), lsps))
                 .map(|((kind, name), lsps)| Gap { kind, name, lsps });
-            Coverage { labels: self.tables.len() - used.len(), bare: bare.collect(), ..coverage }
+            let of_lsps = used.len();
+            for Bypass { route, push, .. } in self.bypasses.values() {
+                let hops = labels::walk(topology, &self.tables, route, push).unwrap_or_default();
+                used.extend(hops.iter().filter_map(|hop| self.address(hop)));
+            }
+            Coverage { labels: used.len() - of_lsps, bare: bare.collect(), ..coverage }
         })
     }
 

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::bundle::{Bundle, Way};
 use super::census::Census;
 use super::search::{NEW_LABEL, Prices, Request, Searcher};
-use crate::labels::Search;
+use crate::labels::Effort;
 use crate::network::Topology;
 use crate::routing::Reservations;
 
@@ -48,19 +48,25 @@ impl<'a> Annealing<'a> {
         annealing
     }
 
-    /// The ways with the fewest labels that it comes across.
-    pub fn run(mut self, search: &Search) -> Vec<Way> {
+    /// The cheapest ways that it comes across. Under a time limit it cools in time.
+    pub fn run(mut self, effort: &Effort) -> Vec<Way> {
+        let (search, allowed) = (&effort.search, effort.time_left());
         let usual = (WORK_PER_BUNDLE * self.bundles.len() as f64).min(MOST_WORK);
         let total = (usual * search.effort) as u64;
         let mut random = Pcg64Mcg::seed_from_u64(search.seed);
-        let mut fewest = self.census.len();
+        let mut fewest = self.census.cost();
         // Where the bundles that have moved since then were when the labels were fewest.
         let mut best = FxHashMap::default();
         while self.searcher.work < total
             && self.census.len() > 0
             && (search.watch)(self.searcher.work, total).is_continue()
         {
-            let temperature = HOT + (COLD - HOT) * self.searcher.work as f64 / total as f64;
+            let left = effort
+                .time_left()
+                .zip(allowed)
+                .map_or(1.0, |(left, all)| left.div_duration_f64(all));
+            let temperature =
+                HOT + (COLD - HOT) * (self.searcher.work as f64 / total as f64).max(1.0 - left);
             // Drawn beforehand, so that a move can be given up as soon as it is too dear.
             let slack = -temperature * random.random_range(f64::EPSILON..1.0).ln();
             let prices = Prices {
@@ -69,11 +75,11 @@ impl<'a> Annealing<'a> {
                 salt: random.random(),
             };
             let lifted = self.choose(&mut random);
-            for (bundle, old) in self.relay(&lifted, prices, self.census.len() + slack as usize) {
+            for (bundle, old) in self.relay(&lifted, prices, self.census.cost() + slack as usize) {
                 best.entry(bundle).or_insert(old);
             }
-            if self.census.len() < fewest {
-                fewest = self.census.len();
+            if self.census.cost() < fewest {
+                fewest = self.census.cost();
                 best.clear();
             }
         }
@@ -87,7 +93,12 @@ impl<'a> Annealing<'a> {
         let any = |random: &mut Pcg64Mcg| {
             self.census.users_of_nth(random.random_range(0..self.census.len()))
         };
-        let mut chosen: Vec<u32> = any(random).sample(random, MOST_LIFTED).copied().collect();
+        // Where a table has too many labels, half the moves look for one of those.
+        let looks = if self.census.cost() > self.census.len() && random.random() { 32 } else { 0 };
+        let mut draws = (0..looks).map(|_| random.random_range(0..self.census.len()));
+        let surplus = draws.find(|&label| self.census.overflows_at_nth(label));
+        let first = surplus.map_or_else(|| any(random), |label| self.census.users_of_nth(label));
+        let mut chosen: Vec<u32> = first.sample(random, MOST_LIFTED).copied().collect();
         while random.random_bool(0.5) {
             let users = if random.random_bool(0.25) {
                 any(random)
@@ -108,12 +119,14 @@ impl<'a> Annealing<'a> {
     }
 
     /// Finds new ways for `lifted` and returns the old ones, or changes nothing if one of them
-    /// finds no room or the labels would come to over `most_labels`.
+    /// finds no room or the labels, with their fines, would come to over `most_labels`.
     fn relay(&mut self, lifted: &[u32], prices: Prices, most_labels: usize) -> Vec<(u32, Way)> {
         lifted.iter().for_each(|&bundle| self.lift(bundle));
         let mut replaced = Vec::with_capacity(lifted.len());
         for &bundle in lifted {
-            let Some(way) = self.find(bundle, prices, most_labels - self.census.len()) else {
+            let Some(way) =
+                self.find(bundle, prices, most_labels.saturating_sub(self.census.cost()))
+            else {
                 for (bundle, old) in replaced {
                     self.lift(bundle);
                     self.ways[bundle as usize] = old;

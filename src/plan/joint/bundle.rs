@@ -31,6 +31,16 @@ pub(super) struct Way {
     pub vpn: Option<VpnId>,
 }
 
+impl Way {
+    /// The positions at which its segments end.
+    pub fn ends(&self) -> Vec<u32> {
+        (1..)
+            .zip(&self.is_base)
+            .filter_map(|(position, is_base)| is_base.then_some(position))
+            .collect()
+    }
+}
+
 /// The plan's LSPs in bundles, each on the way that the plan gives it.
 pub(super) fn gather(plan: &Plan, network: &Network, max_stretch: f64) -> (Vec<Bundle>, Vec<Way>) {
     let mut groups: IndexMap<_, Vec<usize>, FxBuildHasher> = IndexMap::default();
@@ -65,7 +75,7 @@ pub(super) fn gather(plan: &Plan, network: &Network, max_stretch: f64) -> (Vec<B
 
 /// A protected pair stays as it is, because it was chosen for the risks that it does not share.
 /// So does a demand that bars some links, as the search has one map for all.
-fn is_free(demand: &Demand) -> bool {
+pub(super) fn is_free(demand: &Demand) -> bool {
     demand.pinned.is_none()
         && !demand.is_protected()
         && demand.constraints.is_none()

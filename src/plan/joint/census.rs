@@ -33,31 +33,74 @@ pub(super) fn scramble(word: u64) -> u64 {
     word ^ (word >> 31)
 }
 
+/// An entry beyond its table's `max_labels` costs as much as this many more.
+const FINE: usize = 8;
+
+struct Holding {
+    table: usize,
+    /// The bundles that use the label.
+    users: Vec<u32>,
+}
+
 pub(super) struct Census {
     php: bool,
     per_link: bool,
-    /// The bundles that use each label.
-    labels: IndexMap<Steps, Vec<u32>, FxBuildHasher>,
+    labels: IndexMap<Steps, Holding, FxBuildHasher>,
+    /// By arc, the table that a packet finds at its head.
+    tables: Vec<usize>,
+    /// By table, how many more entries it may have. That is negative if it has too many.
+    rooms: Vec<i64>,
+    excess: usize,
     /// How many ways end, or end a segment, with these steps. No other steps lead to a label.
     trodden: FxHashMap<Steps, u32>,
 }
 
 impl Census {
-    pub fn new(php: bool, per_link: bool) -> Self {
-        Self { php, per_link, labels: IndexMap::default(), trodden: FxHashMap::default() }
+    pub fn new(topology: &Topology, php: bool, per_link: bool) -> Self {
+        let table = |arc: ArcId| if per_link { arc.index() } else { topology.head(arc).index() };
+        let mut rooms = vec![0; topology.nodes().len().max(2 * topology.links().len())];
+        for arc in topology.arc_ids() {
+            let limit = topology.nodes()[topology.head(arc).index()].max_labels;
+            rooms[table(arc)] = limit.map_or(i64::MAX, i64::from);
+        }
+        let (labels, trodden, excess) = Default::default();
+        Self {
+            php,
+            per_link,
+            labels,
+            tables: topology.arc_ids().map(table).collect(),
+            rooms,
+            excess,
+            trodden,
+        }
     }
 
     pub fn len(&self) -> usize {
         self.labels.len()
     }
 
+    /// The labels, and the fines for those that are too many.
+    pub fn cost(&self) -> usize {
+        self.len() + FINE * self.excess
+    }
+
+    /// What a new label at the head of `arc` adds to that.
+    pub fn cost_of_new(&self, arc: ArcId) -> usize {
+        if self.rooms[self.tables[arc.index()]] > 0 { 1 } else { 1 + FINE }
+    }
+
     pub fn users(&self, label: Steps) -> &[u32] {
-        self.labels.get(&label).map_or(&[], Vec::as_slice)
+        self.labels.get(&label).map_or(&[], |it| &it.users)
     }
 
     /// The users of one of the [`len`](Self::len) labels.
     pub fn users_of_nth(&self, position: usize) -> &[u32] {
-        &self.labels[position]
+        &self.labels[position].users
+    }
+
+    /// Whether that label's table has too many.
+    pub fn overflows_at_nth(&self, position: usize) -> bool {
+        self.rooms[self.labels[position].table] < 0
     }
 
     pub fn is_trodden(&self, steps: Steps) -> bool {
@@ -80,8 +123,15 @@ impl Census {
     }
 
     pub fn add(&mut self, topology: &Topology, bundle: u32, way: &Way) {
-        for Stop { label, base, tunnel } in self.stops(topology, way) {
-            label.into_iter().for_each(|label| self.labels.entry(label).or_default().push(bundle));
+        for Stop { label, table, base, tunnel } in self.stops(topology, way) {
+            if let Some(label) = label {
+                let holding = self.labels.entry(label).or_insert_with(|| {
+                    self.rooms[table] -= 1;
+                    self.excess += usize::from(self.rooms[table] < 0);
+                    Holding { table, users: Vec::new() }
+                });
+                holding.users.push(bundle);
+            }
             for steps in tunnel.into_iter().chain([base]) {
                 *self.trodden.entry(steps).or_default() += 1;
             }
@@ -90,11 +140,13 @@ impl Census {
 
     pub fn remove(&mut self, topology: &Topology, bundle: u32, way: &Way) {
         const ADDED: &str = "a way is removed only after it is added";
-        for Stop { label, base, tunnel } in self.stops(topology, way) {
+        for Stop { label, base, tunnel, .. } in self.stops(topology, way) {
             if let Some(label) = label {
-                let users = &mut self.labels[&label];
+                let Holding { table, users } = &mut self.labels[&label];
                 users.swap_remove(users.iter().rposition(|&user| user == bundle).expect(ADDED));
                 if users.is_empty() {
+                    self.excess -= usize::from(self.rooms[*table] < 0);
+                    self.rooms[*table] += 1;
                     self.labels.swap_remove(&label);
                 }
             }
@@ -116,7 +168,12 @@ impl Census {
             let node = topology.head(arc);
             let may_go_bare = node == egress && way.vpn.is_none();
             let label = self.label(arc, if is_base { base } else { tunnel }, may_go_bare);
-            let stop = Stop { label, base, tunnel: (!is_base).then_some(tunnel) };
+            let stop = Stop {
+                label,
+                table: self.tables[arc.index()],
+                base,
+                tunnel: (!is_base).then_some(tunnel),
+            };
             base = base.after(arc);
             tunnel = stop.tunnel.unwrap_or(Steps::ending_at(node)).after(arc);
             stop
@@ -128,6 +185,7 @@ impl Census {
 /// One router of a way.
 pub(super) struct Stop {
     pub label: Option<Steps>,
+    table: usize,
     base: Steps,
     tunnel: Option<Steps>,
 }

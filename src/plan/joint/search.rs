@@ -47,6 +47,7 @@ pub(super) struct Request<'a> {
     pub bundle: &'a Bundle,
     pub is_open: &'a dyn Fn(ArcId) -> bool,
     pub prices: Prices,
+    /// With their fines.
     pub most_new_labels: usize,
 }
 
@@ -150,7 +151,8 @@ impl<'a> Searcher<'a> {
                         .label(arc, steps, is_egress && bundle.vpn.is_none())
                         .map(|label| census.users(label).len())
                 });
-                let new_labels = state.new_labels + usize::from(users == Some(0));
+                let cost = if users == Some(0) { census.cost_of_new(arc) } else { 0 };
+                let new_labels = state.new_labels + cost;
                 if new_labels > request.most_new_labels {
                     continue;
                 }
@@ -159,7 +161,7 @@ impl<'a> Searcher<'a> {
                 let toll = users.map_or(0, |users| request.prices.of(users, state.node, is_base));
                 let (hops, onward) = (state.hops + 1, Some((arc, is_base, index)));
                 let next = State { node, base, tunnel, metric, hops, new_labels, onward };
-                self.offer(price + toll, next);
+                self.offer(price + toll * cost.max(1) as u64, next);
             }
         }
     }

@@ -168,7 +168,7 @@ proptest! {
         let network = network(&shape, 30, &wishes, false);
         let plan = Plan::new(&network, &options(Method::Best, php, per_link)).unwrap();
         let (_, ways) = bundle::gather(&plan, &network, 1.0);
-        let mut census = Census::new(php, per_link);
+        let mut census = Census::new(&shape, php, per_link);
         ways.iter().zip(0..).for_each(|(way, bundle)| census.add(&shape, bundle, way));
         prop_assert_eq!(census.len(), plan.summary.labels);
         ways.iter().zip(0..).for_each(|(way, bundle)| census.remove(&shape, bundle, way));

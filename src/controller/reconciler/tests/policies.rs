@@ -24,6 +24,7 @@ proptest! {
         wishes in prop::collection::vec((0..7u32, 0..7u32, 1..4u64, 0..3usize), 1..12),
         routing in prop::sample::select(&Routing::ALL[..Routing::ALL.len() - 1]),
         cut: prop::sample::Index,
+        method in prop::sample::select(&[Method::Merge, Method::SegmentRouting]),
     ) {
         let mut network = Network::new(with_links(&shape, |link, _| link.capacity = Some(Bandwidth::ONE.times(40))));
         let nodes = shape.nodes().len() as u32;
@@ -33,7 +34,7 @@ proptest! {
             let demand = Demand { protect, ..Demand::between(from, to).anonymous(Bandwidth::ONE.times(size)) };
             network.demands.insert(demand, &network.topology).unwrap();
         }
-        let options = PlanOptions { routing, method: Method::Merge, ..PlanOptions::default() };
+        let options = PlanOptions { routing, method, ..PlanOptions::default() };
         let plan = Plan::new(&network, &options).unwrap();
         let mut sim = Sim::new(network.clone(), options, 0);
         sim.run(AGES);
@@ -48,7 +49,10 @@ proptest! {
             let routers = network.topology.routers_on(&outcome.placement.primary).map(|node| node.0);
             prop_assert_eq!(sim.path(&demand.name), (outcome.fate != Fate::Lost).then(|| routers.collect()));
         }
-        prop_assert_eq!(sim.reconciler.plan().unwrap().summary.labels, impact.labels);
+        // Of a node label and an adjacency label that do the same, either may be taken.
+        if method == Method::Merge {
+            prop_assert_eq!(sim.reconciler.plan().unwrap().summary.labels, impact.labels);
+        }
 
         sim.set_link(link as u32, true);
         sim.run(TIMING.timers.hold + AGES);

@@ -1,0 +1,61 @@
+//! A network's demands as LSPs that have their routes and probe addresses.
+
+use super::{Blocked, Lsp, PlanOptions, Probes, multicast};
+use crate::labels::Search;
+use crate::network::{Demand, Network, Topology};
+use crate::routing::{self, Blockage, Placement, Routing, balanced};
+
+/// The LSPs, as yet without labels, the demands that found no route, and a bound on the peak.
+pub(super) fn route(
+    network: &Network,
+    options: &PlanOptions,
+    search: &Search,
+) -> (Vec<Lsp>, Vec<Blocked>, f64) {
+    let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
+    let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
+    let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
+    let prefixes = demands.iter().flat_map(|demand| &demand.prefixes);
+    let mut probes = Probes::new(network.topology.pools, prefixes);
+    let addresses = |demand: &&Demand| {
+        (
+            probes.take(&demand.name),
+            demand.is_protected().then(|| probes.take(&demand.backup_name())),
+        )
+    };
+    let ((placements, peak_bound), addresses): (_, Vec<_>) = rayon::join(
+        || place(&network.topology, &demands, options, search),
+        || demands.iter().map(addresses).collect(),
+    );
+    let mut lsps = Vec::with_capacity(demands.len());
+    for ((demand, placement), (probe, spare)) in demands.iter().zip(placements).zip(addresses) {
+        match placement {
+            Ok(Placement { primary, backup }) => {
+                let part = parts.remove(&demand.name).map(Box::new);
+                lsps.push(Lsp { part, ..Lsp::carrying(demand, primary, probe) });
+                lsps.extend(
+                    backup.zip(spare).map(|(route, probe)| Lsp::standing_by(demand, route, probe)),
+                );
+            }
+            Err(blockage) => blocked.push(Blocked::new(demand, blockage)),
+        }
+    }
+    (lsps, blocked, peak_bound)
+}
+
+/// Where each demand goes, and a bound on the peak of those that are carried.
+fn place(
+    topology: &Topology,
+    demands: &[&Demand],
+    options: &PlanOptions,
+    &Search { seed, effort, watch }: &Search,
+) -> (Vec<Result<Placement, Blockage>>, f64) {
+    if options.routing == Routing::Balanced {
+        return balanced::route(topology, demands, balanced::Search { seed, effort, watch });
+    }
+    let placements = routing::route_all(topology, demands, options.routing, &options.tuning);
+    let carried = demands.iter().zip(&placements);
+    let carried =
+        carried.filter_map(|(&demand, placement)| Some((demand, placement.as_ref().ok()?)));
+    let bound = balanced::peak_bound(topology, carried);
+    (placements, bound)
+}
