@@ -324,3 +324,38 @@ fn limits_of_bandwidth_are_checked_and_survive_a_conversion() {
         "{demand}"
     );
 }
+
+#[test]
+fn a_large_demand_joins_its_pairs_route_unless_there_is_no_aggregation() {
+    let scratch = Scratch::new();
+    let file = scratch.write(
+        "two.yaml",
+        "links: [{endpoints: [a, b], capacity: 100}, {endpoints: [a, b], capacity: 100}]
+demands: [{from: a, to: b, bandwidth: 30}, {from: a, to: b, bandwidth: 30}]",
+    );
+    for (options, peak) in
+        [("", 0.6), ("--no-aggregation", 0.3), ("--no-aggregation --hybrid-cost lioa", 0.3)]
+    {
+        let plan = json(&format!("plan --routing hybrid {options}"), &file);
+        assert_eq!(plan["summary"]["peak_utilisation"], peak, "{options}");
+    }
+}
+
+#[test]
+fn a_backup_keeps_off_its_primarys_routers_where_that_is_asked_and_can_be() {
+    let scratch = Scratch::new();
+    let links = "links: [{endpoints: [a, m]}, {endpoints: [a, m]}, {endpoints: [m, z]}, {endpoints: [m, z]}";
+    let demands = "]\ndemands: [{from: a, to: z, protect: true, bandwidth: 1}]";
+    let file =
+        scratch.write("round.yaml", format!("{links}, {{endpoints: [a, z], metric: 9}}{demands}"));
+    for routing in ROUTINGS.split(',').chain(["balanced"]) {
+        let plan =
+            json(&format!("plan --disjoint node --link-capacity 9 --routing {routing}"), &file);
+        assert!(each(&plan["lsps"], "path").contains(&&json!(["a", "z"])), "{routing}");
+    }
+    assert!(!each(&json("plan", &file)["lsps"], "path").contains(&&json!(["a", "z"])));
+    let waist = scratch
+        .write("waist.yaml", format!("{links}{}", demands.replace("1}", "1, disjoint: node}")));
+    assert!(run("plan", &waist).exits(0).err.contains("only the links are disjoint for 1 demand"));
+    assert!(run("convert", &waist).ok().contains("disjoint: node"));
+}

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use super::values::between;
 use crate::network::{ASSUMED_AVAILABILITY, Bandwidth, Topology, parse_availability};
 use crate::report::counted;
-use crate::routing::{Order, Recovery};
+use crate::routing::{HybridCost, Order, Recovery};
 use crate::{Routing, Tuning};
 
 /// All the routings' parameters but α, of which `simulate` takes a list.
@@ -19,6 +19,12 @@ pub(super) struct Parameters {
     /// For hybrid, the least bandwidth of a large demand [default: a twentieth of the narrowest link]
     #[arg(long, value_name = "BANDWIDTH", aliases = ["cutoff", "tau"])]
     cut_off: Option<Bandwidth>,
+    /// For hybrid, route each large demand afresh, and not along a route that its pair has
+    #[arg(long)]
+    no_aggregation: bool,
+    /// For hybrid, what a link costs a large demand [default: congestion]
+    #[arg(long, value_enum, value_name = "COST")]
+    hybrid_cost: Option<HybridCost>,
     /// The probability that the failure states considered add up to [default: 0.999]
     #[arg(long, value_name = "SHARE", value_parser = parse_availability)]
     pub coverage: Option<f64>,
@@ -37,6 +43,8 @@ impl Parameters {
             alpha: alpha.unwrap_or(usual.alpha),
             beta: self.beta.unwrap_or(usual.beta),
             cut_off: self.cut_off.map(Bandwidth::as_f64),
+            aggregates: !self.no_aggregation,
+            hybrid_cost: self.hybrid_cost.unwrap_or_default(),
             coverage: self.coverage.unwrap_or(usual.coverage),
             risk: self.risk.unwrap_or(usual.risk),
             recovery: Recovery { order: self.recovery, ..usual.recovery },
@@ -50,6 +58,18 @@ impl Parameters {
             ("--alpha", has_alpha, any(Routing::weighs_interference), "lioa"),
             ("--beta", self.beta.is_some(), any(Routing::weighs_interference), "lioa"),
             ("--cut-off", self.cut_off.is_some(), routings.contains(&Routing::Hybrid), "hybrid"),
+            (
+                "--no-aggregation",
+                self.no_aggregation,
+                routings.contains(&Routing::Hybrid),
+                "hybrid",
+            ),
+            (
+                "--hybrid-cost",
+                self.hybrid_cost.is_some(),
+                routings.contains(&Routing::Hybrid),
+                "hybrid",
+            ),
             ("--risk", self.risk.is_some(), routings.contains(&Routing::Frga), "frga"),
         ] {
             if is_given && !is_used {
@@ -86,6 +106,21 @@ impl ValueEnum for Routing {
         };
         let (name, help) = self.about();
         Some(PossibleValue::new(name).help(help).aliases(aliases.iter().copied()))
+    }
+}
+
+impl ValueEnum for HybridCost {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Congestion, Self::Lioa]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(match self {
+            Self::Congestion => {
+                PossibleValue::new("congestion").help("LIOA's, with the demand on it")
+            }
+            Self::Lioa => PossibleValue::new("lioa").help("LIOA's, as the link is now"),
+        })
     }
 }
 

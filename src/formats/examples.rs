@@ -16,6 +16,7 @@ pub(crate) const ALL: &[(&str, &str)] = embedded![
     "race",
     "europe",
     "nsfnet",
+    "uneven",
     "lighttour",
     "six",
     "bottleneck"

@@ -59,6 +59,7 @@ const DEMAND: Shape = Shape::Record(&[
     ("include", Shape::OneOrList),
     ("exclude", Shape::OneOrList),
     ("min_availability", Shape::Scalar),
+    ("disjoint", Shape::Scalar),
     ("police", Shape::Scalar),
     ("min_bandwidth", Shape::Scalar),
     ("max_bandwidth", Shape::Scalar),
@@ -281,6 +282,7 @@ fn demand(item: &Field) -> Result<DemandSpec, Mistake> {
             include: names(item, "include"),
             exclude: names(item, "exclude"),
             min_availability: item.parse("min_availability", parse_availability)?,
+            disjoint: item.parse("disjoint", str::parse)?.unwrap_or_default(),
         }
         .boxed(),
         fallback: item.parse("fallback", str::parse)?.unwrap_or_default(),

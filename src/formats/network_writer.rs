@@ -165,6 +165,7 @@ fn demand(spec: &DemandSpec, audience: Audience) -> Value {
         "include": constraints.and_then(|constraints| unless_empty(&constraints.include)),
         "exclude": constraints.and_then(|constraints| unless_empty(&constraints.exclude)),
         "min_availability": constraints.and_then(|constraints| constraints.min_availability),
+        "disjoint": constraints.filter(|it| it.disjoint == crate::network::Disjoint::Node).map(|_| "node"),
         "fallback": spec.fallback.written(),
         "police": spec.is_policed.then_some(true),
         "min_bandwidth": range.least.map(|least| bandwidth(least, audience)),

@@ -29,6 +29,7 @@ struct Document {
 #[derive(Deserialize)]
 struct Summary {
     lower_bound: usize,
+    table_lower_bound: Option<usize>,
     max_depth: usize,
     peak_lower_bound: Option<f64>,
 }
@@ -155,7 +156,8 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
         tables,
         lower_bound: summary.lower_bound,
     };
-    let plan = draft.check().map_err(|error| Invalid::new(error.to_string()))?;
+    let mut plan = draft.check().map_err(|error| Invalid::new(error.to_string()))?;
+    plan.summary.table_lower_bound = summary.table_lower_bound;
     Ok(match summary.peak_lower_bound {
         Some(bound) => plan.with_peak(bound.max(0.0)),
         None => plan,

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use super::{Invalid, LinkId, Topology};
 
-/// The links that a demand may use. The default admits all.
+/// The links that a demand may use, and what its backup keeps off. The default admits all.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Constraints {
     /// Every link must have one of these colours, unless there are none.
@@ -14,6 +14,28 @@ pub(crate) struct Constraints {
     pub exclude: Vec<String>,
     /// Of every link.
     pub min_availability: Option<f64>,
+    pub disjoint: Disjoint,
+}
+
+/// What a backup does not share with its primary.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Disjoint {
+    #[default]
+    Link,
+    /// Nor any router in transit.
+    Node,
+}
+
+impl FromStr for Disjoint {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        match text.trim().to_ascii_lowercase().as_str() {
+            "link" | "links" => Ok(Self::Link),
+            "node" | "nodes" => Ok(Self::Node),
+            _ => Err(Invalid::new(format!("{text:?} is neither link nor node"))),
+        }
+    }
 }
 
 impl Constraints {

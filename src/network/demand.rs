@@ -6,8 +6,8 @@ use ipnet::IpNet;
 use rustc_hash::FxHashSet;
 
 use super::{
-    ArcId, Bandwidth, BandwidthRange, Constraints, Edge, Fallback, Invalid, LinkId, NodeId,
-    Protection, SiteId, Topology, check_name,
+    ArcId, Bandwidth, BandwidthRange, Constraints, Disjoint, Edge, Fallback, Invalid, LinkId,
+    NodeId, Protection, SiteId, Topology, check_name,
 };
 
 pub(super) const BACKUP: &str = " (backup)";
@@ -135,6 +135,17 @@ impl Demand {
 
     pub fn min_availability(&self) -> Option<f64> {
         self.constraints.as_ref()?.min_availability
+    }
+
+    pub fn is_node_disjoint(&self) -> bool {
+        self.constraints.as_ref().is_some_and(|it| it.disjoint == Disjoint::Node)
+    }
+
+    /// Whether it asks for a backup with no router of its primary in transit, and these have one.
+    pub fn shares_router(&self, topology: &Topology, primary: &[ArcId], backup: &[ArcId]) -> bool {
+        let mut transit = primary.iter().map(|&arc| topology.head(arc)).filter(|&it| it != self.to);
+        self.is_node_disjoint()
+            && transit.any(|node| backup.iter().any(|&it| topology.head(it) == node))
     }
 
     pub fn check_installable(&self) -> Result<(), Invalid> {

@@ -24,7 +24,7 @@ use std::sync::Arc;
 
 pub(crate) use availability::{ASSUMED_AVAILABILITY, Availabilities, parse_availability};
 pub(crate) use bandwidth_range::BandwidthRange;
-pub(crate) use constraints::{Constraints, Protection};
+pub(crate) use constraints::{Constraints, Disjoint, Protection};
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
 pub(crate) use family::{Family, number};
@@ -102,13 +102,20 @@ impl Network {
         });
     }
 
-    /// Adds a demand of no bandwidth for every ordered pair of routers.
+    #[cfg(test)]
     pub(crate) fn add_mesh(&mut self) -> Result<(), Invalid> {
+        self.add_mesh_of(Bandwidth::ZERO)
+    }
+
+    /// Adds a demand for every ordered pair of routers.
+    pub(crate) fn add_mesh_of(&mut self, bandwidth: Bandwidth) -> Result<(), Invalid> {
         let count = self.topology.nodes().len();
         within_limit(count.saturating_mul(count.saturating_sub(1)), MOST_DEMANDS, "demands")?;
+        self.demands.reserve(count * count.saturating_sub(1));
         for from in self.topology.node_ids() {
             for to in self.topology.node_ids().filter(|&to| to != from) {
-                self.demands.insert(Demand::between(from, to), &self.topology)?;
+                self.demands
+                    .insert(Demand { bandwidth, ..Demand::between(from, to) }, &self.topology)?;
             }
         }
         Ok(())

@@ -6,12 +6,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Route, Tuning};
+use super::{HybridCost, Route, Tuning};
 use crate::network::{ArcId, Bandwidth, Demand, NodeId, Topology};
 
 #[derive(Clone, Debug)]
 pub(super) struct Hybrid {
     cut_off: f64,
+    aggregates: bool,
+    cost: HybridCost,
     /// The routes of the large flows between two routers, oldest first, and how many are on each.
     tunnels: FxHashMap<(NodeId, NodeId), Vec<(Route, usize)>>,
 }
@@ -21,11 +23,17 @@ impl Hybrid {
         let capacities = topology.arc_ids().filter_map(|arc| topology.capacity(arc));
         let narrowest = capacities.filter(|&capacity| capacity > Bandwidth::ZERO).min();
         let usual = narrowest.map_or(f64::INFINITY, |narrowest| narrowest.as_f64() / 20.0);
-        Self { cut_off: tuning.cut_off.unwrap_or(usual), tunnels: FxHashMap::default() }
+        let (cut_off, aggregates) = (tuning.cut_off.unwrap_or(usual), tuning.aggregates);
+        Self { cut_off, aggregates, cost: tuning.hybrid_cost, tunnels: FxHashMap::default() }
     }
 
     pub fn is_small(&self, demand: &Demand) -> bool {
         demand.bandwidth.as_f64() < self.cut_off
+    }
+
+    /// How much of `demand` the cost of a link takes as reserved already.
+    pub fn counted(&self, demand: &Demand) -> Bandwidth {
+        if self.cost == HybridCost::Congestion { demand.bandwidth } else { Bandwidth::ZERO }
     }
 
     pub fn join(&self, demand: &Demand, is_open: impl Fn(ArcId) -> bool) -> Option<Route> {
@@ -37,7 +45,7 @@ impl Hybrid {
     }
 
     pub fn add(&mut self, demand: &Demand, route: &[ArcId]) {
-        if self.is_small(demand) {
+        if self.is_small(demand) || !self.aggregates {
             return;
         }
         let tunnels = self.tunnels.entry((demand.from, demand.to)).or_default();

@@ -23,9 +23,10 @@ pub(crate) mod weights;
 
 use std::cmp::Reverse;
 
+use rayon::prelude::*;
 use slab::Slab;
 
-use crate::network::{ArcId, Demand, LinkId, Protection, Topology};
+use crate::network::{ArcId, Bandwidth, Demand, LinkId, Protection, Topology};
 pub(crate) use admission::{
     Admission, Cause, Condition, Fate, Lsps, Order, Outcome, Overlay, Recovery, Right, Share,
     Tenure,
@@ -34,8 +35,10 @@ pub(crate) use balanced::{Situation, rebalance};
 pub(crate) use blockage::Blockage;
 pub(crate) use bypass::Facility;
 pub(crate) use multicast::route_tree;
+pub(crate) use options::HybridCost;
 pub use options::{Routing, Tuning};
 pub(crate) use reservations::Reservations;
+pub(crate) use tree::Tree;
 pub(crate) use usage::Load;
 
 /// The arcs from an ingress to an egress: at least one, and no router twice.
@@ -95,19 +98,52 @@ pub(crate) fn route_all(
     routing: Routing,
     tuning: &Tuning,
 ) -> Vec<Result<Placement, Blockage>> {
-    let mut order: Vec<usize> = (0..demands.len()).collect();
+    let mut reservations = Reservations::new(topology, routing, tuning, demands.iter().copied());
+    let mut outcomes = vec![Ok(Placement::default()); demands.len()];
+    if !reservations.depend_on_order() {
+        for (index, route) in route_independent(topology, demands) {
+            outcomes[index] = Ok(Placement::unprotected(route));
+        }
+    }
+    let is_left = |&index: &usize| outcomes[index].as_ref().is_ok_and(Placement::is_empty);
+    let mut order: Vec<usize> = (0..demands.len()).filter(is_left).collect();
     order.sort_by_key(|&index| precedence(demands[index]));
 
-    let mut reservations = Reservations::new(topology, routing, tuning, demands.iter().copied());
     let mut lsps: Slab<_> =
-        demands.iter().map(|&it| (it, Placement::default())).enumerate().collect();
+        order.iter().map(|&it| (demands[it], Placement::default())).enumerate().collect();
     // The highest priorities come first, and so have nothing to pre-empt.
     let mut admission = Admission::new(topology, &mut reservations, &mut lsps, &Recovery::USUAL);
-    let mut outcomes = vec![Ok(()); demands.len()];
-    for index in order {
-        outcomes[index] = admission.admit(index, &demands[index]);
+    let admitted: Vec<_> =
+        order.iter().enumerate().map(|(id, &it)| admission.admit(id, &demands[it])).collect();
+    for ((index, admitted), (_, placement)) in order.into_iter().zip(admitted).zip(lsps.drain()) {
+        outcomes[index] = admitted.map(|()| placement);
     }
-    outcomes.into_iter().zip(lsps.drain()).map(|(outcome, lsp)| outcome.map(|()| lsp.1)).collect()
+    outcomes
+}
+
+/// The shortest routes of those demands that have no wishes and compete for no room, by position.
+/// Under CSPF they have no bearing on any other, and so are found on all cores.
+fn route_independent(topology: &Topology, demands: &[&Demand]) -> Vec<(usize, Route)> {
+    let is_unlimited = topology.arc_ids().all(|arc| topology.capacity(arc).is_none());
+    let mut by_egress = vec![Vec::new(); topology.nodes().len()];
+    for (index, demand) in demands.iter().enumerate() {
+        let is_plain =
+            demand.pinned.is_none() && !demand.is_protected() && demand.constraints.is_none();
+        if is_plain
+            && demand.max_hops.is_none()
+            && (is_unlimited || demand.bandwidth == Bandwidth::ZERO)
+        {
+            by_egress[demand.to.index()].push((index, demand.from));
+        }
+    }
+    let egresses = topology.node_ids().zip(by_egress).filter(|(_, sources)| !sources.is_empty());
+    let routes = egresses.collect::<Vec<_>>().into_par_iter().flat_map_iter(|(egress, sources)| {
+        let tree = Tree::shortest(topology, egress);
+        sources
+            .into_iter()
+            .filter_map(move |(index, from)| Some((index, tree.route_from(topology, from)?)))
+    });
+    routes.collect()
 }
 
 #[cfg(test)]

@@ -111,6 +111,19 @@ pub struct Tuning {
     /// For [`Routing::Frga`], links that are down together more often than this are a risk group.
     pub risk: f64,
     pub(crate) recovery: Recovery,
+    /// For [`Routing::Hybrid`], a large demand joins a route that its pair has already.
+    pub(crate) aggregates: bool,
+    pub(crate) hybrid_cost: HybridCost,
+}
+
+/// What a link costs a large demand under [`Routing::Hybrid`].
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum HybridCost {
+    /// LIOA's cost with the demand on it already, as in Bagula's (4.6).
+    #[default]
+    Congestion,
+    /// LIOA's own, of section 2.3.
+    Lioa,
 }
 
 impl Tuning {
@@ -121,6 +134,8 @@ impl Tuning {
         coverage: 0.999,
         risk: 0.0,
         recovery: Recovery::USUAL,
+        aggregates: true,
+        hybrid_cost: HybridCost::Congestion,
     };
 
     pub(crate) fn preempting(self, preempts: bool) -> Self {

@@ -112,7 +112,7 @@ impl Policy {
                     Pruning::Nothing => search.route(topology, demand, cost, is_open),
                     Pruning::Hybrid(hybrid) if hybrid.is_small(demand) => return Preference::Igp,
                     Pruning::Hybrid(hybrid) => hybrid.join(demand, is_open).or_else(|| {
-                        let price = |arc| costs.price(usage, arc, demand.bandwidth);
+                        let price = |arc| costs.price(usage, arc, hybrid.counted(demand));
                         search.route(topology, demand, price, is_open)
                     }),
                     // A demand that names its availability has had the other links pruned. The

@@ -18,13 +18,18 @@ use crate::network::{ArcId, Demand, Topology};
 /// How many primaries and beginnings of primaries are tried in search of a safer pair.
 const MOST_PRIMARIES: usize = 256;
 /// A link in a named risk group counts for more than any number that are only likely to fail too.
-const NAMED_RISK: u32 = 1 << 16;
+const NAMED_RISK: u32 = 1 << 12;
+/// And a router that a demand wants its backup kept off counts for more than those.
+const SHARED_ROUTER: u32 = 1 << 24;
 
 /// How far a backup can be relied on when its primary fails, from worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Diversity {
     NoBackup,
     LinkDisjoint,
+    /// They share no router in transit. This is a grade only for a demand that asks for it, and is
+    /// then part of each higher one.
+    NodeDisjoint,
     /// They share no `srlg`.
     SrlgDisjoint,
     /// Nor any group that the routing has worked out from availabilities.
@@ -33,14 +38,21 @@ pub(super) enum Diversity {
 
 impl Diversity {
     /// By the named risk groups alone.
-    pub fn of(topology: &Topology, placement: &Placement) -> Self {
-        let Some(backup) = &placement.backup else { return Self::NoBackup };
+    pub fn of(topology: &Topology, demand: &Demand, placement: &Placement) -> Self {
+        let backup = placement.backup.as_deref();
+        backup.map_or(Self::NoBackup, |backup| {
+            Self::between(topology, demand, &placement.primary, backup)
+        })
+    }
+
+    fn between(topology: &Topology, demand: &Demand, primary: &[ArcId], backup: &[ArcId]) -> Self {
         let shares_risk =
             |arc: &ArcId| backup.iter().any(|it| topology.share_risk(arc.link(), it.link()));
-        if placement.primary.iter().any(shares_risk) {
-            Self::LinkDisjoint
-        } else {
-            Self::RiskDisjoint
+        match primary.iter().any(shares_risk) {
+            _ if demand.shares_router(topology, primary, backup) => Self::LinkDisjoint,
+            true if demand.is_node_disjoint() => Self::NodeDisjoint,
+            true => Self::LinkDisjoint,
+            false => Self::RiskDisjoint,
         }
     }
 }
@@ -67,10 +79,10 @@ impl Guard<'_> {
         let has_no_pair = |primary: &Route| {
             let anywhere = self.backup_cost.map(|cost| Guard { cost, ..*self });
             self.demand.max_hops.is_none()
-                && anywhere.is_none_or(|it| it.escape_trap(primary).is_none())
+                && anywhere.is_none_or(|it| it.escape_trap(primary, false).is_none())
         };
         if diversity == Diversity::NoBackup {
-            match self.escape_trap(&placement.primary) {
+            match self.escape_trap(&placement.primary, false) {
                 Some([primary, backup]) => {
                     diversity = self.diversity(&primary, &backup);
                     placement = Placement { primary, backup: Some(backup) };
@@ -79,9 +91,22 @@ impl Guard<'_> {
                 None => {}
             }
         }
-        let goals = [Diversity::RiskDisjoint, Diversity::SrlgDisjoint, Diversity::LinkDisjoint];
+        if diversity == Diversity::LinkDisjoint
+            && self.demand.is_node_disjoint()
+            && let Some([primary, backup]) = self.escape_trap(&placement.primary, true)
+        {
+            diversity = self.diversity(&primary, &backup);
+            placement = Placement { primary, backup: Some(backup) };
+        }
+        let goals = [
+            Diversity::RiskDisjoint,
+            Diversity::SrlgDisjoint,
+            Diversity::NodeDisjoint,
+            Diversity::LinkDisjoint,
+        ];
         let mut goals = (goals.into_iter())
             .filter(|&goal| goal != Diversity::SrlgDisjoint || self.risks.is_some())
+            .filter(|&goal| goal != Diversity::NodeDisjoint || self.demand.is_node_disjoint())
             .take_while(|&goal| goal > diversity);
         goals.find_map(|goal| self.cheapest_pair(goal)).unwrap_or((placement, diversity))
     }
@@ -95,6 +120,7 @@ impl Guard<'_> {
             weight.risky = match self.diversity(primary, &[arc]) {
                 Diversity::RiskDisjoint => 0,
                 Diversity::SrlgDisjoint => 1,
+                Diversity::LinkDisjoint if self.demand.is_node_disjoint() => SHARED_ROUTER,
                 _ => NAMED_RISK,
             };
             Some(weight)
@@ -110,12 +136,10 @@ impl Guard<'_> {
 
     fn diversity(&self, primary: &[ArcId], backup: &[ArcId]) -> Diversity {
         let pairs = || primary.iter().flat_map(|a| backup.iter().map(|b| (a.link(), b.link())));
-        if pairs().any(|(one, other)| self.topology.share_risk(one, other)) {
-            Diversity::LinkDisjoint
-        } else if self.risks.is_some_and(|it| pairs().any(|(a, b)| it.bind(self.topology, a, b))) {
-            Diversity::SrlgDisjoint
-        } else {
-            Diversity::RiskDisjoint
+        let is_bound = |risks: &RiskGroups| pairs().any(|(a, b)| risks.bind(self.topology, a, b));
+        match Diversity::between(self.topology, self.demand, primary, backup) {
+            Diversity::RiskDisjoint if self.risks.is_some_and(is_bound) => Diversity::SrlgDisjoint,
+            diversity => diversity,
         }
     }
 
@@ -155,18 +179,26 @@ impl Guard<'_> {
 
     /// For a primary that cuts the two ends apart. As in Suurballe's method, a second route may run
     /// backwards along it; the arcs where it does cancel, and the rest make two disjoint routes.
-    fn escape_trap(&self, primary: &Route) -> Option<[Route; 2]> {
+    ///
+    /// If it `splits` each router of the primary into a way in and a way out, the two share none.
+    fn escape_trap(&self, primary: &Route, splits: bool) -> Option<[Route; 2]> {
         let topology = self.topology;
-        let mut residual = DiGraph::<(), (Weight, ArcId)>::new();
-        topology.node_ids().for_each(|_| _ = residual.add_node(()));
+        let mut residual = DiGraph::<(), (Weight, Option<ArcId>)>::new();
+        let mut ways_out: Vec<_> = topology.node_ids().map(|_| residual.add_node(())).collect();
+        for node in primary[1..].iter().map(|&arc| topology.tail(arc)).filter(|_| splits) {
+            ways_out[node.index()] = residual.add_node(());
+            residual.add_edge(ways_out[node.index()], node.into(), Default::default());
+        }
         for arc in topology.arc_ids().filter(|arc| !primary.contains(arc)) {
-            let is_backwards = primary.contains(&arc.reversed());
-            if let Some(cost) = if is_backwards { Some(0.0) } else { (self.cost)(arc) } {
+            let (tail, head) = (topology.tail(arc), topology.head(arc));
+            if primary.contains(&arc.reversed()) {
                 residual.add_edge(
-                    topology.tail(arc).into(),
-                    topology.head(arc).into(),
-                    (cost.into(), arc),
+                    tail.into(),
+                    ways_out[head.index()],
+                    (Weight::default(), Some(arc)),
                 );
+            } else if let Some(cost) = (self.cost)(arc) {
+                residual.add_edge(ways_out[tail.index()], head.into(), (cost.into(), Some(arc)));
             }
         }
         let is_egress = |node| node == self.demand.to.into();
@@ -182,7 +214,7 @@ impl Guard<'_> {
         for ends in nodes.windows(2) {
             let (_, arc) =
                 residual.edges_connecting(ends[0], ends[1]).map(|edge| *edge.weight()).min()?;
-            if !arcs.remove(&arc.reversed()) {
+            if let Some(arc) = arc.filter(|arc| !arcs.remove(&arc.reversed())) {
                 arcs.insert(arc);
             }
         }

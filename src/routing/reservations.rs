@@ -224,8 +224,7 @@ impl Reservations {
             if trees.len() * topology.nodes().len() > CACHED_ROUTERS {
                 trees.clear();
             }
-            let grow =
-                || Tree::towards(topology, demand.to, None, |arc| Some(topology.metric(arc)));
+            let grow = || Tree::shortest(topology, demand.to);
             trees.entry(demand.to).or_insert_with(grow).route_from(topology, demand.from)
         };
         let mut shortest = |is_open: &dyn Fn(ArcId) -> bool| {

@@ -99,12 +99,12 @@ fn within_hops<C: Cost>(
 
 /// For each router, the first arc of its route to the root.
 #[derive(Clone, Debug)]
-pub(super) struct Tree(Box<[Option<ArcId>]>);
+pub(crate) struct Tree(Box<[Option<ArcId>]>);
 
 impl Tree {
     /// Dijkstra's algorithm, backwards from `root` over the arcs that `cost` admits.
     /// With a `leaf`, it stops as soon as that router's route is known.
-    pub fn towards<C: Cost>(
+    pub(super) fn towards<C: Cost>(
         topology: &Topology,
         root: NodeId,
         leaf: Option<NodeId>,
@@ -133,8 +133,20 @@ impl Tree {
         Self(best.into_iter().map(|best| best.map(|(.., arc)| arc)).collect())
     }
 
+    /// By the links' metrics, as an IGP would have it.
+    pub fn shortest(topology: &Topology, root: NodeId) -> Self {
+        Self::towards(topology, root, None, |arc| Some(topology.metric(arc)))
+    }
+
+    pub fn first_arc(&self, leaf: NodeId) -> Option<ArcId> {
+        self.0[leaf.index()]
+    }
+
     pub fn route_from(&self, topology: &Topology, leaf: NodeId) -> Option<Route> {
-        self.0[leaf.index()].map(|_| self.arcs_from(topology, leaf).collect())
+        // A route that grew on the heap would be moved several times, and end up with room to spare.
+        let arcs =
+            |_| self.arcs_from(topology, leaf).collect::<smallvec::SmallVec<[_; 64]>>().to_vec();
+        self.first_arc(leaf).map(arcs)
     }
 
     pub fn arcs_from(&self, topology: &Topology, leaf: NodeId) -> impl Iterator<Item = ArcId> {

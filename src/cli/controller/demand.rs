@@ -11,8 +11,8 @@ use crate::controller::client::{self, Client};
 use crate::controller::daemon::Stopped;
 use crate::formats::demand_json;
 use crate::network::{
-    Bandwidth, BandwidthRange, Constraints, DemandSpec, Fallback, Protection, parse_availability,
-    parse_prefix,
+    Bandwidth, BandwidthRange, Constraints, DemandSpec, Disjoint, Fallback, Protection,
+    parse_availability, parse_prefix,
 };
 use crate::report::{self, counted};
 
@@ -109,6 +109,9 @@ pub(in crate::cli) struct Settings {
     /// Use only links that are at least this available
     #[arg(long, value_name = "SHARE", value_parser = parse_availability)]
     min_availability: Option<f64>,
+    /// What its backup does not share with its primary: link, the default, or node
+    #[arg(long, value_name = "PART")]
+    disjoint: Option<Disjoint>,
     /// While it has no LSP, its prefixes are unreachable (none, the default) or follow other routes (ip)
     #[arg(long, value_name = "MODE")]
     fallback: Option<Fallback>,
@@ -143,6 +146,7 @@ pub(in crate::cli) enum Setting {
     Exclude,
     #[value(alias = "min-availability")]
     MinAvailability,
+    Disjoint,
     Fallback,
     #[value(alias = "take-over")]
     TakeOver,
@@ -171,7 +175,13 @@ impl Settings {
                 .unwrap_or_default(),
             priority: self.priority.unwrap_or_default(),
             max_hops,
-            constraints: Constraints { include, exclude, min_availability }.boxed(),
+            constraints: Constraints {
+                include,
+                exclude,
+                min_availability,
+                disjoint: self.disjoint.unwrap_or_default(),
+            }
+            .boxed(),
             fallback: self.fallback.unwrap_or_default(),
             takes_over: self.take_over,
             is_policed: self.police,
@@ -191,6 +201,7 @@ impl Settings {
             self.protection.map(|_| Setting::Protect),
             self.priority.map(|_| Setting::Priority),
             self.fallback.map(|_| Setting::Fallback),
+            self.disjoint.map(|_| Setting::Disjoint),
         ];
         let defaults = unset
             .into_iter()

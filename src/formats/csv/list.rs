@@ -25,12 +25,13 @@ enum Column {
     Include,
     Exclude,
     MinAvailability,
+    Disjoint,
     Police,
     MinBandwidth,
     MaxBandwidth,
 }
 
-const HEADINGS: [(Column, &[&str]); 15] = [
+const HEADINGS: [(Column, &[&str]); 16] = [
     (Column::Name, &["name", "id", "label", "lsp", "demandname", "demandid"]),
     (Column::From, &["from", "source", "src", "origin", "ingress"]),
     (Column::To, &["to", "target", "dst", "dest", "destination", "egress", "sink"]),
@@ -46,6 +47,7 @@ const HEADINGS: [(Column, &[&str]); 15] = [
     (Column::Include, &["include"]),
     (Column::Exclude, &["exclude"]),
     (Column::MinAvailability, &["minavailability"]),
+    (Column::Disjoint, &["disjoint"]),
     (Column::Police, &["police", "policed"]),
     (Column::MinBandwidth, &["minbandwidth"]),
     (Column::MaxBandwidth, &["maxbandwidth"]),
@@ -240,6 +242,11 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
             .map(|share| parse_availability(&share.replace(',', ".")))
             .transpose()
             .near(row.at)?,
+        disjoint: cell(Column::Disjoint)
+            .map(str::parse)
+            .transpose()
+            .near(row.at)?
+            .unwrap_or_default(),
     };
     let spec = DemandSpec {
         constraints: constraints.boxed(),

@@ -36,7 +36,7 @@ impl Choice {
         let mut choice = Self::single(placement.primary.iter().copied());
         if let Some(backup) = &placement.backup {
             choice.arcs.extend_from_slice(backup);
-            choice.diversity = Diversity::of(topology, placement);
+            choice.diversity = Diversity::of(topology, demand, placement);
             if demand.protect != Protection::Shared {
                 choice.reserving = choice.arcs.len() as u32;
             }

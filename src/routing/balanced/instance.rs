@@ -74,8 +74,13 @@ impl<'a> Instance<'a> {
     }
 
     fn lacks_backups(&self, placements: &[Placement]) -> bool {
-        let diversity =
-            |position: usize| Diversity::of(self.setting.topology, &placements[position]);
+        let diversity = |position: usize| {
+            Diversity::of(
+                self.setting.topology,
+                self.setting.demands[position],
+                &placements[position],
+            )
+        };
         let mut items = self.problem.items.iter().zip(&self.homes);
         items.any(|(item, home)| diversity(item.position) < home.diversity)
     }
@@ -181,7 +186,8 @@ fn move_idle_backups(setting: Setting, placements: &mut [Placement]) {
                 (placement.primary.clone(), |link| setting.is_usable(position, link));
             let backup = reservations.find_backup(topology, demand, &primary, &usable);
             let moved = Placement { primary, backup };
-            if Diversity::of(topology, &moved) >= Diversity::of(topology, placement) {
+            if Diversity::of(topology, demand, &moved) >= Diversity::of(topology, demand, placement)
+            {
                 *placement = moved;
             }
         }

@@ -55,7 +55,7 @@ impl Score {
             without_bandwidth += usize::from(demand.bandwidth == Bandwidth::ZERO);
             backups += usize::from(placement.backup.is_some());
             safe_backups +=
-                usize::from(Diversity::of(topology, placement) > Diversity::LinkDisjoint);
+                usize::from(Diversity::of(topology, demand, placement) > Diversity::LinkDisjoint);
         }
         let (mut overbooked, mut peak) = (Bandwidth::ZERO, 0.0f64);
         for (arc, load) in topology.arc_ids().zip(loads) {

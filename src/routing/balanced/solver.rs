@@ -203,8 +203,10 @@ fn fill(
             false => f64::INFINITY,
         };
         let home = &homes[item];
-        let lesser = [Diversity::LinkDisjoint, Diversity::NoBackup];
-        let lesser = lesser.into_iter().filter(|&it| it < home.diversity);
+        let by_nodes =
+            problem.items[item].demand.is_node_disjoint().then_some(Diversity::NodeDisjoint);
+        let lesser = by_nodes.into_iter().chain([Diversity::LinkDisjoint, Diversity::NoBackup]);
+        let lesser = lesser.filter(|&it| it < home.diversity);
         let mut diversities = [home.diversity].into_iter().chain(lesser);
         let found = (assignment.fits(problem, item, home, rooms).then(|| home.clone()))
             .or_else(|| diversities.find_map(|it| router.cheapest(item, it, cost)));

@@ -3,8 +3,8 @@
 use proptest::prelude::*;
 
 use super::all_routes;
-use crate::network::{Bandwidth, Demand, NodeId, Protection};
-use crate::routing::{Placement, Reservations, Route, Routing, Tuning};
+use crate::network::{ArcId, Bandwidth, Constraints, Demand, Disjoint, NodeId, Protection};
+use crate::routing::{Placement, Reservations, Route, Routing, Tuning, route_all};
 use crate::testing::{seeded, topologies, with_links};
 
 proptest! {
@@ -46,5 +46,27 @@ proptest! {
         };
         prop_assert!(primaries.contains(&&primary) && backup.iter().all(|it| backups.contains(&it)));
         prop_assert_eq!(Some(backup.map_or(0, |backup| diversity(&primary, &backup))), best);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn a_pair_with_no_common_router_is_found_wherever_there_is_one(
+        topology in topologies(8),
+        routing in prop::sample::select(&[Routing::Cspf, Routing::Lioa, Routing::Frga]),
+    ) {
+        let (from, to) = (NodeId(0), NodeId(topology.nodes().len() as u32 - 1));
+        let constraints = Constraints { disjoint: Disjoint::Node, ..Constraints::default() }.boxed();
+        let demand = Demand { protect: Protection::Reserved, constraints, ..Demand::between(from, to) };
+        let transit = |route: &[ArcId]| route[1..].iter().map(|&arc| topology.tail(arc)).collect::<Vec<_>>();
+        let are_apart = |one: &[ArcId], other: &[ArcId]| {
+            one != other && transit(one).iter().all(|node| !transit(other).contains(node))
+        };
+        let routes = all_routes(&topology, from, to);
+        let exists = routes.iter().any(|one| routes.iter().any(|other| are_apart(one, other)));
+        let found = route_all(&topology, &[&demand], routing, &Tuning::USUAL).remove(0).unwrap();
+        assert_eq!(found.backup.is_some_and(|backup| are_apart(&found.primary, &backup)), exists);
     }
 }

@@ -35,6 +35,7 @@ fn demands(topology: &Topology, wishes: &[(u32, u32, u32, u8)]) -> Vec<Demand> {
     let demand = |&(from, offset, size, quirk): &(u32, u32, u32, u8)| Demand {
         max_hops: (quirk % 4 == 0).then_some(2),
         constraints: Constraints {
+            disjoint: Default::default(),
             exclude: (quirk % 3 == 0).then(|| "red".into()).into_iter().collect(),
             min_availability: (quirk % 7 == 0).then_some(0.95),
             ..Constraints::default()

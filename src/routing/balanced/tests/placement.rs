@@ -23,7 +23,12 @@ fn check(case: &Case, search: Search, seed: u64) {
     }
     let rank = |placements| (case.service(placements), -case.peak(placements));
     let safe = |it: &[Placement]| {
-        it.iter().filter(|it| Diversity::of(&case.topology, it) == Diversity::RiskDisjoint).count()
+        it.iter()
+            .zip(&case.demands)
+            .filter(|(it, demand)| {
+                Diversity::of(&case.topology, demand, it) == Diversity::RiskDisjoint
+            })
+            .count()
     };
     let is_safer =
         case.service(&placements) == case.service(&cspf) && safe(&placements) > safe(&cspf);
@@ -57,7 +62,11 @@ fn with_room_to_spare_a_backup_is_as_diverse_as_under_cspf() {
         let tiny: Bandwidth = "0.001".parse().unwrap();
         case.demands.iter_mut().for_each(|demand| demand.bandwidth = tiny);
         let diversities = |placements: Vec<Placement>| -> Vec<_> {
-            placements.iter().map(|it| Diversity::of(&case.topology, it)).collect()
+            placements
+                .iter()
+                .zip(&case.demands)
+                .map(|(it, demand)| Diversity::of(&case.topology, demand, it))
+                .collect()
         };
         assert_eq!(diversities(case.balanced()), diversities(case.cspf()), "seed {seed}");
     }
