@@ -39,13 +39,30 @@ fn the_parts_of_the_tunnel() {
 fn lengths_follow_the_bit_rate_and_costs_the_prices() {
     let bill = aols(
         "merge",
-        "--method none --bit-rate 10G --price correlator=10,odl=0,flip-flop=0,port=0,block=0.5",
+        "--method none --bit-rate 10G --price correlator=10,odl=0,flip-flop=0,port=0,splitter=3,delay=0,block=0.5",
     )
     .json();
     // The words 00, 01 and 10 of z's one block take a single bit time between them.
     let metres = bill["nodes"][5]["incoming_odl_metres"].as_f64().unwrap();
     assert!((metres - 0.020422).abs() < 1e-6, "{metres}");
-    assert_eq!(bill["totals"]["cost"], 10.0 * 21.0 + 0.5 * 10.0);
+    assert_eq!(bill["totals"]["cost"], 13.0 * 21.0 + 0.5 * 10.0);
+}
+
+/// Only s has more than one way out, and each of its four blocks uses three.
+#[test]
+fn stacking_splits_and_delays_each_pulse_and_both_readings_are_given() {
+    let stacking = aols("tunnel", "--bits 4").json();
+    let totals =
+        ["splitters", "label_delays", "flip_flops_by_port"].map(|it| &stacking["totals"][it]);
+    assert_eq!(totals, [21, 21, 21]);
+    let swapping = &aols("tunnel", "--design swapping").json()["totals"];
+    assert_eq!(
+        ["splitters", "flip_flops", "flip_flops_by_port"].map(|it| &swapping[it]),
+        [0, 33, 21]
+    );
+    // A header of 23 bits on a mean payload of 402.5 bytes.
+    let of_bytes = stacking["overhead_of_bytes"].as_f64().unwrap();
+    assert!((of_bytes - 2.875 / 405.375).abs() < 1e-9, "{of_bytes}");
 }
 
 #[test]

@@ -104,7 +104,7 @@ impl<'a> Search<'a> {
             uses[word as usize] += 1;
             let lines =
                 isize::from(uses[word as usize] == 1) - isize::from(uses[old as usize] == 0);
-            lines * (space.receivers.len() * space.colours.len()) as isize
+            lines * space.blocks.len() as isize
         };
         self.users[rule].iter().map(change).sum()
     }

@@ -29,6 +29,13 @@ impl HeaderFormat {
             + (labels + classes + 1) * u64::from(self.guard_bits)
     }
 
+    /// The headers' share of all bytes, where large packets count for more.
+    pub fn share_of_bytes(bits: u64) -> f64 {
+        let (bytes, payload) =
+            (bits as f64 / 8.0, PAYLOADS.iter().map(|(size, share)| size * share));
+        bytes / (bytes + payload.sum::<f64>())
+    }
+
     /// The header's share of a packet, for each payload size and then weighted over them.
     pub fn overheads(bits: u64) -> ([f64; 3], f64) {
         let bytes = bits as f64 / 8.0;

@@ -139,6 +139,8 @@ pub(crate) enum Error {
         "--php is not possible: an optical switch routes by the label alone, so a packet carries one on its last hop too"
     )]
     Php,
+    #[error("no design suits `sr`, which both swaps labels and stacks any number of them")]
+    SegmentRouting,
     #[error("the demand {0:?} is multicast, and a block cannot replicate a packet")]
     Multicast(String),
     #[error("the plan stacks {depth} labels, and the {} design has room for {}", design.name(), design.pulses())]
@@ -166,9 +168,8 @@ pub(crate) struct Flow {
 /// One label space of one node, and the blocks that have it. Those are all alike.
 pub(crate) struct Group {
     pub node: NodeId,
-    /// A link that leads to each block.
-    pub fibres: Vec<ArcId>,
-    pub colours: std::ops::Range<usize>,
+    /// A link that leads to each block, and its colour.
+    pub blocks: Vec<(ArcId, usize)>,
     block: Block,
     /// The outgoing delay lines that one block would need with code words in the labels' order.
     in_order: usize,
@@ -202,10 +203,20 @@ impl Specification {
         }
     }
 
+    /// A lighttour has one wavelength (5.2.6), so a network of nothing else has no more.
+    pub fn on(self, topology: &Topology) -> Self {
+        let tours = topology.links().iter().filter(|link| link.lighttour.is_some()).count();
+        Self {
+            wavelengths: if tours == topology.links().len().max(1) { 1 } else { self.wavelengths },
+            ..self
+        }
+    }
+
     /// Refuses what cannot work, before anything is planned.
     pub fn check(&self, options: &PlanOptions) -> Result<(), Error> {
         match (self.contention, self.policy) {
             _ if options.php => Err(Error::Php),
+            _ if options.method == crate::Method::SegmentRouting => Err(Error::SegmentRouting),
             (Contention::Convert, policy) if policy.is_coloured() => Err(Error::Misforwards(
                 policy,
                 "wavelength conversion: on another colour, the same label means something else",
@@ -225,6 +236,7 @@ impl Hardware {
     /// The equipment for the routes of `plan`, with its own labels if they suit the label space.
     pub fn new(plan: &Plan, specification: Specification) -> Result<Self, Error> {
         specification.check(&plan.options)?;
+        let specification = specification.on(&plan.topology);
         let mut layout = spaces::lay_out(plan, &specification)?;
         let largest = layout.spaces.iter().map(|space| space.rules.len()).max().unwrap_or(0);
         let bits = specification.bits.max(bits_for(largest));
@@ -246,8 +258,7 @@ impl Hardware {
             });
             Group {
                 node: space.node,
-                fibres: space.receivers.clone(),
-                colours: space.colours.clone(),
+                blocks: space.blocks.clone(),
                 block: Block::wire(wishes),
                 in_order: code_words::in_order(&layout, space),
                 labels: rules().map(|rule| rule.label).collect(),
@@ -272,12 +283,6 @@ impl Hardware {
             blocks,
             flows: flows.collect(),
         })
-    }
-}
-
-impl Group {
-    pub fn block_count(&self) -> usize {
-        self.fibres.len() * self.colours.len()
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::Add;
 use serde::Serialize;
 
 use super::block::DelayLine;
-use super::{Contention, Group, Hardware, bits_for};
+use super::{Contention, Design, Group, Hardware, bits_for};
 use crate::network::NodeId;
 
 /// In standard single-mode fibre at 1550 nm, whose group index is 1.468.
@@ -26,7 +26,14 @@ pub(crate) struct Parts {
     pub outgoing_odls_in_order: usize,
     pub incoming_odl_metres: f64,
     pub outgoing_odl_metres: f64,
+    /// One on each correlator's line.
     pub flip_flops: usize,
+    /// What they would be if the lines that lead to one port shared theirs.
+    pub flip_flops_by_port: usize,
+    /// For stacking, each pulse is split, and one copy is delayed by the length of a label (3.2).
+    pub splitters: usize,
+    pub label_delays: usize,
+    pub label_delay_metres: f64,
     /// Of the cross-connect between the local addresses and the correlators.
     pub address_ports: usize,
     /// Of the one between the correlators and the outgoing delay lines.
@@ -42,12 +49,23 @@ pub(crate) struct Prices {
     pub metre: f64,
     pub flip_flop: f64,
     pub port: f64,
+    pub splitter: f64,
+    pub delay: f64,
 }
 
 impl Default for Prices {
     /// No market has these parts, so by default the cost simply counts them.
     fn default() -> Self {
-        Self { block: 0.0, correlator: 1.0, odl: 1.0, metre: 0.0, flip_flop: 1.0, port: 1.0 }
+        Self {
+            block: 0.0,
+            correlator: 1.0,
+            odl: 1.0,
+            metre: 0.0,
+            flip_flop: 1.0,
+            port: 1.0,
+            splitter: 1.0,
+            delay: 1.0,
+        }
     }
 }
 
@@ -58,10 +76,13 @@ impl Parts {
             (self.correlators, prices.correlator),
             (self.odls, prices.odl),
             (self.flip_flops, prices.flip_flop),
+            (self.splitters, prices.splitter),
+            (self.label_delays, prices.delay),
             (self.address_ports + self.label_ports, prices.port),
         ];
         counted.iter().map(|&(count, price)| count as f64 * price).sum::<f64>()
-            + (self.incoming_odl_metres + self.outgoing_odl_metres) * prices.metre
+            + (self.incoming_odl_metres + self.outgoing_odl_metres + self.label_delay_metres)
+                * prices.metre
     }
 }
 
@@ -81,6 +102,10 @@ impl Add for Parts {
             incoming_odl_metres: self.incoming_odl_metres + other.incoming_odl_metres,
             outgoing_odl_metres: self.outgoing_odl_metres + other.outgoing_odl_metres,
             flip_flops: self.flip_flops + other.flip_flops,
+            flip_flops_by_port: self.flip_flops_by_port + other.flip_flops_by_port,
+            splitters: self.splitters + other.splitters,
+            label_delays: self.label_delays + other.label_delays,
+            label_delay_metres: self.label_delay_metres + other.label_delay_metres,
             address_ports: self.address_ports + other.address_ports,
             label_ports: self.label_ports + other.label_ports,
         }
@@ -102,7 +127,9 @@ impl Hardware {
         };
         let (labels, outgoing) = (block.correlators.len(), block.generators.len());
         // One more line recognises a deflected packet and turns it back.
-        let lines = labels + usize::from(specification.contention == Contention::Deflect);
+        let turning = usize::from(specification.contention == Contention::Deflect);
+        let lines = labels + turning;
+        let splitters = if specification.design == Design::Stacking { labels } else { 0 };
         Parts {
             blocks: 1,
             labels,
@@ -117,6 +144,11 @@ impl Hardware {
             ),
             outgoing_odl_metres: metres(&mut block.generators.iter().copied()),
             flip_flops: lines,
+            flip_flops_by_port: block.grating.len() + turning,
+            splitters,
+            label_delays: splitters,
+            label_delay_metres: splitters as f64 * f64::from(self.bits) * METRES_PER_SECOND
+                / bit_rate,
             address_ports: 2 * lines,
             label_ports: specification.design.pulses() * labels + outgoing,
         }
@@ -128,7 +160,7 @@ impl Hardware {
         for group in &self.groups {
             let (_, parts) = &mut nodes[group.node.index()];
             *parts = *parts
-                + std::iter::repeat_n(self.parts_of_block(group, bit_rate), group.block_count())
+                + std::iter::repeat_n(self.parts_of_block(group, bit_rate), group.blocks.len())
                     .sum();
         }
         nodes

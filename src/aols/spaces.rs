@@ -25,8 +25,8 @@ pub(super) struct Rule {
 pub(super) struct Space {
     pub node: NodeId,
     pub fibres: Vec<ArcId>,
-    /// The fibres, but only the first of those that are virtual links of one lighttour.
-    pub receivers: Vec<ArcId>,
+    /// The fibre and colour of each block. A lighttour has one, whichever of its virtual links it is.
+    pub blocks: Vec<(ArcId, usize)>,
     pub colours: Range<usize>,
     pub rules: Range<usize>,
 }
@@ -47,6 +47,12 @@ pub(super) fn lay_out(plan: &Plan, specification: &Specification) -> Result<Layo
     let options = PlanOptions { label_space: policy.label_space(), ..plan.options.clone() };
     let mut layout = Layout::default();
     if policy.is_coloured() && wavelengths > 1 {
+        if plan.topology.links().iter().any(|link| link.lighttour.is_some()) {
+            return Err(Error::Misforwards(
+                policy,
+                "a lighttour, which has one wavelength for all its LSPs",
+            ));
+        }
         let colours = colour_egresses(plan, wavelengths);
         for colour in 0..wavelengths {
             let own = plan.relabelled(
@@ -113,11 +119,16 @@ impl Layout {
             let is_first = |&arc: &ArcId| {
                 topology.link_of(arc).lighttour.as_ref().is_none_or(|tour| tours.insert(tour))
             };
-            let receivers = fibres.iter().copied().filter(is_first).collect();
+            let blocks = fibres.iter().copied().filter(is_first).flat_map(|fibre| {
+                let count =
+                    if topology.link_of(fibre).lighttour.is_some() { 1 } else { colours.len() };
+                colours.clone().take(count).map(move |colour| (fibre, colour))
+            });
+            let blocks = blocks.collect();
             self.spaces.push(Space {
                 node,
                 fibres,
-                receivers,
+                blocks,
                 colours: colours.clone(),
                 rules: first..self.rules.len(),
             });

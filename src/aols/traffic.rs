@@ -6,6 +6,7 @@
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::Hardware;
@@ -60,7 +61,8 @@ struct Packet {
 struct Run<'a> {
     hardware: &'a Hardware,
     random: Pcg64Mcg,
-    /// The last slot in which each wavelength of each fibre was taken.
+    channels: Vec<usize>,
+    /// The last slot in which each of those was taken.
     taken_in: Vec<usize>,
     slot: usize,
     departing: Vec<Packet>,
@@ -71,6 +73,21 @@ struct Run<'a> {
 }
 
 impl Hardware {
+    /// By fibre and then colour, the wavelength that a packet takes up. All the virtual links of a
+    /// lighttour are one.
+    fn channels(&self) -> Vec<usize> {
+        let (mut tours, wavelengths) = (FxHashMap::default(), self.specification.wavelengths);
+        let channel = |own: usize| match &self
+            .topology
+            .link_of(ArcId((own / wavelengths) as u32))
+            .lighttour
+        {
+            Some(tour) => *tours.entry(tour).or_insert(own),
+            None => own,
+        };
+        (0..self.blocks.len()).map(channel).collect()
+    }
+
     /// Each flow has a source on every wavelength that it may use, and all sources are alike.
     pub fn offer(&self, Offer { load, slots, seed }: Offer) -> Loss {
         let wavelengths = self.specification.wavelengths;
@@ -81,12 +98,12 @@ impl Hardware {
             .enumerate()
             .flat_map(|(index, flow)| colours(flow.colour).map(move |colour| (index, colour)))
             .collect();
-        let mut crossing = vec![0u32; self.blocks.len()];
+        let (channels, mut crossing) = (self.channels(), vec![0u32; self.blocks.len()]);
         for &(flow, colour) in &sources {
             self.flows[flow]
                 .route
                 .iter()
-                .for_each(|fibre| crossing[fibre.index() * wavelengths + colour] += 1);
+                .for_each(|fibre| crossing[channels[fibre.index() * wavelengths + colour]] += 1);
         }
         let chance = (load / f64::from(crossing.into_iter().max().unwrap_or(1).max(1))).min(1.0);
         let margin = 2 * usize::from(MOST_DEFLECTIONS)
@@ -97,6 +114,7 @@ impl Hardware {
         let mut run = Run {
             hardware: self,
             random,
+            channels,
             taken_in: vec![0; self.blocks.len()],
             slot: 0,
             departing,
@@ -208,17 +226,17 @@ impl Run<'_> {
     /// Gives the packet back if there is no room.
     fn depart(&mut self, fibre: ArcId, packet: Packet) -> Option<Packet> {
         let specification = &self.hardware.specification;
-        let taken_in = &mut self.taken_in[fibre.index() * specification.wavelengths..]
+        let channels = &self.channels[fibre.index() * specification.wavelengths..]
             [..specification.wavelengths];
         let choices =
-            if specification.contention == Contention::Convert { taken_in.len() } else { 1 };
+            if specification.contention == Contention::Convert { channels.len() } else { 1 };
         let Some(colour) = (0..choices)
-            .map(|step| (packet.colour + step) % taken_in.len())
-            .find(|&colour| taken_in[colour] != self.slot)
+            .map(|step| (packet.colour + step) % channels.len())
+            .find(|&colour| self.taken_in[channels[colour]] != self.slot)
         else {
             return Some(packet);
         };
-        taken_in[colour] = self.slot;
+        self.taken_in[channels[colour]] = self.slot;
         self.departing.push(Packet { fibre, colour, hops: packet.hops + 1, ..packet });
         None
     }

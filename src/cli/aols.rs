@@ -10,7 +10,7 @@ use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::{Planning, plan, warn_of_gaps};
 use crate::aols::{
-    Contention, Design, Hardware, HeaderFormat, Offer, Policy, Prices, Specification,
+    self, Contention, Design, Hardware, HeaderFormat, Offer, Policy, Prices, Specification,
 };
 use crate::labels::Label;
 use crate::network::{Bandwidth, suggestion};
@@ -47,7 +47,7 @@ pub(super) struct AolsCommand {
     /// Give each label a class of service, not only the header
     #[arg(long)]
     cos_per_label: bool,
-    /// Unit prices, of: correlator, odl, flip-flop, port (each 1 by default), block, metre (0)
+    /// Unit prices, of: correlator, odl, flip-flop, port, splitter, delay (each 1 by default), block, metre (0)
     #[arg(long, value_name = "PART=PRICE,...", value_delimiter = ',')]
     price: Vec<String>,
     /// List every block
@@ -131,6 +131,13 @@ impl AolsCommand {
         if let Some(bits) = self.bits {
             network.limit_labels(1 << bits);
         }
+        if self.wavelengths > 1
+            && network.topology.links().iter().any(|link| link.lighttour.is_some())
+        {
+            tracing::warn!(
+                "a lighttour has one wavelength, so --wavelengths counts only for other links"
+            );
+        }
         if self.compare {
             return self.compare(&network, &rates);
         }
@@ -200,7 +207,7 @@ impl AolsCommand {
         for setting in &self.price {
             let refusal = || {
                 Failure::input(format!(
-                    "--price {setting}: expected correlator, odl, flip-flop, port, block or metre, `=` and a number"
+                    "--price {setting}: expected correlator, odl, flip-flop, port, splitter, delay, block or metre, `=` and a number"
                 ))
             };
             let (part, price) = setting.split_once('=').ok_or_else(refusal)?;
@@ -209,6 +216,8 @@ impl AolsCommand {
                 "odl" => &mut prices.odl,
                 "flip-flop" => &mut prices.flip_flop,
                 "port" => &mut prices.port,
+                "splitter" => &mut prices.splitter,
+                "delay" => &mut prices.delay,
                 "block" => &mut prices.block,
                 "metre" | "meter" => &mut prices.metre,
                 _ => return Err(refusal()),
@@ -234,7 +243,8 @@ impl AolsCommand {
         let (options, specification) = self.choices();
         Specification { policy: Policy::Global, ..specification }.check(&options)?;
         let is_wanted = |method: &&Method| {
-            self.planning.method.map_or(!method.about().uses_solver, |named| named == **method)
+            let is_usual = !method.about().uses_solver && **method != Method::SegmentRouting;
+            self.planning.method.map_or(is_usual, |named| named == **method)
         };
         let mut rows = Vec::new();
         for &method in Method::ALL.iter().filter(is_wanted) {
@@ -244,11 +254,9 @@ impl AolsCommand {
             for (order, policy) in Policy::ALL.into_iter().enumerate() {
                 let specification =
                     Specification { design: Design::suiting(&options), policy, ..specification };
-                if specification.check(&options).is_ok() {
-                    rows.push((
-                        order,
-                        Summary::new(method, &Hardware::new(&plan, specification)?, rates),
-                    ));
+                match Hardware::new(&plan, specification) {
+                    Err(aols::Error::Misforwards(..)) => {}
+                    hardware => rows.push((order, Summary::new(method, &hardware?, rates))),
                 }
             }
         }

@@ -34,7 +34,7 @@ impl Priced {
         }
     }
 
-    const HEADINGS: [&str; 10] = [
+    const HEADINGS: [&str; 11] = [
         ">blocks",
         ">labels",
         ">bits",
@@ -43,6 +43,7 @@ impl Priced {
         ">ODLs out",
         ">ODL metres",
         ">flip-flops",
+        ">splitters",
         ">ports",
         ">cost",
     ];
@@ -65,7 +66,13 @@ impl Priced {
         } else {
             format!("{:.2}", self.cost)
         };
-        before.into_iter().chain([metres, grouped(parts.flip_flops), ports, cost])
+        before.into_iter().chain([
+            metres,
+            grouped(parts.flip_flops),
+            grouped(parts.splitters),
+            ports,
+            cost,
+        ])
     }
 }
 
@@ -76,8 +83,9 @@ pub(crate) struct Summary {
     label_space: Policy,
     wavelengths: usize,
     totals: Priced,
-    /// The header's share of classical IP traffic.
+    /// The header's share of a packet of classical IP traffic, as a mean over packets.
     overhead: f64,
+    overhead_of_bytes: f64,
 }
 
 impl Summary {
@@ -94,6 +102,7 @@ impl Summary {
             design: specification.design,
             label_space: specification.policy,
             wavelengths: specification.wavelengths,
+            overhead_of_bytes: HeaderFormat::share_of_bytes(totals.header_bits),
             totals,
             overhead,
         }
@@ -102,12 +111,18 @@ impl Summary {
 
 pub(crate) fn write_comparison(out: &mut dyn Write, rows: &[Summary]) -> io::Result<()> {
     let mut table = Table::new(
-        &[&["label space", "method", "design"][..], &Priced::HEADINGS, &[">header", ">overhead"]]
-            .concat(),
+        &[
+            &["label space", "method", "design"][..],
+            &Priced::HEADINGS,
+            &[">header", ">overhead", ">of bytes"],
+        ]
+        .concat(),
     );
     for row in rows {
         let names = [row.label_space.name(), row.method, row.design.name()].map(String::from);
-        let header = [row.totals.header_bits.to_string(), format!("{:.2}%", 100.0 * row.overhead)];
+        let [of_packets, of_bytes] =
+            [row.overhead, row.overhead_of_bytes].map(|it| format!("{:.2}%", 100.0 * it));
+        let header = [row.totals.header_bits.to_string(), of_packets, of_bytes];
         table.push(names.into_iter().chain(row.totals.cells()).chain(header).collect());
     }
     table.write(out)
@@ -178,14 +193,9 @@ impl<'a> Bill<'a> {
         let mut blocks = Vec::new();
         for group in hardware.groups.iter().filter(|_| lists_blocks) {
             let parts = hardware.parts_of_block(group, rates.bit_rate);
-            for from in group.fibres.iter().map(|&fibre| name(hardware.topology.tail(fibre))) {
-                blocks.extend(
-                    group
-                        .colours
-                        .clone()
-                        .map(|colour| line(group.node, Some(from), Some(colour), parts)),
-                );
-            }
+            blocks.extend(group.blocks.iter().map(|&(fibre, colour)| {
+                line(group.node, Some(name(hardware.topology.tail(fibre))), Some(colour), parts)
+            }));
         }
         let broken: Vec<Broken> = hardware
             .broken()
@@ -218,7 +228,9 @@ impl<'a> Bill<'a> {
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let Summary { design, label_space, wavelengths, totals, overhead, .. } = &self.summary;
+        let Summary {
+            design, label_space, wavelengths, totals, overhead, overhead_of_bytes, ..
+        } = &self.summary;
         let mut table = Table::new(&[&["node", "from", ">colour"][..], &Priced::HEADINGS].concat());
         for Line { node, from, wavelength, priced } in &self.blocks {
             table.push(
@@ -265,9 +277,16 @@ impl<'a> Bill<'a> {
         )?;
         writeln!(
             out,
-            "{label_bits}-bit labels in a {}-bit header, {:.2}% of classical IP traffic",
+            "{label_bits}-bit labels in a {}-bit header, {:.2}% of the mean packet and {:.2}% of the bytes of classical IP traffic",
             totals.header_bits,
-            100.0 * overhead
+            100.0 * overhead,
+            100.0 * overhead_of_bytes
+        )?;
+        writeln!(
+            out,
+            "{} with one for each correlator, or {} with one for each port that a block uses",
+            counted(totals.parts.flip_flops, "flip-flop"),
+            grouped(totals.parts.flip_flops_by_port)
         )?;
         let saved = percent(in_order - outgoing_odls, in_order);
         writeln!(
