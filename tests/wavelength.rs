@@ -140,10 +140,19 @@ fn the_emitted_network_has_a_label_for_each_virtual_hop_and_a_block_for_each_rou
         assert_eq!(groomed["routed"], 182);
         assert_eq!(plan["summary"]["labels"], groomed["virtual_hops"]);
         assert_eq!(
-            run("aols --json", &emitted).exits(0).json()["totals"]["blocks"],
+            run("aols --json --wavelengths 3", &emitted).exits(0).json()["totals"]["blocks"],
             groomed["optical_routes"]
         );
     }
+}
+
+#[test]
+fn a_mesh_fills_no_wavelength_unless_it_has_a_bandwidth() {
+    let options = "groom --json --mesh -w 1 --effort 0.01";
+    let idle = run(options, "diamond").exits(0);
+    assert!(idle.err.contains("--mesh-bandwidth") && idle.json()["summary"]["blocked"] == 0);
+    let loaded = run(&format!("{options} --mesh-bandwidth OC-48"), "diamond").exits(0);
+    assert!(!loaded.err.contains("--mesh-bandwidth") && loaded.json()["summary"]["blocked"] != 0);
 }
 
 /// In Test 2 each egress takes four, so of eight requests the mean of |X - 4| is lost, where X is

@@ -9,7 +9,7 @@ use encoding_rs::Encoding;
 
 use super::failure::Failure;
 use crate::formats::{Decimal, Format, examples};
-use crate::network::{Bandwidth, Protection};
+use crate::network::{Bandwidth, Constraints, Disjoint, Protection};
 use crate::{Network, ReadOptions};
 
 /// How a network is read, for the commands that need none of its demands.
@@ -93,12 +93,18 @@ pub(super) struct Input {
     /// In place of the file's demands, one for every ordered pair of routers
     #[arg(long, help_heading = "Reading")]
     mesh: bool,
+    /// The bandwidth of each demand of --mesh [default: 0]
+    #[arg(long, value_name = "BANDWIDTH", requires = "mesh", help_heading = "Reading")]
+    mesh_bandwidth: Option<Bandwidth>,
     /// In place of the file's demands, those of this file: CSV, .demands, .trf or a network
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
     pub demands: Option<PathBuf>,
     /// Give every demand this protection: none, reserved, 1:1 or 1+1
     #[arg(long, value_name = "MODE", help_heading = "Reading")]
     protection: Option<Protection>,
+    /// What no backup shares with its primary: link, or node for the routers in transit too
+    #[arg(long, value_name = "PART", help_heading = "Reading")]
+    disjoint: Option<Disjoint>,
     #[command(flatten)]
     reading: Reading,
 }
@@ -121,11 +127,25 @@ impl Input {
             if self.demands.is_none() {
                 network.demands = Default::default();
             }
-            network.add_mesh().map_err(|invalid| refuse("--mesh", invalid))?;
+            network
+                .add_mesh_of(self.mesh_bandwidth.unwrap_or_default())
+                .map_err(|invalid| refuse("--mesh", invalid))?;
         }
-        let Some(protection) = self.protection else { return Ok(network) };
-        let protected = network.with_demands(|demand| demand.protect = protection);
-        protected.map_err(|invalid| refuse("--protection", invalid))
+        if self.protection.is_some() || self.disjoint.is_some() {
+            let protected = network.with_demands(|demand| {
+                demand.protect = self.protection.unwrap_or(demand.protect);
+                if let Some(disjoint) = self.disjoint.filter(|_| demand.protect != Protection::None)
+                {
+                    let own = demand.constraints.take().unwrap_or_default();
+                    demand.constraints = Constraints { disjoint, ..*own }.boxed();
+                }
+            });
+            network = protected.map_err(|invalid| refuse("--protection", invalid))?;
+        }
+        if self.disjoint.is_some() && !network.demands.iter().any(|demand| demand.is_protected()) {
+            tracing::warn!("--disjoint has no effect, as no demand is protected; add --protection");
+        }
+        Ok(network)
     }
 }
 

@@ -93,6 +93,11 @@ impl Optics {
         let design =
             groom::groom(&self.plant(network)?, rules, &wavelength::unicast(network)?, options)?;
         warn_of_gaps(network, &design.blocked);
+        if network.demands.iter().map(|demand| demand.bandwidth).max() == Some(Bandwidth::ZERO) {
+            tracing::warn!(
+                "no demand has a bandwidth, so no wavelength ever fills; give them one, or pass --mesh-bandwidth"
+            );
+        }
         Ok(design)
     }
 

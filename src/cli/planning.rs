@@ -24,7 +24,7 @@ use crate::{LabelSpace, Method, Network, Objective, Plan, PlanError, PlanOptions
 #[derive(Args)]
 #[command(next_help_heading = "Planning")]
 pub(super) struct Model {
-    /// The most labels that a packet may carry [default: 2, or for strip what it needs]
+    /// The most labels that a packet may carry [default: 2, or what strip and sr need]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
     depth: Option<u16>,
     /// Penultimate-hop popping: no label on the last link of a route
@@ -132,7 +132,10 @@ impl Planning {
 
     pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
         self.model.warn(network);
-        Ok(plan(network, &self.options()).inspect(warn_of_gaps)?)
+        let plan = plan(network, &self.options())?;
+        warn_of_gaps(&plan);
+        warn_of_shared_routers(network, &plan);
+        Ok(plan)
     }
 
     /// That of the routers' controller if they have one, and otherwise the one that `apply` makes.
@@ -169,6 +172,20 @@ impl Planning {
     /// Only `aols` accepts those that depend on the wavelength.
     pub fn label_space(&self) -> aols::Policy {
         self.model.label_space
+    }
+}
+
+fn warn_of_shared_routers(network: &Network, plan: &Plan) {
+    let shares_router = |lsps: &&[Lsp]| match lsps {
+        [lsp, backup] => (network.demands.get(&lsp.name))
+            .is_some_and(|demand| demand.shares_router(&plan.topology, &lsp.route, &backup.route)),
+        _ => false,
+    };
+    if let exposed @ [first, ..] =
+        &plan.with_backups().filter(shares_router).collect::<Vec<_>>()[..]
+    {
+        let count = counted(exposed.len(), "demand");
+        tracing::warn!("only the links are disjoint for {count}, starting with {}", first[0].name);
     }
 }
 

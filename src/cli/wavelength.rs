@@ -67,11 +67,13 @@ struct Emulation {
 
 #[derive(Clone, Copy, Default, ValueEnum)]
 enum MethodName {
-    /// Local search, from the best that s2s finds
+    /// Local search from the best that s2s finds, and the integer model where that is quick
     #[default]
     Best,
     /// The Shortest-2-Shortest heuristic
     S2s,
+    /// Each demand in turn over the fewest fibres, on routes old and new
+    MinPhysHop,
     /// The integer model, for small cases
     #[value(alias = "ilp")]
     Exact,
@@ -106,6 +108,7 @@ impl GroomCommand {
         let method = match self.method {
             MethodName::Best => Method::Search,
             MethodName::S2s => Method::ShortestToShortest,
+            MethodName::MinPhysHop => Method::FewestPhysicalHops,
             MethodName::Exact => Method::Exact,
         };
         let (weights, Search { seed, effort }) =

@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::Problem;
 use super::state::{State, TourId};
 use crate::network::{Bandwidth, NodeId};
-use crate::solver::{Error, MOST_ROWS, Program, Sense, Solution, Variable};
+use crate::solver::{Error, Program, Sense, Solution, Variable};
 use crate::wavelength::{Occupancy, Path};
 
 /// Demands that are alike but for their source: those, by destination and size.
@@ -40,6 +40,7 @@ struct Model {
 /// The design, and whether it is proven best. First the most traffic is found, and then the rest.
 pub(super) fn solve(
     problem: Problem<'_>,
+    most_size: usize,
     time_limit: Duration,
 ) -> Result<(State<'_>, bool), Error> {
     let mut flows = Flows::new();
@@ -56,7 +57,7 @@ pub(super) fn solve(
             .or_default()
             .push(index);
     }
-    let candidates = candidates(problem, flows.len())?;
+    let candidates = candidates(problem, flows.len(), most_size)?;
     let first = Model::new(problem, &flows, &candidates, None)?;
     let most = first.program.minimise(Some(time_limit / 2))?;
     let traffic =
@@ -72,14 +73,14 @@ pub(super) fn solve(
 }
 
 /// Every loop-free path in reach, on every colour, as often as it could be lit.
-fn candidates(problem: Problem, flows: usize) -> Result<Vec<Candidate>, Error> {
+fn candidates(problem: Problem, flows: usize, most_size: usize) -> Result<Vec<Candidate>, Error> {
     let (plant, occupancy) = (problem.plant, Occupancy::new(problem.plant));
     let (mut candidates, mut size) = (Vec::new(), 0);
     let mut paths: Vec<Path> =
         (0..plant.spans.len()).map(|span| Path::from_slice(&[span])).collect();
     while let Some(path) = paths.pop() {
         size += 1;
-        if size > MOST_ROWS {
+        if size > most_size {
             return Err(Error::TooLarge);
         }
         if !plant.reaches(&path) {
@@ -102,7 +103,7 @@ fn candidates(problem: Problem, flows: usize) -> Result<Vec<Candidate>, Error> {
             .filter(|&&span| plant.tails(&path).all(|seen| seen != plant.spans[span].to));
         paths.extend(onward.map(|&span| path.iter().copied().chain([span]).collect()));
     }
-    if size > MOST_ROWS { Err(Error::TooLarge) } else { Ok(candidates) }
+    if size > most_size { Err(Error::TooLarge) } else { Ok(candidates) }
 }
 
 impl Model {

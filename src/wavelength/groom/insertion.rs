@@ -7,7 +7,7 @@ use std::hash::BuildHasher;
 use rand::{Rng, RngExt};
 use rustc_hash::FxBuildHasher;
 
-use super::state::{State, TourId};
+use super::state::{State, Tour, TourId};
 use crate::network::{Bandwidth, NodeId};
 use crate::wavelength::Path;
 
@@ -15,8 +15,11 @@ use crate::wavelength::Path;
 const HOP: u64 = 100;
 
 pub(super) struct Inserter {
+    hop: u64,
     port: u64,
+    /// Of a fibre that is newly lit, and of one that a route has already.
     span: u64,
+    ridden_span: u64,
     /// Up to this much is added to each choice, and the same each time that it comes up.
     noise: u64,
     salt: u64,
@@ -33,7 +36,13 @@ enum Leg<'a> {
 
 impl Inserter {
     pub fn new() -> Self {
-        Self { port: HOP / 2, span: HOP / 20, noise: 0, salt: 0, work: 0 }
+        Self { hop: HOP, port: HOP / 2, span: HOP / 20, ridden_span: 0, noise: 0, salt: 0, work: 0 }
+    }
+
+    /// Fodor et al.'s Min-phys-hop: a route weighs as many as the fibres that a demand crosses on it,
+    /// whether it is old or new. Among equals the fewest new routes win, and then the fewest hops.
+    pub fn by_physical_hops() -> Self {
+        Self { hop: 1, port: 1 << 10, span: 1 << 20, ridden_span: 1 << 20, ..Self::new() }
     }
 
     pub fn vary(&mut self, random: &mut impl Rng) {
@@ -83,12 +92,12 @@ impl Inserter {
         to: NodeId,
         bandwidth: Bandwidth,
     ) -> Vec<NodeId> {
-        let plant = state.problem.plant;
+        let (plant, hop) = (state.problem.plant, self.hop);
         let (mut costs, mut onward) = (vec![u64::MAX; plant.nodes()], vec![None; plant.nodes()]);
         costs[to.index()] = 0;
         let mut frontier = BinaryHeap::from([Reverse((0, to))]);
         while let Some(Reverse((cost, end))) =
-            frontier.pop().filter(|Reverse((cost, _))| cost + HOP < costs[from.index()])
+            frontier.pop().filter(|Reverse((cost, _))| cost + hop < costs[from.index()])
         {
             if cost > costs[end.index()]
                 || !state.has_port(end)
@@ -100,11 +109,11 @@ impl Inserter {
                 [from].into_iter().chain(plant.topology.node_ids().filter(|&node| node != from))
             {
                 let to_beat = costs[start.index()]
-                    .min(costs[from.index()].saturating_sub(if start == from { 0 } else { HOP }));
-                let Some(limit @ 1..) = to_beat.checked_sub(cost + HOP) else { continue };
+                    .min(costs[from.index()].saturating_sub(if start == from { 0 } else { hop }));
+                let Some(limit @ 1..) = to_beat.checked_sub(cost + hop) else { continue };
                 if let Some((price, _)) = self.cheapest_leg(state, start, end, bandwidth, limit) {
-                    (costs[start.index()], onward[start.index()]) = (cost + HOP + price, Some(end));
-                    frontier.push(Reverse((cost + HOP + price, start)));
+                    (costs[start.index()], onward[start.index()]) = (cost + hop + price, Some(end));
+                    frontier.push(Reverse((cost + hop + price, start)));
                 }
             }
         }
@@ -125,15 +134,18 @@ impl Inserter {
         let roomy = || state.ending_at(to).filter(|(_, tour)| state.room(tour) >= bandwidth);
         self.work += 1 + state.ending_at(to).count() as u64;
         let rides = roomy().filter(|(_, tour)| state.stops(tour).any(|stop| stop == from));
-        if let Some((id, _)) = rides.min_by_key(|(id, tour)| {
-            (self.jitter(id.end.index() + tour.spans[0]) % 2, state.room(tour))
-        }) {
-            return Some((0, Leg::Ride(id)));
+        let fare = |tour: &Tour| {
+            self.ridden_span
+                * plant.tails(&tour.spans).skip_while(|&node| node != from).count() as u64
+        };
+        let ride = rides.min_by_key(|(id, tour)| {
+            (fare(tour), self.jitter(id.end.index() + tour.spans[0]) % 2, state.room(tour))
+        });
+        let mut best = ride.map(|(id, tour)| (fare(tour), Leg::Ride(id))).filter(|it| it.0 < limit);
+        let (mut limit, mut work) = (best.as_ref().map_or(limit, |it| it.0), 0);
+        if limit == 0 || !state.has_transmitter(from) {
+            return best;
         }
-        if !state.has_transmitter(from) {
-            return None;
-        }
-        let (mut best, mut limit, mut work) = (None, limit, 0);
         let mut offer = |base: u64,
                          start: NodeId,
                          is_usable: &dyn Fn(&Path) -> bool,
@@ -160,7 +172,12 @@ impl Inserter {
                         .all(|node| node != to && plant.tails(&tour.spans).all(|own| own != node))
                     && plant.reaches(path.iter().chain(&tour.spans))
             };
-            offer(0, plant.spans[tour.spans[0]].from, &is_usable, &|path| Leg::Lengthen(id, path));
+            offer(
+                self.ridden_span * tour.spans.len() as u64,
+                plant.spans[tour.spans[0]].from,
+                &is_usable,
+                &|path| Leg::Lengthen(id, path),
+            );
         }
         if state.has_port(to) && fewest_spans <= plant.equipment.max_hops as u64 {
             offer(self.port, to, &|path| state.occupancy.free_on(path).next().is_some(), &Leg::New);

@@ -27,6 +27,9 @@ const MOST_NODES: usize = 250;
 const MOST_DEMANDS: usize = 50_000;
 /// The paths from which the search picks a new stretch of fibre between two nodes.
 const CANDIDATES: usize = 8;
+/// The default method tries the integer model up to about this many variables, and for this long.
+const QUICK_SIZE: usize = 1_500;
+const QUICK_TIME: Duration = Duration::from_secs(4);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Architecture {
@@ -49,6 +52,7 @@ pub(crate) struct Rules {
 pub(crate) enum Method {
     Search,
     ShortestToShortest,
+    FewestPhysicalHops,
     Exact,
 }
 
@@ -90,12 +94,31 @@ pub(crate) fn groom(
         Method::ShortestToShortest => {
             (shortest_to_shortest::solve(problem, options.weights), false)
         }
-        Method::Search => (searched(problem, options), false),
+        Method::FewestPhysicalHops => (in_turn(problem), false),
+        Method::Search => proven_if_quick(searched(problem, options), problem, options.effort),
         Method::Exact => solved(problem, options)?,
     };
     let design = Design::new(&state, is_proven || state.is_ideal());
     check::design(plant, rules, demands, &design)?;
     Ok(design)
+}
+
+/// Each demand as it comes, over the fewest fibres that routes old and new can give it.
+fn in_turn(problem: Problem<'_>) -> State<'_> {
+    let (mut state, mut inserter) = (State::new(problem), insertion::Inserter::by_physical_hops());
+    (0..problem.demands.len()).for_each(|demand| inserter.insert(&mut state, demand, true));
+    state
+}
+
+/// The optimum in place of what the search has `found`, if the integer model is small and soon solved.
+/// Less than the usual effort does without.
+fn proven_if_quick<'a>(found: State<'a>, problem: Problem<'a>, effort: f64) -> (State<'a>, bool) {
+    match (effort >= 1.0 && !found.is_ideal())
+        .then(|| exact::solve(problem, QUICK_SIZE, QUICK_TIME))
+    {
+        Some(Ok((optimum, true))) => (std::cmp::min_by_key(found, optimum, State::rank), true),
+        _ => (found, false),
+    }
 }
 
 /// Lightpaths are lighttours too, so the search for those runs alongside, and G+ never loses to G.
@@ -114,7 +137,7 @@ fn searched<'a>(problem: Problem<'a>, options: &Options) -> State<'a> {
 
 /// The search stands in where the solver gives up, but only with a design that nothing can beat.
 fn solved<'a>(problem: Problem<'a>, options: &Options) -> Result<(State<'a>, bool), Error> {
-    match exact::solve(problem, options.time_limit) {
+    match exact::solve(problem, solver::MOST_ROWS, options.time_limit) {
         Ok((state, true)) => Ok((state, true)),
         Ok((state, false)) => {
             Ok((std::cmp::min_by_key(state, searched(problem, options), State::rank), false))

@@ -15,6 +15,7 @@ use crate::network::{Bandwidth, NodeId};
 
 /// The search ends with whichever runs out first.
 const ROUNDS_PER_DEMAND: f64 = 150.0;
+const FEWEST_ROUNDS: f64 = 10_000.0;
 const MOST_WORK: f64 = 1.5e8;
 /// Of the demands that are blocked or switched, the most that one round tries again.
 const RETRIED: usize = 12;
@@ -54,8 +55,10 @@ pub(super) fn solve<'a>(problem: Problem<'a>, options: &Options) -> State<'a> {
         score.switchings as f64 + ROUTE * score.routes as f64 + SPAN * score.spans as f64 - worth
     };
 
-    let (mut state, rounds) =
-        (best.clone(), options.effort * ROUNDS_PER_DEMAND * hopeful.len() as f64);
+    let (mut state, rounds) = (
+        best.clone(),
+        options.effort * (ROUNDS_PER_DEMAND * hopeful.len() as f64).max(FEWEST_ROUNDS),
+    );
     inserter.work = 0;
     for round in 0..rounds as u64 {
         let progress =

@@ -110,9 +110,24 @@ proptest! {
     }
 
     #[test]
-    fn the_search_reaches_the_optimum_of_the_integer_model(case in cases(4, 4, 1)) {
+    fn the_default_reaches_the_optimum_of_a_tiny_case(case in cases(4, 4, 1)) {
         for architecture in [Architecture::Lightpaths, Architecture::Lighttours] {
             prop_assert_eq!(case.merit(architecture, Method::Search, 1.0), case.merit(architecture, Method::Exact, 0.0));
+        }
+    }
+
+    #[test]
+    fn with_room_for_all_each_demand_crosses_the_fewest_fibres(topology in topologies(8), ends in prop::collection::vec((0..8u32, 0..7u32, 1..6u32), 1..20)) {
+        let nodes = topology.nodes().len() as u32;
+        let demands: Vec<_> = ends.into_iter().map(|(from, step, size)| (from % nodes, (from + 1 + step % (nodes - 1)) % nodes, size)).collect();
+        let case = Case::new(topology, Equipment::plain(20), &demands);
+        let paths = Paths::new(&case.plant, 1);
+        for architecture in [Architecture::Lightpaths, Architecture::Lighttours] {
+            let design = case.design(architecture, Method::FewestPhysicalHops, 0.0);
+            for (demand, journey) in case.demands().into_iter().zip(&design.journeys) {
+                let ride = |(route, at): (usize, NodeId)| design.routes[route].nodes.iter().skip_while(|&&node| node != at).count() as u64 - 1;
+                prop_assert_eq!(Some(design.boardings(demand, journey).map(ride).sum()), paths.hops(demand.from, demand.to));
+            }
         }
     }
 
