@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::plan::network_line;
 use super::table::Table;
-use super::{counted, grouped, percent, share};
+use super::{counted, gap, grouped, percent, share};
 use crate::labels::Method;
 use crate::plan::{Plan, Rank, Summary};
 
@@ -95,7 +95,7 @@ impl Comparison {
                 &grouped(row.summary.labels),
                 &grouped(row.summary.max_per_table),
                 &share(row.saving),
-                &share(row.gap),
+                &gap(row.gap),
                 &row.summary.max_depth,
                 &format!("{:.1} B", row.mean_header_bytes),
                 &row.peak_utilisation.map_or("-".into(), share),

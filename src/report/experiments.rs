@@ -36,6 +36,6 @@ fn text(figure: Figure) -> String {
         Figure::Name(name) => name.to_owned(),
         Figure::Count(count) => grouped(count),
         Figure::Mean(mean) => format!("{mean:.1}"),
-        Figure::Percent(percent) => format!("{percent:.1}%"),
+        Figure::Percent(percent) => super::gap(percent / 100.0),
     }
 }

@@ -41,6 +41,11 @@ pub(crate) fn share(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }
 
+/// A share by which something misses its mark. One that is not zero never reads as that.
+pub(crate) fn gap(excess: f64) -> String {
+    if excess > 0.0 && excess < 0.0005 { "<0.1%".into() } else { share(excess) }
+}
+
 /// With enough places to tell nines apart, and never rounded up to all the time.
 fn availability(share: f64) -> String {
     format!("{:.4}%", (share * 1e6 + 1e-6).floor() / 1e4)

@@ -5,10 +5,11 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 
 use super::table::Table;
-use super::{availability, counted, fast_reroute, grouped, percent, share};
+use super::{availability, counted, fast_reroute, gap, grouped, percent, share};
 use crate::labels::Method;
 use crate::network::{ArcId, Topology, VpnId};
 use crate::plan::{Plan, Summary};
+use crate::routing::Routing;
 
 /// The summary comes last, where it stays in view.
 pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
@@ -105,21 +106,41 @@ fn labels_line(plan: &Plan, of_bypasses: Option<usize>) -> String {
     let Summary { labels, unreduced, lower_bound, max_per_table, max_depth, .. } = plan.summary;
     let own = labels - of_bypasses.unwrap_or(0);
     let part = of_bypasses.map(|_| format!(", {} for the LSPs", grouped(own))).unwrap_or_default();
-    let quality = match plan.options.method {
-        Method::Best | Method::Exact if own == lower_bound => ", proven optimal".into(),
-        Method::Best | Method::Exact => {
-            let gap = percent(own - lower_bound, lower_bound);
-            format!(", a gap of {gap} to the lower bound of {}", grouped(lower_bound))
+    let is_searched = matches!(plan.options.method, Method::Best | Method::Exact);
+    let is_joint = matches!(plan.options.routing, Routing::Joint { .. });
+    let scope = if is_joint { " for the chosen routes" } else { "" };
+    let quality = match own - lower_bound.min(own) {
+        _ if !is_searched => String::new(),
+        0 => format!(", proven optimal{scope}"),
+        excess => {
+            let gap = spelt_gap(excess as f64 / lower_bound.max(1) as f64);
+            format!(", a gap of {gap} to the lower bound of {}{scope}", grouped(lower_bound))
         }
-        _ => String::new(),
+    };
+    let least_table = match plan.summary.table_lower_bound.filter(|_| is_searched) {
+        Some(bound) if bound == max_per_table => format!(" (proven optimal{scope})"),
+        Some(bound) => format!(" (lower bound {})", grouped(bound)),
+        None => String::new(),
+    };
+    let (change, difference) = match labels > unreduced {
+        true => ("more", labels - unreduced),
+        false => ("saved", unreduced - labels),
+    };
+    let change = if unreduced == 0 {
+        "0.0% saved".into()
+    } else {
+        format!("{} {change}", percent(difference, unreduced))
     };
     format!(
-        "{} instead of {} ({} saved){part}{quality}; largest table {}, stack depth {max_depth}",
+        "{} instead of {} ({change}){part}{quality}; largest table {}{least_table}, stack depth {max_depth}",
         counted(labels, "label"),
         grouped(unreduced),
-        percent(unreduced.saturating_sub(labels), unreduced),
         grouped(max_per_table),
     )
+}
+
+fn spelt_gap(excess: f64) -> String {
+    gap(excess).replace('<', "less than ")
 }
 
 fn peak_line(summary: &Summary) -> Option<String> {
@@ -127,9 +148,7 @@ fn peak_line(summary: &Summary) -> Option<String> {
     let quality = match peak / bound - 1.0 {
         _ if peak == bound => "proven optimal".into(),
         gap if gap.is_infinite() => "with a lower bound of 0%".into(),
-        // A gap must not read as none.
-        gap if gap < 0.0005 => format!("less than 0.1% above the lower bound of {}", share(bound)),
-        gap => format!("{} above the lower bound of {}", share(gap), share(bound)),
+        gap => format!("{} above the lower bound of {}", spelt_gap(gap), share(bound)),
     };
     Some(format!("peak load {}, {quality}", share(peak)))
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::table::Table;
-use super::{counted, share};
+use super::{counted, gap};
 use crate::lab::traffic::Report;
 use crate::network::Bandwidth;
 
@@ -16,7 +16,7 @@ pub(crate) fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
             &demand.name,
             &rate(demand.offered),
             &rate(demand.delivered),
-            &demand.unsent.as_ref().map_or(loss(demand.loss), |_| "-".into()),
+            &demand.unsent.as_ref().map_or(gap(demand.loss), |_| "-".into()),
             &demand.delay_ms.map_or("-".into(), |delay| format!("{delay:.1} ms")),
             &demand.unsent.as_deref().unwrap_or_default(),
         ]);
@@ -62,13 +62,8 @@ pub(crate) fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
         report.duration_s,
         rate(offered),
         rate(delivered),
-        loss(if delivered < offered { 1.0 - delivered / offered } else { 0.0 }),
+        gap(if delivered < offered { 1.0 - delivered / offered } else { 0.0 }),
         if unsent > 0 { format!("; {unsent} not sent") } else { String::new() },
         if report.sender_limited { "; the machine could not keep up" } else { "" },
     )
-}
-
-/// Any loss at all shows as one.
-fn loss(lost: f64) -> String {
-    if lost > 0.0 && lost < 0.0005 { "<0.1%".into() } else { share(lost) }
 }

@@ -69,7 +69,7 @@ pub(crate) fn write(out: &mut dyn Write, topology: &Topology, found: &Optimised)
         table.row(&[
             &name,
             &share(score.peak),
-            &share(gap(score, found)),
+            &super::gap(gap(score, found)),
             &overloaded,
             &crowded,
             &astray,

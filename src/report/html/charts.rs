@@ -14,6 +14,8 @@ use crate::wavelength::groom;
 
 /// Beyond this many LSPs, the published heuristics and the largest designs take too long to wait for.
 const MOST_LSPS: usize = 5_000;
+/// So does segment routing beyond this many routers.
+const MOST_ROUTERS: usize = 1_000;
 
 #[derive(Serialize)]
 pub(super) struct MethodBar {
@@ -34,12 +36,13 @@ pub(super) struct PartsBar {
 pub(super) fn alternatives(plan: &Plan) -> Vec<Plan> {
     let is_quick = |method: &&Method| match method {
         Method::Aggregate | Method::Merge | Method::Best | Method::Strip => true,
+        Method::SegmentRouting => plan.topology.nodes().len() <= MOST_ROUTERS,
         _ => !method.about().uses_solver && plan.lsps.len() <= MOST_LSPS,
     };
     let methods =
         Method::ALL.par_iter().filter(is_quick).filter(|&&method| method != plan.options.method);
-    let relabel = |&method| {
-        let depth = plan.options.depth.filter(|_| method != Method::Strip);
+    let relabel = |&method: &Method| {
+        let depth = plan.options.depth.filter(|_| !method.sets_depth());
         plan.relabelled(|_| true, &PlanOptions { method, depth, ..plan.options.clone() }).ok()
     };
     methods.filter_map(relabel).collect()

@@ -101,7 +101,7 @@ export function counted(count, noun) {
 
 /** @param {number} share */
 export function percent(share) {
-  return `${(100 * share).toFixed(1)}%`;
+  return share > 0 && share < 0.0005 ? "<0.1%" : `${(100 * share).toFixed(1)}%`;
 }
 
 /** @param {number} amount */

@@ -43,10 +43,11 @@ function headline({
 }) {
   const inState = (/** @type {string} */ state) =>
     live?.troubled.filter((demand) => demand.state === state).length ?? 0;
+  const standing = summary.labels === bound ? "bound: optimal" : "lower bound";
   const figures = [
     [grouped(summary.labels), `labels, not ${grouped(summary.unreduced)}`],
     [percent(summary.unreduced ? 1 - summary.labels / summary.unreduced : 0), "saved"],
-    [grouped(bound), summary.labels === bound ? "bound: optimal" : "lower bound"],
+    [grouped(bound), `${standing}${routing === "joint" ? " for these routes" : ""}`],
     [grouped(summary.max_per_table), "largest table"],
     [grouped(summary.max_depth), "stack depth"],
   ];
