@@ -97,18 +97,26 @@ fn weights() {
 }
 
 fn policies() {
-    let nsfnet = project("topologies/nsfnet.yaml");
-    let all = "--routing cspf,residual,wsp,mira,lioa,hybrid,lcs,slc,ltc,frga,pira";
+    let [nsfnet, uneven] = ["nsfnet", "uneven"].map(|it| project(&format!("topologies/{it}.yaml")));
+    let all = "--routing cspf,residual,wsp,mira,lioa,hybrid,pira";
     let sizes = "--link-capacity 100 --max-units 3 --cut-off 2";
     let scratch = Scratch::new();
     let skewed =
         scratch.write("skewed.yaml", run("generate --traffic gravity --topology", &nsfnet));
     for (options, file) in [
         (format!("{sizes} --load 700,900 {all}"), &nsfnet),
+        (format!("{sizes} --load 700,900 --routing hybrid --no-aggregation"), &nsfnet),
+        (
+            format!("{sizes} --load 700,900 --routing hybrid --no-aggregation --hybrid-cost lioa"),
+            &nsfnet,
+        ),
+        (format!("{sizes} --load 300,700 --routing lioa,lcs,slc,ltc"), &uneven),
+        (format!("{sizes} --load 300,700 --routing frga --risk 0.00005"), &uneven),
         (format!("{sizes} --load 900 --routing lioa --alpha 0,0.25,0.5,0.75,1"), &nsfnet),
         (format!("{sizes} --load 700 --routing lioa --protection 1:1 --beta 0"), &nsfnet),
         (format!("{sizes} --load 700 --routing lioa --protection 1:1 --beta 1"), &nsfnet),
         (format!("{sizes} --load 700 --routing lioa --protection 1+1"), &nsfnet),
+        (format!("{sizes} --load 700 --routing lioa --protection 1+1 --disjoint node"), &nsfnet),
         ("--link-capacity 400 --load 5000 --routing lioa --trading fixed,rcs,dap".into(), &skewed),
         ("--link-capacity 400 --load 5000 --routing lioa --trading rcs -w 4".into(), &skewed),
         (
@@ -117,6 +125,10 @@ fn policies() {
             &skewed,
         ),
     ] {
-        print!("NSFNET, {options}:\n{}", run(&format!("simulate {options}"), file));
+        print!(
+            "{}, {options}:\n{}",
+            file.rsplit('/').next().unwrap(),
+            run(&format!("simulate {options}"), file)
+        );
     }
 }

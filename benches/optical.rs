@@ -55,7 +55,14 @@ fn aols() {
 
 /// A line for each architecture and method.
 fn groom_with(options: &str, file: &str) {
-    for choice in ["g --method s2s", "g", "g+ --method s2s", "g+"] {
+    for choice in [
+        "g --method s2s",
+        "g --method min-phys-hop",
+        "g",
+        "g+ --method s2s",
+        "g+ --method min-phys-hop",
+        "g+",
+    ] {
         show_design(&format!("{options} --architecture {choice}"), file);
     }
 }
@@ -117,7 +124,7 @@ fn six_nodes() {
             run(&format!("generate --traffic oc --mix {mix} --topology"), &topology("six")),
         );
         println!("Six nodes, mix {mix}:");
-        for wavelengths in ["2", "2 --conversion", "3", "5"] {
+        for wavelengths in ["2", "3"] {
             groom_with(&format!("--ports 5 -w {wavelengths}"), &file);
         }
     }
@@ -157,6 +164,8 @@ fn signalling() {
             run(&format!("simulate -w 4 --burst {burst} {policies}"), &file)
         );
     }
+    let retried = format!("simulate -w 4 --burst 4 --retries 20 {policies}");
+    print!("Test 1, 20 retries:\n{}", run(&retried, &topology("bottleneck")));
     for retries in [0, 2] {
         print!(
             "NSFNET, {retries} retries:\n{}",

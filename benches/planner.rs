@@ -4,14 +4,15 @@
 mod common;
 mod measure;
 
+use std::process::Command;
 use std::time::Duration;
 
-use common::{shared, shimmer};
+use common::{Scratch, finish, project, sh, shared, shimmer};
 use measure::{Target, report, timed};
 use nix::sys::resource::{UsageWho, getrusage};
 
 fn main() {
-    measure::run(&[("scale", scale), ("highs", highs)]);
+    measure::run(&[("scale", scale), ("released", released), ("gaps", gaps), ("highs", highs)]);
 }
 
 /// From reading the file to the checked plan, and the table's row for it.
@@ -28,6 +29,54 @@ fn scale() {
         let (time, row) = plan(&[&shared(file), "--mesh", "--method", "best"]);
         let peak = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap().max_rss() / 1024;
         println!("{name}, full mesh: {time:.1?}, {peak} MiB; {row}");
+    }
+}
+
+fn released() {
+    let (old, file) =
+        (sh(&project("scripts/released.sh")).ok(), shared("data/zoo/graphml/Kdl.graphml"));
+    for (method, target) in [("merge", 5.0), ("best", 3.0)] {
+        let (arguments, mut printed) = ([&*file, "--mesh", "--method", method], String::new());
+        let theirs = timed(|| {
+            printed = finish(Command::new(old.trim()).arg("compare").args(arguments)).ok()
+        });
+        let labels = printed.lines().nth(1).unwrap().split_whitespace().nth(1).unwrap();
+        let (ours, row) = plan(&arguments);
+        report(
+            &format!("Kdl, {row}, against the release's {labels} labels"),
+            ours,
+            theirs,
+            Target::Faster(target),
+        );
+    }
+}
+
+/// Where the plan and its bound do not meet at once.
+fn gaps() {
+    let scratch = Scratch::new();
+    let links = (0..150).map(|it| format!("  - endpoints: [r{it}, r{}]\n", (it + 1) % 150));
+    let ring = scratch.write("ring.yaml", format!("links:\n{}", links.collect::<String>()));
+    let mut runs = vec![("ring of 150", ring, "--mesh")];
+    let mut add =
+        |case, options| runs.push((case, shared(&format!("cases/labels/{case}.json")), options));
+    for options in ["--php", "--objective max"] {
+        let cases = [
+            "cost266-te500",
+            "cost266-mesh",
+            "germany50-mesh",
+            "germany50-te2000",
+            "cogentco-mesh",
+        ];
+        cases.into_iter().for_each(|case| add(case, options));
+    }
+    add("germany50-mesh", "--depth 3");
+    add("germany50-te2000", "--effort 1");
+    add("germany50-te2000", "--effort 10");
+    for (name, file, options) in runs {
+        let (arguments, mut printed) =
+            (["plan", &file].into_iter().chain(options.split(' ')), String::new());
+        let time = timed(|| printed = shimmer(&arguments.clone().collect::<Vec<_>>()).ok());
+        println!("{name} {options}: {time:.1?}; {}", printed.lines().last().unwrap());
     }
 }
 

@@ -8,14 +8,15 @@ use crate::network::generate::{Shape, lowest_degree};
 use crate::{Method, Plan};
 
 const EDGE_ROUTERS: usize = 9;
-const LOADS: [usize; 5] = [10, 100, 200, 300, 500];
+const LOADS: [usize; 2] = [300, 500];
 /// `best` comes last, for its lower bound.
-const METHODS: [Method; 6] = [
+const METHODS: [Method; 7] = [
     Method::Trees,
     Method::Merge,
     Method::LongestSegment,
     Method::MostCongestedSpace,
     Method::MostProfitableTunnel,
+    Method::DecomposeAndMatch,
     Method::Best,
 ];
 
@@ -73,12 +74,14 @@ fn gaps(plans: &[Plan]) -> Vec<Row> {
 fn by_distance(plans: &[Plan]) -> Vec<Row> {
     let ranks: Vec<_> = plans.iter().map(Plan::savings_by_distance).collect();
     let rows = ranks[0].iter().filter(|rank| rank.unreduced > 0).map(|rank| {
-        let savings = ranks.iter().map(|ranks| saving(ranks[rank.distance].labels, rank.unreduced));
+        let savings = plans.iter().zip(&ranks).map(|(plan, ranks)| {
+            (plan.options.method.name(), saving(ranks[rank.distance].labels, rank.unreduced))
+        });
         Row::default()
             .with("distance", rank.distance)
             .with("routers", rank.routers)
             .with("unreduced", rank.unreduced)
-            .with_all(METHODS.map(Method::name).into_iter().zip(savings))
+            .with_all(savings)
     });
     rows.collect()
 }

@@ -12,11 +12,12 @@ use crate::{LabelSpace, Method, Plan, PlanOptions, Routing};
 const CAPACITIES: [u32; 5] = [100, 500, 1000, 2000, 3000];
 /// The most demands of 1, 3 and 12 units for a pair of edge routers.
 const MIX: [u32; 3] = [20, 12, 4];
-const HEURISTICS: [Method; 5] = [
+const HEURISTICS: [Method; 6] = [
     Method::Merge,
     Method::LongestSegment,
     Method::MostCongestedSpace,
     Method::MostProfitableTunnel,
+    Method::DecomposeAndMatch,
     Method::Best,
 ];
 
@@ -38,7 +39,8 @@ pub(super) fn run(setup: &Setup) -> Result<Experiment, Error> {
         name: "The European map",
         source: "thesis, 3.6",
         inputs: format!(
-            "{map}, with {} demands of {} units in all between the {edge_routers} of lowest degree.",
+            "{map}, with {} demands of {} units in all between the {edge_routers} of lowest degree, \
+             and the map's own metrics.",
             roomiest.demands.iter().count(),
             units(roomiest.demands.iter().map(|demand| demand.bandwidth)),
         ),

@@ -45,18 +45,19 @@ pub(super) fn merging(setup: &Setup) -> Result<Experiment, Error> {
 }
 
 pub(super) fn tunnels(setup: &Setup) -> Result<Experiment, Error> {
-    const METHODS: [Method; 5] = [
+    const METHODS: [Method; 6] = [
         Method::Merge,
         Method::LongestSegment,
         Method::MostCongestedSpace,
         Method::MostProfitableTunnel,
+        Method::DecomposeAndMatch,
         Method::Best,
     ];
     const NETWORKS: u64 = 5;
-    let row = |demands: usize| {
+    let row = |demands: usize, most_receivers: usize| {
         let (mut unreduced, mut labels) = (0, [0; METHODS.len()]);
         for trial in 0..NETWORKS {
-            let plans = setup.plans(&multicast(setup, trial, demands)?, METHODS)?;
+            let plans = setup.plans(&multicast(setup, trial, demands, most_receivers)?, METHODS)?;
             unreduced += plans[0].summary.unreduced;
             labels.iter_mut().zip(&plans).for_each(|(sum, plan)| *sum += plan.summary.labels);
         }
@@ -66,27 +67,38 @@ pub(super) fn tunnels(setup: &Setup) -> Result<Experiment, Error> {
             .with("unreduced", Figure::Mean(unreduced as f64 / NETWORKS as f64))
             .with_all(METHODS.map(Method::name).into_iter().zip(savings)))
     };
-    let rows = [1, 2, 4, 8, 16, 32].into_par_iter().map(row).collect::<Result<_, Error>>()?;
+    let table = |title, most_receivers| {
+        let rows = [4, 8, 16, 32].into_par_iter().map(|demands| row(demands, most_receivers));
+        Ok::<_, Error>(Table { title, rows: rows.collect::<Result<_, Error>>()? })
+    };
     Ok(Experiment {
         name: "Tunnels for multicast",
         source: "thesis, 2.2.4",
         inputs: format!(
-            "{NETWORKS} power-law networks of 50 routers and 150 links of random metric, with \
-             multicast demands to between 2 and 10 random routers."
+            "{NETWORKS} power-law networks of 50 routers and 150 links, whose metrics are random \
+             powers of two from 1 to 32,768. A demand is a tree of shortest paths to random routers."
         ),
         is_stand_in: false,
-        tables: vec![Table { title: "Labels saved", rows }],
+        tables: vec![
+            table("Labels saved, with 2 to 10 receivers", 10)?,
+            table("With 2 or 3 receivers", 3)?,
+        ],
     })
 }
 
 /// With more `demands`, the same trial has the same network and starts with the same demands.
-fn multicast(setup: &Setup, trial: u64, demands: usize) -> Result<Network, Error> {
+fn multicast(
+    setup: &Setup,
+    trial: u64,
+    demands: usize,
+    most_receivers: usize,
+) -> Result<Network, Error> {
     let mut random = setup.random(trial);
     let topology = Shape::PowerLaw { links: 150 }.build("power-law", 50, None, &mut random)?;
     let routers: Vec<NodeId> = topology.node_ids().collect();
     let mut network = Network::new(diverse::reweighted(&topology, &mut random)?);
     for _ in 0..demands {
-        let egresses = random.random_range(2..=10);
+        let egresses = random.random_range(2..=most_receivers);
         let ends: Vec<NodeId> = routers.sample(&mut random, 1 + egresses).copied().collect();
         let demand = Demand { also_to: ends[2..].into(), ..Demand::between(ends[0], ends[1]) };
         network.demands.insert(demand, &network.topology)?;
