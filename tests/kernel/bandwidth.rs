@@ -186,7 +186,8 @@ fn foreign_qdiscs_and_filters_stay_and_clear_takes_ours() {
 
     // One that comes later is overtaken too, unless there is no room ahead of it.
     routers.run("a", "tc filter add dev eth1 egress prio 2 matchall action pass").ok();
-    assert!(routers.shimmer("apply").ok().contains("policer of gold"));
+    assert!(routers.shimmer("apply --dry-run").ok().contains("policer of gold"));
+    routers.shimmer("apply").ok();
     assert!(routers.shimmer("apply").ok().contains("no changes"));
     routers.at_most(200.0, ["a", "eth1"], || routers.burst("ha", "hz", "10.2.0.2", 3_000));
     routers.shimmer("clear").ok();
