@@ -36,6 +36,8 @@ const KERNEL_PARAMETERS: &[&str] = &[
     "init_on_alloc=0",
     "rodata=off",
     "cryptomgr.notests",
+    // QEMU can reuse its translation of a program only where that lies at the same addresses again.
+    "norandmaps",
     // A busy host delays the timers that these checks rely on.
     "no_timer_check",
     "tsc=reliable",
