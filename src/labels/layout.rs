@@ -67,11 +67,11 @@ impl Problem<'_> {
                 Tables::new(self.topology)
             };
             let tables = layout.carry_over(self.topology, &forwarding.tables, empty);
-            Ok(Assignment {
-                forwarding: Forwarding { tables, ..forwarding },
-                lower_bound: lower_bound - sinks.len(),
-                table_bound,
-            })
+            let lower_bound = lower_bound - sinks.len();
+            // A sink's table held one label, which is gone.
+            let table_bound = if table_bound == 1 { lower_bound.min(1) } else { table_bound };
+            let forwarding = Forwarding { tables, ..forwarding };
+            Ok(Assignment { forwarding, lower_bound, table_bound })
         })
     }
 

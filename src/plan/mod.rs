@@ -300,7 +300,6 @@ impl Plan {
             lower_bound,
         };
         let mut plan = draft.with_bypasses(effort)?.check()?;
-        let table_bound = table_bound.min(plan.summary.labels);
         plan.summary.table_lower_bound =
             (options.objective == Objective::Max).then_some(table_bound);
         Ok(plan)
