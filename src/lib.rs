@@ -40,6 +40,7 @@ mod network;
 mod plan;
 mod report;
 mod routing;
+mod search;
 mod simulation;
 mod solver;
 mod statistics;

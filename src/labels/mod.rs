@@ -25,8 +25,8 @@ use std::time::Duration;
 use rayon::prelude::*;
 
 use crate::network::{ArcId, NodeId, Topology, VpnId};
+use crate::search::Search;
 use crate::solver;
-pub(crate) use best::Search;
 pub(crate) use bypass::{Bypass, Bypasses, Detour, FastReroute, Journey, Protector, Sending};
 pub(crate) use ledger::{Importer, Ledger, Slots, labels as stack_of};
 pub(crate) use meaning::Interpreter;

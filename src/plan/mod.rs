@@ -19,11 +19,12 @@ use ipnet::IpNet;
 use serde::Serialize;
 
 use crate::labels::{
-    self, Assignment, Bypasses, Effort, Exhausted, Forwarding, Hop, Objective, Problem, Search,
-    Stacking, Tables, WalkFault,
+    self, Assignment, Bypasses, Effort, Exhausted, Forwarding, Hop, Objective, Problem, Stacking,
+    Tables, WalkFault,
 };
 use crate::network::{Demand, Edge, Invalid, Network, NodeId, Topology};
 use crate::routing::Routing;
+use crate::search::Search;
 use crate::solver::{self, Program};
 pub(crate) use fast_reroute::{BypassLoad, Coverage, Interim, Stopgap};
 pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};

@@ -1,9 +1,9 @@
 //! A network's demands as LSPs that have their routes and probe addresses.
 
 use super::{Blocked, Lsp, PlanOptions, Probes, multicast};
-use crate::labels::Search;
 use crate::network::{Demand, Network, Topology};
 use crate::routing::{self, Blockage, Placement, Routing, balanced};
+use crate::search::Search;
 
 /// The LSPs, as yet without labels, the demands that found no route, and a bound on the peak.
 pub(super) fn route(
@@ -47,10 +47,10 @@ fn place(
     topology: &Topology,
     demands: &[&Demand],
     options: &PlanOptions,
-    &Search { seed, effort, watch }: &Search,
+    search: &Search,
 ) -> (Vec<Result<Placement, Blockage>>, f64) {
     if options.routing == Routing::Balanced {
-        return balanced::route(topology, demands, balanced::Search { seed, effort, watch });
+        return balanced::route(topology, demands, *search);
     }
     let placements = routing::route_all(topology, demands, options.routing, &options.tuning);
     let carried = demands.iter().zip(&placements);

@@ -9,10 +9,11 @@ use rustc_hash::FxHashMap;
 use super::mirror::Mirror;
 use super::services::Services;
 use super::{Note, Reconciler};
-use crate::labels::{Assignment, Effort, Importer, Search, Stack, Tables};
+use crate::labels::{Assignment, Effort, Importer, Stack, Tables};
 use crate::network::{Topology, VpnId};
 use crate::plan::{PlanOptions, Routes};
 use crate::routing::Route;
+use crate::search::Search;
 
 /// The count may exceed a fresh plan's by this many percent.
 const DRIFT_PERCENT: usize = 10;

@@ -35,7 +35,7 @@ mod tolls;
 mod words;
 mod zero_half;
 
-use std::{iter, ops::ControlFlow};
+use std::iter;
 
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
@@ -52,6 +52,7 @@ use self::{
     survey::Survey,
 };
 use crate::network::{ArcId, NodeId};
+use crate::search::Search;
 
 /// Dives that run side by side. It is fixed so that the thread count cannot change which ones run.
 const WAVE: u64 = 2;
@@ -64,15 +65,6 @@ struct Problem<'a> {
     pub heads: &'a [NodeId],
     /// Whether the last link of a route goes without a label.
     pub php: bool,
-}
-
-/// How long to search, and who may interrupt.
-pub(crate) struct Search<'a> {
-    pub seed: u64,
-    /// Multiplies the default iteration count.
-    pub effort: f64,
-    /// Called between iterations with `(done, total)`; `Break` stops with the best cuts so far.
-    pub watch: &'a (dyn Fn(u64, u64) -> ControlFlow<()> + Sync),
 }
 
 /// The best cuts found.

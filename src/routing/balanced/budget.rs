@@ -1,10 +1,8 @@
 //! How much work a search may do. It is counted in arcs looked at, so that no clock is read.
 
 use std::cell::Cell;
-use std::ops::ControlFlow;
 
-/// Hears how much of a search is done, and of how much, and may stop it.
-pub(crate) type Watch<'a> = &'a (dyn Fn(u64, u64) -> ControlFlow<()> + Sync);
+use crate::search::Watch;
 
 /// The work between two calls of the watcher.
 const INTERVAL: u64 = 200_000;

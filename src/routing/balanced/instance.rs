@@ -2,7 +2,7 @@
 //! exact rules that every routing follows.
 
 use super::TOLERANCE;
-use super::budget::{Budget, Watch};
+use super::budget::Budget;
 use super::choice::{Assignment, Choice};
 use super::descent::Descent;
 use super::problem::{Problem, Setting};
@@ -13,19 +13,12 @@ use super::solver::Solver;
 use crate::network::Protection;
 use crate::routing::protection::Diversity;
 use crate::routing::{Blockage, Placement, Reservations, precedence};
+use crate::search::Search;
 
 /// At the usual effort, a search may do this much work, and as much again as so many sweeps take.
 const WORK: f64 = 80e6;
 const SWEEPS: f64 = 150.0;
 const LARGEST_SWEEP: usize = 4_000_000;
-
-/// How long to search, and who may interrupt.
-#[derive(Clone, Copy)]
-pub(crate) struct Search<'a> {
-    pub seed: u64,
-    pub effort: f64,
-    pub watch: Watch<'a>,
-}
 
 pub(super) struct Routed {
     /// In the order of the demands. They are empty for those that are blocked.

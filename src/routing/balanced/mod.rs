@@ -37,7 +37,7 @@ use self::score::Score;
 use super::protection::Diversity;
 use super::{Blockage, Placement};
 use crate::network::{Bandwidth, Demand, Topology};
-pub(crate) use instance::Search;
+use crate::search::Search;
 pub(super) use online::LeastPeak;
 pub(crate) use rebalance::{Situation, rebalance};
 

@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::choice::Assignment;
-use super::instance::{Instance, Search, complete, holding};
+use super::instance::{Instance, complete, holding};
 use super::migration::migrate;
 use super::problem::Setting;
 use super::router::{Router, length};
@@ -15,6 +15,7 @@ use super::shorten::shorten;
 use crate::network::{ArcId, Bandwidth, Demand, LinkId, Topology};
 use crate::routing::Placement;
 use crate::routing::protection::Diversity;
+use crate::search::Search;
 
 /// Each round improves on the last, and nearly always the second finds nothing to do.
 const MOST_ROUNDS: usize = 32;
