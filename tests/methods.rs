@@ -90,3 +90,22 @@ fn joint_routing_keeps_time_for_its_labels() {
         .map(|summary| summary["labels"].as_u64().unwrap());
     assert!(10 * found <= 11 * least, "{found} labels for routes that need {least}");
 }
+
+#[test]
+fn compare_states_a_bound_that_holds_for_its_whole_table_in_any_order() {
+    let compare = |options: &str| {
+        let arguments =
+            ["compare", "nsfnet", "--mesh", "--json"].into_iter().chain(options.split(' '));
+        shimmer(&arguments.collect::<Vec<_>>()).exits(0).json()
+    };
+    let (one, other) = (compare("--method sr,best"), compare("--method best,sr"));
+    assert_eq!([&one["lower_bound"], &other["lower_bound"]], [72, 72]);
+    assert_eq!(one["methods"][0]["gap"], other["methods"][1]["gap"]);
+    assert_eq!(compare("--php --method sr")["methods"][0]["saving"], (208.0 - 224.0) / 208.0);
+    assert_eq!(compare("--fast-reroute --method best")["methods"][0]["gap"], 0.0);
+
+    let joint = compare("--routing joint --method merge,best --effort 0.1");
+    for row in joint["methods"].as_array().unwrap() {
+        assert!(joint["lower_bound"].as_u64() <= row["labels"].as_u64(), "{joint}");
+    }
+}

@@ -90,7 +90,7 @@ impl PlanOptions {
             .protecting_nodes(self.protects_nodes())
     }
 
-    fn protects_nodes(&self) -> bool {
+    pub(crate) fn protects_nodes(&self) -> bool {
         self.fast_reroute == Some(FastReroute::Node) && self.method != Method::SegmentRouting
     }
 

@@ -7,9 +7,9 @@ use std::time::Duration;
 use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 
-use super::plan::network_line;
+use super::plan::{conditions, network_line};
 use super::table::Table;
-use super::{counted, gap, grouped, percent, share};
+use super::{counted, gap, grouped, share};
 use crate::labels::Method;
 use crate::plan::{Plan, Rank, Summary};
 
@@ -17,7 +17,11 @@ use crate::plan::{Plan, Rank, Summary};
 pub(crate) struct Comparison {
     #[serde(skip)]
     network: String,
-    /// The best bound that holds for the first method's routes and depth.
+    #[serde(skip)]
+    conditions: String,
+    #[serde(skip)]
+    depth: usize,
+    /// It holds for every method's routes, within the least of their depths.
     lower_bound: usize,
     methods: Vec<Row>,
     skipped: Vec<Skipped>,
@@ -34,9 +38,21 @@ struct Row {
     peak_utilisation: Option<f64>,
     seconds: f64,
     by_distance: Vec<Rank>,
-    /// Plans with the same routes and depth share their bounds.
     #[serde(skip)]
-    problem: u64,
+    scope: Scope,
+}
+
+/// What a row's bound is about. It holds for any plan on the same routes whose stacks are no deeper.
+#[derive(Clone, Copy)]
+struct Scope {
+    routes: u64,
+    /// The depth that the method was allowed, and the bound that it proved for that.
+    allowed: usize,
+    proven: usize,
+    /// The depth at which the row is judged.
+    depth: usize,
+    /// No bound counts the labels of bypasses.
+    own_labels: usize,
 }
 
 #[derive(Serialize)]
@@ -48,29 +64,49 @@ struct Skipped {
 impl Comparison {
     pub fn add(&mut self, plan: &Plan, time: Duration) {
         let routes: Vec<_> = plan.lsps.iter().map(|lsp| &lsp.route).collect();
-        let problem = FxBuildHasher.hash_one((routes, plan.options.depth()));
-        let Summary { labels, unreduced, .. } = plan.summary;
+        let Summary { labels, unreduced, lower_bound, max_depth, .. } = plan.summary;
+        let allowed = plan.options.depth();
+        let scope = Scope {
+            routes: FxBuildHasher.hash_one(routes),
+            allowed,
+            proven: lower_bound,
+            depth: if plan.options.method.sets_depth() {
+                allowed.min(max_depth.max(2))
+            } else {
+                allowed
+            },
+            own_labels: labels - plan.coverage().map_or(0, |coverage| coverage.labels),
+        };
+        self.conditions = conditions(plan);
         self.network = network_line(plan);
         self.methods.push(Row {
             method: plan.options.method.name(),
             // The row has a peak of its own, which is there even if nothing is reserved.
             summary: Summary { peak_utilisation: None, ..plan.summary.clone() },
-            saving: unreduced.saturating_sub(labels) as f64 / unreduced.max(1) as f64,
+            saving: saving(labels, unreduced),
             gap: 0.0,
             mean_header_bytes: plan.mean_header_bytes(),
             peak_utilisation: plan.peak_utilisation(),
             seconds: time.as_secs_f64(),
             by_distance: plan.savings_by_distance(),
-            problem,
+            scope,
         });
-        let mut alike: Vec<&mut Row> =
-            self.methods.iter_mut().filter(|row| row.problem == problem).collect();
-        let bound = alike.iter().map(|row| row.summary.lower_bound).max().unwrap_or(0);
-        for row in &mut alike {
-            row.summary.lower_bound = bound;
-            row.gap = row.summary.labels.saturating_sub(bound) as f64 / bound.max(1) as f64;
+        self.share_bounds();
+    }
+
+    fn share_bounds(&mut self) {
+        let scopes: Vec<Scope> = self.methods.iter().map(|row| row.scope).collect();
+        let bound = |routes: u64, depth: usize| {
+            let valid = scopes.iter().filter(|it| it.routes == routes && it.allowed >= depth);
+            valid.map(|it| it.proven).max().unwrap_or(0)
+        };
+        for Row { summary, gap, scope, .. } in &mut self.methods {
+            summary.lower_bound = bound(scope.routes, scope.depth);
+            *gap = scope.own_labels.saturating_sub(summary.lower_bound) as f64
+                / summary.lower_bound.max(1) as f64;
         }
-        self.lower_bound = self.methods[0].summary.lower_bound;
+        self.depth = scopes.iter().map(|it| it.depth).min().unwrap_or(0);
+        self.lower_bound = scopes.iter().map(|it| bound(it.routes, self.depth)).min().unwrap_or(0);
     }
 
     pub fn skip(&mut self, method: Method, reason: String) {
@@ -109,9 +145,11 @@ impl Comparison {
         }
         writeln!(
             out,
-            "{}; within the depth, no plan has fewer than {}",
+            "{}; within a depth of {}, no plan has fewer than {}{}",
             self.network,
-            counted(self.lower_bound, "label")
+            self.depth,
+            counted(self.lower_bound, "label"),
+            self.conditions
         )
     }
 
@@ -132,17 +170,22 @@ impl Comparison {
         let headings: Vec<String> = ["saving at".into()].into_iter().chain(headings).collect();
         let mut table = Table::new(&headings.iter().map(String::as_str).collect::<Vec<_>>());
         for Row { method, by_distance, .. } in &self.methods {
-            let saving = |rank: &Rank| {
+            let cell = |rank: &Rank| {
                 if rank.unreduced == 0 {
                     "-".into()
                 } else {
-                    percent(rank.unreduced.saturating_sub(rank.labels), rank.unreduced)
+                    share(saving(rank.labels, rank.unreduced))
                 }
             };
             table.push(
-                [method.to_string()].into_iter().chain(by_distance.iter().map(saving)).collect(),
+                [method.to_string()].into_iter().chain(by_distance.iter().map(cell)).collect(),
             );
         }
         table.write(out)
     }
+}
+
+/// It is negative for a method that needs more labels than no sharing does.
+fn saving(labels: usize, unreduced: usize) -> f64 {
+    if unreduced == 0 { 0.0 } else { (unreduced as f64 - labels as f64) / unreduced as f64 }
 }

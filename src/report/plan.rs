@@ -101,14 +101,24 @@ pub(super) fn network_line(plan: &Plan) -> String {
     )
 }
 
+/// What else a plan's bounds take as given, as the end of a sentence.
+pub(super) fn conditions(plan: &Plan) -> String {
+    let is_joint = matches!(plan.options.routing, Routing::Joint { .. });
+    let is_restricted = plan.options.protects_nodes() && plan.options.depth() > 1;
+    let all = [
+        (is_joint, " for the chosen routes"),
+        (is_restricted, " with tunnels that end at the egress"),
+    ];
+    all.into_iter().filter_map(|(holds, words)| holds.then_some(words)).collect()
+}
+
 /// The bound is for the LSPs' own labels, and not for those `of_bypasses`.
 fn labels_line(plan: &Plan, of_bypasses: Option<usize>) -> String {
     let Summary { labels, unreduced, lower_bound, max_per_table, max_depth, .. } = plan.summary;
     let own = labels - of_bypasses.unwrap_or(0);
     let part = of_bypasses.map(|_| format!(", {} for the LSPs", grouped(own))).unwrap_or_default();
     let is_searched = matches!(plan.options.method, Method::Best | Method::Exact);
-    let is_joint = matches!(plan.options.routing, Routing::Joint { .. });
-    let scope = if is_joint { " for the chosen routes" } else { "" };
+    let scope = conditions(plan);
     let quality = match own - lower_bound.min(own) {
         _ if !is_searched => String::new(),
         0 => format!(", proven optimal{scope}"),
@@ -126,13 +136,12 @@ fn labels_line(plan: &Plan, of_bypasses: Option<usize>) -> String {
         true => ("more", labels - unreduced),
         false => ("saved", unreduced - labels),
     };
-    let change = if unreduced == 0 {
-        "0.0% saved".into()
-    } else {
-        format!("{} {change}", percent(difference, unreduced))
+    let change = match (unreduced, labels) {
+        (0, 1..) => String::new(),
+        _ => format!(" ({} {change})", percent(difference, unreduced)),
     };
     format!(
-        "{} instead of {} ({change}){part}{quality}; largest table {}{least_table}, stack depth {max_depth}",
+        "{} instead of {}{change}{part}{quality}; largest table {}{least_table}, stack depth {max_depth}",
         counted(labels, "label"),
         grouped(unreduced),
         grouped(max_per_table),
