@@ -45,7 +45,7 @@ pub(crate) fn build(topology: &Topology) -> Result<Lab, Error> {
         namespace: Some(&routers[topology.tail(arc).index()].namespace),
         name: topology.interface(arc),
         index: interface_index(arc),
-        mtu: LAB_MTU,
+        mtu: topology.link_of(arc).mtu.unwrap_or(LAB_MTU),
         ..VethEnd::default()
     };
     builder.add_veths(&topology.link_ids().map(|link| link.arcs().map(end)).collect::<Vec<_>>())?;

@@ -18,6 +18,7 @@ mod site;
 mod site_demands;
 mod target;
 mod topology;
+mod unit;
 mod views;
 
 use std::sync::Arc;
@@ -36,6 +37,7 @@ pub(crate) use site::{Site, SiteId, SiteSpec, Sites, VpnId, interface_name};
 pub(crate) use site_demands::{Edge, Fallback};
 pub(crate) use target::{Ssh, Target};
 pub(crate) use topology::{ArcId, Link, LinkId, Node, NodeId, Topology};
+pub(crate) use unit::{StatedBandwidth, Unit};
 
 /// A topology and the demands to carry over it.
 #[derive(Clone, Debug)]
@@ -95,6 +97,10 @@ impl Network {
             .edit_links(|link| (link.capacity, link.reverse_capacity) = (capacity, None));
     }
 
+    pub(crate) fn set_unit(&mut self, unit: Option<Unit>) {
+        Arc::make_mut(&mut self.topology).unit = unit;
+    }
+
     /// Lowers every node's `max_labels` to at most `most`.
     pub(crate) fn limit_labels(&mut self, most: u32) {
         Arc::make_mut(&mut self.topology).edit_nodes(|node| {
@@ -110,8 +116,15 @@ impl Network {
     /// Adds a demand for every ordered pair of routers.
     pub(crate) fn add_mesh_of(&mut self, bandwidth: Bandwidth) -> Result<(), Invalid> {
         let count = self.topology.nodes().len();
-        within_limit(count.saturating_mul(count.saturating_sub(1)), MOST_DEMANDS, "demands")?;
-        self.demands.reserve(count * count.saturating_sub(1));
+        let (pairs, room) =
+            (count * count.saturating_sub(1), MOST_DEMANDS - self.demands.iter().len());
+        if pairs > room {
+            let most = (4 * room + 1).isqrt().div_ceil(2);
+            return Err(Invalid::new(format!(
+                "{count} nodes make {pairs} pairs, and a network may have at most {MOST_DEMANDS} demands; a mesh of {most} nodes would fit"
+            )));
+        }
+        self.demands.reserve(pairs);
         for from in self.topology.node_ids() {
             for to in self.topology.node_ids().filter(|&to| to != from) {
                 self.demands

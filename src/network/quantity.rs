@@ -42,6 +42,16 @@ impl Bandwidth {
         Self(self.0.saturating_mul(count.into()).min(Self::UNLIMITED.0))
     }
 
+    /// Times ten to the `power`, which is from -15 to 15.
+    pub fn shifted(self, power: i32) -> Self {
+        let factor = 10u128.pow(power.unsigned_abs());
+        Self(if power < 0 {
+            self.0 / factor
+        } else {
+            self.0.saturating_mul(factor).min(Self::MOST)
+        })
+    }
+
     /// How often `unit`, which is not zero, fits into it.
     pub fn count_of(self, unit: Self) -> u64 {
         (self.0 / unit.0).try_into().unwrap_or(u64::MAX)

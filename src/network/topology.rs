@@ -1,17 +1,19 @@
 //! The graph: routers, and links with one arc for each direction.
 
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::unionfind::UnionFind;
 use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::constraints::check_colours;
 use super::{
-    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Pools, Sites, Target, check_name,
+    Bandwidth, Invalid, MOST_LINKS, MOST_NODES, Metric, Pools, Sites, Target, Unit, check_name,
     suggestion, within_limit,
 };
 
@@ -107,6 +109,8 @@ pub(crate) struct Link {
     pub interfaces: Option<Box<[String; 2]>>,
     /// For ends that have none yet.
     pub addresses: Option<[Ipv4Net; 2]>,
+    /// The largest packet, labels included, that both ends take.
+    pub mtu: Option<u32>,
     /// It counts for planning, but cannot carry our MPLS.
     pub is_unmanaged: bool,
     /// Shared risk link groups: links that have one in common may fail together.
@@ -131,6 +135,7 @@ impl Link {
             length: None,
             interfaces: None,
             addresses: None,
+            mtu: None,
             is_unmanaged: false,
             risks: Vec::new(),
             colours: Vec::new(),
@@ -147,10 +152,14 @@ pub(crate) struct Topology {
     links: Vec<Link>,
     pub sites: Sites,
     pub pools: Pools,
+    /// That of its bandwidths, if its file tells.
+    pub unit: Option<Unit>,
     by_name: FxHashMap<String, NodeId>,
     /// The arcs that LSPs may use.
     graph: DiGraph<(), ArcId>,
     ports: Vec<Vec<ArcId>>,
+    /// By node, its connected component if every link were two-way. It is found when first asked for.
+    components: OnceLock<Vec<usize>>,
 }
 
 impl PartialEq for Topology {
@@ -176,6 +185,7 @@ impl Topology {
         self.by_name.insert(node.name.clone(), id);
         self.nodes.push(node);
         self.ports.push(Vec::new());
+        self.components.take();
         Ok(id)
     }
 
@@ -214,12 +224,13 @@ impl Topology {
         self.ports[first.index()].push(forward);
         self.ports[second.index()].push(backward);
         self.links.push(link);
+        self.components.take();
         Ok(id)
     }
 
     /// The same name, and nothing else.
     pub(super) fn emptied(&self) -> Self {
-        Self { name: self.name.clone(), pools: self.pools, ..Self::default() }
+        Self { name: self.name.clone(), pools: self.pools, unit: self.unit, ..Self::default() }
     }
 
     /// `edit` must leave each node's name as it is.
@@ -230,6 +241,19 @@ impl Topology {
     /// `edit` must leave each link's endpoints and direction as they are.
     pub(super) fn edit_links(&mut self, edit: impl FnMut(&mut Link)) {
         self.links.iter_mut().for_each(edit);
+    }
+
+    /// Lets LSPs cross every link both ways, and counts those that were one-way.
+    pub fn make_two_way(&mut self) -> usize {
+        let count = self.links.iter().filter(|link| link.directed).count();
+        self.graph.clear_edges();
+        for (id, link) in self.link_ids().zip(&mut self.links) {
+            let ([first, second], [forward, backward]) = (link.endpoints, id.arcs());
+            self.graph.add_edge(first.into(), second.into(), forward);
+            self.graph.add_edge(second.into(), first.into(), backward);
+            link.directed = false;
+        }
+        count
     }
 
     /// At the link's first endpoint, and at its second.
@@ -327,6 +351,18 @@ impl Topology {
     /// Whether LSPs may cross the link of `arc` in that direction.
     pub fn allows(&self, arc: ArcId) -> bool {
         !arc.is_backward() || !self.link_of(arc).directed
+    }
+
+    /// Whether links join the two nodes, in whichever direction.
+    pub fn are_joined(&self, one: NodeId, other: NodeId) -> bool {
+        let components = self.components.get_or_init(|| {
+            let mut sets = UnionFind::new(self.nodes.len());
+            for Link { endpoints: [first, second], .. } in &self.links {
+                sets.union(first.index(), second.index());
+            }
+            sets.into_labeling()
+        });
+        components[one.index()] == components[other.index()]
     }
 
     /// The router that `arc` leaves.
