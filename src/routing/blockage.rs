@@ -7,6 +7,8 @@ use crate::network::{ArcId, Bandwidth, Demand, NodeId, Topology};
 pub(crate) enum Blockage {
     #[error("no path from {from} to {to}: they are not connected")]
     Disconnected { from: String, to: String },
+    #[error("no path from {from} to {to}: only the direction of one-way links prevents it")]
+    OneWay { from: String, to: String },
     #[error("no path over the links that its colours and availability admit")]
     Barred,
     #[error("no path with {0} free")]
@@ -36,7 +38,10 @@ impl Blockage {
     pub(super) fn of(topology: &Topology, demand: &Demand, is_connected: bool) -> Self {
         if !is_connected {
             let [from, to] = [demand.from, demand.to].map(|node| topology.name_of(node).into());
-            return Self::Disconnected { from, to };
+            return match topology.are_joined(demand.from, demand.to) {
+                true => Self::OneWay { from, to },
+                false => Self::Disconnected { from, to },
+            };
         }
         let admitted = |arc: ArcId| demand.admits(topology, arc.link()).then_some(1u32);
         let has_admitted_route = || {

@@ -64,7 +64,10 @@ fn a_directed_link_carries_one_way() {
     let mut topology = Topology::numbered(2, &[]);
     topology.add_link(Link { directed: true, ..Link::between(NodeId(0), NodeId(1)) }).unwrap();
     let outcomes = outcomes(&topology, &[demand(0, 1, "0"), demand(1, 0, "0")]);
-    assert_eq!(outcomes, [Ok(0), Err("no path from 1 to 0: they are not connected".into())]);
+    assert_eq!(
+        outcomes,
+        [Ok(0), Err("no path from 1 to 0: only the direction of one-way links prevents it".into())]
+    );
 }
 
 #[test]
