@@ -38,7 +38,7 @@ const SAMPLES: [(&str, &str); 8] = [
         "{\"nodes\": [{\"id\": [0, 0], \"name\": \"Köln\"}, {\"id\": \"Bonn\"}, {\"id\": \"Metz\"}],\n\
          \"links\": [{\"source\": [0,0], \"target\": \"Bonn\"},\n{\"source\": \"Bonn\", \"target\": \"Metz\"}]}\n",
     ),
-    ("rocketfuel", "Köln Bonn 2.5\nBonn Köln 2.5\nBonn Metz 1\nMetz Bonn 3\n"),
+    ("links", "Köln Bonn 2.5\nBonn Köln 2.5\nBonn Metz 1\nMetz Bonn 3\n"),
     (
         "repetita",
         "NODES 3\nlabel x y\nKöln 6.9 50.9\nBonn 0.0 0.0\nMetz 6.2 49.1\n\nEDGES 4\nlabel src dest weight bw delay\n\
@@ -101,7 +101,7 @@ fn every_format_is_recognised_however_it_was_saved() {
         let mut variants = savings(text);
         variants.extend(keys.map(|key| text.replace(key, &swap_case(key)).into()));
         variants.push(text.replace("2.5", "2,5").into());
-        if ["sndlib", "gml", "rocketfuel", "repetita"].contains(&format) {
+        if ["sndlib", "gml", "links", "repetita"].contains(&format) {
             variants.push(format!("Our backbone, May\n\n{text}").into());
         }
         for variant in variants {
@@ -160,7 +160,7 @@ fn what_is_dropped_merged_or_renamed_is_counted() {
     assert_eq!(ran.json()["nodes"], json!(["A", "A.3", "A.2", "A.4"]));
     let links = json!([{"endpoints": ["A", "A.3"], "metric": 1, "reverse_metric": 7}, {"endpoints": ["A", "A.3"], "directed": true, "metric": 1}]);
     assert_eq!(ran.json()["links"], links);
-    assert_eq!(ran.err.lines().count(), 3);
+    assert_eq!(ran.err.lines().count(), 5);
     ran.fails(
         0,
         &["2 nodes with a repeated name", "1 pair of opposite arcs", "1 self-loop dropped"],
@@ -282,7 +282,7 @@ fn a_title_is_not_taken_for_data() {
     for title in ["Sprint AS 1239", "Name: Sprint"] {
         let ran = convert(format!("{title}\nA1 B2 1\n"), &[]).exits(0);
         assert_eq!(ran.json()["nodes"], json!(["A1", "B2"]));
-        ran.fails(0, &["1 title line", "1 arc with no opposite"]);
+        ran.fails(0, &["1 title line"]);
     }
 }
 
@@ -323,7 +323,7 @@ fn a_code_page_is_never_guessed_silently() {
 #[test]
 fn a_cut_off_file_is_refused() {
     for (format, text) in
-        SAMPLES.into_iter().filter(|(format, _)| !["network", "rocketfuel"].contains(format))
+        SAMPLES.into_iter().filter(|(format, _)| !["network", "links"].contains(format))
     {
         let (kept, _) = text.trim_end().rsplit_once('\n').unwrap();
         assert_eq!(convert(kept, &[]).status, 2, "{format}");
@@ -353,7 +353,7 @@ fn what_is_past_a_limit_is_refused() {
         convert(text, &[]).fails(2, &[cause]);
     }
     with_demands(format!("from,to\n{}", "a,".repeat(many)), &[]).0.fails(2, &["200000 cells"]);
-    convert("5000 0\n", &["--mesh"]).fails(2, &["at most 2000000 demands"]);
+    convert("5000 0\n", &["--mesh"]).fails(2, &["at most 2000000 demands", "1414 nodes would fit"]);
     shimmer(&["convert", "/dev/zero"]).fails(2, &["128 MiB"]);
 }
 

@@ -12,8 +12,8 @@ use super::output::Output;
 use crate::Network;
 use crate::formats::containerlab::writer::Export;
 use crate::formats::network_writer;
-use crate::network::Bandwidth;
 use crate::network::generate::{self, Shape, Traffic};
+use crate::network::{Bandwidth, StatedBandwidth, Topology};
 use crate::report::counted;
 
 /// Write a network of any known format as a network file, in YAML or JSON
@@ -49,6 +49,10 @@ impl ConvertCommand {
         let export = Export::new(&network.topology);
         if export.renamed() > 0 {
             tracing::warn!("{} renamed to suit containerlab", counted(export.renamed(), "node"));
+        }
+        if let count @ 1.. = export.renamed_groups() {
+            let names = counted(count, "name");
+            tracing::warn!("{names} of risk groups, colours or VPNs renamed to suit containerlab");
         }
         if let count @ 1.. = network.demands.iter().len() {
             tracing::warn!(
@@ -96,7 +100,7 @@ pub(super) struct GenerateCommand {
     traffic: Option<Pattern>,
     /// Of each demand of a mesh [default: 0], or of all gravity demands together [default: 100G]
     #[arg(long, requires = "traffic")]
-    bandwidth: Option<Bandwidth>,
+    bandwidth: Option<StatedBandwidth>,
     /// The most OC-1, OC-3 and OC-12 demands for a pair
     #[arg(
         long,
@@ -145,7 +149,7 @@ impl GenerateCommand {
             Some(file) => self.reading.read(file, None)?,
             None => self.topology(&mut random)?,
         };
-        if let Some(traffic) = self.traffic()? {
+        if let Some(traffic) = self.traffic(&network.topology)? {
             network.demands = Default::default();
             let edge = generate::lowest_degree(
                 &network.topology,
@@ -187,17 +191,23 @@ impl GenerateCommand {
             Kind::Gabriel => ("gabriel", Shape::Gabriel),
         };
         shape
-            .build(&format!("{name}{nodes}"), nodes, self.reading.link_capacity, random)
+            .build(
+                &format!("{name}{nodes}"),
+                nodes,
+                self.reading.link_capacity.map(|it| it.amount),
+                random,
+            )
             .map(Network::new)
             .map_err(Failure::input)
     }
 
-    fn traffic(&self) -> Result<Option<Traffic>, Failure> {
+    fn traffic(&self, topology: &Topology) -> Result<Option<Traffic>, Failure> {
+        let in_unit = |stated: StatedBandwidth| stated.in_unit_of(topology);
         let traffic = |pattern| match (pattern, self.bandwidth, &self.mix[..]) {
-            (Pattern::Mesh, each, _) => Ok(Traffic::Mesh(each.unwrap_or_default())),
+            (Pattern::Mesh, each, _) => Ok(Traffic::Mesh(each.map_or(Bandwidth::ZERO, in_unit))),
             (Pattern::Gravity, total, _) => total
                 .map_or_else(|| "100G".parse(), Ok)
-                .map(Traffic::Gravity)
+                .map(|total| Traffic::Gravity(in_unit(total)))
                 .map_err(Failure::input),
             (Pattern::Oc, None, &[small, medium, large]) => {
                 Ok(Traffic::Carriers([small, medium, large].map(u32::from)))

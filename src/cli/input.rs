@@ -8,8 +8,8 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
 
 use super::failure::Failure;
-use crate::formats::{Decimal, Format, examples};
-use crate::network::{Bandwidth, Constraints, Disjoint, Protection};
+use crate::formats::{Decimal, Format, Mapping, Series, SheetChoice, examples};
+use crate::network::{Constraints, Disjoint, Protection, StatedBandwidth};
 use crate::{Network, ReadOptions};
 
 /// How a network is read, for the commands that need none of its demands.
@@ -25,6 +25,18 @@ pub(super) struct Reading {
     /// The decimal mark of CSV, where the numbers leave it open
     #[arg(long, value_name = "MARK", value_parser = decimal_parser())]
     decimal: Option<Decimal>,
+    /// Take this attribute or column for a role, as in capacity=speed:Mbps, metric=3 or name=city
+    #[arg(long = "map", value_name = "ROLE=NAME[:UNIT]")]
+    mappings: Vec<Mapping>,
+    /// Read every one-way link as two-way
+    #[arg(long)]
+    two_way: bool,
+    /// Take this sheet of a workbook for its links, demands or nodes
+    #[arg(long = "sheet", value_name = "KIND=NAME")]
+    sheets: Vec<SheetChoice>,
+    /// Take this one of a series of demand matrices, each pair's peak, or the busiest one
+    #[arg(long = "matrix", value_name = "N|peak|busiest")]
+    series: Option<Series>,
     /// Make one node of each city's routers in a Rocketfuel map
     #[arg(long)]
     merge_cities: bool,
@@ -33,7 +45,7 @@ pub(super) struct Reading {
     ignore_capacity: bool,
     /// Give every link this capacity, each way
     #[arg(long, value_name = "BANDWIDTH", conflicts_with = "ignore_capacity")]
-    pub link_capacity: Option<Bandwidth>,
+    pub link_capacity: Option<StatedBandwidth>,
 }
 
 fn format_parser() -> impl TypedValueParser<Value = Format> {
@@ -60,9 +72,21 @@ fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
 
 impl Reading {
     pub fn read(&self, file: &Path, demands: Option<PathBuf>) -> Result<Network, Failure> {
-        let Self { format, encoding, decimal, merge_cities, ignore_capacity, link_capacity } =
-            *self;
-        let options = ReadOptions { demands, merge_cities, format, encoding, decimal };
+        let Self {
+            format, encoding, decimal, merge_cities, two_way, series, link_capacity, ..
+        } = *self;
+        let options = ReadOptions {
+            demands,
+            merge_cities,
+            two_way,
+            format,
+            encoding,
+            decimal,
+            mappings: self.mappings.clone(),
+            sheets: self.sheets.clone(),
+            series,
+            drops_capacities: self.ignore_capacity || link_capacity.is_some(),
+        };
         let example =
             |name: Option<&OsStr>| examples::text(name?.to_str()?).filter(|_| !file.exists());
         let mut network = match example(Some(file.as_os_str())) {
@@ -79,8 +103,8 @@ impl Reading {
                 }
             })?,
         };
-        if ignore_capacity || link_capacity.is_some() {
-            network.set_capacities(link_capacity);
+        if options.drops_capacities {
+            network.set_capacities(link_capacity.map(|it| it.in_unit_of(&network.topology)));
         }
         Ok(network)
     }
@@ -95,8 +119,8 @@ pub(super) struct Input {
     mesh: bool,
     /// The bandwidth of each demand of --mesh [default: 0]
     #[arg(long, value_name = "BANDWIDTH", requires = "mesh", help_heading = "Reading")]
-    mesh_bandwidth: Option<Bandwidth>,
-    /// In place of the file's demands, those of this file: CSV, .demands, .trf or a network
+    mesh_bandwidth: Option<StatedBandwidth>,
+    /// In place of the file's demands, those of this file: a table, a workbook, .demands, .trf or a network
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
     pub demands: Option<PathBuf>,
     /// Give every demand this protection: none, reserved, 1:1 or 1+1
@@ -128,7 +152,7 @@ impl Input {
                 network.demands = Default::default();
             }
             network
-                .add_mesh_of(self.mesh_bandwidth.unwrap_or_default())
+                .add_mesh_of(self.mesh_bandwidth.unwrap_or_default().in_unit_of(&network.topology))
                 .map_err(|invalid| refuse("--mesh", invalid))?;
         }
         if self.protection.is_some() || self.disjoint.is_some() {

@@ -4,7 +4,7 @@ use clap::{Args, ValueEnum, value_parser};
 
 use super::failure::Failure;
 use super::values::between;
-use crate::network::{Bandwidth, Demand, Network};
+use crate::network::{Bandwidth, Demand, Network, StatedBandwidth};
 use crate::report::counted;
 use crate::wavelength::groom::{self, Architecture, Design, Options, Rules};
 use crate::wavelength::{self, Blocked, Equipment, Plant};
@@ -48,7 +48,7 @@ pub(super) struct Optics {
     pub fibres: Fibres,
     /// Of one wavelength, in the demands' unit
     #[arg(long, default_value = "OC-48")]
-    pub capacity: Bandwidth,
+    pub capacity: StatedBandwidth,
     /// How many routes can end at a node that has no `ports` of its own, or at the one named [default: any]
     #[arg(long, value_name = "[NODE=]COUNT,...", value_delimiter = ',')]
     ports: Vec<String>,
@@ -82,14 +82,15 @@ impl Optics {
     }
 
     pub fn groom(&self, network: &Network, options: &Options) -> Result<Design, Failure> {
-        if self.capacity == Bandwidth::ZERO {
+        let capacity = self.capacity.in_unit_of(&network.topology);
+        if capacity == Bandwidth::ZERO {
             return Err(Failure::input("--capacity must be above zero"));
         }
         let architecture = match self.architecture {
             ArchitectureName::G => Architecture::Lightpaths,
             ArchitectureName::GPlus => Architecture::Lighttours,
         };
-        let rules = Rules { architecture, capacity: self.capacity, is_single_hop: self.single_hop };
+        let rules = Rules { architecture, capacity, is_single_hop: self.single_hop };
         let design =
             groom::groom(&self.plant(network)?, rules, &wavelength::unicast(network)?, options)?;
         warn_of_gaps(network, &design.blocked);

@@ -4,7 +4,7 @@ use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
 
 use super::values::between;
-use crate::network::{ASSUMED_AVAILABILITY, Bandwidth, Topology, parse_availability};
+use crate::network::{ASSUMED_AVAILABILITY, StatedBandwidth, Topology, Unit, parse_availability};
 use crate::report::counted;
 use crate::routing::{HybridCost, Order, Recovery};
 use crate::{Routing, Tuning};
@@ -18,7 +18,7 @@ pub(super) struct Parameters {
     beta: Option<f64>,
     /// For hybrid, the least bandwidth of a large demand [default: a twentieth of the narrowest link]
     #[arg(long, value_name = "BANDWIDTH", aliases = ["cutoff", "tau"])]
-    cut_off: Option<Bandwidth>,
+    cut_off: Option<StatedBandwidth>,
     /// For hybrid, route each large demand afresh, and not along a route that its pair has
     #[arg(long)]
     no_aggregation: bool,
@@ -42,7 +42,7 @@ impl Parameters {
         Tuning {
             alpha: alpha.unwrap_or(usual.alpha),
             beta: self.beta.unwrap_or(usual.beta),
-            cut_off: self.cut_off.map(Bandwidth::as_f64),
+            cut_off: self.cut_off.map(|cut_off| cut_off.amount.as_f64()),
             aggregates: !self.no_aggregation,
             hybrid_cost: self.hybrid_cost.unwrap_or_default(),
             coverage: self.coverage.unwrap_or(usual.coverage),
@@ -53,6 +53,13 @@ impl Parameters {
 
     /// Warns of the parameters that none of `routings` has, and of availabilities that they lack.
     pub fn warn(&self, topology: &Topology, routings: &[Routing], has_alpha: bool) {
+        let other_unit = topology.unit.filter(|&unit| unit != Unit::BITS);
+        if let Some((cut_off, unit)) = self.cut_off.filter(|it| it.unit.is_some()).zip(other_unit) {
+            tracing::warn!(
+                "--cut-off is taken as {:#} {unit}, in the network's unit",
+                cut_off.amount
+            );
+        }
         let any = |applies: fn(Routing) -> bool| routings.iter().copied().any(applies);
         for (flag, is_given, is_used, example) in [
             ("--alpha", has_alpha, any(Routing::weighs_interference), "lioa"),

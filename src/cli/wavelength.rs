@@ -93,11 +93,13 @@ impl GroomCommand {
         let mut report =
             Groomed::new(self.optics.architecture(), &network.topology, &demands, &design);
         if let Emulation { emulate: true, load, slots, no_monitors } = self.emulation {
+            let capacity =
+                super::input::quietly(|| self.optics.capacity.in_unit_of(&network.topology));
             let trial = Trial { load, slots, seed: self.search.seed, has_monitors: !no_monitors };
             report.add_emulation(
                 &network.topology,
                 trial,
-                slots::emulate(&design, &demands, self.optics.capacity, trial),
+                slots::emulate(&design, &demands, capacity, trial),
             );
         }
         self.output.emit(|| &report, |out| report.write(out))?;

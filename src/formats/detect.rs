@@ -1,65 +1,102 @@
 //! Tells formats apart by their contents.
 
+use rustc_hash::FxHashSet;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::rows::{self, TITLE_LINES};
-use super::{Fault, Source, network_file, repetita, rocketfuel, rwa, sndlib, xml};
+use super::{
+    Fault, Source, containerlab, dot, foreign, gnpy, net2plan, netlab, network_file, repetita,
+    rocketfuel, rwa, sndlib, xml,
+};
+
+pub(super) const HOLDS_DEMANDS: &str = "this holds demands, not a network; pass it with --demands, or with --format links if these are links";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Format {
     Network,
-    Sndlib,
-    SndlibXml,
+    Links,
+    CountedLinks,
+    Adjacency,
+    Workbook,
     Graphml,
     Gml,
+    Dot,
     NodeLink,
+    Sndlib,
+    SndlibXml,
     Rocketfuel,
     Repetita,
     Rwa,
+    Net2plan,
+    Gnpy,
     Containerlab,
+    Netlab,
 }
 
 impl Format {
-    /// Each with its name for `--format`, and what it is.
-    pub const ALL: [(Self, &str, &str); 10] = [
-        (Self::Network, "network", "Shimmer's own, in YAML or JSON"),
+    /// In order, each with its name for `--format`, and what it is.
+    pub const ALL: [(Self, &str, &str); 18] = [
+        (Self::Network, "network", "Shimmer's network file"),
+        (Self::Links, "links", "a table of links"),
+        (Self::CountedLinks, "counted-links", "a table of links below their count"),
+        (Self::Adjacency, "adjacency", "an adjacency matrix"),
+        (Self::Workbook, "workbook", "a workbook"),
+        (Self::Graphml, "graphml", "GraphML"),
+        (Self::Gml, "gml", "GML"),
+        (Self::Dot, "dot", "Graphviz DOT"),
+        (Self::NodeLink, "node-link", "node-link JSON"),
         (Self::Sndlib, "sndlib", "SNDlib's native text"),
         (Self::SndlibXml, "sndlib-xml", "SNDlib's XML"),
-        (Self::Graphml, "graphml", "GraphML, as in the Internet Topology Zoo"),
-        (Self::Gml, "gml", "GML, as in the Internet Topology Zoo"),
-        (Self::NodeLink, "node-link", "NetworkX's node-link JSON, as in TopoHub"),
         (Self::Rocketfuel, "rocketfuel", "Rocketfuel's weights"),
-        (Self::Repetita, "repetita", "A REPETITA .graph"),
-        (Self::Rwa, "rwa", "An RWA benchmark's .net"),
-        (Self::Containerlab, "clab", "containerlab's .clab.yml or topology-data.json"),
+        (Self::Repetita, "repetita", "a REPETITA graph"),
+        (Self::Rwa, "rwa", "an RWA benchmark"),
+        (Self::Net2plan, "net2plan", "a Net2Plan design"),
+        (Self::Gnpy, "gnpy", "GNPy's JSON"),
+        (Self::Containerlab, "clab", "a containerlab lab"),
+        (Self::Netlab, "netlab", "a netlab topology"),
     ];
+
+    pub(super) fn title(self) -> &'static str {
+        Self::ALL[self as usize].2
+    }
 }
 
-pub(super) fn network(source: &Source) -> Result<Format, Fault> {
+/// `None` if it is a table or nothing known, since a table has no mark of its own.
+pub(super) fn network(source: &Source) -> Result<Option<Format>, Fault> {
     if let Some(format) = by_opening(source)? {
-        return Ok(format);
+        return Ok(Some(format));
     }
+    foreign::check_text(source.text)?;
     let opening = || rows::lines(source.text).take(TITLE_LINES + 1);
-    let first = opening().next().unwrap_or_default();
-    if opening().any(rwa::is_heading) {
-        Ok(Format::Rwa)
-    } else if opening().any(rocketfuel::is_row) {
-        Ok(Format::Rocketfuel)
-    } else if is_demands(source) {
-        Err(Fault::near(first, "this holds demands, not a network; pass it with --demands"))
-    } else if first.is_empty() || first.contains(':') || first.starts_with(['-', '%']) {
-        // Most likely a network file gone wrong, about which its own reader has more to say.
-        Ok(Format::Network)
+    let is_yaml =
+        |line: &str| line.contains("endpoints:") || line.starts_with("- ") && line.contains(':');
+    if source.options.merge_cities || opening().any(rocketfuel::is_row) {
+        Ok(Some(Format::Rocketfuel))
+    } else if rwa::is_one(source.text) {
+        Ok(Some(Format::Rwa))
+    } else if is_repetita_demands(source) || is_traffic(source) && has_repeats(source) {
+        Err(Fault::near(source.text.trim_start(), HOLDS_DEMANDS))
     } else {
-        let formats = Format::ALL.map(|(_, name, _)| name).join(", ");
-        Err(Fault::near(
-            first,
-            format!(
-                "this is in no known format; --format takes {formats}, and CSV goes to --demands"
-            ),
-        ))
+        Ok(opening().any(is_yaml).then_some(Format::Network))
     }
+}
+
+/// For a text that is no table either.
+pub(super) fn last_resort(source: &Source) -> Result<Format, Fault> {
+    let first = rows::lines(source.text).next().unwrap_or_default();
+    if first.is_empty() || first.contains(':') || first.starts_with(['-', '%']) {
+        // Most likely a network file gone wrong, about which its own reader has more to say.
+        return Ok(Format::Network);
+    }
+    let formats = Format::ALL.map(|(_, name, _)| name).join(", ");
+    Err(Fault::near(first, format!("this is in no known format; --format takes {formats}")))
+}
+
+/// Lightpaths repeat, and links hardly do.
+fn has_repeats(source: &Source) -> bool {
+    let lines = || rows::lines(source.text).take(1_000);
+    source.is_named("trf") || 10 * lines().collect::<FxHashSet<_>>().len() < 9 * lines().count()
 }
 
 /// `None` stands for CSV, which has no mark of its own.
@@ -70,10 +107,6 @@ pub(super) fn demands(source: &Source) -> Result<Option<Format>, Fault> {
         }
         is_traffic(source).then_some(Format::Rwa)
     }))
-}
-
-fn is_demands(source: &Source) -> bool {
-    matches!(demands(source), Ok(Some(_)))
 }
 
 /// `DEMANDS 2024` may as well be a title, so the line below it must fit too.
@@ -102,12 +135,13 @@ fn by_opening(source: &Source) -> Result<Option<Format>, Fault> {
     if start.starts_with('<') {
         return match xml::root_name(start) {
             name if name.eq_ignore_ascii_case("graphml") => Ok(Some(Format::Graphml)),
-            name if name.eq_ignore_ascii_case("network") => Ok(Some(Format::SndlibXml)),
-            name => Err(Fault::near(
-                name,
-                format!("this XML starts with <{name}>, so it is neither GraphML nor SNDlib"),
-            )),
+            name if !name.eq_ignore_ascii_case("network") => Err(foreign::refuse_xml(start)),
+            _ if net2plan::is_one(start) => Ok(Some(Format::Net2plan)),
+            _ => Ok(Some(Format::SndlibXml)),
         };
+    }
+    if dot::is_one(start) {
+        return Ok(Some(Format::Dot));
     }
     if start.starts_with("```") {
         return Err(Fault::near(
@@ -118,11 +152,23 @@ fn by_opening(source: &Source) -> Result<Option<Format>, Fault> {
     if start.starts_with("//") && start.contains('{') {
         return Err(Fault::near(start, "JSON has no comments, and YAML's start with #"));
     }
-    if super::containerlab::is_one(start) {
+    if start.starts_with('{') && !start.contains("endpoints") {
+        if gnpy::is_one(start) {
+            return Ok(Some(Format::Gnpy));
+        }
+        foreign::check_json(start)?;
+    }
+    if containerlab::is_one(start) {
         return Ok(Some(Format::Containerlab));
     }
     if start.starts_with('{') {
         return Ok(Some(if is_node_link(start) { Format::NodeLink } else { Format::Network }));
+    }
+    if start.contains("node_definition:") {
+        foreign::check_text(start)?;
+    }
+    if netlab::is_one(source) {
+        return Ok(Some(Format::Netlab));
     }
     // A title may well read `Name: Abilene` or `Demands: May`.
     let is_yaml = rows::lines(start).take(TITLE_LINES + 1).any(network_file::is_opening)
@@ -172,5 +218,6 @@ fn is_node_link(text: &str) -> bool {
     !has("endpoints")
         && !maps_nodes
         && (has("source") && has("target")
+            || has("id") && has("links") && (has("src") || has("from"))
             || (has("edges") || has("graph") || has("multigraph")) && has_own_keys())
 }

@@ -1,9 +1,7 @@
-//! What readers have to say: why a file is refused, and what was changed in one that is not.
+//! Why a file is refused.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-
-use indexmap::IndexMap;
 
 use crate::network::Invalid;
 
@@ -19,17 +17,8 @@ pub struct ReadError {
 }
 
 impl ReadError {
-    pub(super) fn new(path: &Path, text: &str, Fault { place, cause }: Fault) -> Self {
-        let line = match place {
-            Place::Anywhere => None,
-            Place::Line(line) => Some(line),
-            Place::Address(address) => {
-                let before = address
-                    .checked_sub(text.as_ptr().addr())
-                    .and_then(|offset| text.as_bytes().get(..offset));
-                before.map(line_after)
-            }
-        };
+    pub(super) fn new(path: &Path, text: &str, fault: Fault) -> Self {
+        let (line, cause) = (fault.line_in(text), fault.cause);
         let shown = cause.chars().flat_map(|letter| {
             letter
                 .escape_debug()
@@ -93,8 +82,16 @@ impl Fault {
         Self::at(line, message.replacen(&format!(" at line {line} column {column}"), "", 1))
     }
 
-    pub fn line(&self) -> Option<usize> {
-        if let Place::Line(line) = self.place { Some(line) } else { None }
+    /// `None` if it has no place, or one in another text.
+    pub fn line_in(&self, text: &str) -> Option<usize> {
+        match self.place {
+            Place::Anywhere => None,
+            Place::Line(line) => Some(line),
+            Place::Address(address) => {
+                let offset = address.checked_sub(text.as_ptr().addr())?;
+                text.as_bytes().get(..offset).map(line_after)
+            }
+        }
     }
 }
 
@@ -112,25 +109,5 @@ pub(super) trait Near<T> {
 impl<T> Near<T> for Result<T, Invalid> {
     fn near(self, slice: &str) -> Result<T, Fault> {
         self.map_err(|invalid| Fault::near(slice, invalid.cause))
-    }
-}
-
-/// Counts of what was dropped, merged or renamed. In a note, `{s}` stands for a plural ending.
-#[derive(Default)]
-pub(crate) struct Notes(IndexMap<String, usize>);
-
-impl Notes {
-    pub(super) fn add(&mut self, count: usize, note: &str) {
-        if let Some(total) = self.0.get_mut(note) {
-            *total += count;
-        } else if count > 0 {
-            self.0.insert(note.to_owned(), count);
-        }
-    }
-
-    pub(super) fn lines(&self) -> impl Iterator<Item = String> {
-        self.0.iter().map(|(note, &count)| {
-            format!("{count} {}", note.replace("{s}", if count == 1 { "" } else { "s" }))
-        })
     }
 }

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::fault::Near;
-use super::import::{Edge, Graph, Vertex, is_any};
+use super::attributes::{self, Attribute};
+use super::import::{Graph, is_any};
 use super::{Fault, Notes, Source};
 use crate::network::Network;
 
@@ -14,16 +14,20 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
     // Above the graph stand its creator and version, or somebody's title.
     let opening =
         tokens.open_graph()?.ok_or_else(|| Fault::near(source.text, "there is no `graph [`"))?;
-    let (mut graph, mut are_directed) = (Graph::default(), false);
+    let mut is_by_yed = source.text[..source.text.len() - tokens.0.len()].contains("yFiles");
+    let (mut graph, mut are_directed) = (Graph::new(source), false);
     while let Some((key, value)) = tokens.pair(opening)? {
+        attributes::pass_over(key, notes);
         match value {
-            Value::List if is_any(key, &["node"]) => graph.add_vertex(node(&mut tokens, key)?)?,
-            Value::List if is_any(key, &["edge"]) => graph.add_edge(edge(&mut tokens, key)?)?,
+            Value::List if is_any(key, &["node"]) => add_node(&mut tokens, key, &mut graph)?,
+            Value::List if is_any(key, &["edge"]) => {
+                add_edge(&mut tokens, key, is_by_yed, &mut graph)?
+            }
             Value::List => tokens.each(key, 1, &mut |_, _, _| Ok(()))?,
             Value::Text(flag) if is_any(key, &["directed"]) => {
                 are_directed = is_any(&flag, &["1", "true"])
             }
-            Value::Text(_) => {}
+            Value::Text(_) => is_by_yed |= key == "hierarchic",
         }
     }
     if let Some(extra) = tokens.next()? {
@@ -32,37 +36,67 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
             format!("{extra:?} follows the end of the graph; is there a `]` too many?"),
         ));
     }
-    graph.set_directed(are_directed);
+    if !are_directed {
+        graph.set_directed(false);
+    }
     graph.build(source, notes)
 }
 
-fn node<'a>(tokens: &mut Tokens<'a>, at: &'a str) -> Result<Vertex<'a>, Fault> {
-    let (mut vertex, mut id) = (Vertex { at, ..Vertex::default() }, None);
-    tokens.each(at, 1, &mut |key, value, depth| {
-        if depth == 1 && is_any(key, &["id"]) {
-            set_once(&mut id, key, value)?;
-        } else if depth == 1 || is_any(key, &["x", "y"]) {
-            vertex.set(key, value).near(key)?;
+fn add_node<'a>(tokens: &mut Tokens<'a>, at: &'a str, graph: &mut Graph<'a>) -> Result<(), Fault> {
+    let (mut attributes, mut id, mut is_group) = (Vec::new(), None, false);
+    tokens.each(at, 1, &mut |key, value, list| {
+        match list {
+            None if is_any(key, &["id"]) => set_once(&mut id, key, value)?,
+            None if is_any(key, &["isGroup"]) => is_group = value != "0",
+            None => attributes.push(Attribute::new(key, key, value)),
+            Some(list) if is_any(list, &["LabelGraphics"]) => {
+                attributes.extend((key == "text").then(|| Attribute::new(key, "NodeLabel", value)))
+            }
+            Some(_) if is_any(key, &["x", "y"]) => attributes.push(Attribute::new(key, key, value)),
+            Some(_) => {}
         }
         Ok(())
     })?;
-    Ok(Vertex { id: id.ok_or_else(|| Fault::near(at, "a node needs an `id`"))?, ..vertex })
+    let id = id.ok_or_else(|| Fault::near(at, "a node needs an `id`"))?;
+    let vertex = graph.vertex(at, id, &attributes)?;
+    if is_group { graph.add_group(vertex) } else { graph.add_vertex(vertex) }
 }
 
-fn edge<'a>(tokens: &mut Tokens<'a>, at: &'a str) -> Result<Edge<'a>, Fault> {
-    let (mut edge, mut ends) = (Edge { at, ..Edge::default() }, [None, None]);
-    tokens.each(at, 1, &mut |key, value, depth| {
-        match ["source", "target"].iter().position(|end| end.eq_ignore_ascii_case(key)) {
-            _ if depth > 1 => {}
-            Some(end) => set_once(&mut ends[end], key, value)?,
-            None => edge.set(key, &value).near(key)?,
+/// It is directed unless its drawing says otherwise, or later the graph does.
+fn add_edge<'a>(
+    tokens: &mut Tokens<'a>,
+    at: &'a str,
+    is_by_yed: bool,
+    graph: &mut Graph<'a>,
+) -> Result<(), Fault> {
+    let (mut attributes, mut ends) = (Vec::new(), [None, None]);
+    // Whether each end has an arrowhead. yEd leaves out those that are not there.
+    let mut arrows: Option<[bool; 2]> = None;
+    tokens.each(at, 1, &mut |key, value, list| {
+        let end = |names: [&str; 2]| names.iter().position(|name| name.eq_ignore_ascii_case(key));
+        match (list, end(["source", "target"])) {
+            (None, Some(end)) => set_once(&mut ends[end], key, value)?,
+            (None, None) => attributes.push(Attribute::new(key, key, value)),
+            (Some(_), _) if key == "arrow" => {
+                arrows = Some(["first", "last"].map(|end| value == end || value == "both"))
+            }
+            (Some(list), _) => match end(["sourceArrow", "targetArrow"]) {
+                Some(end) => arrows.get_or_insert_default()[end] = value != "none",
+                None if is_by_yed && is_any(list, &["graphics"]) => {
+                    _ = arrows.get_or_insert_default()
+                }
+                None => {}
+            },
         }
         Ok(())
     })?;
     let [Some(source), Some(target)] = ends else {
         return Err(Fault::near(at, "an edge needs a `source` and a `target`"));
     };
-    Ok(Edge { ends: [source, target], ..edge })
+    let [tail, head] = arrows.unwrap_or([false, true]);
+    let ends = if tail && !head { [target, source] } else { [source, target] };
+    let edge = graph.edge(at, ends, tail != head, &attributes)?;
+    graph.add_edge(edge)
 }
 
 /// A second value would replace the first, and so lose a node or an edge.
@@ -82,7 +116,7 @@ enum Value<'a> {
 /// The text that remains.
 struct Tokens<'a>(&'a str);
 
-type Visit<'a, 'v> = &'v mut dyn FnMut(&'a str, Cow<'a, str>, usize) -> Result<(), Fault>;
+type Visit<'a, 'v> = &'v mut dyn FnMut(&'a str, Cow<'a, str>, Option<&'a str>) -> Result<(), Fault>;
 
 impl<'a> Tokens<'a> {
     /// A bracket, a word, or a string with its quotes.
@@ -137,8 +171,8 @@ impl<'a> Tokens<'a> {
         }))
     }
 
-    /// Hands `visit` every plain value up to the end of a list, with its key and its depth.
-    fn each(&mut self, opening: &str, depth: usize, visit: Visit<'a, '_>) -> Result<(), Fault> {
+    /// Hands `visit` every plain value up to the end of a list, with its key and any inner list that holds it.
+    fn each(&mut self, opening: &'a str, depth: usize, visit: Visit<'a, '_>) -> Result<(), Fault> {
         if depth > DEEPEST {
             return Err(Fault::near(
                 opening,
@@ -148,7 +182,7 @@ impl<'a> Tokens<'a> {
         while let Some((key, value)) = self.pair(opening)? {
             match value {
                 Value::List => self.each(key, depth + 1, visit)?,
-                Value::Text(text) => visit(key, text, depth)?,
+                Value::Text(text) => visit(key, text, (depth > 1).then_some(opening))?,
             }
         }
         Ok(())

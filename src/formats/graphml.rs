@@ -1,82 +1,144 @@
-//! GraphML, as the Internet Topology Zoo and NetworkX write it.
+//! GraphML, as the Internet Topology Zoo, NetworkX, igraph and yEd write it.
 
 use rustc_hash::FxHashMap;
 
-use super::fault::Near;
-use super::import::{Edge, Graph, Vertex, is_any};
+use super::attributes::{self, Attribute};
+use super::import::{Graph, is_any};
 use super::xml::{self, Element};
 use super::{Fault, Notes, Source};
-use crate::network::{Network, check_name};
+use crate::network::Network;
+
+/// Each is read again for every node or edge.
+const MOST_DEFAULTS: usize = 256;
 
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
     let document = xml::parse(source.text)?;
     let root = Element(document.root_element());
-    let keys = Keys::new(root);
     let top = root.child("graph").ok_or_else(|| Fault::near(root.at(), "there is no <graph>"))?;
     notes.add(root.children("graph").count() - 1, "further graph{s} dropped");
-    notes.add(top.children("hyperedge").count(), "hyperedge{s} dropped");
-    let are_directed =
-        top.attribute("edgedefault").is_some_and(|default| is_any(default, &["directed"]));
+    let keys = root.children("key");
+    let mut reader = Reader {
+        graph: Graph::new(source),
+        names: keys.filter_map(|key| key.attribute("id").zip(key.attribute("attr.name"))).collect(),
+        defaults: [defaults(root, "node")?, defaults(root, "edge")?],
+        attributes: Vec::new(),
+    };
+    for data in top.children("data") {
+        attributes::pass_over(reader.name(data), notes);
+    }
+    reader.add(top, notes)?;
+    reader.graph.build(source, notes)
+}
 
-    let (mut usual_vertex, mut usual_edge) = (Vertex::default(), Edge::default());
-    for (key, default) in defaults(root, "node") {
-        usual_vertex.set(key, default.text().into()).near(default.at())?;
+/// The `<default>` of each key that has one for elements of that `kind`.
+fn defaults<'a>(root: Element<'a>, kind: &str) -> Result<Vec<Attribute<'a>>, Fault> {
+    let default = |key: Element<'a>| {
+        let default = key.child("default")?;
+        Some(Attribute::new(default.at(), key.attribute("attr.name")?, default.text()))
+    };
+    let is_for = |key: &Element| key.attribute("for").is_none_or(|it| is_any(it, &["all", kind]));
+    let defaults: Vec<_> = root.children("key").filter(is_for).filter_map(default).collect();
+    let long = defaults.iter().find(|it| it.text.len() + it.name.len() > 1_000);
+    match defaults.get(MOST_DEFAULTS).or(long) {
+        Some(over) => Err(Fault::near(
+            over.at,
+            format!(
+                "this is over the limit of {MOST_DEFAULTS} defaults, each of at most 1000 bytes"
+            ),
+        )),
+        None => Ok(defaults),
     }
-    for (key, default) in defaults(root, "edge") {
-        usual_edge.set(key, default.text()).near(default.at())?;
-    }
-    let usual_label = usual_vertex.label.take();
-    usual_label.as_deref().map_or(Ok(()), check_name).near(root.at())?;
+}
 
-    let mut graph = Graph::default();
-    for node in top.children("node") {
-        if let Some(inner) = node.child("graph") {
-            return Err(Fault::near(
-                inner.at(),
-                "a graph within a node is not supported; ungroup it",
-            ));
-        }
-        let mut vertex =
-            Vertex { at: node.at(), id: node.require("id")?.into(), ..usual_vertex.clone() };
-        for (key, data) in keys.values(node) {
-            vertex.set(key, data.text().into()).near(data.at())?;
-        }
-        vertex.label = vertex.label.or_else(|| usual_label.clone());
-        graph.add_vertex(vertex)?;
+struct Reader<'a> {
+    graph: Graph<'a>,
+    /// What each `<data>` key is called.
+    names: FxHashMap<&'a str, &'a str>,
+    /// For nodes, and for edges.
+    defaults: [Vec<Attribute<'a>>; 2],
+    /// Those of the element at hand.
+    attributes: Vec<Attribute<'a>>,
+}
+
+impl<'a> Reader<'a> {
+    fn name(&self, data: Element<'a>) -> &'a str {
+        let key = data.attribute("key").unwrap_or_default();
+        self.names.get(key).copied().unwrap_or(key)
     }
-    for element in top.children("edge") {
-        let is_directed =
+
+    /// Adds a graph's nodes and edges, and those of the groups in it.
+    fn add(&mut self, graph: Element<'a>, notes: &mut Notes) -> Result<(), Fault> {
+        let are_directed =
+            graph.attribute("edgedefault").is_some_and(|it| is_any(it, &["directed"]));
+        for element in graph.elements() {
+            if element.is("node") {
+                self.add_node(element, notes)?;
+            } else if element.is("edge") {
+                self.add_edge(element, are_directed)?;
+            } else if element.is("hyperedge") {
+                notes.add(1, "hyperedge{s} dropped");
+            }
+        }
+        Ok(())
+    }
+
+    /// Gathers an element's attributes, and returns the data that hold its drawing.
+    fn gather(&mut self, element: Element<'a>, kind: usize) -> Vec<Element<'a>> {
+        self.attributes.clone_from(&self.defaults[kind]);
+        let mut drawing = Vec::new();
+        for data in element.children("data") {
+            if data.elements().next().is_some() {
+                drawing.extend(data.descendants());
+            } else {
+                self.attributes.push(Attribute::new(data.at(), self.name(data), data.text()));
+            }
+        }
+        drawing
+    }
+
+    fn add_node(&mut self, node: Element<'a>, notes: &mut Notes) -> Result<(), Fault> {
+        let drawing = self.gather(node, 0);
+        self.attributes.extend(label(&drawing, "NodeLabel"));
+        if let Some(frame) = drawing.iter().find(|part| part.is("Geometry") || part.is("RectD")) {
+            let axis = |axis| Some(Attribute::new(frame.at(), axis, frame.attribute(axis)?));
+            self.attributes.splice(..0, ["x", "y"].into_iter().filter_map(axis));
+        }
+        let vertex = self.graph.vertex(node.at(), node.require("id")?.into(), &self.attributes)?;
+        match node.child("graph") {
+            Some(members) => self.graph.add_group(vertex).and_then(|()| self.add(members, notes)),
+            None => self.graph.add_vertex(vertex),
+        }
+    }
+
+    fn add_edge(&mut self, element: Element<'a>, are_directed: bool) -> Result<(), Fault> {
+        let drawing = self.gather(element, 1);
+        let caption = label(&drawing, "EdgeLabel");
+        self.attributes.extend(caption.map(|it| Attribute { name: "label".into(), ..it }));
+        let mut ends = [element.require("source")?.into(), element.require("target")?.into()];
+        let mut is_directed =
             element.attribute("directed").map_or(are_directed, |flag| is_any(flag, &["true", "1"]));
-        let ends = [element.require("source")?.into(), element.require("target")?.into()];
-        let mut edge = Edge { at: element.at(), ends, is_directed, ..usual_edge.clone() };
-        for (key, data) in keys.values(element) {
-            edge.set(key, data.text()).near(data.at())?;
+        // yEd calls every graph directed, and only its arrowheads tell.
+        if let Some(arrows) = drawing.iter().find(|part| part.is("Arrows")) {
+            let [tail, head] = ["source", "target"]
+                .map(|end| arrows.attribute(end).is_some_and(|it| it != "none"));
+            is_directed &= tail != head;
+            if is_directed && tail {
+                ends.reverse();
+            }
         }
-        graph.add_edge(edge)?;
+        let edge = self.graph.edge(element.at(), ends, is_directed, &self.attributes)?;
+        self.graph.add_edge(edge)
     }
-    graph.build(source, notes)
 }
 
-/// The name and the `<default>` of each key that has one for elements of that `kind`.
-fn defaults<'a>(root: Element<'a>, kind: &str) -> impl Iterator<Item = (&'a str, Element<'a>)> {
-    root.children("key")
-        .filter(move |key| key.attribute("for").is_none_or(|scope| is_any(scope, &["all", kind])))
-        .filter_map(|key| Some((key.attribute("attr.name")?, key.child("default")?)))
-}
-
-/// What each `<data>` key is called.
-struct Keys<'a>(FxHashMap<&'a str, &'a str>);
-
-impl<'a> Keys<'a> {
-    fn new(root: Element<'a>) -> Self {
-        let keys = root.children("key");
-        Self(keys.filter_map(|key| key.attribute("id").zip(key.attribute("attr.name"))).collect())
-    }
-
-    fn values(&self, element: Element<'a>) -> impl Iterator<Item = (&'a str, Element<'a>)> {
-        element.children("data").filter_map(|data| {
-            let key = data.attribute("key")?;
-            Some((self.0.get(key).copied().unwrap_or(key), data))
-        })
-    }
+/// The first text that yEd, or yEd Live, draws on a node or an edge.
+fn label<'a>(drawing: &[Element<'a>], kind: &'static str) -> Option<Attribute<'a>> {
+    drawing.iter().find_map(|part| {
+        let text = match part {
+            _ if part.is(kind) || part.is("Label.Text") => part.text(),
+            _ if part.is("Label") => part.attribute("Text")?,
+            _ => return None,
+        };
+        (!text.is_empty()).then(|| Attribute::new(part.at(), kind, text))
+    })
 }

@@ -3,34 +3,41 @@
 //! Knows no algorithm. Every refusal names the file, the line and the cause, and whatever is
 //! dropped, merged or renamed is counted in [`Notes`].
 
+mod attributes;
 pub(crate) mod containerlab;
-mod csv;
 mod detect;
 mod document;
+mod dot;
 pub(crate) mod examples;
 mod fault;
+mod foreign;
 mod gml;
+mod gnpy;
 mod graphml;
 mod import;
+mod json;
 mod lazy;
+mod net2plan;
+mod netlab;
 mod network_file;
 pub(crate) mod network_writer;
 mod node_link;
+mod notes;
 mod number;
-// The fuzzer builds the readers without the planner.
-#[cfg(not(fuzzing))]
 pub(crate) mod plan_json;
-#[cfg(not(fuzzing))]
 pub(crate) mod plan_reader;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod properties;
+mod reading;
 mod repetita;
 mod rocketfuel;
 mod rows;
 mod rwa;
 mod sndlib;
 mod sndlib_xml;
+mod table;
 mod text;
+mod workbook;
 mod xml;
 mod yaml;
 
@@ -41,13 +48,18 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 
 use crate::network::Network;
+pub(crate) use attributes::Mapping;
+use attributes::Role;
 pub(crate) use detect::Format;
 use fault::Fault;
-pub(crate) use fault::Notes;
 pub use fault::ReadError;
 pub(crate) use network_file::parse_demand;
 pub(crate) use network_writer::demand_json;
+use notes::Notes;
 pub(crate) use number::Decimal;
+use reading::Reading;
+pub(crate) use table::Series;
+pub(crate) use workbook::SheetChoice;
 
 /// Of the network file.
 pub(crate) const SCHEMA: &str = include_str!("../../packaging/network.schema.json");
@@ -71,103 +83,58 @@ pub struct ReadOptions {
     pub demands: Option<PathBuf>,
     /// Make one node of each city's routers in a Rocketfuel map.
     pub merge_cities: bool,
+    /// Let LSPs cross every one-way link both ways.
+    pub two_way: bool,
     pub(crate) format: Option<Format>,
     pub(crate) encoding: Option<&'static Encoding>,
     pub(crate) decimal: Option<Decimal>,
+    pub(crate) mappings: Vec<Mapping>,
+    pub(crate) sheets: Vec<SheetChoice>,
+    pub(crate) series: Option<Series>,
+    /// The file's capacities will be replaced, so its demands are not to be converted to their unit.
+    pub(crate) drops_capacities: bool,
 }
 
 impl ReadOptions {
-    /// Reads a network, and logs a warning for each kind of thing that it dropped, merged or renamed.
+    /// Reads a network. It logs how it understood the file, and a warning for each kind of thing
+    /// that it dropped, merged or renamed.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Network, ReadError> {
-        self.read_loaded(path.as_ref(), load(path.as_ref()))
+        Reading::new(self).run(path.as_ref(), load(path.as_ref()))
     }
 
     /// As if `text` were the file at `path`.
     pub(crate) fn read_text(&self, path: &Path, text: &str) -> Result<Network, ReadError> {
-        self.read_loaded(path, Ok(text.into()))
-    }
-
-    fn read_loaded(
-        &self,
-        path: &Path,
-        bytes: Result<Vec<u8>, Fault>,
-    ) -> Result<Network, ReadError> {
-        let mut remarks = Vec::new();
-        let mut network = self.parse_file(path, bytes, &mut remarks, |source, notes| {
-            self.parse_network(source, notes)
-        })?;
-        if let Some(path) = &self.demands {
-            network.demands = Default::default();
-            self.parse_file(path, load(path), &mut remarks, |source, notes| {
-                self.parse_demands(source, &mut network, notes)
-            })?;
-        }
-        remarks.iter().for_each(|remark| tracing::warn!("{remark}"));
-        Ok(network)
-    }
-
-    fn parse_file<T>(
-        &self,
-        path: &Path,
-        bytes: Result<Vec<u8>, Fault>,
-        remarks: &mut Vec<String>,
-        parse: impl FnOnce(&Source, &mut Notes) -> Result<T, Fault>,
-    ) -> Result<T, ReadError> {
-        let mut notes = Notes::default();
-        let text = bytes.and_then(|bytes| text::decode(bytes, self.encoding, &mut notes));
-        let text = text.map_err(|fault| ReadError::new(path, "", fault))?;
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        let named_json = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
-        let parsed = parse(&Source { text: &text, path, stem: &stem, named_json }, &mut notes);
-        remarks.extend(notes.lines().map(|note| format!("{}: {note}", path.display())));
-        parsed.map_err(|fault| ReadError::new(path, &text, fault))
-    }
-
-    fn parse_network(&self, source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
-        let format = self.format.map_or_else(|| detect::network(source), Ok)?;
-        if self.merge_cities && format != Format::Rocketfuel {
-            return Err(Fault::new("--merge-cities is only for Rocketfuel maps"));
-        }
-        match format {
-            Format::Network => network_file::read(source),
-            Format::Sndlib => sndlib::read(source, notes),
-            Format::SndlibXml => sndlib_xml::read(source, notes),
-            Format::Graphml => graphml::read(source, notes),
-            Format::Gml => gml::read(source, notes),
-            Format::NodeLink => node_link::read(source, notes),
-            Format::Rocketfuel => rocketfuel::read(source, self.merge_cities, notes),
-            Format::Repetita => repetita::read(source, notes),
-            Format::Rwa => rwa::read(source, notes),
-            Format::Containerlab => containerlab::read(source, notes),
-        }
-    }
-
-    fn parse_demands(
-        &self,
-        source: &Source,
-        network: &mut Network,
-        notes: &mut Notes,
-    ) -> Result<(), Fault> {
-        match detect::demands(source)? {
-            None => csv::read_demands(source, self.decimal, network, notes),
-            Some(Format::Network) => network_file::read_demands(source, network),
-            Some(Format::Repetita) => repetita::read_demands(source, network, notes),
-            Some(Format::Rwa) => rwa::read_demands(source, network, notes),
-            Some(format) => {
-                let options = Self { format: Some(format), ..Self::default() };
-                let other = options.parse_network(source, &mut Notes::default());
-                import::copy_demands(&other?, network)
-            }
-        }
+        Reading::new(self).run(path, Ok(text.into()))
     }
 }
 
-/// A file's text, and what its name says about it.
+/// A file's text, and what its name and the user say about it.
 struct Source<'a> {
     text: &'a str,
     path: &'a Path,
     stem: &'a str,
-    named_json: bool,
+    /// That of its cells, if it is a workbook's sheet.
+    delimiter: Option<u8>,
+    options: &'a ReadOptions,
+}
+
+impl Source<'_> {
+    fn is_named(&self, ending: &str) -> bool {
+        self.path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending))
+    }
+
+    fn mapping(&self, role: Role) -> Option<&Mapping> {
+        self.options.mappings.iter().find(|mapping| mapping.role == role)
+    }
+
+    /// Which end of a link or a demand the user has said that this attribute is.
+    fn mapped_end(&self, attribute: &str, notes: &mut Notes) -> Option<usize> {
+        let ends = [Role::From, Role::To];
+        let end =
+            ends.iter().position(|&it| self.mapping(it).is_some_and(|it| it.names(attribute)))?;
+        notes.meet(attribute, Some(ends[end]));
+        Some(end)
+    }
 }
 
 fn load(path: &Path) -> Result<Vec<u8>, Fault> {

@@ -4,7 +4,7 @@ use super::document::{self, Field, Mistake, Shape};
 use super::{Fault, Source, number};
 use crate::network::{
     BandwidthRange, Constraints, DemandSpec, Invalid, Link, Network, Node, NodeId, Pools, SiteSpec,
-    Topology, parse_availability, parse_prefix,
+    Topology, Unit, parse_availability, parse_prefix,
 };
 
 pub(super) const VERSION: u32 = 1;
@@ -30,6 +30,7 @@ const LINK: Shape = Shape::Record(&[
     ("length", Shape::Scalar),
     ("interfaces", NAMES),
     ("addresses", NAMES),
+    ("mtu", Shape::Scalar),
     ("managed", Shape::Scalar),
     ("srlg", Shape::OneOrList),
     ("colours", Shape::OneOrList),
@@ -91,28 +92,31 @@ pub(super) fn read(source: &Source) -> Result<Network, Fault> {
     document::read(source, &FILE, |file| {
         file.parse("version", check_version)?;
         let mut network = Network::new(topology(file, source.stem)?);
+        network.set_unit(unit(file, "links", "capacity").or(unit(file, "demands", "bandwidth")));
         add_demands(file, &mut network)?;
         Ok(network)
     })
 }
 
 /// Takes only the demands of a network file, which then needs no links of its own.
-pub(super) fn read_demands(source: &Source, network: &mut Network) -> Result<(), Fault> {
+pub(super) fn read_demands(source: &Source, network: &mut Network) -> Result<Option<Unit>, Fault> {
     document::read(source, &FILE, |file| {
         file.parse("version", check_version)?;
         file.get("demands").ok_or_else(|| file.mistake("the file has no `demands`"))?;
-        add_demands(file, network)
+        add_demands(file, network).map(|()| unit(file, "demands", "bandwidth"))
     })
+}
+
+/// Bits a second, if any item of the `list` has a rate under `key`.
+fn unit(file: &Field, list: &str, key: &str) -> Option<Unit> {
+    file.get(list)?.items().find_map(|item| Unit::shown_by(item.get(key)?.text()))
 }
 
 /// Reads one demand, written as it would be in a network file.
 pub(crate) fn parse_demand(text: &str) -> Result<DemandSpec, String> {
-    document::read(
-        &Source { text, path: "".as_ref(), stem: "", named_json: false },
-        &DEMAND,
-        demand,
-    )
-    .map_err(|fault| fault.cause)
+    let options = &Default::default();
+    let source = Source { text, path: "".as_ref(), stem: "", delimiter: None, options };
+    document::read(&source, &DEMAND, demand).map_err(|fault| fault.cause)
 }
 
 fn check_version(version: &str) -> Result<(), Invalid> {
@@ -222,6 +226,7 @@ fn link(
         length: item.parse("length", kilometres)?,
         interfaces: pair(item, "interfaces", |name| Ok(name.to_owned()))?.map(Box::new),
         addresses: pair(item, "addresses", address)?,
+        mtu: item.parse("mtu", mtu)?,
         is_unmanaged: item.parse("managed", flag)? == Some(false),
         risks: names(item, "srlg"),
         colours: names(item, "colours"),
@@ -309,6 +314,11 @@ pub(super) fn whole_number<T: std::str::FromStr<Err = std::num::ParseIntError>>(
 ) -> Result<T, Invalid> {
     text.parse()
         .map_err(|error| Invalid::new(format!("{text:?} is not a usable whole number: {error}")))
+}
+
+fn mtu(text: &str) -> Result<u32, Invalid> {
+    let bytes = text.parse().ok().filter(|bytes| (68..=65_535).contains(bytes));
+    bytes.ok_or_else(|| Invalid::new(format!("{text:?} is not a number of bytes from 68 to 65535")))
 }
 
 fn kilometres(text: &str) -> Result<f64, Invalid> {

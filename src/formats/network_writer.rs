@@ -119,6 +119,7 @@ fn link(link: &Link, topology: &Topology, audience: Audience) -> Value {
         "length": link.length,
         "interfaces": link.interfaces,
         "addresses": link.addresses,
+        "mtu": link.mtu,
         "managed": link.is_unmanaged.then_some(false),
         "srlg": unless_empty(&link.risks),
         "colours": unless_empty(&link.colours),
@@ -204,7 +205,8 @@ fn exact(digits: String) -> Value {
     digits.parse::<u64>().ok().map(Value::from).or_else(fraction).unwrap_or(digits.into())
 }
 
-fn flow(value: &Value) -> String {
+/// YAML on one line.
+pub(crate) fn flow(value: &Value) -> String {
     match value {
         Value::String(text) => scalar(text),
         Value::Array(items) => {

@@ -1,162 +1,208 @@
-//! NetworkX's node-link JSON, with the positions and demands that TopoHub adds.
+//! Node-link JSON, as NetworkX and D3 write it, with the positions and demands that TopoHub adds.
 
 use std::borrow::Cow;
-use std::fmt;
 
-use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
-use serde_json::value::RawValue;
-
+use super::attributes::{self, Attribute, Role, end_named, fold};
 use super::fault::Near;
-use super::import::{self, Edge, Graph, Vertex, is_any};
+use super::import::{self, Graph, Vertex, is_any};
+use super::json::Json;
 use super::{Fault, Notes, Source, number};
-use crate::network::{Demand, Network};
+use crate::network::{Demand, Network, NodeId, Unit};
 
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
-    let root = Json(serde_json::from_str::<&RawValue>(source.text)?.get());
-    let (mut graph, mut are_directed, mut demands) = (Graph::default(), false, None);
-    let mut has_links = false;
-    root.entries(|key, value| match &*key.to_ascii_lowercase() {
-        "directed" => {
-            are_directed = is_any(&value.text(), &["true", "1"]);
-            Ok(())
+    let root = Json::parse(source.text)?;
+    let (mut nodes, mut links, mut demands, mut are_directed) = (None, None, None, false);
+    // Only TopoHub, which adds these statistics, means degrees by `pos`.
+    let mut is_topohub = false;
+    let mut other = |key: &str, value, notes: &mut Notes| {
+        is_topohub |= key == "stats";
+        match is_any(key, &["demands"]) && demands.is_none() {
+            true => demands = Some(value),
+            false => attributes::pass_over(key, notes),
         }
-        "nodes" => value.items(|node| graph.add_vertex(vertex(node)?)),
-        "links" | "edges" if std::mem::replace(&mut has_links, true) => {
-            Err(Fault::near(value.0, "there is a second list of links or edges"))
-        }
-        "links" | "edges" => value.items(|link| graph.add_edge(edge(link)?)),
-        "graph" if value.0.starts_with('{') => value.entries(|key, value| {
-            demands = demands.or(Some(value).filter(|_| is_any(key, &["demands"])));
-            Ok(())
-        }),
-        _ => Ok(()),
-    })?;
-    if !has_links {
-        return Err(Fault::near(root.0, "there is no list of `links` or `edges`"));
-    }
-    graph.set_directed(are_directed);
-    let mut network = graph.build(source, notes)?;
-    // From each source's id, to each target's id, to a bandwidth.
-    demands.unwrap_or(Json("{}")).entries(|from, row| {
-        row.entries(|to, cell| {
-            if cell.0 == "null" {
-                notes.add(1, "null{s} taken as no demand");
-                return Ok(());
+        Ok(())
+    };
+    root.entries(|key, value| {
+        match &*key.to_ascii_lowercase() {
+            "directed" => are_directed = is_any(&value.text(), &["true", "1"]),
+            "nodes" => nodes = Some(value),
+            "links" | "edges" if links.replace(value).is_some() => {
+                return Err(Fault::near(value.0, "there is a second list of links or edges"));
             }
-            let plain = Demand::between(graph.find(row.0, from)?, graph.find(cell.0, to)?);
-            let bandwidth = number::parse(&cell.text()).near(cell.0)?;
-            import::add_demand(&mut network, cell.0, Demand { bandwidth, ..plain }, notes)
-        })
-    })?;
-    Ok(network)
-}
-
-fn vertex(node: Json) -> Result<Vertex, Fault> {
-    let (mut vertex, mut id) = (Vertex { at: node.0, ..Vertex::default() }, None);
-    node.entries(|key, value| match key {
-        _ if is_any(key, &["id"]) => {
-            id = Some(value.id());
-            Ok(())
-        }
-        _ if is_any(key, &["pos"]) && value.0.starts_with('[') => {
-            let mut axes = ["x", "y"].into_iter();
-            value
-                .items(|part| vertex.set(axes.next().unwrap_or_default(), part.text()).near(part.0))
-        }
-        _ => vertex.set(key, value.text()).near(value.0),
-    })?;
-    let id =
-        id.or(vertex.label.clone()).ok_or_else(|| Fault::near(node.0, "a node needs an `id`"))?;
-    Ok(Vertex { id, ..vertex })
-}
-
-fn edge(link: Json) -> Result<Edge, Fault> {
-    let (mut edge, mut ends) = (Edge { at: link.0, ..Edge::default() }, [None, None]);
-    link.entries(|key, value| {
-        match ["source", "target"].iter().position(|end| end.eq_ignore_ascii_case(key)) {
-            Some(end) => ends[end] = Some(value.id()),
-            None => edge.set(key, &value.text()).near(value.0)?,
+            "graph" if value.0.starts_with('{') => {
+                value.entries(|key, it| other(key, it, notes))?
+            }
+            _ => other(key, value, notes)?,
         }
         Ok(())
     })?;
-    let [Some(source), Some(target)] = ends else {
-        return Err(Fault::near(link.0, "a link needs a `source` and a `target`"));
+    let links =
+        links.ok_or_else(|| Fault::near(root.0, "there is no list of `links` or `edges`"))?;
+    let mut graph = Graph::new(source);
+    let axes = if is_topohub { ["longitude", "latitude"] } else { ["x", "y"] };
+    nodes.unwrap_or(Json("[]")).items(|node| add_node(node, axes, &mut graph))?;
+    links.items(|link| add_link(link, are_directed, source, &mut graph, notes))?;
+    if nodes.is_none() {
+        graph.mention_ends()?;
+    }
+    resolve_positions(&mut graph, notes);
+    let mut network = graph.build(source, notes)?;
+    let Some(demands) = demands.filter(|demands| demands.0 != "null") else { return Ok(network) };
+    let mut reader = Demands { graph: &graph, network: &mut network, source, notes, unit: None };
+    match demands.0.starts_with('[') {
+        true => demands.items(|demand| reader.add_listed(demand))?,
+        false => {
+            demands.entries(|from, row| row.entries(|to, it| reader.add_cell([from, to], it)))?
+        }
+    }
+    if let Some(unit) = reader.unit {
+        import::match_units(&mut network, Some(unit), notes)?;
+    }
+    Ok(network)
+}
+
+/// Takes the entries of an object within it, such as NetJSON's `properties`, for its own.
+fn gather<'a>(
+    key: &str,
+    value: Json<'a>,
+    attributes: &mut Vec<Attribute<'a>>,
+) -> Result<(), Fault> {
+    let mut add = |key: &str, value: Json<'a>| {
+        attributes.push(Attribute::new(value.0, key.to_owned(), value.text()));
+        Ok(())
     };
-    Ok(Edge { ends: [source, target], ..edge })
+    let is_holder = is_any(key, &["properties", "attributes", "data", "position"]);
+    if is_holder && value.0.starts_with('{') { value.entries(add) } else { add(key, value) }
 }
 
-/// A slice of the file that is one valid JSON value. Staying a slice, it knows its own line.
-#[derive(Clone, Copy)]
-struct Json<'a>(&'a str);
-
-impl<'a> Json<'a> {
-    /// A string's contents, nothing for null, and anything else as written. An id may be a tuple.
-    fn text(self) -> Cow<'a, str> {
-        match self.0.as_bytes() {
-            b"null" => "".into(),
-            [b'"', ..] => serde_json::from_str::<String>(self.0).map_or(self.0.into(), Cow::Owned),
-            [b'[', ..] => self.0.split_whitespace().collect::<String>().into(),
-            _ => self.0.into(),
+fn add_node<'a>(node: Json<'a>, axes: [&'a str; 2], graph: &mut Graph<'a>) -> Result<(), Fault> {
+    if !node.0.starts_with('{') {
+        return graph.add_vertex(Vertex { at: node.0, id: node.id(), ..Vertex::default() });
+    }
+    let (mut attributes, mut id) = (Vec::new(), None);
+    node.entries(|key, value| {
+        if is_any(key, &["pos"]) && value.0.starts_with('[') {
+            let mut axes = axes.into_iter();
+            return value.items(|part| {
+                attributes
+                    .extend(axes.next().map(|axis| Attribute::new(part.0, axis, part.text())));
+                Ok(())
+            });
         }
-    }
-
-    /// To Python, `1.0` and `1` are the same node.
-    fn id(self) -> Cow<'a, str> {
-        self.0.strip_suffix(".0").map_or_else(|| self.text(), Cow::Borrowed)
-    }
-
-    fn items(self, mut visit: impl FnMut(Self) -> Result<(), Fault>) -> Result<(), Fault> {
-        self.walk('[', "a list", &mut |_, item| visit(item))
-    }
-
-    fn entries(self, mut visit: impl FnMut(&str, Self) -> Result<(), Fault>) -> Result<(), Fault> {
-        self.walk('{', "an object", &mut visit)
-    }
-
-    fn walk(self, opening: char, kind: &str, visit: Visit<'a, '_>) -> Result<(), Fault> {
-        if !self.0.starts_with(opening) {
-            return Err(Fault::near(self.0, format!("expected {kind}")));
+        match is_any(key, &["id"]) {
+            true => id = Some(value.id()),
+            false => gather(key, value, &mut attributes)?,
         }
-        let walked = Walker(visit).deserialize(&mut serde_json::Deserializer::from_str(self.0));
-        walked.map_err(|error| Fault::near(self.0, Fault::from(error).cause))?
+        Ok(())
+    })?;
+    let vertex = graph.vertex(node.0, "".into(), &attributes)?;
+    let id =
+        id.or(vertex.label.clone()).ok_or_else(|| Fault::near(node.0, "a node needs an `id`"))?;
+    graph.add_vertex(Vertex { id, ..vertex })
+}
+
+/// The ends of a link or a demand, and its other attributes.
+fn parts<'a>(
+    object: Json<'a>,
+    source: &Source,
+    notes: &mut Notes,
+) -> Result<([Cow<'a, str>; 2], Vec<Attribute<'a>>), Fault> {
+    let (mut attributes, mut ends) = (Vec::new(), [None, None]);
+    object.entries(|key, value| {
+        let usual = ["source", "target"].iter().position(|end| end.eq_ignore_ascii_case(key));
+        let is_free = |&end: &usize| ends[end].is_none() && key.len() > 1;
+        match source.mapped_end(key, notes).or(usual).or_else(|| end_named(key).filter(is_free)) {
+            // D3 puts the nodes themselves there.
+            Some(end) => ends[end] = Some(value.get(&["id"]).unwrap_or(value).id()),
+            None => gather(key, value, &mut attributes)?,
+        }
+        Ok(())
+    })?;
+    match ends {
+        [Some(from), Some(to)] => Ok(([from, to], attributes)),
+        _ => Err(Fault::near(object.0, "this needs a `source` and a `target`")),
     }
 }
 
-type Visit<'a, 'v> = &'v mut dyn FnMut(&str, Json<'a>) -> Result<(), Fault>;
-
-/// Hands over the parts of a list or object one by one, so that none are held in memory.
-struct Walker<'a, 'v>(Visit<'a, 'v>);
-
-impl<'a> DeserializeSeed<'a> for Walker<'a, '_> {
-    type Value = Result<(), Fault>;
-
-    fn deserialize<D: Deserializer<'a>>(self, parser: D) -> Result<Self::Value, D::Error> {
-        parser.deserialize_any(self)
-    }
+fn add_link<'a>(
+    link: Json<'a>,
+    is_directed: bool,
+    source: &Source,
+    graph: &mut Graph<'a>,
+    notes: &mut Notes,
+) -> Result<(), Fault> {
+    let (ends, attributes) = parts(link, source, notes)?;
+    let edge = graph.edge(link.0, ends, is_directed, &attributes)?;
+    graph.add_edge(edge)
 }
 
-impl<'a> Visitor<'a> for Walker<'a, '_> {
-    type Value = Result<(), Fault>;
+/// D3 and early NetworkX give an end as its position in `nodes`.
+fn resolve_positions(graph: &mut Graph, notes: &mut Notes) {
+    let count = graph.vertices().len();
+    let position = |end: &str| end.parse::<usize>().ok().filter(|&position| position < count);
+    let mut ends = graph.edges.iter().flat_map(|edge| &edge.ends);
+    if ends.clone().all(|end| graph.has(end)) || !ends.all(|end| position(end).is_some()) {
+        return;
+    }
+    let ids: Vec<Cow<str>> = graph.vertices().iter().map(|vertex| vertex.id.clone()).collect();
+    for end in graph.edges.iter_mut().flat_map(|edge| &mut edge.ends) {
+        *end = ids[position(end).unwrap_or_default()].clone();
+    }
+    notes.used("each link's ends as positions in \"nodes\"");
+}
 
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a list or an object")
+struct Demands<'a> {
+    graph: &'a Graph<'a>,
+    network: &'a mut Network,
+    source: &'a Source<'a>,
+    notes: &'a mut Notes,
+    unit: Option<Unit>,
+}
+
+impl Demands<'_> {
+    /// In order of precedence.
+    const BANDWIDTHS: [&'static str; 9] =
+        ["bandwidth", "demandvalue", "demand", "bw", "traffic", "rate", "volume", "value", "size"];
+
+    /// By its id, or else by its name.
+    fn find(&self, at: &str, id: &str) -> Result<NodeId, Fault> {
+        self.graph.find(at, id).or_else(|fault| self.network.topology.get(id).ok_or(fault))
     }
 
-    fn visit_seq<A: SeqAccess<'a>>(self, mut items: A) -> Result<Self::Value, A::Error> {
-        while let Some(item) = items.next_element::<&RawValue>()? {
-            if let Err(fault) = self.0("", Json(item.get())) {
-                return IgnoredAny.visit_seq(items).map(|_| Err(fault));
+    fn add(&mut self, at: &str, ends: [&str; 2], name: &str, bandwidth: &str) -> Result<(), Fault> {
+        let plain = Demand::between(self.find(at, ends[0])?, self.find(at, ends[1])?);
+        self.unit = self.unit.or(Unit::shown_by(bandwidth));
+        let (name, bandwidth) =
+            (super::text::composed(name).into(), number::parse(bandwidth).near(at)?);
+        import::add_demand(self.network, at, Demand { name, bandwidth, ..plain }, self.notes)
+    }
+
+    /// Of a map from each source, to each target, to a bandwidth.
+    fn add_cell(&mut self, ends: [&str; 2], cell: Json) -> Result<(), Fault> {
+        if cell.0 == "null" {
+            self.notes.add(1, "null{s} taken as no demand");
+            return Ok(());
+        }
+        self.add(cell.0, ends, "", &cell.text())
+    }
+
+    fn add_listed(&mut self, demand: Json) -> Result<(), Fault> {
+        let ([from, to], attributes) = parts(demand, self.source, self.notes)?;
+        let named = |wanted: &str| attributes.iter().find(|it| fold(&it.name) == wanted);
+        let mapping = self.source.mapping(Role::Bandwidth);
+        let mapped = attributes.iter().find(|it| mapping.is_some_and(|to| to.names(&it.name)));
+        let amount = mapped.or_else(|| Self::BANDWIDTHS.into_iter().find_map(named));
+        let name = named("name").or(named("id"));
+        for Attribute { name: key, .. } in &attributes {
+            let is = |taken: Option<&Attribute>| taken.is_some_and(|it| it.name == *key);
+            self.notes.meet(key, is(mapped).then_some(Role::Bandwidth));
+            if !is(amount) && !is(name) {
+                self.notes.unused(format!("{key:?} of demands"));
             }
         }
-        Ok(Ok(()))
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut entries: A) -> Result<Self::Value, A::Error> {
-        while let Some((key, value)) = entries.next_entry::<String, &RawValue>()? {
-            if let Err(fault) = self.0(key.trim(), Json(value.get())) {
-                return IgnoredAny.visit_map(entries).map(|_| Err(fault));
-            }
-        }
-        Ok(Ok(()))
+        let unit = mapped.and(mapping).and_then(|it| it.unit.as_deref()).unwrap_or_default();
+        self.notes.add(amount.is_none().into(), "demand{s} with no bandwidth taken as 0");
+        let amount = amount.map_or("0".into(), |amount| format!("{}{unit}", amount.text));
+        self.add(demand.0, [&from, &to], name.map_or("", |name| &name.text), &amount)
     }
 }

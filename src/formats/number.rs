@@ -54,22 +54,36 @@ impl Decimal {
     }
 }
 
-/// Reads a number that was written with `decimal`, or with either mark if that is not known.
-pub(super) fn written<T: FromStr<Err = Invalid>>(
-    text: &str,
-    decimal: Option<Decimal>,
-) -> Result<T, Invalid> {
-    match decimal.map_or_else(
-        || [Decimal::Point, Decimal::Comma].map(|decimal| decimal.plain(text)),
-        |decimal| [decimal.plain(text), None],
-    ) {
-        [Some(point), Some(comma)] if point != comma => Err(Invalid::new(format!(
-            "{text:?} could be {point} or {comma}; say which with --decimal point or --decimal comma"
-        ))),
-        [Some(plain), _] | [None, Some(plain)] => plain.parse(),
-        [None, None] => Err(Invalid::new(format!(
-            "{text:?} is not a number written like the others in the file"
-        ))),
+/// The numbers of one table. It has one decimal mark, so any number that shows it settles all the others.
+#[derive(Clone, Copy)]
+pub(super) struct Numbers {
+    pub decimal: Option<Decimal>,
+    /// What a lone point is taken for while no number has shown the mark.
+    pub usual: Option<Decimal>,
+}
+
+impl Numbers {
+    pub fn learn(&mut self, cell: &str) {
+        if self.decimal.is_none() {
+            self.decimal = Decimal::shown_by(cell);
+        }
+    }
+
+    /// `cell` with a decimal point and no grouping.
+    pub fn plain(&self, cell: &str) -> Result<String, Invalid> {
+        let readings = match self.decimal.or(self.usual.filter(|_| !cell.contains(','))) {
+            Some(decimal) => [decimal.plain(cell), None],
+            None => [Decimal::Point, Decimal::Comma].map(|decimal| decimal.plain(cell)),
+        };
+        match readings {
+            [Some(point), Some(comma)] if point != comma => Err(Invalid::new(format!(
+                "{cell:?} could be {point} or {comma}; say which with --decimal point or --decimal comma"
+            ))),
+            [Some(plain), _] | [None, Some(plain)] => Ok(plain),
+            [None, None] => Err(Invalid::new(format!(
+                "{cell:?} is not a number written like the others in the file"
+            ))),
+        }
     }
 }
 
@@ -107,7 +121,10 @@ mod tests {
 
     #[test]
     fn a_number_is_read_only_where_it_has_one_meaning() {
-        let read = |text, decimal| written::<Bandwidth>(text, decimal).map(Bandwidth::as_f64).ok();
+        let read = |text, decimal| {
+            let plain = Numbers { decimal, usual: None }.plain(text).ok()?;
+            plain.parse().map(Bandwidth::as_f64).ok()
+        };
         for (text, value) in [
             ("2,5", 2.5),
             ("2.5 G", 2.5e9),

@@ -3,19 +3,29 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use super::{Fault, Format, Notes, ReadError, ReadOptions, Source, network_writer, text};
+use super::{
+    Format, Notes, ReadError, ReadOptions, Reading, Series, network_writer, plan_reader, text,
+    workbook,
+};
 use crate::network::Network;
+use crate::plan::Plan;
 
 /// What demands are read against. Names that are numbers make the layouts of CSV look alike.
 static TOPOLOGY: LazyLock<Network> = LazyLock::new(|| {
-    let arcs = "Köln Bonn 1\nBonn Köln 1\nBonn Metz 1\nMetz 0 1\n0 1 1\n1 2 1\n";
-    network(arcs.as_bytes(), None).unwrap()
+    let links = "from,to\nKöln,Bonn\nBonn,Metz\nMetz,0\n0,1\n1,2\n";
+    network(links.as_bytes(), None).unwrap()
 });
 
-/// Reads `bytes` as a network, as some format that it may not be, and as demands. Panics unless each reading
-/// is refused with a line, or gives a network that survives conversion.
+/// What plans are read against. It has all that a plan can refer to.
+static PLANNED: LazyLock<Network> =
+    LazyLock::new(|| network(include_bytes!("../../fuzz/seeds/planned.yaml"), None).unwrap());
+
+/// Reads `bytes` as a network, as some format that it may not be, as demands and as a plan. Panics unless each
+/// reading is refused, a text with a line, or gives something that survives being written and read again.
 pub(crate) fn check(bytes: &[u8]) {
-    if text::decode(bytes.to_vec(), None, &mut Notes::default()).is_err() {
+    check_plan(bytes);
+    let is_workbook = workbook::is_one(bytes);
+    if !is_workbook && text::decode(bytes.to_vec(), None, &mut Notes::default()).is_err() {
         return;
     }
     let (forced, ..) = Format::ALL[bytes.len() % Format::ALL.len()];
@@ -25,10 +35,22 @@ pub(crate) fn check(bytes: &[u8]) {
         match outcome {
             Ok(network) => check_conversion(&network),
             // A demand that is copied from another network is told by its name.
-            Err(error) if error.cause.starts_with("the demand \"") => {}
+            Err(error) if is_workbook || error.cause.starts_with("the demand \"") => {}
             Err(error) => assert!(error.line.is_some(), "there is no line in: {error}"),
         }
     }
+}
+
+/// Tells whether `bytes` are a plan.
+fn check_plan(bytes: &[u8]) -> bool {
+    let written = |plan: Plan| {
+        let mut json = Vec::new();
+        plan.write_json(&mut json).map(|()| json).unwrap()
+    };
+    let Ok(first) = plan_reader::read(bytes, &PLANNED.topology).map(written) else { return false };
+    let again = plan_reader::read(&first, &PLANNED.topology).map(written).unwrap();
+    assert_eq!(String::from_utf8_lossy(&again), String::from_utf8_lossy(&first));
+    true
 }
 
 fn check_conversion(original: &Network) {
@@ -44,29 +66,24 @@ fn check_conversion(original: &Network) {
 
 fn network(bytes: &[u8], format: Option<Format>) -> Result<Network, ReadError> {
     let options = ReadOptions { format, ..ReadOptions::default() };
-    parse(bytes, |source, notes| options.parse_network(source, notes))
+    Reading::new(&options).network(Path::new("sample"), Ok(bytes.to_vec()))
 }
 
 fn cities(bytes: &[u8]) -> Result<Network, ReadError> {
     let format = Some(Format::Rocketfuel);
     let options = ReadOptions { format, merge_cities: true, ..ReadOptions::default() };
-    parse(bytes, |source, notes| options.parse_network(source, notes))
+    Reading::new(&options).network(Path::new("sample"), Ok(bytes.to_vec()))
 }
 
 fn demands(bytes: &[u8]) -> Result<Network, ReadError> {
+    let options = ReadOptions { series: Some(Series::Peak), ..ReadOptions::default() };
     let mut network = TOPOLOGY.clone();
-    parse(bytes, |source, notes| {
-        ReadOptions::default().parse_demands(source, &mut network, notes)
-    })?;
+    Reading::new(&options).replace_demands(
+        Path::new("sample"),
+        Ok(bytes.to_vec()),
+        &mut network,
+    )?;
     Ok(network)
-}
-
-fn parse<T>(
-    bytes: &[u8],
-    parser: impl FnOnce(&Source, &mut Notes) -> Result<T, Fault>,
-) -> Result<T, ReadError> {
-    let path = Path::new("sample");
-    ReadOptions::default().parse_file(path, Ok(bytes.to_vec()), &mut Vec::new(), parser)
 }
 
 #[cfg(test)]
@@ -105,7 +122,9 @@ mod tests {
     #[test]
     fn every_seed_loads_and_converts() {
         for seed in &*SEEDS {
-            network(seed, None).or_else(|_| demands(seed)).unwrap();
+            if !check_plan(seed) {
+                network(seed, None).or_else(|_| demands(seed)).unwrap();
+            }
             check(seed);
         }
     }

@@ -3,8 +3,9 @@
 
 use std::iter::Peekable;
 
+use super::attributes::{Attribute, Role, Trust};
 use super::fault::Near;
-use super::import::{self, Edge, Graph, Vertex, is_any};
+use super::import::{self, Graph, Vertex, is_any};
 use super::{Fault, Notes, Source, number, rows};
 use crate::network::{Demand, Network};
 
@@ -20,30 +21,25 @@ pub(super) fn heading(line: &str, section: &str) -> Option<usize> {
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
     let mut lines =
         rows::below_title(source.text, |line| heading(line, "nodes").is_some(), notes).peekable();
-    let (mut graph, mut position) = (Graph::default(), 0usize..);
+    let (mut graph, mut position) = (Graph::new(source), 0usize..);
+    graph.of_links.define("bw", Role::Capacity, Trust::Sure);
     section(source, &mut lines, "NODES", ["label", "x", "y"], |at, [label, x, y]| {
         let place = [number::real(x).near(at)?, number::real(y).near(at)?];
         // The origin stands for a position that is not known.
-        let [x, y] = place.map(|part| Some(part).filter(|_| place != [0.0; 2]));
+        let degrees = place.map(|part| Some(part).filter(|_| place != [0.0; 2]));
         let id = position.next().unwrap_or_default().to_string().into();
-        graph.add_vertex(Vertex { at, id, label: Some(label.into()), x, y })
+        graph.add_vertex(Vertex { at, id, label: Some(label.into()), degrees, ..Vertex::default() })
     })?;
     section(
         source,
         &mut lines,
         "EDGES",
         ["label", "src", "dest", "weight", "bw", "delay"],
-        |at, [_, from, to, weight, capacity, _]| {
-            let (metric, capacity) =
-                (Some(number::parse(weight).near(at)?), Some(number::parse(capacity).near(at)?));
-            graph.add_edge(Edge {
-                at,
-                ends: [from.into(), to.into()],
-                is_directed: true,
-                capacity,
-                metric,
-                length: None,
-            })
+        |at, [_, from, to, weight, capacity, delay]| {
+            let attributes = [("weight", weight), ("bw", capacity), ("delay", delay)];
+            let attributes = attributes.map(|(name, text)| Attribute::new(at, name, text));
+            let edge = graph.edge(at, [from.into(), to.into()], true, &attributes)?;
+            graph.add_edge(edge)
         },
     )?;
     graph.build(source, notes)

@@ -2,14 +2,30 @@
 //! A `.net` is "nodes arcs" and then one arc a row. A `.trf` is a count and then one lightpath a
 //! row, which becomes a demand of bandwidth 1.
 
+use rustc_hash::FxHashSet;
+
 use super::fault::Near;
 use super::import::{self, Edge, Graph};
 use super::{Fault, Notes, Source, number, rows};
-use crate::network::{Bandwidth, Demand, Network};
+use crate::network::{Bandwidth, Demand, MOST_LINKS, Network};
 
 pub(super) fn is_heading(line: &str) -> bool {
     rows::exactly::<2>(line)
         .is_some_and(|words| words.iter().all(|word| number::count(word).is_ok()))
+}
+
+/// Only if its rows come in opposite pairs of nodes from 0 is it more than a table of links.
+pub(super) fn is_one(text: &str) -> bool {
+    let pair = |line| {
+        let [first, second] = rows::exactly(line)?.map(str::parse::<u32>);
+        first.ok().zip(second.ok())
+    };
+    let mut pairs = rows::lines(text).map(pair).take(2 * MOST_LINKS + 2);
+    let Some((nodes, _)) = pairs.by_ref().take(rows::TITLE_LINES + 1).flatten().next() else {
+        return false;
+    };
+    let Some(arcs) = pairs.collect::<Option<FxHashSet<(u32, u32)>>>() else { return false };
+    !arcs.is_empty() && arcs.iter().all(|&(from, to)| from < nodes && arcs.contains(&(to, from)))
 }
 
 pub(super) fn is_count(line: &str) -> bool {
@@ -28,7 +44,7 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
     }
     let [nodes, arcs] =
         rows::fields(heading, "NODES ARCS")?.map(|count| number::count(count).near(heading));
-    let mut graph = Graph::default();
+    let mut graph = Graph::new(source);
     (0..nodes?).try_for_each(|node| graph.mention(heading, node.to_string().into()))?;
     for line in lines.clone() {
         let ends = rows::fields(line, "FROM TO")?.map(Into::into);

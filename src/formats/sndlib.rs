@@ -3,13 +3,12 @@
 //! Its instances are design problems: most links have no capacity, only modules that could be
 //! bought. Such a link is taken as unlimited. Costs are not routing metrics, so every metric is 1.
 
-use std::borrow::Cow;
-
+use super::attributes::{Attribute, Role, Trust};
 use super::fault::Near;
-use super::import::{self, Edge, Graph, Vertex, is_any};
+use super::import::{self, Graph, Vertex, is_any};
 use super::text::composed;
 use super::{Fault, Notes, Source, number, rows};
-use crate::network::{Bandwidth, Demand, MOST_DEMANDS, Network, within_limit};
+use crate::network::{Bandwidth, Demand, MOST_DEMANDS, Network, Unit, within_limit};
 
 const SECTIONS: [&str; 5] = ["META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS"];
 
@@ -26,7 +25,7 @@ fn section(line: &str) -> Option<&'static str> {
 }
 
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
-    let mut instance = Instance::default();
+    let mut instance = Instance::new(source);
     let lines =
         rows::below_title(source.text, is_opening, notes).filter(|line| !line.starts_with('?'));
     let mut lines =
@@ -52,10 +51,15 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
             match name {
                 _ if line == ")" => {}
                 "NODES" => instance.graph.add_vertex(node(line)?)?,
-                "LINKS" => instance.graph.add_edge(link(line)?)?,
+                "LINKS" => add_link(line, &mut instance)?,
                 "DEMANDS" => instance.add_demand(demand(line)?)?,
                 "ADMISSIBLE_PATHS" => instance.restricted += usize::from(depth == 1),
-                _ => continue,
+                _ => {
+                    let unit =
+                        line.split_once('=').filter(|(key, _)| is_any(key.trim(), &["unit"]));
+                    instance.unit = instance.unit.or(unit.and_then(|(_, it)| Unit::named(it)));
+                    continue;
+                }
             }
             depth += nesting(line);
         }
@@ -82,18 +86,17 @@ fn node(line: &str) -> Result<Vertex<'_>, Fault> {
     }
     let (id, position, _) = entry(line, "NAME ( LONGITUDE LATITUDE )")?;
     let [x, y] = position.map(|degrees| number::real(degrees).near(line));
-    Ok(Vertex { at: line, id: id.into(), label: None, x: Some(x?), y: Some(y?) })
+    Ok(Vertex { at: line, id: id.into(), degrees: [Some(x?), Some(y?)], ..Vertex::default() })
 }
 
-fn link(line: &str) -> Result<Edge<'_>, Fault> {
+fn add_link<'a>(line: &'a str, instance: &mut Instance<'a>) -> Result<(), Fault> {
     let (_, ends, rest) = entry(line, "NAME ( SOURCE TARGET ) CAPACITY ...")?;
-    let capacity = installed(rows::words(rest).next().unwrap_or_default()).near(line)?;
-    Ok(Edge { at: line, ends: ends.map(Cow::from), capacity, ..Edge::default() })
-}
-
-pub(super) fn installed(capacity: &str) -> Result<Option<Bandwidth>, crate::network::Invalid> {
-    number::parse(capacity)
-        .map(|capacity| Some(capacity).filter(|&capacity| capacity != Bandwidth::ZERO))
+    let (own, modules) = rest.split_once('(').unwrap_or((rest, ""));
+    let mut own = rows::words(own).map(Some).chain(std::iter::repeat(None));
+    let mut module = rows::words(modules.trim_end_matches(')'));
+    let numbers =
+        std::array::from_fn(|it| if it < 4 { own.next().flatten() } else { module.next() });
+    instance.add_link(line, ends, numbers)
 }
 
 fn demand(line: &str) -> Result<Request<'_>, Fault> {
@@ -114,15 +117,40 @@ pub(super) struct Request<'a> {
 }
 
 /// What both of SNDlib's formats hold.
-#[derive(Default)]
 pub(super) struct Instance<'a> {
     pub graph: Graph<'a>,
     demands: Vec<Request<'a>>,
     /// The demands that come with a list of admissible paths.
     pub restricted: usize,
+    pub unit: Option<Unit>,
 }
 
+/// What a link has, and then the first module that could be bought for it.
+const NUMBERS: [&str; 6] =
+    ["capacity", "capacity_cost", "routing_cost", "setup_cost", "module_capacity", "module_cost"];
+
 impl<'a> Instance<'a> {
+    pub fn new(source: &Source) -> Self {
+        let mut graph = Graph::new(source);
+        graph.of_links.define("module_capacity", Role::Capacity, Trust::Resembles);
+        Self { graph, demands: Vec::new(), restricted: 0, unit: None }
+    }
+
+    /// Zero stands for a number that is not there.
+    pub fn add_link(
+        &mut self,
+        at: &'a str,
+        ends: [&'a str; 2],
+        numbers: [Option<&'a str>; 6],
+    ) -> Result<(), Fault> {
+        let given = NUMBERS.into_iter().zip(numbers).filter_map(|(name, text)| {
+            text.filter(|text| !number::real(text).is_ok_and(|it| it == 0.0))
+                .map(|text| Attribute::new(at, name, text))
+        });
+        let edge = self.graph.edge(at, ends.map(Into::into), false, &given.collect::<Vec<_>>())?;
+        self.graph.add_edge(edge)
+    }
+
     pub fn add_demand(&mut self, request: Request<'a>) -> Result<(), Fault> {
         within_limit(self.demands.len() + 1, MOST_DEMANDS, "demands").near(request.at)?;
         self.demands.push(request);
@@ -130,8 +158,10 @@ impl<'a> Instance<'a> {
     }
 
     pub fn build(mut self, source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
-        self.graph.infer_directions();
+        // The format does not say whether its links are arcs.
+        self.graph.set_directed(self.graph.count_unpaired() == 0);
         let mut network = self.graph.build(source, notes)?;
+        network.set_unit(network.topology.unit.or(self.unit));
         let links = network.topology.links();
         if links.iter().all(|link| link.capacity.is_none()) {
             notes.add(links.len(), "link{s} with no installed capacity taken as unlimited");
@@ -153,6 +183,7 @@ impl<'a> Instance<'a> {
                 notes,
             )?;
         }
+        import::match_units(&mut network, self.unit, notes)?;
         Ok(network)
     }
 }

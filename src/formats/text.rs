@@ -8,24 +8,14 @@ use memchr::memchr;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 use super::fault::line_after;
-use super::{Fault, Notes};
-
-const PACKED: [(&[u8], &str); 5] = [
-    (b"\x1f\x8b", "it is compressed with gzip; unpack it first"),
-    (b"\xfd7zXZ", "it is compressed with xz; unpack it first"),
-    (b"PK\x03\x04", "it is a zip archive or a workbook; unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "it is a workbook; save the sheet as CSV"),
-    (b"{\\rtf", "it is rich text; save it as plain text"),
-];
+use super::{Fault, Notes, foreign, json};
 
 pub(super) fn decode(
     bytes: Vec<u8>,
     given: Option<&'static Encoding>,
     notes: &mut Notes,
 ) -> Result<String, Fault> {
-    if let Some((_, cure)) = PACKED.iter().find(|(magic, _)| bytes.starts_with(magic)) {
-        return Err(Fault::new(*cure));
-    }
+    foreign::check_bytes(&bytes)?;
     let mut text = match (utf_32(&bytes), marked(&bytes).or(given)) {
         (Some(text), _) => text?,
         (None, Some(encoding)) => transcode(&bytes, encoding)?,
@@ -46,7 +36,7 @@ pub(super) fn decode(
             "this is not text: it holds a zero byte",
         )),
         None if text.trim().is_empty() => Err(Fault::at(1, "the file is empty")),
-        None => Ok(text),
+        None => Ok(json::with_quoted_constants(&text).unwrap_or(text)),
     }
 }
 

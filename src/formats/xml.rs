@@ -104,6 +104,11 @@ fn tags(mut rest: &str) -> impl Iterator<Item = (&str, usize)> {
     })
 }
 
+/// Whether one of the first elements has one of those names.
+pub(super) fn opens_with_any(text: &str, names: &[&str]) -> bool {
+    tags(text).take(20).any(|(tag, _)| super::import::is_any(root_name(tag), names))
+}
+
 /// The name of the first element, without any namespace prefix.
 pub(super) fn root_name(text: &str) -> &str {
     let tag = tags(text).next().map_or(&text[..0], |(tag, _)| &tag[1..]);
@@ -123,11 +128,21 @@ impl<'a> Element<'a> {
         &self.0.document().input_text()[self.0.range()]
     }
 
+    pub fn is(self, name: &str) -> bool {
+        self.0.tag_name().name().eq_ignore_ascii_case(name)
+    }
+
+    /// The elements right inside it.
+    pub fn elements(self) -> impl Iterator<Item = Self> {
+        self.0.children().filter(Node::is_element).map(Self)
+    }
+
+    pub fn descendants(self) -> impl Iterator<Item = Self> {
+        self.0.descendants().filter(Node::is_element).map(Self)
+    }
+
     pub fn children(self, name: &'static str) -> impl Iterator<Item = Self> {
-        self.0
-            .children()
-            .filter(move |child| child.tag_name().name().eq_ignore_ascii_case(name))
-            .map(Self)
+        self.elements().filter(move |child| child.is(name))
     }
 
     pub fn child(self, name: &'static str) -> Option<Self> {

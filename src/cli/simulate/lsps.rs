@@ -9,7 +9,7 @@ use super::sweep;
 use crate::cli::failure::Failure;
 use crate::cli::output::write_network;
 use crate::cli::routing::Parameters;
-use crate::network::{Bandwidth, Demand, Network, parse_availability};
+use crate::network::{Bandwidth, Demand, Network, StatedBandwidth, parse_availability};
 use crate::routing::Placement;
 use crate::simulation::{Offer, Pricing, Run, Terms, Traffic};
 use crate::{Method, PlanOptions, Routing};
@@ -25,7 +25,7 @@ pub(super) struct Lsps {
     routing: Vec<Routing>,
     /// Of one request, in the unit of the links' capacities
     #[arg(long, default_value = "1")]
-    bandwidth: Bandwidth,
+    bandwidth: StatedBandwidth,
     /// A request takes from one to this many times --bandwidth
     #[arg(long, default_value_t = 1, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     max_units: u32,
@@ -76,7 +76,7 @@ impl Lsps {
         let offer = Offer {
             topology: &network.topology,
             demands: network.demands.iter().collect(),
-            unit: self.bandwidth,
+            unit: self.bandwidth.in_unit_of(&network.topology),
             most_units: self.max_units,
         };
         let variants = |routing: Routing, has_alpha: bool| {
@@ -124,9 +124,10 @@ impl Lsps {
         routings: &[Routing],
         traffics: &[Traffic],
     ) -> Result<(), Failure> {
+        let bandwidth = crate::cli::input::quietly(|| self.bandwidth.in_unit_of(&network.topology));
         let multicast = network.demands.iter().any(Demand::is_multicast);
         let refusals = [
-            (self.bandwidth == Bandwidth::ZERO, "--bandwidth must be above zero"),
+            (bandwidth == Bandwidth::ZERO, "--bandwidth must be above zero"),
             (
                 multicast,
                 "a request has one egress, and some demands are multicast; pass --mesh, or other --demands",
@@ -147,10 +148,9 @@ impl Lsps {
         let topology = &network.topology;
         match topology.arc_ids().filter_map(|arc| topology.capacity(arc)).min() {
             None => tracing::warn!("no link has a capacity, so none fills; pass --link-capacity"),
-            Some(narrowest) if narrowest.count_of(self.bandwidth) as f64 > 10.0 * HEAVIEST_LOAD => {
+            Some(narrowest) if narrowest.count_of(bandwidth) as f64 > 10.0 * HEAVIEST_LOAD => {
                 tracing::warn!(
-                    "a request of {} is nothing to a link of {narrowest}; pass a larger --bandwidth",
-                    self.bandwidth
+                    "a request of {bandwidth} is nothing to a link of {narrowest}; pass a larger --bandwidth"
                 )
             }
             Some(_) => {}

@@ -31,7 +31,7 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
         })?;
         let name = file.get("name");
         let name = name.as_ref().map_or(source.stem, Field::text);
-        let mut lab = Lab::new(name, notes).map_err(|invalid| file.refuse(invalid))?;
+        let mut lab = Lab::new(name, source, notes).map_err(|invalid| file.refuse(invalid))?;
         for (node, attributes) in nodes.entries() {
             let [kind, container] = ["kind", "longname"]
                 .map(|key| attributes.get(key).map(|value| value.text().to_owned()));

@@ -5,12 +5,13 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::hosts::{Attachments, Host};
+use crate::formats::attributes::{Attributes, Capacity, Owner, Role, Value};
 use crate::formats::document::{Field, Mistake, Shape};
 use crate::formats::network_file::{address, flag, names};
-use crate::formats::{Notes, number};
+use crate::formats::{Notes, Source, number};
 use crate::network::{
-    Bandwidth, Invalid, Link, MOST_NODES, Network, Node, NodeId, Topology, parse_availability,
-    within_limit,
+    Bandwidth, Invalid, Link, MOST_NODES, Network, Node, NodeId, Topology, Unit,
+    parse_availability, within_limit,
 };
 
 /// The kinds whose namespace is an ordinary Linux router's.
@@ -22,7 +23,7 @@ const CAPACITIES: [(&str, &str); 4] =
     [("capacity", ""), ("bandwidth", ""), ("capacity_mbps", "M"), ("capacity_gbps", "G")];
 
 /// A list gives one value for each direction.
-pub(super) const VARS: Shape = Shape::Open(&[
+pub(super) const VARS: Shape = Shape::Wide(&[
     ("capacity", Shape::OneOrList),
     ("bandwidth", Shape::OneOrList),
     ("capacity_mbps", Shape::OneOrList),
@@ -76,11 +77,13 @@ pub(super) struct Lab<'n> {
     bridged_hosts: Vec<(usize, End)>,
     sites: Attachments,
     used: FxHashSet<(String, String)>,
+    /// The `vars` that are not our own.
+    others: Attributes,
     notes: &'n mut Notes,
 }
 
 impl<'n> Lab<'n> {
-    pub fn new(name: &str, notes: &'n mut Notes) -> Result<Self, Invalid> {
+    pub fn new(name: &str, source: &Source, notes: &'n mut Notes) -> Result<Self, Invalid> {
         let (bridges, attachments, used, hosts, bridged_hosts, sites) = Default::default();
         Ok(Self {
             topology: Topology::new(name)?,
@@ -91,6 +94,7 @@ impl<'n> Lab<'n> {
             bridged_hosts,
             sites,
             used,
+            others: Attributes::new(Owner::Link, &source.options.mappings),
             notes,
         })
     }
@@ -140,7 +144,7 @@ impl<'n> Lab<'n> {
         if [&near, &far].iter().any(|end| self.hosts.contains_key(&end.node)) {
             return self.attach_host([near, far]).map_err(|invalid| item.refuse(invalid));
         }
-        let link = attributes(item)?;
+        let link = self.attributes(item)?;
         let find =
             |end: &End| self.topology.find(&end.node).map_err(|invalid| item.refuse(invalid));
         match [&near, &far].map(|end| self.bridges.get(&end.node).copied()) {
@@ -220,29 +224,54 @@ impl<'n> Lab<'n> {
             return Err(Invalid::new("the lab has no nodes but bridges and hosts"));
         }
         self.sites.add_to(&mut self.topology)?;
+        self.others.account(self.notes);
         Ok(Network::new(self.topology))
     }
-}
 
-/// A link between no nodes yet, with what its `vars` say.
-fn attributes(item: &Field) -> Result<Link, Mistake> {
-    let mut link = Link::between(NodeId(0), NodeId(0));
-    let Some(vars) = item.get("vars") else { return Ok(link) };
-    for (key, unit) in CAPACITIES {
-        if let [Some(forward), reverse] = each_way::<Bandwidth>(&vars, key, unit)? {
-            (link.capacity, link.reverse_capacity) = (Some(forward), reverse);
+    /// A link between no nodes yet, with what its `vars` say.
+    fn attributes(&mut self, item: &Field) -> Result<Link, Mistake> {
+        let Some(vars) = item.get("vars") else { return Ok(Link::between(NodeId(0), NodeId(0))) };
+        let mut link = self.by_other_names(&vars)?;
+        for (key, unit) in CAPACITIES {
+            if let [Some(forward), reverse] = each_way::<Bandwidth>(&vars, key, unit)? {
+                (link.capacity, link.reverse_capacity) = (Some(forward), reverse);
+                let shown =
+                    names(&vars, key).iter().find_map(|it| Unit::shown_by(&format!("{it}{unit}")));
+                self.topology.unit = self.topology.unit.or(shown);
+            }
         }
+        let [metric, reverse_metric] = each_way(&vars, "metric", "")?;
+        Ok(Link {
+            metric: metric.unwrap_or(link.metric),
+            reverse_metric,
+            directed: vars.parse("directed", flag)?.unwrap_or_default(),
+            risks: names(&vars, "srlg"),
+            colours: names(&vars, "colours"),
+            availability: vars.parse("availability", parse_availability)?,
+            ..link
+        })
     }
-    let [metric, reverse_metric] = each_way(&vars, "metric", "")?;
-    Ok(Link {
-        metric: metric.unwrap_or(link.metric),
-        reverse_metric,
-        directed: vars.parse("directed", flag)?.unwrap_or_default(),
-        risks: names(&vars, "srlg"),
-        colours: names(&vars, "colours"),
-        availability: vars.parse("availability", parse_availability)?,
-        ..link
-    })
+
+    /// With what such `vars` as `speed` and `cost` say.
+    fn by_other_names(&mut self, vars: &Field) -> Result<Link, Mistake> {
+        let mut attributes = Vec::new();
+        let is_own = |key: &str| matches!(VARS, Shape::Wide(own) if own.iter().any(|(name, _)| *name == key));
+        for (key, value) in vars.entries().filter(|(key, _)| !is_own(key)) {
+            value.attributes(key, &mut attributes);
+        }
+        let mut values = vars.check(self.others.read(&attributes))?;
+        let mut link =
+            Link { length: values.real(Role::Length), ..Link::between(NodeId(0), NodeId(0)) };
+        if let Some(Value::Capacity(capacity)) = values.take(Role::Capacity) {
+            let is_rate = matches!(capacity, Capacity::Rate(_));
+            self.topology.unit = self.topology.unit.or(is_rate.then_some(Unit::BITS));
+            link.capacity = capacity.limit();
+        }
+        if let Some(Value::Weight(weight)) = values.take(Role::Metric) {
+            link.metric = weight.metric;
+        }
+        Ok(link)
+    }
 }
 
 fn each_way<T: std::str::FromStr<Err = Invalid>>(

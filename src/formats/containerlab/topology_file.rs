@@ -26,7 +26,9 @@ const LINK: Shape = Shape::Open(&[
     ("ipv6", Shape::List(&Shape::Scalar)),
     ("vars", VARS),
 ]);
-const FILE: Shape = Shape::Open(&[
+/// The keys of `topology`, which lose their meaning when they lose their indentation.
+const INNER_KEYS: [&str; 5] = ["defaults", "kinds", "groups", "nodes", "links"];
+const FILE: Shape = Shape::Wide(&[
     ("name", Shape::Name),
     // Empty is not the same as absent here.
     ("prefix", Shape::TextOr(&Shape::Scalar)),
@@ -44,6 +46,9 @@ const FILE: Shape = Shape::Open(&[
 
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
     document::read(source, &FILE, |file| {
+        if let Some((key, stray)) = file.entries().find(|(key, _)| INNER_KEYS.contains(key)) {
+            return Err(stray.mistake(format!("`{key}` belongs under `topology`")));
+        }
         let name = with_git(
             file.get("name").ok_or_else(|| file.mistake("a lab needs a `name`"))?.text(),
             source.path,
@@ -56,7 +61,7 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
             "__lab-name" => format!("{name}-"),
             prefix => format!("{prefix}-{name}-"),
         };
-        let mut lab = Lab::new(&name, notes).map_err(|invalid| file.refuse(invalid))?;
+        let mut lab = Lab::new(&name, source, notes).map_err(|invalid| file.refuse(invalid))?;
         let inheritance = Inheritance::new(&topology);
         let [groups, kinds, defaults] =
             ["groups", "kinds", "defaults"].map(|key| topology.get(key));

@@ -44,6 +44,15 @@ impl<'a> Export<'a> {
         self.names.iter().zip(own_names(self.topology)).filter(|(name, own)| name != own).count()
     }
 
+    /// The risk groups, colours and VPNs that get other names.
+    pub fn renamed_groups(&self) -> usize {
+        let (links, sites) = (self.topology.links(), &self.topology.sites);
+        let of_links = links.iter().flat_map(|link| link.risks.iter().chain(&link.colours));
+        let vpns = sites.iter().filter_map(|(_, site)| Some(sites.vpn_name(site.vpn?)));
+        let names: FxHashSet<&str> = of_links.map(String::as_str).chain(vpns).collect();
+        names.into_iter().filter(|&name| plain(name) != name).count()
+    }
+
     /// Each with its attributes.
     fn nodes(&self) -> impl Iterator<Item = (&String, Value)> {
         let routers = self.topology.node_ids().map(|_| json!({}));
@@ -78,10 +87,7 @@ impl<'a> Export<'a> {
         let mut labels =
             json!({ROLE: "host", PREFIXES: listed(&site.prefixes), ADDRESSES: listed(&lab.router)});
         if let Some(name) = site.vpn.map(|vpn| self.topology.sites.vpn_name(vpn)) {
-            // Two VPNs must not become one.
-            let suffix = (plain(name) != name)
-                .then(|| format!("-{:08x}", hash::stable(name.bytes()) as u32));
-            labels[VPN] = (plain(name) + &suffix.unwrap_or_default()).into();
+            labels[VPN] = plain(name).into();
         }
         let addresses = lab.host.iter().map(|address| format!("ip address add {address} dev eth1"));
         let routes = lab.neighbours.iter().map(|[router, _]| {
@@ -156,6 +162,7 @@ impl<'a> Export<'a> {
                     .then(|| (key.into(), names.iter().map(|name| plain(name)).collect())),
             );
         }
+        vars.extend(link.length.map(|length| ("length".into(), length.into())));
         // A lab has no coordinates to derive it from.
         let availability = topology.known_availability(arcs[0].link());
         vars.extend(availability.map(|share| ("availability".into(), share.into())));
@@ -172,9 +179,12 @@ fn own_names(topology: &Topology) -> impl Iterator<Item = &String> {
     topology.nodes().iter().map(|node| &node.name).chain(sites)
 }
 
-/// The file goes through a template and an expansion, to which `{{` and `$` are syntax.
+/// The file goes through a template and an expansion, to which `{{` and `$` are syntax. A name that
+/// must change gets a hash, so that two do not become one.
 fn plain(name: &str) -> String {
-    name.replace(|letter: char| !letter.is_alphanumeric() && !"-_. ".contains(letter), "_")
+    let plain =
+        name.replace(|letter: char| !letter.is_alphanumeric() && !"-_. ".contains(letter), "_");
+    if plain == name { plain } else { format!("{plain}-{:08x}", hash::stable(name.bytes()) as u32) }
 }
 
 /// ASCII letters and digits, with single marks between them.

@@ -8,6 +8,7 @@ mod shape;
 
 use serde::de::DeserializeSeed;
 
+use super::attributes::Attribute;
 use super::{Fault, Source, yaml};
 use crate::network::Invalid;
 use locate::{Locate, Segment};
@@ -48,7 +49,8 @@ pub(super) fn read<T>(
     interpret(&Field { value: &value, origin: None }).map_err(|Mistake { path, cause }| {
         // A key that came from a YAML merge is not at its path; its parent is the next best.
         let mut paths = (0..=path.len()).rev().map(|length| &path[..length]);
-        let line = paths.find_map(|path| syntax.parse(source.text, Locate(path)).err()?.line());
+        let line =
+            paths.find_map(|path| syntax.parse(source.text, Locate(path)).err()?.line_in(""));
         Fault::at(line.unwrap_or(1), cause)
     })
 }
@@ -63,7 +65,7 @@ impl Syntax {
     /// YAML's flow style also opens with a brace, so without the name only a parse can tell.
     fn of(source: &Source) -> Self {
         let is_json = source.text.trim_start().starts_with(['{', '['])
-            && (source.named_json
+            && (source.is_named("json")
                 || serde_json::from_str::<serde::de::IgnoredAny>(source.text).is_ok());
         if is_json { Self::Json } else { Self::Yaml }
     }
@@ -100,7 +102,7 @@ impl Field<'_> {
     /// The value under `key`, unless it is absent or null.
     pub fn get(&self, key: &str) -> Option<Field<'_>> {
         let (_, field) = self.entries().find(|&(name, _)| name == key)?;
-        (!matches!(field.value, Value::Null)).then_some(field)
+        (!field.is_null()).then_some(field)
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (&str, Field<'_>)> {
@@ -117,8 +119,27 @@ impl Field<'_> {
         Field { value, origin: Some((self, segment)) }
     }
 
+    pub fn is_null(&self) -> bool {
+        matches!(self.value, Value::Null)
+    }
+
     pub fn text(&self) -> &str {
         if let Value::Text(text) = self.value { text } else { "" }
+    }
+
+    /// The single values in it and in the maps within it, under names such as `ospf.cost`.
+    pub fn attributes(&self, name: &str, found: &mut Vec<Attribute<'static>>) {
+        if let Value::Text(text) = self.value {
+            found.push(Attribute::new("", name.to_owned(), text.to_string()));
+        }
+        for (key, inner) in self.entries().filter(|_| name.len() < 100) {
+            inner.attributes(format!("{name}.{key}").trim_start_matches('.'), found);
+        }
+    }
+
+    /// Places here the refusal of something that was taken from here.
+    pub fn check<T>(&self, outcome: Result<T, Fault>) -> Result<T, Mistake> {
+        outcome.map_err(|fault| self.mistake(fault.cause))
     }
 
     /// Converts the text under `key`, if there is any.

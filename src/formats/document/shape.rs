@@ -25,6 +25,10 @@ pub(in crate::formats) enum Shape {
     Record(&'static [(&'static str, Shape)]),
     /// A map of another program's, of which only these keys matter.
     Open(&'static [(&'static str, Shape)]),
+    /// The same, where the other keys are kept too, with values of any shape.
+    Wide(&'static [(&'static str, Shape)]),
+    /// Whatever is there. YAML has turned `1e3` into a number by then.
+    Any,
     /// Text, which may be empty, or else a map of that shape.
     TextOr(&'static Shape),
     /// A list of names, or a map from each name to its attributes.
@@ -127,7 +131,9 @@ impl Reader<'_> {
                 Shape::Name | Shape::OneOrList,
                 de::Unexpected::Float(_) | de::Unexpected::Bool(_),
             ) => Err(E::invalid_type(found, &"a name in quotes")),
-            (Shape::Name | Shape::Scalar | Shape::TextOr(_), _) => Ok(Value::Text(text.into())),
+            (Shape::Name | Shape::Scalar | Shape::TextOr(_) | Shape::Any, _) => {
+                Ok(Value::Text(text.into()))
+            }
             (Shape::OneOrList, _) => Ok(Value::List(vec![Value::Text(text.into())])),
             _ => Err(E::invalid_type(found, &self)),
         }
@@ -141,10 +147,13 @@ impl Reader<'_> {
         let mut entries: Vec<(Cow<str>, Value)> = Vec::new();
         let mut merged = Vec::new();
         while let Some(field) = map.next_key_seed(Key(|key: &str| {
-            if entries.iter().any(|(seen, _)| seen.eq_ignore_ascii_case(key)) {
-                return Err(format!("the key {key:?} is repeated"));
-            }
             match fields.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)) {
+                Some((name, _)) if entries.iter().any(|(seen, _)| seen == name) => {
+                    Err(format!("the key {key:?} is repeated"))
+                }
+                None if key != MERGE && matches!(self.shape, Shape::Wide(_) | Shape::Any) => {
+                    Ok(Known::Other(key.to_owned()))
+                }
                 None if key != MERGE && matches!(self.shape, Shape::Open(_)) => Ok(Known::Ignored),
                 None if key != MERGE => Err(unknown_key(key, fields)),
                 None if self.merges == DEEPEST_MERGE => {
@@ -158,6 +167,10 @@ impl Reader<'_> {
                 Known::Field(name, shape) => {
                     entries.push((Cow::Borrowed(name), map.next_value_seed(self.of(shape))?))
                 }
+                Known::Other(name) => {
+                    Budget::spend(&self.budget.bytes, name.len())?;
+                    entries.push((Cow::Owned(name), map.next_value_seed(self.of(&Shape::Any))?))
+                }
                 Known::Ignored => _ = map.next_value::<de::IgnoredAny>()?,
                 Known::Merge => {
                     if let Value::Map(defaults) =
@@ -168,7 +181,10 @@ impl Reader<'_> {
                 }
             }
         }
-        merged.retain(|(key, _)| entries.iter().all(|(own, _)| own != key));
+        if !merged.is_empty() {
+            let own: FxHashSet<&str> = entries.iter().map(|(key, _)| &**key).collect();
+            merged.retain(|(key, _)| !own.contains(&**key));
+        }
         entries.append(&mut merged);
         Ok(Value::Map(entries))
     }
@@ -189,6 +205,7 @@ impl Reader<'_> {
 /// What a record's key turned out to be.
 enum Known {
     Field(&'static str, &'static Shape),
+    Other(String),
     Merge,
     Ignored,
 }
@@ -226,7 +243,8 @@ impl<'de> Visitor<'de> for Reader<'_> {
             Shape::OneOrList => f.write_str("a name or a list of names"),
             Shape::Named(_) => f.write_str("a list of names, or a map from name to attributes"),
             Shape::TextOr(_) => f.write_str("text or a map"),
-            Shape::Record(fields) | Shape::Open(fields) => {
+            Shape::Any => f.write_str("any value"),
+            Shape::Record(fields) | Shape::Open(fields) | Shape::Wide(fields) => {
                 let names: Vec<&str> = fields.iter().map(|&(name, _)| name).collect();
                 write!(f, "a map with keys among {}", names.join(", "))
             }
@@ -276,6 +294,7 @@ impl<'de> Visitor<'de> for Reader<'_> {
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Value, A::Error> {
         let item = match self.shape {
             Shape::List(item) => item,
+            Shape::Any => self.shape,
             Shape::Named(_) | Shape::OneOrList => &Shape::Name,
             _ => return Err(de::Error::invalid_type(de::Unexpected::Other("list"), &self)),
         };
@@ -285,7 +304,10 @@ impl<'de> Visitor<'de> for Reader<'_> {
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Value, A::Error> {
         match self.shape {
-            Shape::Record(fields) | Shape::Open(fields) => self.record(fields, map),
+            Shape::Record(fields) | Shape::Open(fields) | Shape::Wide(fields) => {
+                self.record(fields, map)
+            }
+            Shape::Any => self.record(&[], map),
             Shape::TextOr(shape) => self.of(shape).visit_map(map),
             Shape::Named(attributes) => self.of(attributes).named(map),
             _ => Err(de::Error::invalid_type(de::Unexpected::Map, &self)),

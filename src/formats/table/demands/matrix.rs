@@ -2,8 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::sheet::Row;
-use super::{Names, Reader, is_total, rate_in};
+use super::{Names, Reader, bare};
+use crate::formats::table::sheet::Row;
+use crate::formats::table::{is_total, rate_in};
 use crate::formats::{Fault, import};
 use crate::network::{Bandwidth, Demand, NodeId};
 
@@ -65,6 +66,7 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
             .for_each(|(_, cell)| reader.numbers.learn(cell));
     }
 
+    bare::meet_cells(reader);
     let mut sources = FxHashSet::default();
     for row in rows().skip(1) {
         let row = row?;
@@ -91,7 +93,7 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
                 }
                 Column::Unknown(_) | Column::Totals => continue,
             };
-            match reader.numbers.read(&row, cell, unit)? {
+            match reader.bandwidth(&row, cell, unit)? {
                 Bandwidth::ZERO => {
                     reader.notes.add(usize::from(from != to), "cell{s} of zero taken as no demand")
                 }

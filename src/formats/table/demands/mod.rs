@@ -1,66 +1,79 @@
-//! Demands in CSV, as a list or a matrix, the way spreadsheets save them.
+//! Demands in a table, as a list or a matrix.
 
+mod bare;
 mod list;
 mod matrix;
-mod sheet;
+
+use std::cell::Cell;
 
 use rustc_hash::FxHashMap;
 
-use super::fault::Near;
-use super::rows::TITLE_NOTE;
-use super::{Decimal, Fault, Notes, Source, import, number};
-use crate::network::{Bandwidth, Network, NodeId, Topology};
-use sheet::{Row, Sheet};
-
-/// How many rows may stand above the header.
-const TITLE_ROWS: usize = 20;
+use super::sheet::{Row, Sheet};
+use super::{TITLE_ROWS, is_total};
+use crate::formats::attributes::Role;
+use crate::formats::fault::Near;
+use crate::formats::number::Numbers;
+use crate::formats::rows::TITLE_NOTE;
+use crate::formats::{Fault, Notes, Source, number};
+use crate::network::{Bandwidth, Network, NodeId, Topology, Unit};
+pub(crate) use bare::Series;
 
 enum Layout {
     List(Result<list::Columns, Fault>),
     Matrix(matrix::Corner),
+    Bare(Result<bare::Shape, Fault>),
 }
 
-pub(super) fn read_demands(
+/// Returns the unit of the demands, if the table shows it.
+pub(in crate::formats) fn read_demands(
     source: &Source,
-    decimal: Option<Decimal>,
     network: &mut Network,
     notes: &mut Notes,
-) -> Result<(), Fault> {
+) -> Result<Option<Unit>, Fault> {
     let topology = std::sync::Arc::clone(&network.topology);
     let names = Names::new(&topology);
-    let (sheet, title, layout) = Sheet::candidates(source.text)
-        .filter_map(|sheet| find_layout(sheet, &names).map(|(title, layout)| (sheet, title, layout)))
-        .min_by_key(|(_, title, _)| *title)
-        .ok_or_else(|| {
-            let broken = Sheet::candidates(source.text).find_map(|sheet| sheet.rows().take(TITLE_ROWS + 1).find_map(Result::err));
-            let cause = "found neither a header such as `from,to,bandwidth`, nor a row of this network's nodes above a matrix";
-            broken.unwrap_or_else(|| Fault::near(source.text.trim_start(), cause))
-        })?;
+    let layouts = Sheet::candidates(source).filter_map(|sheet| {
+        find_layout(sheet, source, &names).map(|(title, layout)| (sheet, title, layout))
+    });
+    let (sheet, title, layout) =
+        layouts.min_by_key(|(_, title, _)| *title).ok_or_else(|| no_layout(source, &topology))?;
     notes.add(title, TITLE_NOTE);
     let rows = || sheet.rows().skip(title);
-    let mut reader = Reader {
-        names,
-        numbers: Numbers { decimal, usual: sheet.usual_decimal() },
-        network,
-        notes,
-    };
+    let (numbers, unit) = (sheet.numbers(source), Cell::new(None));
+    let mut reader = Reader { names, numbers, unit, source, network, notes };
     match layout {
         Layout::List(columns) => list::read(rows, &columns?, &mut reader),
         Layout::Matrix(corner) => matrix::read(rows, corner, &mut reader),
+        Layout::Bare(shape) => bare::read(rows, shape?, &mut reader),
     }?;
+    let unit = reader.unit.get();
     if network.demands.iter().len() == 0 {
         notes.add(1, "table with no demands in it");
     }
-    Ok(())
+    Ok(unit)
+}
+
+fn no_layout(source: &Source, topology: &Topology) -> Fault {
+    let mut opening = Sheet::candidates(source).flat_map(|sheet| sheet.rows().take(TITLE_ROWS + 1));
+    let nodes = topology.nodes().len();
+    let cause = format!(
+        "found neither a header such as `from,to,bandwidth`, nor a row of this network's nodes above a matrix, \
+         nor {nodes} rows of {nodes} numbers, nor lines of {}",
+        nodes * nodes
+    );
+    opening.find_map(Result::err).unwrap_or_else(|| Fault::near(source.text.trim_start(), cause))
 }
 
 /// The first row that opens a list or a matrix, and how many stand above it.
-fn find_layout(sheet: Sheet, names: &Names) -> Option<(usize, Layout)> {
+fn find_layout(sheet: Sheet, source: &Source, names: &Names) -> Option<(usize, Layout)> {
     let opening: Vec<Row> = sheet.rows().take(TITLE_ROWS + 1).map_while(Result::ok).collect();
     let mut is_below_cells = false;
     for (title, row) in opening.iter().enumerate() {
-        if let Some(columns) = list::Columns::named_in(row, names) {
+        if let Some(columns) = list::Columns::named_in(row, source, names) {
             return Some((title, Layout::List(columns)));
+        }
+        if let Some(shape) = bare::Shape::of(&opening[title..], names).filter(|_| !is_below_cells) {
+            return Some((title, Layout::Bare(shape)));
         }
         if let Some(corner) = matrix::Corner::of(row, &opening[title + 1..], names) {
             return Some((title, Layout::Matrix(corner)));
@@ -69,26 +82,20 @@ fn find_layout(sheet: Sheet, names: &Names) -> Option<(usize, Layout)> {
             // With no header, a row of several cells is data: skipping it could hide a mistyped demand.
             return (!is_below_cells).then_some((title, Layout::List(Ok(columns))));
         }
-        is_below_cells |= row.filled().count() > 1 && !row.is_comment();
+        let is_prose = row.is_spaced
+            && title < 2
+            && !row.filled().take(2).any(|(_, cell)| names.get(cell).is_some());
+        is_below_cells |= row.filled().count() > 1 && !row.is_comment() && !is_prose;
     }
     None
-}
-
-/// Whether `text` is a unit such as `Mbps`. Digits are none: they would join the number before them.
-fn is_unit(text: &str) -> bool {
-    !text.contains(|letter: char| !letter.is_alphabetic() && letter != '/')
-        && format!("1{text}").parse::<Bandwidth>().is_ok()
-}
-
-/// The unit in a heading such as `Mbps` or `from \ to (Gbit/s)`. A lone `M` could be anything.
-fn rate_in(heading: &str) -> Option<&str> {
-    let mut words = heading.split(|letter: char| !letter.is_alphabetic() && letter != '/');
-    words.find(|word| word.len() >= "bps".len() && is_unit(word))
 }
 
 struct Reader<'a> {
     names: Names<'a>,
     numbers: Numbers,
+    /// Set once a bandwidth has shown it.
+    unit: Cell<Option<Unit>>,
+    source: &'a Source<'a>,
     network: &'a mut Network,
     notes: &'a mut Notes,
 }
@@ -105,12 +112,16 @@ impl Reader<'_> {
         self.notes.add(skips.into(), note);
         skips
     }
-}
 
-fn is_total(heading: &str) -> bool {
-    const TOTALS: [&str; 7] =
-        ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"];
-    import::is_any(heading.trim_end_matches(':'), &TOTALS)
+    /// `unit` is for a number that has none of its own, unless the user has named another.
+    fn bandwidth(&self, row: &Row, cell: &str, unit: &str) -> Result<Bandwidth, Fault> {
+        let unit =
+            self.source.mapping(Role::Bandwidth).and_then(|it| it.unit.as_deref()).unwrap_or(unit);
+        let has_own = cell.starts_with(char::is_alphabetic) || cell.ends_with(char::is_alphabetic);
+        let plain = self.numbers.plain(cell).near(row.at)? + if has_own { "" } else { unit };
+        self.unit.set(self.unit.get().or_else(|| Unit::shown_by(&plain)));
+        plain.parse().near(row.at)
+    }
 }
 
 /// Finds nodes by name, in another letter case too where that leaves no doubt.
@@ -145,30 +156,4 @@ impl<'a> Names<'a> {
 
 fn fold(name: &str) -> String {
     name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
-}
-
-/// One file has one decimal mark, so any number that shows it settles all the others.
-struct Numbers {
-    decimal: Option<Decimal>,
-    usual: Option<Decimal>,
-}
-
-impl Numbers {
-    fn learn(&mut self, cell: &str) {
-        if self.decimal.is_none() {
-            self.decimal = Decimal::shown_by(cell);
-        }
-    }
-
-    /// `unit` is for a number that has none of its own.
-    fn read(&self, row: &Row, cell: &str, unit: &str) -> Result<Bandwidth, Fault> {
-        let decimal = self.decimal.or(self.usual.filter(|_| !cell.contains(',')));
-        if unit.is_empty()
-            || cell.starts_with(char::is_alphabetic)
-            || cell.ends_with(char::is_alphabetic)
-        {
-            return number::written(cell, decimal).near(row.at);
-        }
-        number::written(&format!("{cell}{unit}"), decimal).near(row.at)
-    }
 }

@@ -2,7 +2,8 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use crate::formats::{Decimal, Fault};
+use crate::formats::number::Numbers;
+use crate::formats::{Decimal, Fault, Source};
 use crate::network::MOST_NODES;
 
 /// No row needs much more than a cell for each node.
@@ -25,9 +26,11 @@ pub(super) struct Row<'a> {
 
 impl<'a> Sheet<'a> {
     /// The text under each delimiter that it might have. Excel may name one in a first line.
-    pub fn candidates(text: &'a str) -> impl Iterator<Item = Self> {
+    pub fn candidates(source: &Source<'a>) -> impl Iterator<Item = Self> + use<'a> {
+        let text = source.text;
         let (first, rest) = text.split_once('\n').unwrap_or((text, &text[text.len()..]));
         let (text, delimiters) = match first.trim_matches('"').as_bytes() {
+            _ if source.delimiter.is_some() => (text, Vec::from_iter(source.delimiter)),
             [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => (rest, vec![*delimiter]),
             _ => (text, b";\t,| ".to_vec()),
         };
@@ -36,8 +39,13 @@ impl<'a> Sheet<'a> {
 
     /// Spreadsheets that write decimal commas part cells with semicolons. In the others' files,
     /// `1.250` is taken at its word.
-    pub fn usual_decimal(self) -> Option<Decimal> {
-        (self.delimiter != b';').then_some(Decimal::Point)
+    pub fn numbers(self, source: &Source) -> Numbers {
+        let usual = (self.delimiter != b';').then_some(Decimal::Point);
+        Numbers { decimal: source.options.decimal, usual }
+    }
+
+    pub fn is_spaced(self) -> bool {
+        self.delimiter == b' '
     }
 
     /// The rows that have something in them.
@@ -75,9 +83,24 @@ impl<'a> Sheet<'a> {
         if cells.as_slice().contains('\n') && !quotes_are_closed(at, &cells) {
             return Err(Fault::near(at, "a quote in this row is never closed"));
         }
-        let is_spaced = self.delimiter == b' ';
+        // That is a matrix or a list of tuples, as a program has it.
+        if self.text.starts_with("[[")
+            || at.trim_start().starts_with(['[', '('])
+                && at.trim_start()[1..]
+                    .starts_with(|it: char| it.is_ascii_digit() || "'\" ".contains(it))
+        {
+            cells = cells
+                .iter()
+                .map(|cell| cell.trim_matches(['[', ']', '(', ')', '\'', ',', ' ']))
+                .collect();
+        }
+        let is_spaced = self.is_spaced();
         if is_spaced {
-            cells = cells.iter().filter(|cell| !cell.is_empty()).collect();
+            let words = cells.iter().flat_map(|cell| cell.split('\t'));
+            cells = words
+                .map(|word| word.trim_end_matches([';', ']']))
+                .filter(|word| !word.is_empty())
+                .collect();
         }
         Ok(Row { at, cells, is_spaced })
     }
@@ -110,6 +133,22 @@ impl Row<'_> {
         (0..self.cells.len())
             .map(|column| (column, self.cell(column)))
             .filter(|(_, cell)| !cell.is_empty())
+    }
+
+    /// Up to its last cell that is not empty.
+    pub fn width(&self) -> usize {
+        (0..self.cells.len())
+            .rfind(|&column| !self.cell(column).is_empty())
+            .map_or(0, |last| last + 1)
+    }
+
+    /// The empty cells at its end count too.
+    pub fn full_width(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub fn replace(&mut self, cells: &[String]) {
+        self.cells = cells.iter().collect();
     }
 
     pub fn is_comment(&self) -> bool {

@@ -2,11 +2,13 @@
 
 use rustc_hash::FxHashSet;
 
-use super::sheet::Row;
-use super::{Names, Reader, is_unit, rate_in};
+use super::{Names, Reader};
+use crate::formats::attributes::{Role, end_named};
 use crate::formats::fault::Near;
 use crate::formats::network_file::{flag, whole_number};
-use crate::formats::{Fault, import};
+use crate::formats::table::sheet::Row;
+use crate::formats::table::{is_unit, rate_in};
+use crate::formats::{Fault, Source, import};
 use crate::network::{
     BandwidthRange, Constraints, Demand, DemandSpec, Invalid, parse_availability, parse_prefix,
 };
@@ -37,7 +39,17 @@ const HEADINGS: [(Column, &[&str]); 16] = [
     (Column::To, &["to", "target", "dst", "dest", "destination", "egress", "sink"]),
     (
         Column::Bandwidth,
-        &["bandwidth", "bw", "demand", "demandvalue", "traffic", "rate", "value", "volume"],
+        &[
+            "bandwidth",
+            "bw",
+            "demand",
+            "demandvalue",
+            "pathbandwidth",
+            "traffic",
+            "rate",
+            "value",
+            "volume",
+        ],
     ),
     (Column::Path, &["path", "route"]),
     (Column::Prefixes, &["prefixes", "prefix"]),
@@ -53,6 +65,7 @@ const HEADINGS: [(Column, &[&str]); 16] = [
     (Column::MaxBandwidth, &["maxbandwidth"]),
 ];
 
+#[derive(Default)]
 pub(super) struct Columns {
     known: Vec<(Column, usize)>,
     /// The columns with a heading that means nothing here.
@@ -60,13 +73,31 @@ pub(super) struct Columns {
     /// From a heading such as `Bandwidth (Mbps)`.
     unit: String,
     has_header: bool,
+    /// The roles for which the user has named one of its columns.
+    mapped: Vec<Role>,
 }
+
+const MAPPED: [(Role, Column); 3] =
+    [(Role::From, Column::From), (Role::To, Column::To), (Role::Bandwidth, Column::Bandwidth)];
 
 impl Columns {
     /// `None` if `row` is not a header.
-    pub fn named_in(row: &Row, names: &Names) -> Option<Result<Self, Fault>> {
-        let mut columns =
-            Self { known: Vec::new(), ignored: Vec::new(), unit: String::new(), has_header: true };
+    pub fn named_in(row: &Row, source: &Source, names: &Names) -> Option<Result<Self, Fault>> {
+        let names_it = |role, heading| source.mapping(role).is_some_and(|it| it.names(heading));
+        let mapped =
+            MAPPED.iter().filter(|(role, _)| row.filled().any(|(_, it)| names_it(*role, it)));
+        let mapped: Vec<(Role, Column)> = mapped.copied().collect();
+        let meaning = |heading| match mapped.iter().find(|(role, _)| names_it(*role, heading)) {
+            Some(&(Role::Bandwidth, column)) => {
+                Some((column, rate_in(heading).unwrap_or_default()))
+            }
+            Some(&(_, column)) => Some((column, "")),
+            None => {
+                meaning(heading).filter(|(column, _)| mapped.iter().all(|(_, it)| it != column))
+            }
+        };
+        let roles = mapped.iter().map(|&(role, _)| role).collect();
+        let mut columns = Self { has_header: true, mapped: roles, ..Self::default() };
         let mut doubt = None;
         for (position, heading) in row.filled() {
             match meaning(heading) {
@@ -81,6 +112,20 @@ impl Columns {
                     columns.unit.push_str(unit);
                 }
                 None => columns.ignored.push((position, heading.to_owned())),
+            }
+        }
+        // Headings such as `Node A` count only where there is no plainer one.
+        for (end, column) in [Column::From, Column::To].into_iter().enumerate() {
+            let is_it = |(_, heading): &(usize, String)| {
+                heading.len() > 1 && end_named(heading) == Some(end) && names.get(heading).is_none()
+            };
+            if let Some(at) = columns
+                .ignored
+                .iter()
+                .position(is_it)
+                .filter(|_| columns.position(column).is_none())
+            {
+                columns.known.push((column, columns.ignored.remove(at).0));
             }
         }
         // A lone unit heads the bandwidths, unless another column does.
@@ -107,12 +152,7 @@ impl Columns {
             [Column::From, Column::To, Column::Bandwidth].into_iter().zip(first..).collect();
         let opens_with_nodes =
             (first..first + 2).all(|column| names.get(row.cell(column)).is_some());
-        opens_with_nodes.then(|| Self {
-            known,
-            ignored: Vec::new(),
-            unit: String::new(),
-            has_header: false,
-        })
+        opens_with_nodes.then(|| Self { known, ..Self::default() })
     }
 
     fn position(&self, wanted: Column) -> Option<usize> {
@@ -155,6 +195,12 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
     let rows = || rows().skip(columns.has_header.into());
     for row in rows().map_while(Result::ok) {
         reader.numbers.learn(columns.cell(&row, Column::Bandwidth).unwrap_or_default());
+    }
+    reader.notes.mapped.extend(&columns.mapped);
+    columns.ignored.iter().for_each(|(_, heading)| reader.notes.meet(heading, None));
+    if !columns.has_header && reader.source.mapping(Role::Bandwidth).is_some_and(|it| it.names("3"))
+    {
+        reader.notes.mapped.push(Role::Bandwidth);
     }
     let ignored = columns.ignored.iter().map(|(position, _)| position);
     let headed: FxHashSet<usize> =
@@ -204,7 +250,7 @@ fn check_no_bandwidth_is_missed(row: &Row, columns: &Columns) -> Result<(), Faul
         Some((_, heading)) => Err(Fault::near(
             row.at,
             format!(
-                "if the column {heading:?} is the bandwidth, call it `bandwidth`; if not, add one"
+                "if the column {heading:?} is the bandwidth, call it `bandwidth` or name it in --map bandwidth=NAME; if not, add one"
             ),
         )),
         None => Ok(()),
@@ -226,7 +272,7 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         false => path.split_whitespace().map(node).collect(),
     });
     let [bandwidth, least, most] = [Column::Bandwidth, Column::MinBandwidth, Column::MaxBandwidth]
-        .map(|column| cell(column).map(|text| reader.numbers.read(row, text, &columns.unit)));
+        .map(|column| cell(column).map(|text| reader.bandwidth(row, text, &columns.unit)));
     let prefixes = cell(Column::Prefixes)
         .unwrap_or_default()
         .split([' ', ',', ';'])

@@ -1,0 +1,49 @@
+//! Tables, as spreadsheets save them and people type them: of links, of nodes and of demands.
+
+mod demands;
+mod network;
+mod sheet;
+
+use super::import::is_any;
+use crate::network::Bandwidth;
+pub(crate) use demands::Series;
+pub(super) use demands::read_demands;
+pub(crate) use network::Contents;
+pub(super) use network::{contents, read_network};
+
+/// How many rows may stand above the header.
+const TITLE_ROWS: usize = 20;
+
+/// Whether `text` is a unit such as `Mbps`. Digits are none: they would join the number before them.
+fn is_unit(text: &str) -> bool {
+    !text.contains(|letter: char| !letter.is_alphabetic() && letter != '/')
+        && format!("1{text}").parse::<Bandwidth>().is_ok()
+}
+
+/// The unit in a heading such as `Mbps` or `from \ to (Gbit/s)`. A lone `M` could be anything.
+fn rate_in(heading: &str) -> Option<&str> {
+    let mut words = heading.split(|letter: char| !letter.is_alphabetic() && letter != '/');
+    words.find(|word| word.len() >= "bps".len() && is_unit(word))
+}
+
+fn is_total(heading: &str) -> bool {
+    const TOTALS: [&str; 7] =
+        ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"];
+    is_any(heading.trim_end_matches(':'), &TOTALS)
+}
+
+/// Whether a cell is a number, with whichever marks, and perhaps with a unit.
+fn is_number(cell: &str) -> bool {
+    let digits = cell.trim_start_matches(['+', '-', '.']);
+    let is_mark = |letter: char| letter.is_whitespace() || ".,'’".contains(letter);
+    let unit = digits.trim_start_matches(|letter: char| letter.is_ascii_digit() || is_mark(letter));
+    let is_counted = digits.starts_with(|letter: char| letter.is_ascii_digit())
+        && (is_any(unit, &["", "km", "GE", "GbE", "%"])
+            || format!("1{unit}").parse::<Bandwidth>().is_ok());
+    is_counted || cell.parse::<Bandwidth>().is_ok() || super::attributes::is_infinite(cell)
+}
+
+/// Whether a cell of a matrix says that there is nothing between its two nodes.
+fn is_nothing(cell: &str) -> bool {
+    super::attributes::is_blank(cell) || cell.replace(',', ".").parse() == Ok(0.0)
+}

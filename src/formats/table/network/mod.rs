@@ -1,0 +1,111 @@
+//! A network in a table: a list of links, or an adjacency matrix.
+
+mod adjacency;
+mod columns;
+mod counts;
+mod list;
+mod loading;
+mod nodes;
+
+use super::TITLE_ROWS;
+use super::sheet::{Row, Sheet};
+use crate::formats::import::Graph;
+use crate::formats::notes::listed;
+use crate::formats::{Fault, Format, Notes, Source};
+use crate::network::Network;
+use adjacency::Matrix;
+use list::List;
+
+/// `None` if the text is not surely such a table. With a `format`, it is read as that or refused.
+pub(in crate::formats) fn read_network(
+    source: &Source,
+    nodes: Option<&Source>,
+    format: Option<Format>,
+    notes: &mut Notes,
+) -> Result<Option<(Format, Network)>, Fault> {
+    let Some(sheet) = loading::choose_sheet(source) else { return Ok(None) };
+    let (rows, has_arrows) = loading::load(sheet, source, notes)?;
+    let node_rows = nodes.map(all_rows).transpose()?;
+    let mut graph = Graph::new(source);
+    graph.of_links.numbers = Some(sheet.numbers(source));
+    graph.of_nodes.numbers = nodes.map(|nodes| sheet.numbers(nodes));
+    let may_be_matrix = format == Some(Format::Adjacency)
+        || format.is_none() && !has_plain_header(&rows, source, &graph);
+    let matrix = may_be_matrix.then(|| Matrix::find(&rows, format)).transpose()?.flatten();
+    let (format, implied) = match matrix {
+        Some(matrix) => (Format::Adjacency, matrix.add_to(&mut graph, notes)?),
+        None if format == Some(Format::Adjacency) => {
+            let cause = "this is no square matrix: it needs a row and a column for each node, with numbers in its cells";
+            return Err(Fault::near(source.text, cause));
+        }
+        None => {
+            let Some(list) = List::find(&rows, source, format, notes)? else { return Ok(None) };
+            if format.is_none() && list.holds_demands(&graph) {
+                return Err(Fault::near(source.text, crate::formats::detect::HOLDS_DEMANDS));
+            }
+            let format = if list.is_counted() { Format::CountedLinks } else { Format::Links };
+            (format, list.add_to(&mut graph, has_arrows, notes)?)
+        }
+    };
+    node_rows.iter().try_for_each(|rows| nodes::add(rows, &mut graph, notes))?;
+    // A matrix with no names of its own takes those of the sheet of nodes, in order.
+    let listed_nodes: Vec<_> = graph.vertices().iter().map(|vertex| vertex.id.clone()).collect();
+    if listed_nodes.len() == implied.len()
+        && implied.iter().all(|name| !graph.has(name))
+        && implied.first().is_some_and(|it| it == "0")
+    {
+        let ends = graph.edges.iter_mut().flat_map(|edge| &mut edge.ends);
+        ends.for_each(|end| {
+            *end =
+                end.parse().ok().and_then(|at: usize| listed_nodes.get(at)).unwrap_or(end).clone()
+        });
+    } else {
+        implied.into_iter().try_for_each(|name| graph.mention(source.text, name.into()))?;
+    }
+    let unlisted = graph.mention_ends()?;
+    if nodes.is_some() && !unlisted.is_empty() {
+        let names: Vec<String> = unlisted.iter().map(|vertex| format!("{:?}", vertex.id)).collect();
+        notes.warn(format!(
+            "links end at nodes that the sheet of nodes lacks, which were added: {}",
+            listed(&names)
+        ));
+    }
+    graph.build(source, notes).map(|network| Some((format, network)))
+}
+
+/// One that names its ends and an attribute, as no matrix names its nodes.
+fn has_plain_header(rows: &[Row], source: &Source, graph: &Graph) -> bool {
+    columns::find_header(rows, source).is_some_and(|(position, _)| {
+        rows[position]
+            .filled()
+            .any(|(column, it)| column > 0 && graph.of_links.role_of(it).is_some())
+    })
+}
+
+fn all_rows<'a>(source: &Source<'a>) -> Result<Vec<Row<'a>>, Fault> {
+    let sheet = Sheet::candidates(source).next();
+    sheet
+        .into_iter()
+        .flat_map(Sheet::rows)
+        .take(crate::network::MOST_NODES + TITLE_ROWS + 2)
+        .collect()
+}
+
+/// What a workbook's sheet holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Contents {
+    Links,
+    Demands,
+    Nodes,
+}
+
+/// What the header of a sheet says that it holds.
+pub(in crate::formats) fn contents(source: &Source) -> Option<Contents> {
+    let sheet = Sheet::candidates(source).next()?;
+    let rows: Vec<Row> = sheet.rows().take(2 * TITLE_ROWS).map_while(Result::ok).collect();
+    if columns::find_header(&rows, source).is_none() {
+        return nodes::find_header(&rows).map(|_| Contents::Nodes);
+    }
+    let list = List::find(&rows, source, None, &mut Notes::default()).ok()??;
+    Some(if list.holds_demands(&Graph::new(source)) { Contents::Demands } else { Contents::Links })
+}
