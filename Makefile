@@ -8,7 +8,8 @@ demo:
 
 test:
 	scripts/setup.sh iperf3 nftables prometheus curl frr openssh-client openssh-server glpk-utils \
-		chromium chromium-driver fonts-dejavu-core graphviz groff-base procps python3-jsonschema python3-yaml
+		chromium chromium-driver fonts-dejavu-core graphviz groff-base procps python3-jsonschema python3-yaml \
+		python3-networkx python3-odf python3-openpyxl python3-xlwt
 	cargo test --locked --no-fail-fast
 
 # The tests that read public data from ../shared, which is not part of the project.
@@ -31,7 +32,7 @@ lint:
 	cargo clippy --locked --all-targets -- -D warnings
 	RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 	shellcheck scripts/*.sh .ci/run
-	flake8 --max-line-length 100 benches/peers
+	flake8 --max-line-length 100 benches/peers tests/importing
 	npx --yes prettier@3.10.3 --print-width 110 --check $(PAGE)
 	npx --yes eslint@9 --config .ci/eslint.config.mjs $(PAGE)
 	npx --yes --package typescript@5 tsc --noEmit --strict --checkJs --target es2022 \
@@ -58,4 +59,4 @@ fuzz:
 		-C llvm-args=-sanitizer-coverage-inline-8bit-counters \
 		-C llvm-args=-sanitizer-coverage-pc-table -C llvm-args=-sanitizer-coverage-trace-compares
 	mkdir -p fuzz/target/corpus
-	cd fuzz/target && release/shimmer-fuzz -max_total_time=$(FUZZ_SECONDS) -max_len=2048 -timeout=5 corpus ../seeds
+	cd fuzz/target && release/shimmer-fuzz -max_total_time=$(FUZZ_SECONDS) -max_len=4096 -timeout=5 corpus ../seeds

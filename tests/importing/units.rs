@@ -1,0 +1,49 @@
+//! Numbers in one unit are not compared with those in another.
+
+use crate::{convert, with_demands};
+
+const MEGABITS: &str = "?SNDlib native format; type: network; version: 1.0
+META (\n unit = MBITPERSEC\n)\nNODES (\n a\n b\n)
+LINKS (\n l ( a b ) 2500 0 3 0 ( 40 1 )\n)\nDEMANDS (\n d ( a b ) 1 4000 UNLIMITED\n)\n";
+
+#[test]
+fn a_rate_from_outside_is_converted_to_the_files_unit() {
+    let ran = convert(MEGABITS, "");
+    ran.says(&["bandwidths in Mbit/s", "\"routing_cost\" of 1 link", "\"module_capacity\""]);
+    assert_eq!([ran.links(), ran.demands()], ["a-b capacity=2500", "a>b 4000"]);
+    assert_eq!(
+        convert(MEGABITS, "--link-capacity 1G").says(&["1G is taken as 1000"]).links(),
+        "a-b capacity=1000"
+    );
+    assert_eq!(convert(MEGABITS, "--link-capacity 40k").links(), "a-b capacity=40000");
+    assert_eq!(
+        convert(MEGABITS, "--mesh --mesh-bandwidth OC-3").demands(),
+        "a>b 155.52, b>a 155.52"
+    );
+    assert_eq!(
+        convert(MEGABITS, "--map metric=routing_cost").links(),
+        "a-b capacity=2500 metric=3"
+    );
+}
+
+#[test]
+fn demands_of_another_file_are_converted_or_warned_of() {
+    let rates = "from,to,bandwidth (Gbps)\na,b,0.1\n";
+    assert_eq!(
+        with_demands(MEGABITS, rates, "").says(&["from bit/s to Mbit/s"]).demands(),
+        "a>b 100"
+    );
+    assert_eq!(
+        with_demands(MEGABITS, "demands: [{from: a, to: b, bandwidth: 2G}]", "").demands(),
+        "a>b 2000"
+    );
+    assert_eq!(with_demands(MEGABITS, "a,b,7\n", "").says(&["taken as Mbit/s"]).demands(), "a>b 7");
+
+    let [bits, plain] =
+        ["10G", "10"].map(|it| format!("links: [{{endpoints: [a, b], capacity: {it}}}]"));
+    assert_eq!(with_demands(&bits, MEGABITS, "").demands(), "a>b 4000000000");
+    assert_eq!(with_demands(&bits, rates, "").err, "");
+    assert_eq!(with_demands(&plain, rates, "").says(&["name no unit"]).demands(), "a>b 100000000");
+    let replaced = with_demands(&plain, MEGABITS, "--link-capacity 10G");
+    assert_eq!([replaced.links(), replaced.demands()], ["a-b capacity=10000", "a>b 4000"]);
+}
