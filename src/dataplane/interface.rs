@@ -59,7 +59,7 @@ pub(crate) enum Kind {
 }
 
 impl Interface {
-    pub(super) fn ipv4(&self) -> impl Iterator<Item = Ipv4Net> + Clone {
+    pub fn ipv4(&self) -> impl Iterator<Item = Ipv4Net> + Clone {
         super::addressing::ipv4(&self.addresses)
     }
 

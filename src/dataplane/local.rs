@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
 use super::change::Change;
+use super::discovery::{Findings, Listener, Step};
 use super::generator::Generator;
 use super::history::History;
 use super::journal::Journal;
@@ -38,6 +39,7 @@ pub(crate) struct Local {
     /// A lab's router needs none: it goes whole.
     journal: Option<Journal>,
     tap: Option<Box<Tap>>,
+    listener: Option<Box<Listener>>,
     regulator: Box<Regulator>,
     generator: Box<Generator>,
     pub(super) watchdog: Box<watchdog::Client>,
@@ -59,6 +61,7 @@ impl Local {
             claim: None,
             journal: None,
             tap: None,
+            listener: None,
             regulator: Box::default(),
             generator: Box::default(),
             watchdog: Box::new(watchdog::Client::new(diversions)),
@@ -126,6 +129,7 @@ impl Local {
                 ("use its watchdog", self.set_watch(watch).map(|()| Answer::Done))
             }
             Request::EndWatch => return self.end_watch().map(|()| Answer::Done),
+            Request::Discover(step) => return self.discover(step).map(Answer::Discovered),
             Request::Count => {
                 ("read its counters", counters::read(&mut self.connection).map(Answer::Counters))
             }
@@ -190,6 +194,26 @@ impl Local {
             ),
         };
         answer.map_err(failed(&self.name, action))
+    }
+
+    fn discover(&mut self, step: Step) -> Result<Findings, Error> {
+        let mut findings = Findings::default();
+        match (step, &self.listener) {
+            (Step::Listen { tag, ignored }, _) => {
+                let opened = Listener::open(&self.namespace, &mut self.connection, tag, &ignored);
+                let (listener, ports) =
+                    opened.map_err(failed(&self.name, "listen on its interfaces"))?;
+                (self.listener, findings.ports, findings.lab) =
+                    (Some(listener.into()), ports, self.lab()?);
+            }
+            (Step::Announce(router), Some(listener)) => listener.announce(router),
+            (Step::Collect, Some(listener)) => {
+                findings.heard =
+                    listener.collect().map_err(failed(&self.name, "listen on its interfaces"))?
+            }
+            (_, None) => {}
+        }
+        Ok(findings)
     }
 
     /// Whoever takes the router over may give its labels other meanings.

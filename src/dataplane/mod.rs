@@ -11,6 +11,7 @@ mod change;
 mod clear;
 mod container;
 mod device;
+pub(crate) mod discovery;
 mod edge;
 mod error;
 mod fast_reroute;

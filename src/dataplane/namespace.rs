@@ -86,6 +86,10 @@ impl Identity {
         ["/proc/1/ns/net", "/proc/self/ns/net"].into_iter().filter_map(|it| Self::at(it.as_ref()))
     }
 
+    pub fn is_on_machine_of(self, other: Self) -> bool {
+        self.boot == other.boot
+    }
+
     pub(super) fn inode(self) -> u64 {
         self.inode
     }

@@ -15,7 +15,7 @@ use super::remote::Remote;
 use super::traffic_control::Regulation;
 use super::{
     Counters, Error, Identity, Lookup, Measurement, Order, Outcome, Probe, Query, RouterState,
-    Sighting, TrafficControl, Watch, namespace_name,
+    Sighting, TrafficControl, Watch, discovery, namespace_name,
 };
 use crate::network::{NodeId, Pools, Target, Topology};
 
@@ -72,6 +72,7 @@ pub(super) enum Request {
     },
     Measure,
     Generate(Order),
+    Discover(discovery::Step),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -87,6 +88,7 @@ pub(super) enum Answer {
     Regulation(Regulation),
     Measurement(Measurement),
     Generated(Outcome),
+    Discovered(discovery::Findings),
 }
 
 /// Something that the kernel did not do, by its position in the batch, and why.
@@ -235,6 +237,11 @@ impl Router {
     /// Has its machine send or receive test traffic, in any of that machine's namespaces.
     pub fn generate(&mut self, order: Order) -> Result<Outcome, Error> {
         ask!(self, Request::Generate(order), Answer::Generated(outcome) => outcome)
+    }
+
+    /// Takes one step in finding out where its interfaces lead.
+    pub fn discover(&mut self, step: discovery::Step) -> Result<discovery::Findings, Error> {
+        ask!(self, Request::Discover(step), Answer::Discovered(findings) => findings)
     }
 
     /// What the kernel would do with each packet.

@@ -12,6 +12,7 @@ pub(super) mod link;
 pub(super) mod lookup;
 pub(super) mod nexthop;
 pub(super) mod nftables;
+pub(super) mod peer;
 pub(super) mod raw;
 pub(super) mod route;
 pub(super) mod rule;
