@@ -31,6 +31,7 @@ mod aols;
 pub mod cli;
 mod controller;
 mod dataplane;
+mod discovery;
 mod experiments;
 mod formats;
 mod hash;

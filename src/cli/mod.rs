@@ -5,6 +5,7 @@ mod aols;
 mod controller;
 mod convert;
 mod cut;
+mod discover;
 mod experiments;
 mod failure;
 mod input;
@@ -61,6 +62,7 @@ enum Command {
     Weights(weights::WeightsCommand),
     #[command(subcommand)]
     Lab(lab::LabCommand),
+    Discover(discover::DiscoverCommand),
     Apply(routers::ApplyCommand),
     Verify(routers::VerifyCommand),
     Traffic(traffic::TrafficCommand),
@@ -122,6 +124,7 @@ impl Command {
             Self::Whatif(command) => command.run(),
             Self::Weights(command) => command.run(),
             Self::Lab(command) => command.run(),
+            Self::Discover(command) => command.run(),
             Self::Apply(command) => command.run(),
             Self::Verify(command) => command.run(),
             Self::Traffic(command) => command.run(),

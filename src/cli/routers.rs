@@ -14,7 +14,7 @@ use crate::controller::client::Client;
 use crate::dataplane::{self, ApplyOptions, Fleet, Reach, Timers, TrafficOptions};
 use crate::lab::hosts::{self, Arrears};
 use crate::lab::{Lab, host, verify};
-use crate::network::{Bandwidth, Scale, Target};
+use crate::network::{Bandwidth, Scale, Target, Topology};
 use crate::report::{counted, routers};
 use crate::{Network, Plan};
 
@@ -34,15 +34,19 @@ pub(super) struct Access {
 
 impl Access {
     /// Checks that this host could program the routers of `network`.
-    pub fn check(&self, network: &Network) -> Result<Reach, Failure> {
+    pub fn check(&self, Network { topology, .. }: &Network) -> Result<Reach, Failure> {
+        let reach = self.reach(topology)?;
+        if topology.nodes().iter().any(|node| !matches!(node.target, Target::Ssh(_))) {
+            host::prepare()?;
+        }
+        Ok(reach)
+    }
+
+    pub fn reach(&self, topology: &Topology) -> Result<Reach, Failure> {
         for node in &self.allow_host {
-            network
-                .topology
+            topology
                 .find(node)
                 .map_err(|invalid| Failure::input(format!("--allow-host: {invalid}")))?;
-        }
-        if network.topology.nodes().iter().any(|node| !matches!(node.target, Target::Ssh(_))) {
-            host::prepare()?;
         }
         Ok(Reach {
             hosts: self.allow_host.clone(),

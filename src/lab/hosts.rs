@@ -11,7 +11,7 @@ use crate::hash;
 use crate::network::{HOST_PORT, LabSite, Site, SiteId, Topology};
 
 /// Starts the alias of a host's interface. A hash of all that the host was made for follows.
-const MARK: &str = "shimmer site ";
+pub(crate) const MARK: &str = "shimmer site ";
 /// Leaves room for `lo`, and for the tunnel devices that some kernels put in every namespace.
 const HOST_INDEX: u32 = 16;
 

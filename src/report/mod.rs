@@ -5,6 +5,7 @@ pub(crate) mod aols_trace;
 pub(crate) mod compare;
 pub(crate) mod controller;
 pub(crate) mod demands;
+pub(crate) mod discovery;
 pub(crate) mod dot;
 pub(crate) mod examples;
 pub(crate) mod experiments;

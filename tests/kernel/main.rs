@@ -23,6 +23,7 @@ mod coexistence;
 mod containerlab;
 mod controller;
 mod customers;
+mod discover;
 mod exports;
 mod fast_reroute;
 mod faults;
@@ -63,6 +64,7 @@ fn main() {
         sites::tests,
         customers::tests,
         containerlab::tests,
+        discover::tests,
         controller::tests,
         operating::tests,
         state::tests,

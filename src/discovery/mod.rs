@@ -1,0 +1,112 @@
+//! Finds how routers that exist are cabled, as a network or as the differences from one.
+//!
+//! Knows nothing of plans, and writes nothing to any router.
+
+mod cables;
+mod differences;
+mod network;
+
+use std::hash::{BuildHasher, RandomState};
+use std::thread;
+use std::time::Duration;
+
+use crate::dataplane::discovery::{Beacon, Port, Step};
+use crate::dataplane::{Error, Fleet, Identity};
+use crate::network::Target;
+pub(crate) use cables::{Cable, Evidence};
+pub(crate) use differences::Difference;
+pub(crate) use network::{LoosePort, router_name};
+
+/// A beacon may be lost on a full link, so each is sent several times.
+const ROUNDS: usize = 3;
+/// After each round. The last beacons have as long again to cross a link.
+const PAUSE: Duration = Duration::from_millis(150);
+
+/// What was seen of one router.
+pub(crate) struct Router {
+    pub name: String,
+    pub target: Target,
+    identity: Identity,
+    ports: Vec<Port>,
+    lab: Option<String>,
+    heard: Vec<Beacon>,
+}
+
+/// A port, by its router's position and its own.
+pub(crate) type End = (usize, usize);
+
+pub(crate) struct Cabling {
+    pub routers: Vec<Router>,
+    pub cables: Vec<Cable>,
+}
+
+impl Cabling {
+    /// `ignored` are interfaces that are to send nothing, each as `NAME` or `NODE:NAME`.
+    pub fn discover(
+        fleet: &mut Fleet,
+        targets: impl Iterator<Item = Target>,
+        ignored: &[String],
+    ) -> Result<Self, Error> {
+        let tag = RandomState::new().hash_one(0) as u32;
+        let described = fleet.each(|_, router| {
+            let own = |it: &String| {
+                it.strip_prefix(&format!("{}:", router.name)).unwrap_or(it).to_owned()
+            };
+            router.discover(Step::Listen { tag, ignored: ignored.iter().map(own).collect() })
+        })?;
+        for _ in 0..ROUNDS {
+            fleet.each(|node, router| router.discover(Step::Announce(node.0)))?;
+            thread::sleep(PAUSE);
+        }
+        thread::sleep(PAUSE);
+        let collected = fleet.each(|_, router| router.discover(Step::Collect))?;
+        let routers = fleet.routers.iter().zip(targets).zip(described.into_iter().zip(collected));
+        let routers = routers.map(|((router, target), (described, collected))| Router {
+            name: router.name.clone(),
+            target,
+            identity: router.identity,
+            ports: described.ports,
+            lab: described.lab,
+            heard: collected.heard,
+        });
+        let routers: Vec<Router> = routers.collect();
+        Ok(Self { cables: cables::find(&routers), routers })
+    }
+
+    pub fn port(&self, (router, port): End) -> &Port {
+        &self.routers[router].ports[port]
+    }
+
+    /// As in `ams:eth1`.
+    pub fn name_of(&self, end: End) -> String {
+        format!("{}:{}", self.routers[end.0].name, self.port(end).interface.name)
+    }
+
+    /// A sentence for each link that is cabled and may not work.
+    pub fn doubts(&self) -> Vec<String> {
+        let mut doubts = Vec::new();
+        for cable in self.cables.iter().filter(|cable| !cable.is_management) {
+            let [near, far] = cable.ends.map(|end| self.name_of(end));
+            let [one, other] = cable.ends.map(|end| &self.port(end).interface);
+            doubts.extend(match cable.evidence {
+                Evidence::Beacons([true, true]) => None,
+                Evidence::Beacons([true, false]) => Some(format!("frames pass from {near} to {far}, but not back")),
+                Evidence::Beacons(_) => Some(format!("frames pass from {far} to {near}, but not back")),
+                Evidence::Veth if one.is_up && other.is_up => Some(format!("{near} and {far} are a veth pair that passes no frames")),
+                Evidence::Veth => Some(format!("{near} and {far} are a veth pair that is down")),
+                Evidence::Subnet => Some(format!("{near} and {far} carry no Ethernet, and are taken as a link by their addresses alone")),
+            });
+            if one.mtu != other.mtu {
+                doubts
+                    .push(format!("{near} has an MTU of {}, and {far} of {}", one.mtu, other.mtu));
+            }
+            if self.addresses(cable).is_none()
+                && one.ipv4().next().and(other.ipv4().next()).is_some()
+                && one.peers.is_empty()
+            {
+                doubts.push(format!("{near} and {far} have no IPv4 subnet in common"));
+            }
+        }
+        doubts
+    }
+}
