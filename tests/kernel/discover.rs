@@ -61,16 +61,16 @@ fn cables_are_found_on_bare_down_shared_and_remote_ports_and_nothing_changes() {
     let lab = Lab::planned("loom", "", &[]);
     let machine = Machine::start("loom-far", 31);
     sh("for node in a b c switch; do ip netns add loom-$node; done
-        ip -n loom-switch link add lan up type bridge; ip -n loom-switch link add oob up type bridge
+        ip -n loom-switch link add name lan up type bridge; ip -n loom-switch link add oob up type bridge
         for node in a b c; do
-            ip -n loom-$node link add down index 7 type veth peer x$node index 8
-            ip -n loom-$node link add lan up type veth peer l$node netns loom-switch
+            ip -n loom-$node link add idle index 7 type veth peer x$node index 8
+            ip -n loom-$node link add name lan up type veth peer l$node netns loom-switch
             ip -n loom-$node link add eth0 up type veth peer o$node netns loom-switch
             ip -n loom-switch link set l$node up master lan; ip -n loom-switch link set o$node up master oob
             ip -n loom-$node address add 172.20.0.$(printf %d \"'$node\")/24 dev eth0
             ip -n loom-$node route add default via 172.20.0.1
         done
-        ip -n loom-a link set xa netns loom-far; ip -n loom-b link del down; ip -n loom-c link set xc netns loom-b
+        ip -n loom-a link set xa netns loom-far; ip -n loom-b link del idle; ip -n loom-c link set xc netns loom-b
         ip -n loom-a link add cust up type veth peer nobody netns loom-switch
         ip -n loom-a address add 10.7.0.1/24 dev cust
         ip -n loom-b link add west up mtu 1400 type veth peer east netns loom-far; ip -n loom-far link set east up
@@ -96,12 +96,12 @@ fn cables_are_found_on_bare_down_shared_and_remote_ports_and_nothing_changes() {
     assert_eq!(
         found,
         [
-            "a:down far:xa",
+            "a:idle far:xa",
             "a:lan b:lan",
             "a:lan c:lan",
             "b:lan c:lan",
             "b:west far:east",
-            "b:xc c:down"
+            "b:xc c:idle"
         ]
     );
     let remote =
@@ -134,8 +134,10 @@ fn a_file_is_compared_with_the_cabling() {
     shimmer(&["lab", "cut", &lab.file, "c-d", "--silent"]).ok();
     // Two plugs of b change places, and a and c get a cable that the file lacks.
     sh("ip -n astray-b -batch - <<END
-        link set eth1 down name spare
-        link set eth2 down name eth1
+        link set eth1 down
+        link set eth1 name spare
+        link set eth2 down
+        link set eth2 name eth1
         link set spare name eth2
         link set eth1 up
         link set eth2 up
