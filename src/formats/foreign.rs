@@ -44,7 +44,8 @@ const XML: [Known; 12] = [
 ];
 
 /// By strings that are all in it.
-const JSON: [Known; 9] = [
+const JSON: [Known; 10] = [
+    (&["\"_gvid\""], "Graphviz's JSON", "pass the DOT file"),
     (
         &["\"lsps\"", "\"tables\"", "\"summary\""],
         "a plan of Shimmer's",
@@ -150,6 +151,16 @@ pub(super) fn check_text(text: &str) -> Result<(), Fault> {
                 ),
             ));
         }
+    }
+    // A line such as `# a` heads the neighbours of `a`, which is itself a neighbour somewhere.
+    let lines: Vec<&str> = text.lines().take(OPENING).collect();
+    let mut heads = lines.iter().filter_map(|line| line.strip_prefix("# "));
+    let is_neighbour = |head: &str| lines.iter().any(|line| rows::words(line).next() == Some(head));
+    if text.starts_with("# ")
+        && lines.iter().all(|line| rows::words(line).count() <= 2)
+        && heads.any(is_neighbour)
+    {
+        return Err(refusal(text, &(&[], "an LGL graph", TO_GRAPHML)));
     }
     // A line of only `#` parts its nodes from its edges.
     let mut opening = text

@@ -1,9 +1,12 @@
 //! GraphML, as the Internet Topology Zoo, NetworkX, igraph and yEd write it.
 
+use std::borrow::Cow;
+
 use rustc_hash::FxHashMap;
 
 use super::attributes::{self, Attribute};
 use super::import::{Graph, is_any};
+use super::text::without_markup;
 use super::xml::{self, Element};
 use super::{Fault, Notes, Source};
 use crate::network::Network;
@@ -98,7 +101,7 @@ impl<'a> Reader<'a> {
 
     fn add_node(&mut self, node: Element<'a>, notes: &mut Notes) -> Result<(), Fault> {
         let drawing = self.gather(node, 0);
-        self.attributes.extend(label(&drawing, "NodeLabel"));
+        self.attributes.extend(labels(&drawing, "NodeLabel").next());
         if let Some(frame) = drawing.iter().find(|part| part.is("Geometry") || part.is("RectD")) {
             let axis = |axis| Some(Attribute::new(frame.at(), axis, frame.attribute(axis)?));
             self.attributes.splice(..0, ["x", "y"].into_iter().filter_map(axis));
@@ -112,8 +115,8 @@ impl<'a> Reader<'a> {
 
     fn add_edge(&mut self, element: Element<'a>, are_directed: bool) -> Result<(), Fault> {
         let drawing = self.gather(element, 1);
-        let caption = label(&drawing, "EdgeLabel");
-        self.attributes.extend(caption.map(|it| Attribute { name: "label".into(), ..it }));
+        let captions = labels(&drawing, "EdgeLabel");
+        self.attributes.extend(captions.map(|it| Attribute { name: "label".into(), ..it }));
         let mut ends = [element.require("source")?.into(), element.require("target")?.into()];
         let mut is_directed =
             element.attribute("directed").map_or(are_directed, |flag| is_any(flag, &["true", "1"]));
@@ -131,14 +134,16 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// The first text that yEd, or yEd Live, draws on a node or an edge.
-fn label<'a>(drawing: &[Element<'a>], kind: &'static str) -> Option<Attribute<'a>> {
-    drawing.iter().find_map(|part| {
+/// The texts that yEd, or yEd Live, draws on a node or an edge.
+fn labels<'a>(drawing: &[Element<'a>], kind: &'static str) -> impl Iterator<Item = Attribute<'a>> {
+    drawing.iter().filter_map(move |part| {
         let text = match part {
             _ if part.is(kind) || part.is("Label.Text") => part.text(),
             _ if part.is("Label") => part.attribute("Text")?,
             _ => return None,
         };
+        let text: Cow<str> =
+            if text.starts_with("<html") { without_markup(text).into() } else { text.into() };
         (!text.is_empty()).then(|| Attribute::new(part.at(), kind, text))
     })
 }

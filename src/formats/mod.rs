@@ -113,8 +113,8 @@ struct Source<'a> {
     text: &'a str,
     path: &'a Path,
     stem: &'a str,
-    /// That of its cells, if it is a workbook's sheet.
-    delimiter: Option<u8>,
+    /// Its name, if it is a workbook's sheet. Tabs then part its cells.
+    sheet: Option<&'a str>,
     options: &'a ReadOptions,
 }
 

@@ -70,6 +70,14 @@ type Interface = (String, Vec<Attribute<'static>>);
 impl Lab<'_, '_> {
     fn add_nodes(&mut self, file: &Field) -> Result<(), Mistake> {
         let mut add = |field: &Field, name: &str| {
+            let mut attributes = Vec::new();
+            field.attributes(name.split_once('.').map_or("", |(_, rest)| rest), &mut attributes);
+            for cost in attributes
+                .iter()
+                .filter(|it| it.name.ends_with("cost") || it.name.ends_with("metric"))
+            {
+                self.notes.unused(format!("{:?} of nodes", cost.name));
+            }
             // `r1.device: frr` sets an attribute of `r1`.
             let name = name.split('.').next().unwrap_or_default().to_owned();
             crate::network::check_name(&name).map_err(|invalid| field.refuse(invalid))?;
@@ -177,10 +185,12 @@ impl Lab<'_, '_> {
         let bare_keys = link.entries().filter(|(_, value)| value.is_null()).map(|(key, _)| key);
         let mut nodes = interfaces.iter().map(|(node, _)| &**node).chain(bare_keys);
         if let Some(unknown) = nodes.find(|node| !self.graph.has(node) && !node.contains('.')) {
-            let hint = suggestion(unknown, self.graph.vertices().iter().map(|vertex| &*vertex.id));
-            return Err(
-                link.mistake(format!("unknown node {unknown:?}{}", hint.unwrap_or_default()))
-            );
+            let hint = match self.at.contains("\nplugin") || self.at.starts_with("plugin") {
+                true => "; if a plugin makes it, pass what `netlab create -o yaml` writes".into(),
+                false => suggestion(unknown, self.graph.vertices().iter().map(|it| &*it.id))
+                    .unwrap_or_default(),
+            };
+            return Err(link.mistake(format!("unknown node {unknown:?}{hint}")));
         }
         match interfaces.len() {
             0 => return Err(link.mistake("this link names no node")),
@@ -199,7 +209,10 @@ impl Lab<'_, '_> {
                         &attributes,
                     )
                 });
-                let (mut there, back) = (link.check(there)?, link.check(back)?);
+                let (mut there, mut back) = (link.check(there)?, link.check(back)?);
+                // One end's bandwidth is the cable's.
+                there.capacity = there.capacity.or(back.capacity);
+                back.capacity = back.capacity.or(there.capacity);
                 there.is_directed = (there.capacity, there.weight) != (back.capacity, back.weight);
                 let back = there.is_directed.then_some(back);
                 link.check(

@@ -115,7 +115,7 @@ fn unit(file: &Field, list: &str, key: &str) -> Option<Unit> {
 /// Reads one demand, written as it would be in a network file.
 pub(crate) fn parse_demand(text: &str) -> Result<DemandSpec, String> {
     let options = &Default::default();
-    let source = Source { text, path: "".as_ref(), stem: "", delimiter: None, options };
+    let source = Source { text, path: "".as_ref(), stem: "", sheet: None, options };
     document::read(&source, &DEMAND, demand).map_err(|fault| fault.cause)
 }
 

@@ -55,9 +55,8 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
             demands.entries(|from, row| row.entries(|to, it| reader.add_cell([from, to], it)))?
         }
     }
-    if let Some(unit) = reader.unit {
-        import::match_units(&mut network, Some(unit), notes)?;
-    }
+    let unit = reader.unit;
+    import::match_units(&mut network, unit, notes)?;
     Ok(network)
 }
 

@@ -2,6 +2,7 @@
 //! readers have to say is told once all has gone well.
 
 use std::path::{Path, PathBuf};
+use std::slice;
 use std::sync::Arc;
 
 use super::notes::listed;
@@ -92,7 +93,7 @@ impl<'a> Reading<'a> {
         let (text, sheets) = contents.map_err(|fault| ReadError::new(path, "", fault))?;
         self.has_workbook |= !sheets.is_empty();
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        let source = Source { text: &text, path, stem: &stem, delimiter: None, options };
+        let source = Source { text: &text, path, stem: &stem, sheet: None, options };
         let outcome = read(&source, &sheets, &mut notes);
         self.files.push((path.to_owned(), notes));
         outcome.map_err(|fault| ReadError::new(path, &text, fault))
@@ -140,7 +141,7 @@ fn read_network(source: &Source, notes: &mut Notes) -> Result<(Format, Network),
         Some(format) => format,
         None => match detect::network(source)? {
             Some(format) => format,
-            None => match table::read_network(source, None, None, notes)? {
+            None => match table::read_network(slice::from_ref(source), None, None, notes)? {
                 Some(found) => return Ok(found),
                 None => detect::last_resort(source)?,
             },
@@ -156,7 +157,7 @@ fn read_as(format: Format, source: &Source, notes: &mut Notes) -> Result<Network
             containerlab::read(source, notes).map(|it| with_directions(it, source, notes))
         }
         Format::Links | Format::CountedLinks | Format::Adjacency => {
-            let found = table::read_network(source, None, Some(format), notes)?;
+            let found = table::read_network(slice::from_ref(source), None, Some(format), notes)?;
             found.map(|(_, network)| network).ok_or_else(|| Fault::at(1, "this is no table"))
         }
         Format::Workbook => Err(Fault::at(1, "this is text, and no workbook")),

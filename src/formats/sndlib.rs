@@ -159,7 +159,7 @@ impl<'a> Instance<'a> {
 
     pub fn build(mut self, source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
         // The format does not say whether its links are arcs.
-        self.graph.set_directed(self.graph.count_unpaired() == 0);
+        self.graph.set_directed(import::count_unpaired(&self.graph.edges) == 0);
         let mut network = self.graph.build(source, notes)?;
         network.set_unit(network.topology.unit.or(self.unit));
         let links = network.topology.links();

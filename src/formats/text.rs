@@ -51,6 +51,13 @@ pub(super) fn composed(text: &str) -> Cow<'_, str> {
     text.chars().filter(|&letter| letter != '\u{feff}').nfc().collect()
 }
 
+/// The words of a label in HTML.
+pub(super) fn without_markup(html: &str) -> String {
+    let texts = html.split('<').filter_map(|part| part.rsplit('>').next());
+    let words: Vec<&str> = texts.flat_map(str::split_whitespace).collect();
+    html_escape::decode_html_entities(&words.join(" ")).into_owned()
+}
+
 fn utf_32(bytes: &[u8]) -> Option<Result<String, Fault>> {
     let number = match bytes.first_chunk()? {
         [0xff, 0xfe, 0, 0] => u32::from_le_bytes,

@@ -71,7 +71,7 @@ impl DemandSet {
     }
 
     pub fn reserve(&mut self, more: usize) {
-        self.demands.reserve(more.min(MOST_DEMANDS));
+        self.demands.reserve_exact(more.min(MOST_DEMANDS));
     }
 
     pub fn get(&self, name: &str) -> Option<&Demand> {

@@ -154,6 +154,8 @@ pub(crate) struct Topology {
     pub pools: Pools,
     /// That of its bandwidths, if its file tells.
     pub unit: Option<Unit>,
+    /// That of plain numbers from elsewhere, where the file's own were converted from it to `unit`.
+    pub plain_unit: Option<Unit>,
     by_name: FxHashMap<String, NodeId>,
     /// The arcs that LSPs may use.
     graph: DiGraph<(), ArcId>,
@@ -230,7 +232,8 @@ impl Topology {
 
     /// The same name, and nothing else.
     pub(super) fn emptied(&self) -> Self {
-        Self { name: self.name.clone(), pools: self.pools, unit: self.unit, ..Self::default() }
+        let Self { pools, unit, plain_unit, .. } = *self;
+        Self { name: self.name.clone(), pools, unit, plain_unit, ..Self::default() }
     }
 
     /// `edit` must leave each node's name as it is.

@@ -59,12 +59,20 @@ pub(crate) struct StatedBandwidth {
 
 impl StatedBandwidth {
     pub fn in_unit_of(self, topology: &Topology) -> Bandwidth {
-        let Self { amount, unit } = self;
+        let amount = self.amount;
+        let unit = self.unit.or(topology.plain_unit).filter(|_| amount != Bandwidth::ZERO);
         let Some((own, other)) = unit.zip(topology.unit).filter(|(own, other)| own != other) else {
             return amount;
         };
         let converted = own.convert(amount, other);
-        tracing::info!("{amount} is taken as {converted:#}, since the network counts in {other}");
+        match self.unit {
+            Some(_) => tracing::info!(
+                "{amount} is taken as {converted:#}, since the network counts in {other}"
+            ),
+            None => tracing::info!(
+                "{amount} is taken as {amount} {own}, the unit of the file's capacities"
+            ),
+        }
         converted
     }
 }

@@ -23,6 +23,17 @@ fn links_are_read_with_or_without_a_heading() {
         ("('a', 'b', 3),\n('b', 'c', 2.5),\n", "", weighted),
         ("x,y,z\n3,a,b\n2.5,b,c\n", "--map from=y --map to=z --map metric=x", weighted),
         ("a b\nb c\n", "", "a-b, b-c"),
+        ("Von;Nach\na;b\nb;c\n", "", "a-b, b-c"),
+        ("hostname,port,neighbor,neighbor_port\na,e1,b,e1\nb,e2,c,e1\n", "", "a-b, b-c"),
+        ("side_a_device,side_a_type,side_b_device\na,port,b\nb,port,c\n", "", "a-b, b-c"),
+        ("a:eth1 b:eth1\nb:eth2 c:eth1\n", "", "a-b, b-c"),
+        ("1.000e+00 2.000e+00\n2.000e+00 3.000e+00\n", "", "1-2, 2-3"),
+        ("from,to,cap_ab,cap_ba,cap_used\na,b,5,7,1\n", "", "a-b capacity=5"),
+        (
+            "from,to,capacity,length\n,,Gbps,m\na,b,1,500\n",
+            "",
+            "a-b capacity=1000000000 length=0.5",
+        ),
         ("node1,node2\na,b\nb,c\n", "", "a-b, b-c"),
         ("node1,node2\nnode2,node3\n", "", "node1-node2, node2-node3"),
         (
@@ -53,7 +64,8 @@ fn a_row_is_two_way_unless_the_table_lists_arcs() {
         ("a b 1\nb a 2\nb c 1\nc b 1\n", "", "a-b reverse_metric=2, b-c"),
         ("a b\nb a\nb c\nc b\nc a\n", "", "a-b, b-c, c>a"),
         ("a b\nb c\nc d\nb a\n", "", "a-b, b-c, c-d, b-a"),
-        ("a -> b\nb -> c\n", "", "a>b, b>c"),
+        ("a -> b\nb <- c\nc <-> d\n", "", "a>b, c>b, c-d"),
+        ("a,b,bw\nx,y,5\ny,x,\n", "--two-way", "x-y capacity=5"),
         ("Source,Target,Type\na,b,Directed\nb,c,Undirected\n", "", "a>b, b-c"),
     ]);
 }
@@ -88,6 +100,10 @@ fn an_adjacency_matrix_is_read_with_or_without_names() {
             "a-b metric=2 reverse_metric=3, b-c",
         ),
         ("Gbps;1;2\n2;2,5;0\n1;0;2,5\n", "", "2-1 capacity=2500000000"),
+        ("0,1,2\n0,1,0\n1,0,1\n0,1,0\n", "", "0-1, 1-2"),
+        ("0\n5 0\n0 3 0\n", "", "1-0 metric=5, 2-1 metric=3"),
+        ("km,A,B,Total,Note\na,0,4,4,new\nb,4,0,4,\nTotal,4,4,8,\n", "", "a-b length=4.0"),
+        ("to\\from,a,b,c\na,0,1,0\nb,0,0,1\nc,1,0,0\n", "", "b>a, c>b, a>c"),
         ("a,b,c\n0,1,0\n1,0,1\n0,1,0\n", "", "a-b, b-c"),
         ("a 0 9\nb 9 0\n", "--map length=cell", "a-b length=9.0"),
         ("0 1 5\n1 2 3\n2 0 4\n", "", "0-1 metric=5, 1-2 metric=3, 2-0 metric=4"),
@@ -101,6 +117,15 @@ fn a_guess_that_is_not_sure_names_its_candidates() {
         ("0 1 5\n2 0 3\n1 2 0\n", "--format adjacency or --format links"),
         ("0 1 2 3\n1 2\n2 3\n", "adjacency list"),
         ("1 2 3\n2 3 4\n3 4 5\n4 5 1\n5 1 2\n", "--map from=1 --map to=2, or"),
+        ("a: b c\nb: a c\nc: a b\n", "adjacency list"),
+        (
+            "0 1 2 3\n1 0 2 3\n2 0 1 3\n3 0 1 2\n4 5 6 7\n5 4 6 7\n6 4 5 7\n7 4 5 6\n",
+            "adjacency list",
+        ),
+        ("0 1 0 1\n1 0 1 0\n0 1 0 1\n", "3 rows of 4 numbers are no square"),
+        ("id,lat,lon\na,50.1,4.2\nb,51.5,4.9\n", "table of nodes"),
+        ("# a\nb 1.5\nc 2\n# b\nc 3\n", "LGL"),
+        (",a,b,c\na,0,1,0\nb,1,0,1\nd,0,1,0\n", "net.dat:4: \"d\" has no column"),
         ("from,to,demand\na,b,3\n", "--demands"),
         ("9 20\n1 2\n2 3\n", "net.dat:1: this announces 20 links, but 2 follow"),
         ("2\n1\na b 1\nb c 1\n", "announces 1 links, but 2 follow"),
@@ -128,6 +153,7 @@ fn a_demand_matrix_with_no_headings_goes_by_the_nodes_order() {
         with_demands("b a 1\n", "0 5\n7 0\n", "--map bandwidth=cell:kbps").demands(),
         "b>a 5000, a>b 7000"
     );
+    assert_eq!(with_demands("a b 1\n", "to\\from,a,b\na,0,5\n", "").demands(), "b>a 5");
     with_demands("0 1\n1 2\n", "0 1 5\n2 0 3\n1 2 0\n", "").fails(2, &["or a list of demands"]);
     with_demands("a b\nb c\nc d\n", "0 1 1 1\n1 0 1 1\n", "")
         .fails(2, &["demands.dat:2: ", "after 2 of the network's 4"]);
@@ -137,7 +163,13 @@ fn a_demand_matrix_with_no_headings_goes_by_the_nodes_order() {
 fn of_a_series_the_user_picks_one_or_the_peak() {
     let lines = "00:00,0,9,0,0,0,0,0,0,0\n00:05,0,4,0,0,0,6,0,0,0\n00:10,0,1,0,0,0,0,2,0,0\n";
     let stacked = "0 9 0\n0 0 0\n0 0 0\n\n0 4 0\n0 0 6\n0 0 0\n\n0 1 0\n0 0 0\n2 0 0\n";
-    for series in [lines, stacked] {
+    let framed =
+        ",0,1,2,3,4,5,6,7,8\n0,0,9,0,0,0,0,0,0,0\n1,0,4,0,0,0,6,0,0,0\n2,0,1,0,0,0,0,2,0,0\n";
+    let named = "time,1->2,2_3,3-1\nMay,9,0,0\nJune,4,6,0\nJuly,1,0,2\n";
+    let listed = "time,from,to,bw\n7,1,2,9\n8,1,2,4\n8,2,3,6\n9,1,2,1\n9,3,1,2\n";
+    assert_eq!(with_demands(LINE, listed, "--matrix peak").demands(), "1>2 9, 2>3 6, 3>1 2");
+    assert_eq!(with_demands(LINE, listed, "--matrix busiest").demands(), "1>2 4, 2>3 6");
+    for series in [lines, stacked, framed, named] {
         let taken = |choice| with_demands(LINE, series, &format!("--matrix {choice}"));
         assert_eq!(taken("3").demands(), "1>2 1, 3>1 2");
         assert_eq!(taken("peak").demands(), "1>2 9, 2>3 6, 3>1 2");

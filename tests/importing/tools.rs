@@ -13,6 +13,7 @@ fn netlab_has_links_in_many_forms() {
     };
     each_gives_links(&[
         (&lab("- a-b\n- [b, c]\n- c\n- {c: null, a: null}"), "", "a-b, b-c, c-a"),
+        (&lab("- {a: {bandwidth: 50}, b: null}"), "", "a-b capacity=50000"),
         (&lab("- a-b-c"), "", "a-b, a-c, b-c"),
         (
             &lab("- a:\n  b:\n  bandwidth: 100000\n  ospf: {cost: 5}"),

@@ -47,3 +47,16 @@ fn demands_of_another_file_are_converted_or_warned_of() {
     let replaced = with_demands(&plain, MEGABITS, "--link-capacity 10G");
     assert_eq!([replaced.links(), replaced.demands()], ["a-b capacity=10000", "a>b 4000"]);
 }
+
+#[test]
+fn plain_numbers_are_in_the_unit_that_heads_the_capacities() {
+    let table = "from,to,capacity (Mbps)\na,b,100\n";
+    assert_eq!(
+        with_demands(table, "a,b,2000\n", "").says(&["taken as Mbit/s"]).demands(),
+        "a>b 2000000000"
+    );
+    assert_eq!(with_demands(table, "from,to,bw,unit\na,b,5,kbps\n", "").demands(), "a>b 5000");
+    let ran = with_demands(table, "a,b,7\n", "--link-capacity 10");
+    assert_eq!([ran.links(), ran.demands()], ["a-b capacity=10000000", "a>b 7000000"]);
+    assert_eq!(convert(table, "--mesh --mesh-bandwidth 5").demands(), "a>b 5000000, b>a 5000000");
+}

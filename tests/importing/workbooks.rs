@@ -3,6 +3,8 @@
 use std::io::Write;
 use std::process::Command;
 
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
 use serde_json::{Value, json};
 use zip::write::SimpleFileOptions;
 
@@ -75,6 +77,48 @@ fn sheets_are_told_by_their_headers_or_by_the_user() {
         json!({"Nodes": [["Name"], ["x"], ["y"]], "Table": [[0, 5], [5, 0]]}),
     );
     assert_eq!(convert_file(&file, "").links(), "x-y metric=5");
+}
+
+#[test]
+fn links_may_come_from_several_sheets_with_merged_cells_and_tall_headers() {
+    let scratch = Scratch::new();
+    let core = json!([
+        ["A end", null, "Z end", "Capacity"],
+        ["Router", "Port", "Router", "Mbps"],
+        ["a", "e1", "b", 1],
+        [null, "e2", "c", 2]
+    ]);
+    let file = write(
+        &scratch,
+        "a.xlsx",
+        json!({"Core": core, "Length": [[null, "c", "d"], ["c", 0, 9], ["d", 9, 0]]}),
+    );
+    let ran = convert_file(&file, "--sheet links=Core --sheet links=Length");
+    assert_eq!(ran.links(), "a-b capacity=1000000, a-c capacity=2000000, c-d length=9.0");
+}
+
+#[test]
+fn a_damaged_workbook_never_panics() {
+    let scratch = Scratch::new();
+    let mut random = Pcg64::seed_from_u64(1);
+    for name in ["a.xls", "a.xlsx", "a.ods"] {
+        let whole =
+            std::fs::read(write(&scratch, name, json!({"Links": [["from", "to"], ["a", 2]]})))
+                .unwrap();
+        let filled: Vec<usize> = (0..whole.len()).filter(|&at| whole[at] != 0).collect();
+        for _ in 0..100 {
+            let mut bytes = whole.clone();
+            (0..3).for_each(|_| {
+                bytes[filled[random.random_range(4..filled.len())]] = random.random()
+            });
+            let ran = convert(&bytes, "");
+            assert!(
+                [0, 2].contains(&ran.status) && !ran.err.contains("panicked"),
+                "{name}: {}",
+                ran.err
+            );
+        }
+    }
 }
 
 fn zipped(name: &str, content: &[u8], copies: usize) -> Vec<u8> {

@@ -71,6 +71,9 @@ fn cables_are_found_on_bare_down_shared_and_remote_ports_and_nothing_changes() {
             ip -n loom-$node route add default via 172.20.0.1
         done
         ip -n loom-a link set xa netns loom-far; ip -n loom-b link del idle; ip -n loom-c link set xc netns loom-b
+        ip -n loom-c route del default
+        ip -n loom-a link add link lan name tagged up type vlan id 10
+        ip -n loom-a link add link lan name twin up type macvlan
         ip -n loom-a link add cust up type veth peer nobody netns loom-switch
         ip -n loom-a address add 10.7.0.1/24 dev cust
         ip -n loom-b link add west up mtu 1400 type veth peer east netns loom-far; ip -n loom-far link set east up
@@ -113,7 +116,7 @@ fn cables_are_found_on_bare_down_shared_and_remote_ports_and_nothing_changes() {
     ran.fails(
         0,
         &[
-            "could be sites: a:cust 10.7.0.0/24",
+            "could be sites: a:tagged, a:twin, a:cust 10.7.0.0/24",
             "management ports: a:eth0",
             "MTU of 1400, and far:east of 1500",
             "that is down",
@@ -123,7 +126,7 @@ fn cables_are_found_on_bare_down_shared_and_remote_ports_and_nothing_changes() {
     let with = |more: &[&str]| {
         shimmer(&[&arguments[..], more].concat()).json()["links"].as_array().unwrap().len()
     };
-    assert_eq!([with(&["--keep-management"]), with(&["--ignore", "a:lan"])], [9, 4]);
+    assert_eq!([with(&["--keep-management"]), with(&["--ignore", "b:lan"])], [9, 4]);
     drop(lab);
 }
 

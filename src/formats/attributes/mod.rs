@@ -15,7 +15,7 @@ pub(crate) use mapping::Mapping;
 pub(super) use mapping::Role;
 pub(super) use value::{Capacity, Value, Weight, is_blank, is_infinite};
 use vocabulary::Meaning;
-pub(super) use vocabulary::{Owner, Trust, end_named, fold};
+pub(super) use vocabulary::{Owner, Trust, end_named, fold, is_transposed, names_a_node};
 
 /// A name and its text. `at` is its place in the file.
 #[derive(Clone)]
@@ -186,7 +186,8 @@ impl Attributes {
             Ok(Some(Value::Capacity(Capacity::Plain(_)))) if trust == Trust::IfRate => true,
             Ok(value) => return Ok(value.map(|value| (role, value))),
             Err(invalid) if trust == Trust::Sure || trust == Trust::Likely && is_table => {
-                return Err(Fault::near(at, format!("{name}: {invalid}")));
+                let column = if is_table && name.parse::<usize>().is_ok() { "column " } else { "" };
+                return Err(Fault::near(at, format!("{column}{name}: {invalid}")));
             }
             Err(_) => trust != Trust::IfRate || is_table || text.contains(char::is_numeric),
         };

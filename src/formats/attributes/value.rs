@@ -18,20 +18,26 @@ pub(in crate::formats) enum Value<'a> {
     Flag(bool),
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(in crate::formats) enum Capacity {
     Unlimited,
     /// In a unit that is not known.
     Plain(Bandwidth),
-    /// In bits a second.
-    Rate(Bandwidth),
+    /// In bits a second, with the unit of its heading or attribute if it had none of its own.
+    Rate(Bandwidth, Option<Unit>),
+}
+
+impl PartialEq for Capacity {
+    fn eq(&self, other: &Self) -> bool {
+        self.limit() == other.limit()
+    }
 }
 
 impl Capacity {
     pub fn limit(self) -> Option<Bandwidth> {
         match self {
             Self::Unlimited => None,
-            Self::Plain(limit) | Self::Rate(limit) => Some(limit),
+            Self::Plain(limit) | Self::Rate(limit, _) => Some(limit),
         }
     }
 }
@@ -100,12 +106,12 @@ fn capacity(text: &str, unit: Option<&str>) -> Result<Capacity, Invalid> {
     let text = ethernet.find(|rate| rate.ends_with('G')).unwrap_or(text);
     let amount = number::parse(text)?;
     Ok(match unit {
-        _ if Unit::shown_by(text).is_some() => Capacity::Rate(amount),
+        _ if Unit::shown_by(text).is_some() => Capacity::Rate(amount, None),
         None => Capacity::Plain(amount),
         Some(name) => {
             let unit = Unit::named(name).or_else(|| Unit::named(&format!("{name}bps")));
             let unknown = || Invalid::new(format!("{name:?} is not a unit such as Mbps"));
-            Capacity::Rate(unit.ok_or_else(unknown)?.convert(amount, Unit::BITS))
+            Capacity::Rate(unit.ok_or_else(unknown)?.convert(amount, Unit::BITS), unit)
         }
     })
 }

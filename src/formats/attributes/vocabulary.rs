@@ -65,8 +65,13 @@ const OF_LINKS: Vocabulary = &[
     (Role::Availability, Possible, &["availability"]),
     (Role::Directed, Possible, &["directed", "oneway"]),
     (Role::Metric, Resembles, &["*cost*", "*metric*", "*weight*", "*delay*", "*latency*", "value"]),
+    (
+        Role::Bandwidth,
+        Resembles,
+        &["*used*", "*spare*", "*free*", "*residual*", "*utili*", "*reserved*"],
+    ),
     (Role::Capacity, Possible, &["*cap*"]),
-    (Role::Capacity, IfRate, &["linklabel", "linktype", "label", "rate", "type"]),
+    (Role::Capacity, IfRate, &["linklabel", "linktype", "label", "rate", "type", "description"]),
     (Role::Capacity, Resembles, &["*bandwidth*", "bw*", "*bw", "*speed", "*throughput*", "*rate"]),
     (Role::Length, Resembles, &["*length*", "*distance*"]),
     (Role::Bandwidth, Resembles, &["*demand*", "*traffic*", "flow", "load", "volume"]),
@@ -74,7 +79,7 @@ const OF_LINKS: Vocabulary = &[
 
 /// These have `cap` in them for other reasons.
 const FALSE_FRIENDS: [&str; 7] =
-    ["caption", "capital", "capex", "scape", "encap", "capab", "captur"];
+    ["caption", "capital", "capex", "scape", "encap", "capabil", "captur"];
 
 /// The units of length, in kilometres.
 const LENGTHS: [(&[&str], f64); 3] = [
@@ -157,6 +162,20 @@ fn fits(pattern: &str, folded: &str) -> bool {
     }
 }
 
+/// What a heading may say beside which end it is.
+const FILLERS: [&str; 15] = [
+    "node", "router", "site", "city", "device", "switch", "host", "vertex", "endpoint", "end",
+    "side", "location", "pop", "name", "id",
+];
+
+/// A folded name, and what is left of it as its fillers go one by one.
+fn stems(folded: &str) -> impl Iterator<Item = &str> {
+    fn shorten<'a>(name: &&'a str) -> Option<&'a str> {
+        FILLERS.iter().find_map(|filler| name.strip_prefix(filler).or(name.strip_suffix(filler)))
+    }
+    std::iter::successors(Some(folded), shorten).take(4)
+}
+
 /// Which end of a link a name such as `source`, `Node Z` or `FromNodeId` stands for.
 pub(in crate::formats) fn end_named(name: &str) -> Option<usize> {
     const ENDS: [&[&str]; 2] = [
@@ -182,17 +201,17 @@ pub(in crate::formats) fn end_named(name: &str) -> Option<usize> {
             "2",
         ],
     ];
-    const FILLERS: [&str; 14] = [
-        "node", "router", "site", "city", "device", "switch", "host", "vertex", "endpoint", "end",
-        "location", "pop", "name", "id",
-    ];
+    stems(&fold(name)).find_map(|stem| ENDS.iter().position(|names| names.contains(&stem)))
+}
+
+/// Whether a name such as `Router` or `hostname` stands for a node, and for neither end.
+pub(in crate::formats) fn names_a_node(name: &str) -> bool {
     let folded = fold(name);
-    let shorten = |&name: &&'_ str| -> Option<std::ops::Range<usize>> {
-        let filler = FILLERS.iter().find(|it| name.starts_with(*it) || name.ends_with(*it))?;
-        let rest = name.len() - filler.len();
-        Some(if name.starts_with(filler) { filler.len()..name.len() } else { 0..rest })
-    };
-    let mut stems =
-        std::iter::successors(Some(&*folded), |name| Some(&name[shorten(name)?])).take(4);
-    stems.find_map(|stem| ENDS.iter().position(|names| names.contains(&stem)))
+    !["", "id", "name"].contains(&&*folded) && stems(&folded).any(str::is_empty)
+}
+
+/// Whether the corner of a matrix, as in `to \ from`, says that its rows are the targets.
+pub(in crate::formats) fn is_transposed(corner: &str) -> bool {
+    let parts = split_unit(corner).0.split_once(['\\', '/']);
+    parts.is_some_and(|(side, top)| [side, top].map(end_named) == [Some(1), Some(0)])
 }

@@ -263,7 +263,7 @@ impl<'n> Lab<'n> {
         let mut link =
             Link { length: values.real(Role::Length), ..Link::between(NodeId(0), NodeId(0)) };
         if let Some(Value::Capacity(capacity)) = values.take(Role::Capacity) {
-            let is_rate = matches!(capacity, Capacity::Rate(_));
+            let is_rate = matches!(capacity, Capacity::Rate(..));
             self.topology.unit = self.topology.unit.or(is_rate.then_some(Unit::BITS));
             link.capacity = capacity.limit();
         }

@@ -70,7 +70,9 @@ fn understood<'a>(attribute: &Attribute<'a>, id: &str) -> Vec<Attribute<'a>> {
                 .collect()
         }
         // That is a record, whose fields are ports.
-        "label" if text.contains(['|', '{']) => Vec::new(),
+        "label" if text.contains(['|', '{']) => {
+            vec![Attribute::new(at, "record label", text.clone())]
+        }
         "label" => {
             let text = text.replacen("\\N", id, 1).replace("\\l", "\\n").replace("\\r", "\\n");
             let first = text.split("\\n").find(|line| !line.trim().is_empty()).unwrap_or_default();

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::formats::Fault;
+use crate::formats::text::without_markup;
 
 /// The text that remains. Each token is a slice of it, with its quotes.
 #[derive(Clone, Copy)]
@@ -58,7 +59,7 @@ impl<'a> Tokens<'a> {
         let token = self.next()?;
         let mut text = match token.as_bytes() {
             [b'"', ..] => unquoted(token),
-            [b'<', ..] => without_markup(token).into(),
+            [b'<', ..] => without_markup(&token[1..token.len() - 1]).into(),
             [b'-', b'-' | b'>'] | [] => return Err(unexpected(token, "a name")),
             [mark] if mark.is_ascii_punctuation() && *mark != b'_' => {
                 return Err(unexpected(token, "a name"));
@@ -127,10 +128,4 @@ fn unquoted(token: &str) -> Cow<'_, str> {
     } else {
         inner.into()
     }
-}
-
-fn without_markup(token: &str) -> String {
-    let texts = token[1..token.len() - 1].split('<').filter_map(|part| part.rsplit('>').next());
-    let words: Vec<&str> = texts.flat_map(str::split_whitespace).collect();
-    html_escape::decode_html_entities(&words.join(" ")).into_owned()
 }

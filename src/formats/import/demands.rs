@@ -77,24 +77,29 @@ pub(in crate::formats) fn match_units(
     /// Demands that are all so many times smaller than any link were hardly meant in its unit.
     const IMPLAUSIBLE: u64 = 100_000;
     let (own, topology) = (network.topology.unit, &network.topology);
+    let assumed = topology.plain_unit.filter(|_| unit.is_none());
+    let unit = unit.or(assumed);
     let narrowest = topology.arc_ids().filter_map(|arc| topology.capacity(arc)).min();
     let largest = network.demands.iter().map(|demand| demand.bandwidth).max();
     let Some((narrowest, largest)) = narrowest.zip(largest.filter(|&it| it > Bandwidth::ZERO))
     else {
-        network.set_unit(unit.or(own));
-        return Ok(());
+        if assumed.is_none() {
+            network.set_unit(unit.or(own));
+            return Ok(());
+        }
+        return convert(network, unit.zip(own));
     };
     match (unit, own) {
         (Some(unit), Some(own)) if unit != own => {
-            notes.warn(format!(
-                "the demands were converted from {unit} to {own}, the unit of the capacities"
-            ));
-            let converted = network.with_demands(|demand| {
-                let range = demand.range.iter_mut().flat_map(|it| [&mut it.least, &mut it.most]);
-                let amounts = range.flatten().chain([&mut demand.bandwidth]);
-                amounts.for_each(|amount| *amount = unit.convert(*amount, own));
+            notes.warn(match assumed {
+                Some(_) => format!(
+                    "the demands name no unit, and are taken as {unit}, like the capacities"
+                ),
+                None => format!(
+                    "the demands were converted from {unit} to {own}, the unit of the capacities"
+                ),
             });
-            *network = converted.map_err(|invalid| Fault::at(1, invalid.cause))?;
+            convert(network, Some((unit, own)))?;
         }
         (Some(unit), None) => {
             notes.warn(format!("the demands are in {unit}, and the capacities, which name no unit, are taken as {unit} too"));
@@ -107,5 +112,17 @@ pub(in crate::formats) fn match_units(
         }
         _ => {}
     }
+    Ok(())
+}
+
+/// From the first unit to the second.
+fn convert(network: &mut Network, units: Option<(Unit, Unit)>) -> Result<(), Fault> {
+    let Some((from, to)) = units else { return Ok(()) };
+    let converted = network.with_demands(|demand| {
+        let range = demand.range.iter_mut().flat_map(|it| [&mut it.least, &mut it.most]);
+        let amounts = range.flatten().chain([&mut demand.bandwidth]);
+        amounts.for_each(|amount| *amount = from.convert(*amount, to));
+    });
+    *network = converted.map_err(|invalid| Fault::at(1, invalid.cause))?;
     Ok(())
 }

@@ -18,6 +18,7 @@ use crate::network::{
     MOST_LINKS, MOST_NODES, Network, Node, NodeId, Topology, check_name, within_limit,
 };
 pub(super) use demands::{add_demand, copy_demands, match_units, node_at, nodes_in_order};
+pub(super) use links::count_unpaired;
 use names::{Namer, tidy};
 
 /// A node as another format has it. `at` is its place in the text, here and below.
@@ -153,16 +154,6 @@ impl<'a> Graph<'a> {
         self.ids.get(id).copied().ok_or_else(|| Fault::near(at, format!("unknown node {id:?}")))
     }
 
-    /// How many edges have no opposite. Self-loops are their own.
-    pub fn count_unpaired(&self) -> usize {
-        let mut balance: FxHashMap<[&str; 2], isize> = FxHashMap::default();
-        for Edge { ends: [first, second], .. } in &self.edges {
-            *balance.entry([first.min(second), first.max(second)]).or_default() +=
-                first.cmp(second) as isize;
-        }
-        balance.values().map(|excess| excess.unsigned_abs()).sum()
-    }
-
     pub fn set_directed(&mut self, are_directed: bool) {
         self.edges.iter_mut().for_each(|edge| edge.is_directed = are_directed);
     }
@@ -180,7 +171,7 @@ impl<'a> Graph<'a> {
             |Edge { at, ends, .. }: &Edge| Ok([self.find(at, &ends[0])?, self.find(at, &ends[1])?]);
         let ends: Vec<[NodeId; 2]> = self.edges.iter().map(find).collect::<Result<_, Fault>>()?;
         let mut one_way = 0;
-        for (link, position) in links::join(&self.edges, &ends, notes) {
+        for (link, position) in links::join(&self.edges, &ends, source.options.two_way, notes) {
             one_way += usize::from(link.directed);
             topology.add_link(link).near(self.edges[position].at)?;
         }
@@ -189,7 +180,7 @@ impl<'a> Graph<'a> {
         } else {
             notes.add(one_way, "one-way link{s}; if traffic goes both ways, pass --two-way");
         }
-        topology.unit = links::unit(&self.edges, notes);
+        links::set_units(&mut topology, &self.edges, notes);
         Ok(Network::new(topology))
     }
 

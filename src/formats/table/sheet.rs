@@ -22,6 +22,8 @@ pub(super) struct Row<'a> {
     cells: StringRecord,
     /// Its cells are lined up with any number of spaces, so none can be empty.
     pub is_spaced: bool,
+    /// Its first two cells were joined by an arrow.
+    pub is_arc: bool,
 }
 
 impl<'a> Sheet<'a> {
@@ -30,7 +32,7 @@ impl<'a> Sheet<'a> {
         let text = source.text;
         let (first, rest) = text.split_once('\n').unwrap_or((text, &text[text.len()..]));
         let (text, delimiters) = match first.trim_matches('"').as_bytes() {
-            _ if source.delimiter.is_some() => (text, Vec::from_iter(source.delimiter)),
+            _ if source.sheet.is_some() => (text, vec![b'\t']),
             [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => (rest, vec![*delimiter]),
             _ => (text, b";\t,| ".to_vec()),
         };
@@ -102,7 +104,7 @@ impl<'a> Sheet<'a> {
                 .filter(|word| !word.is_empty())
                 .collect();
         }
-        Ok(Row { at, cells, is_spaced })
+        Ok(Row { at, cells, is_spaced, is_arc: false })
     }
 }
 
@@ -145,6 +147,14 @@ impl Row<'_> {
     /// The empty cells at its end count too.
     pub fn full_width(&self) -> usize {
         self.cells.len()
+    }
+
+    /// Whether its cells count up from 0 or 1, as a data frame heads columns that have no names.
+    pub fn counts_columns(&self) -> bool {
+        let counts_from = |first: usize| {
+            self.filled().zip(first..).all(|((_, it), number)| it.parse() == Ok(number))
+        };
+        self.filled().count() > 2 && (counts_from(0) || counts_from(1))
     }
 
     pub fn replace(&mut self, cells: &[String]) {

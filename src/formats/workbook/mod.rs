@@ -51,33 +51,40 @@ pub(super) struct Workbook<'a> {
 
 impl<'a> Workbook<'a> {
     pub fn read_network(&self, notes: &mut Notes) -> Result<Network, Fault> {
-        let (demands, nodes) = (self.find(Contents::Demands), self.find(Contents::Nodes)?);
+        let (demands, nodes) = (self.find_one(Contents::Demands), self.find_one(Contents::Nodes)?);
         // Another file's demands replace these, which then need not be right.
         let demands = if self.source.options.demands.is_some() { None } else { demands? };
-        let links = self
-            .find(Contents::Links)?
-            .map_or_else(|| self.only_other(&[demands, nodes], "links"), Ok)?;
+        let mut links = self.find(Contents::Links)?;
+        if links.is_empty() {
+            links.push(self.only_other(&[demands, nodes], "links")?);
+        }
+        let options: Vec<ReadOptions> =
+            links.iter().chain(&nodes).map(|sheet| self.options(sheet)).collect();
+        let sources: Vec<Source> = links
+            .iter()
+            .chain(&nodes)
+            .zip(&options)
+            .map(|(it, options)| self.source(it, options))
+            .collect();
+        let (of_links, of_nodes) = sources.split_at(links.len());
         let forced = self.source.options.format.filter(|&format| format != Format::Workbook);
-        let [of_links, of_nodes] =
-            [Some(links), nodes].map(|sheet| self.options(sheet.unwrap_or(links)));
-        let (source, node_source) =
-            (self.source(links, &of_links), nodes.map(|it| self.source(it, &of_nodes)));
-        let found = table::read_network(&source, node_source.as_ref(), forced, notes);
         let unknown = || {
-            Fault::near(
-                &links.text,
-                "this is neither a table of links nor an adjacency matrix; give it the header `from`, `to`",
-            )
+            let cause = "this is neither a table of links nor an adjacency matrix; give it the header `from`, `to`";
+            Fault::near(&links[0].text, cause)
         };
+        let found = table::read_network(of_links, of_nodes.first(), forced, notes);
         let (_, mut network) =
             found.and_then(|found| found.ok_or_else(unknown)).map_err(|fault| self.place(fault))?;
-        notes.used(format!("links from the sheet {:?}", links.name));
+        links.iter().for_each(|sheet| notes.used(format!("links from the sheet {:?}", sheet.name)));
         nodes.iter().for_each(|sheet| notes.used(format!("nodes from the sheet {:?}", sheet.name)));
         if let Some(sheet) = demands {
             let unit = self.add_demands(sheet, &mut network, notes)?;
             import::match_units(&mut network, unit, notes)?;
         }
-        self.account(&[Some(links), demands, nodes], notes);
+        self.account(
+            &links.into_iter().map(Some).chain([demands, nodes]).collect::<Vec<_>>(),
+            notes,
+        );
         Ok(network)
     }
 
@@ -86,8 +93,9 @@ impl<'a> Workbook<'a> {
         network: &mut Network,
         notes: &mut Notes,
     ) -> Result<Option<Unit>, Fault> {
-        let sheet =
-            self.find(Contents::Demands)?.map_or_else(|| self.only_other(&[], "demands"), Ok)?;
+        let sheet = self
+            .find_one(Contents::Demands)?
+            .map_or_else(|| self.only_other(&[], "demands"), Ok)?;
         let unit = self.add_demands(sheet, network, notes)?;
         notes.format = Some(Format::Workbook.title());
         self.account(&[Some(sheet)], notes);
@@ -110,22 +118,37 @@ impl<'a> Workbook<'a> {
     }
 
     fn source<'s>(&'s self, sheet: &'s Sheet, options: &'s ReadOptions) -> Source<'s> {
-        Source { text: &sheet.text, delimiter: Some(b'\t'), options, ..*self.source }
+        Source { text: &sheet.text, sheet: Some(&sheet.name), options, ..*self.source }
     }
 
-    /// The sheet that the user names, or else the one whose name or header tells.
-    fn find(&self, contents: Contents) -> Result<Option<&'a Sheet>, Fault> {
+    fn find_one(&self, contents: Contents) -> Result<Option<&'a Sheet>, Fault> {
+        match self.find(contents)?[..] {
+            [_, _, ..] => Err(Fault::new("only links can come from several sheets")),
+            ref found => Ok(found.first().copied()),
+        }
+    }
+
+    /// The sheets that the user names, or else the one whose name or header tells.
+    fn find(&self, contents: Contents) -> Result<Vec<&'a Sheet>, Fault> {
         let choices = &self.source.options.sheets;
         let is_called =
             |sheet: &Sheet, name: &str| sheet.name.to_lowercase() == name.to_lowercase();
-        if let Some(SheetChoice(_, name)) = choices.iter().rfind(|choice| choice.0 == contents) {
-            return match self.sheets.iter().find(|sheet| is_called(sheet, name)) {
-                None if name != "none" => Err(Fault::new(format!(
-                    "there is no sheet {name:?} with cells in it, only {}",
-                    names(self.sheets)
-                ))),
-                found => Ok(found),
-            };
+        let chosen =
+            || choices.iter().filter(|choice| choice.0 == contents).map(|choice| &*choice.1);
+        let is_missing =
+            |name: &&str| *name != "none" && !self.sheets.iter().any(|it| is_called(it, name));
+        if let Some(name) = chosen().find(is_missing) {
+            return Err(Fault::new(format!(
+                "there is no sheet {name:?} with cells in it, only {}",
+                names(self.sheets)
+            )));
+        }
+        if chosen().next().is_some() {
+            return Ok(self
+                .sheets
+                .iter()
+                .filter(|it| chosen().any(|name| is_called(it, name)))
+                .collect());
         }
         let by_name = |sheet: &Sheet| {
             let name = fold(&sheet.name);
@@ -151,10 +174,9 @@ impl<'a> Workbook<'a> {
         ];
         let mut found =
             tests.into_iter().map(|test| free().filter(|sheet| test(sheet)).collect::<Vec<_>>());
-        match found.find(|sheets| !sheets.is_empty()).as_deref() {
-            None => Ok(None),
-            Some(&[sheet]) => Ok(Some(sheet)),
-            Some(several) => Err(which(kind, several.iter().copied())),
+        match found.find(|sheets| !sheets.is_empty()).unwrap_or_default() {
+            several if several.len() > 1 => Err(which(kind, several)),
+            found => Ok(found),
         }
     }
 

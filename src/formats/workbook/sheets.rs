@@ -66,7 +66,10 @@ fn open(bytes: &[u8]) -> Result<Sheets<Cursor<&[u8]>>, Fault> {
                 "this is no .xls workbook that can be read, and may have a password: {error}"
             ))
         };
-        return Xls::new(file).map(Sheets::Xls).map_err(other);
+        // The crate trusts some of this format's lengths.
+        let opened =
+            std::panic::catch_unwind(|| Xls::new(file)).map_err(|_| unreadable("it is damaged"))?;
+        return opened.map(Sheets::Xls).map_err(other);
     }
     let parts = limits::check_archive(bytes)?;
     let has = |start: &str| parts.iter().any(|name| name.to_ascii_lowercase().starts_with(start));

@@ -1,46 +1,21 @@
 //! Matrices with no headings, whose rows and columns are the network's nodes in order. A series
 //! has one on each line, or one below another.
 
-use std::str::FromStr;
-
-use super::{Names, Reader};
+use super::{Names, Reader, series};
 use crate::formats::attributes::{Role, is_blank};
 use crate::formats::table::sheet::Row;
-use crate::formats::table::{is_nothing, is_number};
+use crate::formats::table::{TITLE_ROWS, is_nothing, is_number};
 use crate::formats::{Fault, import};
-use crate::network::{Bandwidth, Demand, Invalid, MOST_DEMANDS};
+use crate::network::{Bandwidth, Demand, MOST_DEMANDS, NodeId};
 
-/// Which of a series of matrices to take.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Series {
-    /// From 1.
-    Number(usize),
-    /// For each pair, its largest value.
-    Peak,
-    /// The one with the largest sum.
-    Busiest,
-}
-
-impl FromStr for Series {
-    type Err = Invalid;
-
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        match (text, text.parse()) {
-            ("peak", _) => Ok(Self::Peak),
-            ("busiest", _) => Ok(Self::Busiest),
-            (_, Ok(number @ 1..)) => Ok(Self::Number(number)),
-            _ => Err(Invalid::new("it must be a number from 1, `peak` or `busiest`")),
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
 pub(super) struct Shape {
     /// The cells before the numbers of a row, such as a time.
     skipped: usize,
     /// The numbers in a row.
     width: usize,
     has_diagonal: bool,
+    /// Those of the columns, if a header names them.
+    pairs: Option<Vec<(NodeId, NodeId)>>,
 }
 
 impl Shape {
@@ -72,13 +47,43 @@ impl Shape {
         let (skipped, width, has_diagonal) = shapes
             .into_iter()
             .find(|&(skipped, width, _)| width > 3 && has_width(skipped + width))?;
-        Some(Ok(Self { skipped, width, has_diagonal }))
+        Some(Ok(Self { skipped, width, has_diagonal, pairs: None }))
+    }
+
+    /// For rows below a header that names a pair in each column, as `a->b`, or only counts the columns.
+    pub fn below_header(rows: &[Row], names: &Names) -> Option<Self> {
+        let (header, below) = rows.split_first()?;
+        if header.counts_columns() {
+            let shape = Self::of(below, names)?.ok()?;
+            let is_square = shape.width == names.topology.nodes().len();
+            let is_hollow = below
+                .iter()
+                .take(shape.width)
+                .enumerate()
+                .all(|(at, row)| is_nothing(row.cell(at)));
+            let fits = shape.width == header.filled().count()
+                && (!is_square || is_hollow && below.len() >= shape.width.min(TITLE_ROWS));
+            return fits.then_some(shape);
+        }
+        let pair = |heading: &str| {
+            let joints =
+                ["->", "→", "=>", ">", "_to_", " to ", "_", "-", ":", "/", " "].into_iter();
+            let mut cuts = joints.flat_map(|joint| heading.match_indices(joint)).take(32);
+            cuts.find_map(|(at, joint)| {
+                names.get(heading[..at].trim()).zip(names.get(heading[at + joint.len()..].trim()))
+            })
+        };
+        let skipped = (0..3).find(|&column| pair(header.cell(column)).is_some())?;
+        let pairs: Vec<_> =
+            (skipped..header.width()).map(|it| pair(header.cell(it))).collect::<Option<_>>()?;
+        let shape = Self { skipped, width: pairs.len(), has_diagonal: true, pairs: Some(pairs) };
+        (shape.width > 1 && is_number(below.first()?.cell(skipped))).then_some(shape)
     }
 
     /// Few nodes that are named by numbers make a square look like a list, or like a matrix with headings.
     fn square(rows: &[Row], names: &Names) -> Option<Result<Self, Fault>> {
         let nodes = names.topology.nodes().len();
-        let shape = Self { skipped: 0, width: nodes, has_diagonal: true };
+        let shape = Self { skipped: 0, width: nodes, has_diagonal: true, pairs: None };
         let is_demand = |row: &Row| {
             row.cell(0) != row.cell(1) && (0..2).all(|it| names.get(row.cell(it)).is_some())
         };
@@ -115,7 +120,8 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
 ) -> Result<(), Fault> {
     let nodes = import::nodes_in_order(reader.names.topology);
     let pairs = nodes.iter().flat_map(|&from| nodes.iter().map(move |&to| (from, to)));
-    let pairs: Vec<_> = pairs.filter(|(from, to)| shape.has_diagonal || from != to).collect();
+    let all = || pairs.filter(|(from, to)| shape.has_diagonal || from != to).collect();
+    let pairs: Vec<_> = shape.pairs.clone().unwrap_or_else(all);
     for row in rows().take(nodes.len()).map_while(Result::ok) {
         row.filled().skip(shape.skipped).for_each(|(_, cell)| reader.numbers.learn(cell));
     }
@@ -126,7 +132,8 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
         let row = row?;
         let end = shape.skipped + shape.width;
         if row.width() > end || row.full_width() < end {
-            let cause = format!("this row has {} cells, and the first has {end}", row.width());
+            let cause =
+                format!("this row's width is {}, and that of the first is {end}", row.width());
             return Err(Fault::near(row.at, cause));
         }
         for cell in (shape.skipped..end).map(|column| row.cell(column)) {
@@ -138,7 +145,7 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
         }
         if current.len() == pairs.len() {
             count += 1;
-            choose(wanted, count, &mut chosen, std::mem::take(&mut current));
+            series::choose(wanted, count, &mut chosen, std::mem::take(&mut current));
         }
         last = row.at;
     }
@@ -151,19 +158,15 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
         return Err(Fault::near(last, cause));
     }
     if chosen.is_empty() || count > 1 && wanted.is_none() {
-        let cause = format!(
-            "this is a series of {count} matrices; take one with --matrix 1 to {count}, peak or busiest"
-        );
-        return Err(Fault::near(reader.source.text, cause));
+        return Err(series::unchosen(reader.source.text, count));
     }
-    reader.notes.format = Some("a matrix with no headings");
-    let order: Vec<&str> =
-        nodes.iter().take(3).map(|&node| reader.names.topology.name_of(node)).collect();
-    reader.notes.used(format!(
-        "the nodes in the order {}{}",
-        order.join(", "),
-        if nodes.len() > 3 { ", …" } else { "" }
-    ));
+    if shape.pairs.is_none() {
+        let order: Vec<&str> =
+            nodes.iter().take(3).map(|&it| reader.names.topology.name_of(it)).collect();
+        let rest = if nodes.len() > order.len() { " and so on" } else { "" };
+        reader.notes.format = Some("a matrix with no headings");
+        reader.notes.used(format!("the nodes in the order {}{rest}", order.join(", ")));
+    }
     reader.notes.has_series = true;
     for (&(from, to), bandwidth) in pairs.iter().zip(chosen) {
         if bandwidth == Bandwidth::ZERO {
@@ -178,22 +181,4 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
         }
     }
     Ok(())
-}
-
-/// Takes the matrix of that `number` into account.
-fn choose(
-    wanted: Option<Series>,
-    number: usize,
-    chosen: &mut Vec<Bandwidth>,
-    matrix: Vec<Bandwidth>,
-) {
-    let sum = |matrix: &[Bandwidth]| matrix.iter().copied().sum::<Bandwidth>();
-    match wanted.unwrap_or(Series::Number(1)) {
-        Series::Number(wanted) if wanted != number => {}
-        Series::Peak if number > 1 => {
-            chosen.iter_mut().zip(matrix).for_each(|(most, it)| *most = it.max(*most))
-        }
-        Series::Busiest if number > 1 && sum(&matrix) <= sum(chosen) => {}
-        _ => *chosen = matrix,
-    }
 }

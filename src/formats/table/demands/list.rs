@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Names, Reader};
+use super::{Names, Reader, series};
 use crate::formats::attributes::{Role, end_named};
 use crate::formats::fault::Near;
 use crate::formats::network_file::{flag, whole_number};
@@ -10,7 +10,8 @@ use crate::formats::table::sheet::Row;
 use crate::formats::table::{is_unit, rate_in};
 use crate::formats::{Fault, Source, import};
 use crate::network::{
-    BandwidthRange, Constraints, Demand, DemandSpec, Invalid, parse_availability, parse_prefix,
+    BandwidthRange, Constraints, Demand, DemandSpec, Invalid, MOST_DEMANDS, parse_availability,
+    parse_prefix,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -31,9 +32,12 @@ enum Column {
     Police,
     MinBandwidth,
     MaxBandwidth,
+    Unit,
+    /// It counts only where the user picks from a series.
+    Time,
 }
 
-const HEADINGS: [(Column, &[&str]); 16] = [
+const HEADINGS: [(Column, &[&str]); 18] = [
     (Column::Name, &["name", "id", "label", "lsp", "demandname", "demandid"]),
     (Column::From, &["from", "source", "src", "origin", "ingress"]),
     (Column::To, &["to", "target", "dst", "dest", "destination", "egress", "sink"]),
@@ -63,6 +67,8 @@ const HEADINGS: [(Column, &[&str]); 16] = [
     (Column::Police, &["police", "policed"]),
     (Column::MinBandwidth, &["minbandwidth"]),
     (Column::MaxBandwidth, &["maxbandwidth"]),
+    (Column::Unit, &["unit", "units"]),
+    (Column::Time, &["time", "timestamp", "datetime", "date", "hour", "period", "slot", "step"]),
 ];
 
 #[derive(Default)]
@@ -100,7 +106,9 @@ impl Columns {
         let mut columns = Self { has_header: true, mapped: roles, ..Self::default() };
         let mut doubt = None;
         for (position, heading) in row.filled() {
-            match meaning(heading) {
+            match meaning(heading)
+                .filter(|(it, _)| *it != Column::Time || source.options.series.is_some())
+            {
                 Some((column, _)) if columns.position(column).is_some() => {
                     doubt = Some(format!("the column {heading:?} means the same as an earlier one"))
                 }
@@ -207,6 +215,7 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
         columns.known.iter().map(|(_, position)| position).chain(ignored).copied().collect();
     // Data frames are saved with their row numbers in front, under no heading.
     let first = headed.iter().copied().min().filter(|_| columns.has_header).unwrap_or(0);
+    let mut timed = Vec::new();
     for row in rows() {
         let row = row?;
         let ends = [Column::From, Column::To].map(|end| columns.cell(&row, end));
@@ -228,7 +237,22 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
             reader.notes.add(1, "empty bandwidth{s} taken as 0");
         }
         let demand = demand(&row, columns, reader)?;
-        import::add_demand(reader.network, row.at, demand, reader.notes)?;
+        match columns.position(Column::Time) {
+            Some(_) if timed.len() == MOST_DEMANDS => {
+                return Err(Fault::near(
+                    row.at,
+                    format!("this is over the limit of {MOST_DEMANDS} rows"),
+                ));
+            }
+            Some(time) => timed.push((row.cell(time).to_owned(), row.at, demand)),
+            None => import::add_demand(reader.network, row.at, demand, reader.notes)?,
+        }
+    }
+    if let Some(wanted) = reader.source.options.series.filter(|_| !timed.is_empty()) {
+        reader.notes.has_series = true;
+        for (at, demand) in series::choose_rows(wanted, timed, reader.source.text)? {
+            import::add_demand(reader.network, at, demand, reader.notes)?;
+        }
     }
     let headings: Vec<String> =
         columns.ignored.iter().take(10).map(|(_, heading)| format!("{heading:?}")).collect();
@@ -271,8 +295,9 @@ fn demand(row: &Row, columns: &Columns, reader: &Reader) -> Result<Demand, Fault
         true => path.split(['>', ',', ';']).map(|name| node(name.trim_end_matches('-'))).collect(),
         false => path.split_whitespace().map(node).collect(),
     });
+    let unit = cell(Column::Unit).filter(|unit| is_unit(unit)).unwrap_or(&columns.unit);
     let [bandwidth, least, most] = [Column::Bandwidth, Column::MinBandwidth, Column::MaxBandwidth]
-        .map(|column| cell(column).map(|text| reader.bandwidth(row, text, &columns.unit)));
+        .map(|column| cell(column).map(|text| reader.bandwidth(row, text, unit)));
     let prefixes = cell(Column::Prefixes)
         .unwrap_or_default()
         .split([' ', ',', ';'])

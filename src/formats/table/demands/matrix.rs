@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Names, Reader, bare};
+use crate::formats::attributes::is_transposed;
 use crate::formats::table::sheet::Row;
 use crate::formats::table::{is_total, rate_in};
 use crate::formats::{Fault, import};
@@ -66,6 +67,7 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
             .for_each(|(_, cell)| reader.numbers.learn(cell));
     }
 
+    let is_transposed = corner == Corner::Present && is_transposed(header.cell(side));
     bare::meet_cells(reader);
     let mut sources = FxHashSet::default();
     for row in rows().skip(1) {
@@ -93,6 +95,7 @@ pub(super) fn read<'a, R: Iterator<Item = Result<Row<'a>, Fault>>>(
                 }
                 Column::Unknown(_) | Column::Totals => continue,
             };
+            let (from, to) = if is_transposed { (to, from) } else { (from, to) };
             match reader.bandwidth(&row, cell, unit)? {
                 Bandwidth::ZERO => {
                     reader.notes.add(usize::from(from != to), "cell{s} of zero taken as no demand")

@@ -3,6 +3,7 @@
 mod bare;
 mod list;
 mod matrix;
+mod series;
 
 use std::cell::Cell;
 
@@ -16,7 +17,7 @@ use crate::formats::number::Numbers;
 use crate::formats::rows::TITLE_NOTE;
 use crate::formats::{Fault, Notes, Source, number};
 use crate::network::{Bandwidth, Network, NodeId, Topology, Unit};
-pub(crate) use bare::Series;
+pub(crate) use series::Series;
 
 enum Layout {
     List(Result<list::Columns, Fault>),
@@ -71,6 +72,9 @@ fn find_layout(sheet: Sheet, source: &Source, names: &Names) -> Option<(usize, L
     for (title, row) in opening.iter().enumerate() {
         if let Some(columns) = list::Columns::named_in(row, source, names) {
             return Some((title, Layout::List(columns)));
+        }
+        if let Some(shape) = bare::Shape::below_header(&opening[title..], names) {
+            return Some((title + 1, Layout::Bare(Ok(shape))));
         }
         if let Some(shape) = bare::Shape::of(&opening[title..], names).filter(|_| !is_below_cells) {
             return Some((title, Layout::Bare(shape)));

@@ -3,11 +3,11 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counts;
-use crate::formats::attributes::{Attribute, Role, Trust, is_blank, is_infinite};
+use crate::formats::attributes::{Attribute, Role, Trust, is_blank, is_infinite, is_transposed};
 use crate::formats::import::{Graph, is_any};
 use crate::formats::table::sheet::Row;
-use crate::formats::table::{is_nothing, is_number, rate_in};
-use crate::formats::{Fault, Format, Notes, rows};
+use crate::formats::table::{is_nothing, is_number, is_total, rate_in};
+use crate::formats::{Fault, Format, Notes, Source, rows};
 use crate::network::Unit;
 
 pub(super) struct Matrix<'a> {
@@ -32,13 +32,19 @@ fn is_value(cell: &str) -> bool {
     is_number(cell) || is_gap(cell) || is_tick(cell)
 }
 
+/// Each row ends at the diagonal, which holds zeros.
+fn is_lower_triangle(rows: &[Row]) -> bool {
+    rows.len() > 2
+        && rows.iter().enumerate().all(|(at, row)| row.width() == at + 1 && is_gap(row.cell(at)))
+}
+
 impl<'a> Matrix<'a> {
     /// A matrix takes all the rows below any title. `None` if these rows are not surely one.
     pub fn find(rows: &'a [Row<'a>], format: Option<Format>) -> Result<Option<Self>, Fault> {
         for title in 0..rows.len().min(rows::TITLE_LINES + 1) {
-            if let Some(matrix) =
-                Self::labelled(title, &rows[title..]).or_else(|| Self::bare(title, &rows[title..]))
-            {
+            let below = &rows[title..];
+            let found = Self::labelled(title, below)?.or_else(|| Self::headed(title, below));
+            if let Some(matrix) = found.or_else(|| Self::bare(title, below)) {
                 return Ok((format.is_some() || matrix.is_no_list()?).then_some(matrix));
             }
             let is_count = counts::numbers(&rows[title])
@@ -53,38 +59,83 @@ impl<'a> Matrix<'a> {
         Ok(None)
     }
 
-    /// With the nodes' names along its top, and perhaps down its side too.
-    fn labelled(title: usize, rows: &'a [Row<'a>]) -> Option<Self> {
-        let (header, rows) = rows.split_first().filter(|(_, rows)| rows.len() >= 2)?;
+    /// With the nodes' names along its top and down its side. Once most of those agree, the rest must.
+    fn labelled(title: usize, rows: &'a [Row<'a>]) -> Result<Option<Self>, Fault> {
+        let Some((header, rows)) = rows.split_first().filter(|(_, rows)| rows.len() >= 2) else {
+            return Ok(None);
+        };
         let side =
-            rows.iter().filter_map(|row| row.filled().next()).map(|(column, _)| column).min()?;
-        let labels: Vec<(usize, &str)> = header.filled().collect();
-        let labels =
-            labels.get(labels.len().checked_sub(rows.len()).filter(|&extra| extra <= 1)?..)?;
-        let has_side =
-            rows.iter().all(|row| labels.iter().any(|&(_, label)| label == row.cell(side)));
+            rows.iter().filter_map(|row| row.filled().next()).map(|(at, _)| at).min().unwrap_or(0);
+        let rows = &rows[..rows.len() - usize::from(is_total(rows[rows.len() - 1].cell(side)))];
+        let names: FxHashSet<String> =
+            rows.iter().map(|row| row.cell(side).to_lowercase()).collect();
         // With no corner, the names stand one column too far left.
-        let shift = usize::from(has_side && labels[0].0 == side);
-        let corner = if shift == 0 && has_side { header.cell(side) } else { "" };
-        let nodes: Vec<(String, usize)> = if has_side {
-            let columns: FxHashMap<&str, usize> =
-                labels.iter().map(|&(column, label)| (label, column + shift)).collect();
-            rows.iter().map(|row| (row.cell(side).to_owned(), columns[row.cell(side)])).collect()
-        } else {
-            labels.iter().map(|&(column, label)| (label.to_owned(), column)).collect()
+        let shift = usize::from(names.contains(&header.cell(side).to_lowercase()));
+        let corner = if shift == 0 { header.cell(side) } else { "" };
+        let labels = header.filled().filter(|&(column, _)| column + shift > side);
+        let width = labels.clone().count();
+ let columns: FxHashMap<String, usize> = labels.map(|(at, it)| (it.to_lowercase(), at + shift)).collect();
+        let agreed = names.iter().filter(|name| columns.contains_key(*name)).count();
+        let is_square = agreed == rows.len() && agreed == width;
+        let cells =
+            || rows.iter().flat_map(|row| row.filled().filter(|&(column, _)| column != side));
+        let is_matrix = match header.filled().any(|(_, label)| is_number(label)) {
+            true => {
+                is_square
+                    && !is_number(corner)
+                    && (shift == 0 || rows.iter().all(|it| it.width() > agreed))
+            }
+            false => {
+                agreed >= 2
+                    && 2 * agreed >= rows.len()
+                    && 2 * cells().filter(|(_, it)| is_value(it)).count() > cells().count()
+            }
         };
-        let is_named = if has_side {
-            !is_number(corner)
-                && (shift == 0
-                    || rows.iter().all(|it| it.width() > labels.len())
-                    || !is_number(labels[0].1))
-        } else {
-            header.filled().all(|(_, it)| !is_value(it)) && labels.len() == header.filled().count()
+        if !is_matrix {
+            return Ok(None);
+        }
+        let mut seen = FxHashSet::default();
+        let mut node = |row: &Row| {
+            let name = row.cell(side);
+            let column = columns.get(&name.to_lowercase()).filter(|&&column| seen.insert(column));
+            let cause = || format!("{name:?} has no column of its own in this matrix");
+            column
+                .map(|&column| (name.to_owned(), column))
+                .ok_or_else(|| Fault::near(row.at, cause()))
         };
-        let matrix = Self { title, corner, rows, nodes };
-        let is_matrix = is_named && matrix.is_whole(has_side.then_some(side));
-        // A list with a header may be square by chance.
-        (is_matrix && (has_side || rows.len() > 2 && matrix.is_hollow())).then_some(matrix)
+        let nodes = rows.iter().map(&mut node).collect::<Result<_, _>>()?;
+        for row in rows {
+            let heading = |column: usize| header.cell(column.saturating_sub(shift));
+            let is_wrong = |&(column, cell): &(usize, &str)| match seen.contains(&column) {
+                true => !is_value(cell),
+                false => column != side && is_number(cell) && !is_total(heading(column)),
+            };
+            if let Some((column, cell)) = row.filled().find(is_wrong) {
+                let cause = format!(
+                    "{cell:?} under {:?} is no number between two of this matrix's nodes",
+                    heading(column)
+                );
+                return Err(Fault::near(row.at, cause));
+            }
+            if row.is_spaced && row.width() <= seen.len() {
+                return Err(Fault::near(
+                    row.at,
+                    "this row is short, and spaces do not show which cell is empty; write 0 there",
+                ));
+            }
+        }
+        Ok(Some(Self { title, corner, rows, nodes }))
+    }
+
+    /// With names or numbers along its top only. A list may be square by chance, so its diagonal must be empty.
+    fn headed(title: usize, rows: &'a [Row<'a>]) -> Option<Self> {
+        let (header, rows) = rows.split_first()?;
+        let has_names = header.counts_columns() || header.filled().all(|(_, it)| !is_value(it));
+        let nodes: Vec<_> =
+            header.filled().map(|(column, name)| (name.to_owned(), column)).collect();
+        let matrix = Self { title, corner: "", rows, nodes };
+        let is_square = rows.len() > 2 && matrix.nodes.len() == rows.len();
+        (has_names && is_square && matrix.is_whole(None) && matrix.is_hollow()).then_some(matrix)
     }
 
     /// With names down its side only, or none: the nodes are then numbered from 0.
@@ -95,14 +146,15 @@ impl<'a> Matrix<'a> {
             false => (position.to_string(), position),
         };
         let width = rows.len() + usize::from(has_side);
-        let has_its_cells = rows.len() >= 2 && rows.iter().all(|row| row.full_width() >= width);
+        let has_its_cells = rows.len() >= 2
+            && (rows.iter().all(|row| row.full_width() >= width) || is_lower_triangle(rows));
         let matrix = has_its_cells.then(|| Self {
             title,
             corner: "",
             rows,
             nodes: rows.iter().enumerate().map(name).collect(),
         })?;
-        matrix.is_whole(has_side.then_some(0)).then_some(matrix)
+        (matrix.is_whole(has_side.then_some(0)) && (!has_side || matrix.is_hollow())).then_some(matrix)
     }
 
     /// Whether each node has one row, and each cell a column and a value.
@@ -114,7 +166,8 @@ impl<'a> Matrix<'a> {
         let is_complete =
             |row: &Row| !row.is_spaced || row.width() == columns.len() + side.iter().count();
         names.len() == self.rows.len()
-            && self.rows.iter().all(|row| is_complete(row) && row.filled().all(fits))
+            && self.rows.iter().all(|row| row.filled().all(fits))
+            && (self.rows.iter().all(is_complete) || is_lower_triangle(self.rows))
     }
 
     fn cell(&self, from: usize, to: usize) -> &'a str {
@@ -145,7 +198,7 @@ impl<'a> Matrix<'a> {
                 "this could be an adjacency matrix or a table of links; pass --format adjacency or --format links",
             )),
             (could_be_list, is_hollow) => {
-                Ok(is_hollow || !could_be_list && (is_symmetric || has_only_ticks))
+                Ok(is_hollow || !could_be_list && (is_symmetric && self.rows.len() > 2 || has_only_ticks))
             }
         }
     }
@@ -155,7 +208,12 @@ impl<'a> Matrix<'a> {
     }
 
     /// Adds the edges, and returns the names of the nodes.
-    pub fn add_to(&self, graph: &mut Graph<'a>, notes: &mut Notes) -> Result<Vec<String>, Fault> {
+    pub fn add_to(
+        &self,
+        graph: &mut Graph<'a>,
+        source: &Source,
+        notes: &mut Notes,
+    ) -> Result<Vec<String>, Fault> {
         let nodes: FxHashMap<usize, usize> =
             self.nodes.iter().enumerate().map(|(node, &(_, column))| (column, node)).collect();
         let nodes = &nodes;
@@ -166,13 +224,14 @@ impl<'a> Matrix<'a> {
                     .filter(|(.., cell)| !is_gap(cell))
             })
         };
-        let name = self.name_cells(cells().map(|(.., cell)| cell), graph);
+        let name = self.name_cells(cells().map(|(.., cell)| cell), source, graph);
         let is_symmetric = cells().all(|(from, to, cell)| self.cell(to, from) == cell);
         let is_triangle =
             cells().all(|(from, to, _)| from <= to) || cells().all(|(from, to, _)| from >= to);
         for (from, to, cell) in cells().filter(|(from, to, _)| !is_symmetric || from <= to) {
+            let ends = if is_transposed(self.corner) { [to, from] } else { [from, to] };
             let (at, ends) =
-                (self.rows[from].at, [from, to].map(|node| self.nodes[node].0.clone().into()));
+                (self.rows[from].at, ends.map(|node| self.nodes[node].0.clone().into()));
             let value = name
                 .iter()
                 .filter(|_| is_number(cell))
@@ -191,14 +250,15 @@ impl<'a> Matrix<'a> {
         Ok(self.nodes.iter().map(|(name, _)| name.clone()).collect())
     }
 
-    /// The attribute that the cells are: what the corner says, or else `cell`. Mere ticks are none.
+    /// The attribute that the cells are: what the corner or the sheet's name says, or else `cell`. Mere ticks are none.
     fn name_cells<'c>(
         &self,
         cells: impl Iterator<Item = &'c str> + Clone,
+        source: &Source,
         graph: &mut Graph,
     ) -> Option<String> {
         let attributes = &mut graph.of_links;
-        let named = [Some(self.corner), rate_in(self.corner)].into_iter().flatten();
+        let named = [Some(self.corner), rate_in(self.corner), source.sheet].into_iter().flatten();
         let name = match named
             .into_iter()
             .find(|&name| !is_blank(name) && attributes.role_of(name).is_some())

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::formats::attributes::{Attributes, Owner, end_named, is_blank};
+use crate::formats::attributes::{Attributes, Owner, end_named, is_blank, names_a_node};
 use crate::formats::table::sheet::Row;
 use crate::formats::table::{TITLE_ROWS, is_number};
 use crate::formats::{Fault, Notes, Source};
@@ -24,7 +24,12 @@ fn named_ends(row: &Row, below: &[Row], source: &Source) -> Option<[usize; 2]> {
             .or_else(|| headings().find(|(_, it)| end_named(it) == Some(end)))
             .map(|(column, _)| column)
     };
-    let ends = [column(0)?, column(1)?];
+    // Beside `Neighbour`, the near end is just `Router`.
+    let near = || {
+        row.filled().find(|(_, it)| names_a_node(it) && end_named(it).is_none()).map(|(at, _)| at)
+    };
+    let far = column(1)?;
+    let ends = [column(0).or_else(near)?, far];
     let headings = ends.map(|column| row.cell(column));
     // Nodes may well be called `a` and `b`, or `source` and `sink`.
     let is_met_again = below
@@ -57,6 +62,19 @@ pub(super) fn is_title(row: &Row, body: &[Row]) -> bool {
         || (misfits || row.width() < last.width())
             && !ends.iter().any(is_met_again)
             && ends.iter().any(|it| is_text(it))
+}
+
+/// Whether a row of text names no node of the rows below it, although those share nodes.
+pub(super) fn is_unknown_header(row: &Row, body: &[Row]) -> bool {
+    let mut names = FxHashSet::default();
+    let mut repeats = 0;
+    for (_, cell) in
+        body.iter().flat_map(|row| row.filled().take(4)).filter(|(_, it)| !is_number(it))
+    {
+        repeats += usize::from(!names.insert(cell));
+    }
+    2 * repeats >= body.len().max(1)
+        && row.filled().all(|(_, it)| !is_number(it) && !names.contains(it))
 }
 
 /// The columns of the ends in a table whose header does not name them.

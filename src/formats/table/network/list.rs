@@ -1,11 +1,13 @@
 //! One link a row.
 
+use std::borrow::Cow;
+
 use rustc_hash::FxHashSet;
 
 use super::counts::{self, Counts};
-use super::{columns, loading};
+use super::{columns, loading, plausibility};
 use crate::formats::attributes::{Attribute, Role, Trust, fold};
-use crate::formats::import::Graph;
+use crate::formats::import::{Edge, Graph, count_unpaired};
 use crate::formats::table::sheet::Row;
 use crate::formats::table::{is_number, is_total};
 use crate::formats::{Fault, Format, Notes, Source, rocketfuel, rows};
@@ -19,6 +21,8 @@ pub(super) struct List<'a> {
     body: &'a [Row<'a>],
     ends: [usize; 2],
     counts: Counts<'a>,
+    /// In a workbook, an empty first end is a merged cell, or stands for the one above it.
+    repeats_ends: bool,
 }
 
 impl<'a> List<'a> {
@@ -34,7 +38,13 @@ impl<'a> List<'a> {
             ends.iter()
                 .for_each(|&column| _ = source.mapped_end(rows[position].cell(column), notes));
             let (header, body) = (Some(&rows[position]), &rows[position + 1..]);
-            return Ok(Some(Self { header, body, ends, counts: Counts::default() }));
+            return Ok(Some(Self {
+                header,
+                body,
+                ends,
+                counts: Counts::default(),
+                repeats_ends: source.sheet.is_some(),
+            }));
         }
         let is_title = |&at: &usize| {
             counts::numbers(&rows[at]).is_none() && columns::is_title(&rows[at], &rows[at + 1..])
@@ -47,20 +57,32 @@ impl<'a> List<'a> {
                 && rows[title].width() == 3
                 && rocketfuel::opens_with_title(words),
         );
+        let has_header = format.is_none()
+            && rows[title..]
+                .split_first()
+                .is_some_and(|(row, body)| columns::is_unknown_header(row, body));
+        title += usize::from(has_header);
         let counts = Counts::find(&rows[title..], format)?;
         let body = &rows[title + counts.rows..];
-        if format.is_none() && counts.rows == 0 && !are_links(body)? {
+        if format.is_none() && counts.rows == 0 && !plausibility::are_links(body)? {
             return Ok(None);
         }
         let ends = columns::guess_ends(body, source, notes)?;
+        if format.is_none() && counts.rows == 0 {
+            plausibility::check_no_matrix(body, ends)?;
+        }
+        if has_header {
+            let [from, to] = ends.map(|end| rows[title - 1].cell(end));
+            notes.warn(format!("{from:?} and {to:?} are in no other row, and were taken for headings; --format links takes them for a link"));
+        }
         let graph = Graph::new(source);
         let names_columns = |row: &&Row| {
             row.width() == loading::usual_width(body)
                 && row.filled().any(|(_, it)| graph.of_links.role_of(it).is_some())
         };
-        let header = rows[..title].last().filter(names_columns);
+        let header = rows[..title].last().filter(|row| has_header || names_columns(row));
         notes.add(title - usize::from(header.is_some()), rows::TITLE_NOTE);
-        Ok(Some(Self { header, body, ends, counts }))
+        Ok(Some(Self { header, body, ends, counts, repeats_ends: false }))
     }
 
     /// Its header speaks of traffic, and of nothing that only links have.
@@ -76,30 +98,24 @@ impl<'a> List<'a> {
     }
 
     /// Adds the edges, and returns the names of the nodes that the counts imply.
-    pub fn add_to(
-        &self,
-        graph: &mut Graph<'a>,
-        has_arrows: bool,
-        notes: &mut Notes,
-    ) -> Result<Vec<String>, Fault> {
+    pub fn add_to(&self, graph: &mut Graph<'a>, notes: &mut Notes) -> Result<Vec<String>, Fault> {
         let names = self.column_names(graph)?;
-        let mut attributes = Vec::new();
+        let (mut attributes, mut above, earlier) = (Vec::new(), "", graph.edges.len());
+        let has_ports = self.has_ports();
         for row in self.body {
-            let ends = self.ends.map(|column| without_fraction(row.cell(column)));
-            if row.filled().next().is_some_and(|(_, first)| is_total(first)) && ends.contains(&"") {
+            let [mut from, to] = self.ends.map(|column| row.cell(column));
+            if row.filled().next().is_some_and(|(_, first)| is_total(first))
+                && [from, to].contains(&"")
+            {
                 notes.add(1, "row{s} of totals skipped");
                 continue;
             }
-            if let Some(end) = ends.iter().find(|end| {
-                end.is_empty() || end.starts_with('#') && end.ends_with(['!', '?', 'A'])
-            }) {
-                let cause = if end.is_empty() {
-                    "a link needs two ends".into()
-                } else {
-                    format!("{end} is a spreadsheet's error")
-                };
-                return Err(Fault::near(row.at, cause));
+            if from.is_empty() && self.repeats_ends {
+                notes.add(1, "empty first end{s} taken from the row above");
+                from = above;
             }
+            above = from;
+            let ends = [node(row, from, has_ports)?, node(row, to, has_ports)?];
             attributes.clear();
             for (column, cell) in row.filled().filter(|(column, _)| !self.ends.contains(column)) {
                 let name = names.get(column).ok_or_else(|| row.stray(cell))?;
@@ -111,15 +127,28 @@ impl<'a> List<'a> {
                     _ => attributes.push(Attribute::new(row.at, name.clone(), cell)),
                 }
             }
-            let edge = graph.edge(row.at, ends.map(Into::into), has_arrows, &attributes)?;
+            let edge = graph.edge(row.at, ends, row.is_arc, &attributes)?;
             graph.add_edge(edge)?;
         }
-        if !has_arrows && !graph.of_links.has(Role::Directed) {
-            infer_directions(graph, notes);
+        if has_ports {
+            notes.used("each end as NODE:PORT");
         }
-        let ends = graph.edges.iter().map(|edge| edge.ends.each_ref().map(|end| &**end));
-        let numbers = self.counts.check(ends, self.is_counted() && graph.count_unpaired() == 0)?;
+        if !self.body.iter().any(|row| row.is_arc) && !graph.of_links.has(Role::Directed) {
+            infer_directions(&mut graph.edges[earlier..], notes);
+        }
+        let edges = &graph.edges[earlier..];
+        let ends = edges.iter().map(|edge| edge.ends.each_ref().map(|end| &**end));
+        let numbers = self.counts.check(ends, self.is_counted() && count_unpaired(edges) == 0)?;
         Ok(numbers.map(|number| number.to_string()).collect())
+    }
+
+    /// Whether every end reads as `r1:eth0`, and is another than all the rest.
+    fn has_ports(&self) -> bool {
+        let mut seen = FxHashSet::default();
+        let mut ends = self.body.iter().flat_map(|row| self.ends.map(|column| row.cell(column)));
+        ends.all(|end| {
+            end.split(':').filter(|part| !part.is_empty()).count() == 2 && seen.insert(end)
+        }) && !seen.is_empty()
     }
 
     /// A column with no heading of its own goes by its number. Also settles the decimal mark.
@@ -167,9 +196,20 @@ impl<'a> List<'a> {
     }
 }
 
-/// A column of whole numbers with a gap in it comes out of pandas as `1.0`.
-fn without_fraction(name: &str) -> &str {
-    name.strip_suffix(".0").filter(|whole| whole.parse::<u64>().is_ok()).unwrap_or(name)
+/// The name of the node in a `cell` of `row`.
+fn node<'a>(row: &Row, cell: &'a str, has_port: bool) -> Result<Cow<'a, str>, Fault> {
+    if cell.is_empty() {
+        return Err(Fault::near(row.at, "a link needs two ends"));
+    }
+    if cell.starts_with('#') && cell.ends_with(['!', '?', 'A']) {
+        return Err(Fault::near(row.at, format!("{cell} is a spreadsheet's error")));
+    }
+    // pandas writes a whole number as `1.0`, and NumPy as `1.000e+00`.
+    let is_float = cell.ends_with(".0") || cell.contains("0e+");
+    Ok(match cell.parse::<f64>().ok().filter(|number| is_float && number.fract() == 0.0) {
+        Some(number) => number.to_string().into(),
+        None => cell.split(':').next().filter(|_| has_port).unwrap_or(cell).into(),
+    })
 }
 
 /// The entries of a flat Python dictionary, after its opening brace.
@@ -179,39 +219,12 @@ fn dictionary<'a>(at: &'a str, entries: &'a str) -> impl Iterator<Item = Attribu
     entries.map(move |(name, text)| Attribute::new(at, bare(name), bare(text)))
 }
 
-/// With no header, any words could pass for links. They must be in columns, and share nodes or have numbers.
-fn are_links(rows: &[Row]) -> Result<bool, Fault> {
-    let width = loading::usual_width(rows);
-    let mut seen = FxHashSet::default();
-    let mut ends = rows.iter().flat_map(|row| row.filled().take(3));
-    let is_connected = ends.any(|(_, cell)| !seen.insert(cell)) && rows.len() > 1;
-    let has_numbers = rows.iter().all(|row| is_number(row.cell(2)) || row.cell(2).starts_with('{'));
-    if width < 2 || !is_connected && !has_numbers {
-        return Ok(false);
-    }
-    let Some(odd) = rows.iter().find(|row| row.is_spaced && row.width() != width) else {
-        return Ok(true);
-    };
-    // Prose and programs have marks that names lack.
-    if rows.iter().flat_map(Row::filled).any(|(_, cell)| cell.ends_with(['.', ':', ')', '=', '{']))
-    {
-        return Ok(false);
-    }
-    Err(Fault::near(
-        odd.at,
-        format!(
-            "this row has {} cells, and most have {width}. It could be an adjacency list, which Shimmer does not read, or links with cells left out, which --format links takes",
-            odd.width()
-        ),
-    ))
-}
-
 /// A row is a two-way link, unless most rows have an opposite: then each is one direction.
-fn infer_directions(graph: &mut Graph, notes: &mut Notes) {
-    let loops = graph.edges.iter().filter(|edge| edge.ends[0] == edge.ends[1]).count();
-    let (arcs, unpaired) = (graph.edges.len() - loops, graph.count_unpaired());
+fn infer_directions(edges: &mut [Edge], notes: &mut Notes) {
+    let loops = edges.iter().filter(|edge| edge.ends[0] == edge.ends[1]).count();
+    let (arcs, unpaired) = (edges.len() - loops, count_unpaired(edges));
     let are_directed = 2 * unpaired < arcs;
-    graph.set_directed(are_directed);
+    edges.iter_mut().for_each(|edge| edge.is_directed = are_directed);
     if !are_directed {
         notes.add(
             (arcs - unpaired) / 2,

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::columns;
+use crate::formats::attributes::names_a_node;
 use crate::formats::table::sheet::{Row, Sheet};
 use crate::formats::table::{TITLE_ROWS, is_number};
 use crate::formats::{Fault, Notes, Source};
@@ -68,12 +69,11 @@ pub(super) fn usual_width(rows: &[Row]) -> usize {
     counts.into_iter().max_by_key(|&(_, merit)| merit).map_or(0, |(width, _)| width)
 }
 
-/// The rows, and whether their ends were joined by arrows.
 pub(super) fn load<'a>(
     sheet: Sheet<'a>,
     source: &Source,
     notes: &mut Notes,
-) -> Result<(Vec<Row<'a>>, bool), Fault> {
+) -> Result<Vec<Row<'a>>, Fault> {
     let (mut rows, mut header, mut cells): (Vec<Row>, _, _) = (Vec::new(), None, 0);
     for row in sheet.rows() {
         let row = row?;
@@ -100,7 +100,9 @@ pub(super) fn load<'a>(
     let is_square = rows.iter().all(|row| {
         row.width() == rows.len() && row.filled().all(|(_, it)| is_number(it) || it == "-")
     });
-    let has_arrows = sheet.is_spaced() && !is_square && drop_connectors(&mut rows);
+    if sheet.is_spaced() && !is_square {
+        drop_connectors(&mut rows);
+    }
     if let Some(mut header) = header {
         uncomment(&mut header);
         let is_header = header.width() == usual_width(&rows)
@@ -108,11 +110,33 @@ pub(super) fn load<'a>(
         notes.add(usize::from(!is_header), "comment{s} skipped");
         rows.splice(..0, is_header.then_some(header));
     }
-    Ok((rows, has_arrows))
+    join_header_rows(&mut rows, source);
+    Ok(rows)
 }
 
 fn cells_of(row: &Row) -> Vec<String> {
     (0..row.width()).map(|column| row.cell(column).to_owned()).collect()
+}
+
+/// A header may go on in a second row, with units or with such words as `Router` and `Port`.
+fn join_header_rows(rows: &mut Vec<Row>, source: &Source) {
+    let Some((position, ends)) = columns::find_header(rows, source) else { return };
+    let [first, second, _, ..] = &rows[position..] else { return };
+    let is_no_node = |&end: &usize| second.cell(end).is_empty() || names_a_node(second.cell(end));
+    if !ends.iter().all(is_no_node) || second.filled().any(|(_, cell)| is_number(cell)) {
+        return;
+    }
+    let heading = |column: usize| match (
+        first.cell(column),
+        second.cell(column).trim_matches(['(', ')', '[', ']']),
+    ) {
+        (upper, lower) if lower.is_empty() || ends.contains(&column) => upper.to_owned(),
+        ("", lower) => lower.to_owned(),
+        (upper, lower) => format!("{upper} ({lower})"),
+    };
+    let headings: Vec<String> = (0..first.width().max(second.width())).map(heading).collect();
+    rows[position].replace(&headings);
+    rows.remove(position + 1);
 }
 
 /// A header may be written as a comment: `# from to weight`.
@@ -124,15 +148,14 @@ fn uncomment(row: &mut Row) {
 }
 
 /// Turns `a -- b`, `a -> b` and `a-b` into two cells, and NetworkX's `{'weight': 3}` into one.
-fn drop_connectors(rows: &mut [Row]) -> bool {
-    const CONNECTORS: [&str; 7] = ["-", "--", "---", "–", "<->", "->", "-->"];
+fn drop_connectors(rows: &mut [Row]) {
+    const CONNECTORS: [&str; 9] = ["-", "--", "---", "–", "<->", "->", "-->", "<-", "<--"];
     let is_joined = |row: &Row| {
         let ends = row.cell(0).split_once('-');
         ends.is_some_and(|(from, to)| !from.is_empty() && !to.is_empty() && !to.contains('-'))
             && row.filled().skip(1).all(|(_, cell)| is_number(cell))
     };
     let are_joined = rows.iter().rev().take(rows.len().div_ceil(2)).all(is_joined);
-    let mut has_arrows = false;
     for row in rows {
         let has_connector = row.width() > 2
             && CONNECTORS.contains(&row.cell(1))
@@ -144,15 +167,19 @@ fn drop_connectors(rows: &mut [Row]) -> bool {
         }
         let mut cells = cells_of(row);
         if has_connector {
-            has_arrows |= ["->", "-->"].contains(&&*cells.remove(1));
+            let connector = cells.remove(1);
+            row.is_arc = connector.starts_with('<') != connector.ends_with('>');
+            if row.is_arc && connector.starts_with('<') {
+                cells.swap(0, 1);
+            }
         } else if let Some((from, to)) = row.cell(0).split_once('-').filter(|_| is_joined) {
-            has_arrows |= to.starts_with('>');
+            let is_arc = to.starts_with('>');
             cells.splice(..1, [from, to.trim_start_matches('>')].map(String::from));
+            row.is_arc = is_arc;
         } else {
             let dictionary = cells.split_off(2).join(" ");
             cells.push(dictionary);
         }
         row.replace(&cells);
     }
-    has_arrows
 }

@@ -6,9 +6,13 @@ mod counts;
 mod list;
 mod loading;
 mod nodes;
+mod plausibility;
+
+use rustc_hash::FxHashSet;
 
 use super::TITLE_ROWS;
 use super::sheet::{Row, Sheet};
+use crate::formats::detect::HOLDS_DEMANDS;
 use crate::formats::import::Graph;
 use crate::formats::notes::listed;
 use crate::formats::{Fault, Format, Notes, Source};
@@ -16,37 +20,31 @@ use crate::network::Network;
 use adjacency::Matrix;
 use list::List;
 
-/// `None` if the text is not surely such a table. With a `format`, it is read as that or refused.
+/// `None` if a text is not surely such a table. With a `format`, it is read as that or refused. Only a workbook
+/// has several tables of `links`, or one of `nodes`.
 pub(in crate::formats) fn read_network(
-    source: &Source,
+    links: &[Source],
     nodes: Option<&Source>,
     format: Option<Format>,
     notes: &mut Notes,
 ) -> Result<Option<(Format, Network)>, Fault> {
-    let Some(sheet) = loading::choose_sheet(source) else { return Ok(None) };
-    let (rows, has_arrows) = loading::load(sheet, source, notes)?;
+    let mut tables = Vec::new();
+    for source in links {
+        let Some(sheet) = loading::choose_sheet(source) else { return Ok(None) };
+        tables.push((source, sheet, loading::load(sheet, source, notes)?));
+    }
+    let Some(&(source, sheet, _)) = tables.first() else { return Ok(None) };
     let node_rows = nodes.map(all_rows).transpose()?;
-    let mut graph = Graph::new(source);
-    graph.of_links.numbers = Some(sheet.numbers(source));
+    let (mut graph, mut found, mut implied) = (Graph::new(source), Format::Links, Vec::new());
     graph.of_nodes.numbers = nodes.map(|nodes| sheet.numbers(nodes));
-    let may_be_matrix = format == Some(Format::Adjacency)
-        || format.is_none() && !has_plain_header(&rows, source, &graph);
-    let matrix = may_be_matrix.then(|| Matrix::find(&rows, format)).transpose()?.flatten();
-    let (format, implied) = match matrix {
-        Some(matrix) => (Format::Adjacency, matrix.add_to(&mut graph, notes)?),
-        None if format == Some(Format::Adjacency) => {
-            let cause = "this is no square matrix: it needs a row and a column for each node, with numbers in its cells";
-            return Err(Fault::near(source.text, cause));
-        }
-        None => {
-            let Some(list) = List::find(&rows, source, format, notes)? else { return Ok(None) };
-            if format.is_none() && list.holds_demands(&graph) {
-                return Err(Fault::near(source.text, crate::formats::detect::HOLDS_DEMANDS));
-            }
-            let format = if list.is_counted() { Format::CountedLinks } else { Format::Links };
-            (format, list.add_to(&mut graph, has_arrows, notes)?)
-        }
-    };
+    for (source, sheet, rows) in &tables {
+        graph.of_links.numbers = Some(sheet.numbers(source));
+        let Some((format, names)) = add_links(rows, source, format, &mut graph, notes)? else {
+            return Ok(None);
+        };
+        found = format;
+        implied.extend(names);
+    }
     node_rows.iter().try_for_each(|rows| nodes::add(rows, &mut graph, notes))?;
     // A matrix with no names of its own takes those of the sheet of nodes, in order.
     let listed_nodes: Vec<_> = graph.vertices().iter().map(|vertex| vertex.id.clone()).collect();
@@ -70,7 +68,38 @@ pub(in crate::formats) fn read_network(
             listed(&names)
         ));
     }
-    graph.build(source, notes).map(|network| Some((format, network)))
+    let folded: FxHashSet<String> =
+        graph.vertices().iter().map(|it| it.id.to_lowercase()).collect();
+    notes.add(
+        graph.vertices().len() - folded.len(),
+        "name{s} kept apart from another that differs only in letter case",
+    );
+    graph.build(source, notes).map(|network| Some((found, network)))
+}
+
+/// Returns what the table is, and the nodes that it has whether or not a link ends at them.
+fn add_links<'a>(
+    rows: &'a [Row<'a>],
+    source: &Source,
+    format: Option<Format>,
+    graph: &mut Graph<'a>,
+    notes: &mut Notes,
+) -> Result<Option<(Format, Vec<String>)>, Fault> {
+    let is_forced = format == Some(Format::Adjacency);
+    let may_be_matrix = is_forced || format.is_none() && !has_plain_header(rows, source, graph);
+    if let Some(matrix) = may_be_matrix.then(|| Matrix::find(rows, format)).transpose()?.flatten() {
+        return Ok(Some((Format::Adjacency, matrix.add_to(graph, source, notes)?)));
+    }
+    if is_forced {
+        let cause = "this is no square matrix: it needs a row and a column for each node, with numbers in its cells";
+        return Err(Fault::near(source.text, cause));
+    }
+    let Some(list) = List::find(rows, source, format, notes)? else { return Ok(None) };
+    if format.is_none() && list.holds_demands(graph) {
+        return Err(Fault::near(source.text, HOLDS_DEMANDS));
+    }
+    let format = if list.is_counted() { Format::CountedLinks } else { Format::Links };
+    Ok(Some((format, list.add_to(graph, notes)?)))
 }
 
 /// One that names its ends and an attribute, as no matrix names its nodes.
