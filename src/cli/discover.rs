@@ -67,6 +67,9 @@ impl DiscoverCommand {
         let targets = topology.nodes().iter().map(|node| node.target.clone());
         let mut cabling = Cabling::discover(&mut fleet, targets, &self.ignore)?;
         cabling.cables.iter_mut().for_each(|cable| cable.is_management &= !self.keep_management);
+        for word in self.ignore.iter().filter(|word| !cabling.ignores(word)) {
+            tracing::warn!("--ignore {word} has no effect, as no router has that interface");
+        }
         Ok(cabling)
     }
 
@@ -103,7 +106,9 @@ impl DiscoverCommand {
 
     fn compare(&self, file: &Path) -> Outcome {
         let network = managed(self.reading.read(file, None)?)?;
-        let differences = self.discover(&network.topology)?.differences(&network.topology);
+        let cabling = self.discover(&network.topology)?;
+        let differences = cabling.differences(&network.topology);
+        warn_of_doubts(&cabling);
         let links = network.topology.links().len();
         self.output.emit(
             || serde_json::json!({"version": 1, "links": links, "differences": differences}),
@@ -132,10 +137,7 @@ fn routers(words: &[String]) -> Result<Topology, Invalid> {
 fn remark(cabling: &Cabling, Network { topology, .. }: &Network) {
     let [routers, links] = [(topology.nodes().len(), "router"), (topology.links().len(), "link")];
     tracing::info!("found {} and {}", counted(routers.0, routers.1), counted(links.0, links.1));
-    cabling
-        .doubts()
-        .iter()
-        .for_each(|doubt| tracing::warn!("{}", doubt.replace(char::is_control, "?")));
+    warn_of_doubts(cabling);
     for node in topology.node_ids().filter(|&node| topology.ports(node).is_empty()) {
         tracing::warn!("{} has no link to another of the routers", topology.name_of(node));
     }
@@ -144,4 +146,11 @@ fn remark(cabling: &Cabling, Network { topology, .. }: &Network) {
             "a veth's capacity is only the speed that it claims; --ignore-capacity plans without it"
         );
     }
+}
+
+fn warn_of_doubts(cabling: &Cabling) {
+    cabling
+        .doubts()
+        .iter()
+        .for_each(|doubt| tracing::warn!("{}", doubt.replace(char::is_control, "?")));
 }

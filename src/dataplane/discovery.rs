@@ -27,7 +27,7 @@ const MOST_FRAMES: usize = 1_000_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Step {
-    /// Listen for beacons that carry `tag`, and describe the ports, less those of these names.
+    /// Listen for beacons that carry `tag`, and describe the ports. Those of these names send nothing.
     Listen {
         tag: u32,
         ignored: Vec<String>,
@@ -89,9 +89,9 @@ impl Listener {
         admit(&socket, &ends_in(tag))?;
         socket.set_nonblocking(true)?;
         socket.bind(&link_address(0, BEACON_TYPE, [0; 6]))?;
-        let mut ports = ports(connection, &socket)?;
-        ports.retain(|port| !ignored.contains(&port.interface.name));
-        let can_send = |it: &&Interface| it.kind == Kind::Ethernet && it.is_up;
+        let ports = ports(connection, &socket)?;
+        let can_send =
+            |it: &&Interface| it.kind == Kind::Ethernet && it.is_up && !ignored.contains(&it.name);
         let senders = ports.iter().map(|port| &port.interface).filter(can_send);
         Ok((Self { socket, tag, senders: senders.map(|it| it.index).collect() }, ports))
     }
@@ -111,6 +111,10 @@ impl Listener {
         for _ in 0..MOST_FRAMES {
             let received = recvfrom::<LinkAddr>(self.socket.as_raw_fd(), &mut frame);
             let Some((_, Some(address))) = if_waiting(received)? else { break };
+            // A frame with the tag of a VLAN that is not here still reaches the port, as another host's.
+            if address.pkttype() != libc::PACKET_BROADCAST {
+                continue;
+            }
             let (words, _) = frame[MAGIC.len()..].as_chunks();
             let from = [words[0], words[1]].map(u32::from_be_bytes);
             heard.extend(

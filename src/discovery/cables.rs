@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use ipnet::IpNet;
-use rustc_hash::FxHashMap;
+use petgraph::unionfind::UnionFind;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{End, Router};
 use crate::dataplane::Kind;
@@ -13,7 +14,7 @@ use crate::dataplane::discovery::Port;
 pub(crate) struct Cable {
     pub ends: [End; 2],
     pub evidence: Evidence,
-    /// Both ports are their routers' way to the outside.
+    /// It is on a segment that is mostly the routers' way to the outside.
     pub is_management: bool,
 }
 
@@ -77,11 +78,39 @@ pub(super) fn find(routers: &[Router]) -> Vec<Cable> {
     };
     let leads_outside =
         |&end: &End| port(end).has_session || port(end).gateway.is_some_and(|it| !is_router(it));
+    found.retain(|[near, far], _| near.0 != far.0);
+    // Where two routers meet more than once on one segment, as through a macvlan, the best pair of ports stands for all.
+    let mut pairs: Vec<_> = found.into_iter().collect();
+    let merit =
+        |[near, far]: [End; 2]| (!reaches(port(near), port(far)), peer_of(near) != Some(far));
+    pairs.sort_by_key(|&(ends, _)| merit(ends));
+    let segments = segments(pairs.iter().map(|&(ends, _)| ends));
+    let mut met = FxHashSet::default();
+    pairs.retain(|([near, far], _)| met.insert((segments[near], near.0, far.0)));
+    pairs.sort_by_key(|&(ends, _)| ends);
+
+    // By segment, its ports and those of them that lead outside.
+    let mut counts: FxHashMap<usize, [usize; 2]> = FxHashMap::default();
+    for (end, &segment) in &segments {
+        let [all, outward] = counts.entry(segment).or_default();
+        (*all, *outward) = (*all + 1, *outward + usize::from(leads_outside(end)));
+    }
     let cable = |(ends, evidence): ([End; 2], Evidence)| {
-        let is_management = ends.iter().all(leads_outside) && peer_of(ends[0]) != Some(ends[1]);
+        let [all, outward] = counts[&segments[&ends[0]]];
+        let is_management = outward >= 2 && 2 * outward >= all && peer_of(ends[0]) != Some(ends[1]);
         Cable { ends, evidence, is_management }
     };
-    found.into_iter().filter(|([near, far], _)| near.0 != far.0).map(cable).collect()
+    pairs.into_iter().map(cable).collect()
+}
+
+/// By port, a number that it shares with all that it meets, directly or not.
+fn segments(pairs: impl Iterator<Item = [End; 2]>) -> FxHashMap<End, usize> {
+    let (mut sets, mut numbers) = (UnionFind::<usize>::new_empty(), FxHashMap::default());
+    for pair in pairs {
+        let [near, far] = pair.map(|end| *numbers.entry(end).or_insert_with(|| sets.new_set()));
+        sets.union(near, far);
+    }
+    numbers.into_iter().map(|(end, number)| (end, sets.find_mut(number))).collect()
 }
 
 /// Whether an address of `other` is in a subnet of `own`, or is its peer.

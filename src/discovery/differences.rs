@@ -55,9 +55,16 @@ impl Cabling {
             found: Vec::new(),
             told: FxHashSet::default(),
         };
-        topology.link_ids().for_each(|link| comparison.link(link));
+        let is_ignored =
+            |node: NodeId, name: String| self.routers[node.index()].ignored.contains(&name);
+        let is_wanted = |link: &LinkId| {
+            !link.arcs().iter().any(|&it| is_ignored(topology.tail(it), topology.interface(it)))
+        };
+        topology.link_ids().filter(is_wanted).for_each(|link| comparison.link(link));
         for (_, site) in topology.sites.iter() {
-            if comparison.find(site.node, &site.port()).is_none() {
+            if comparison.find(site.node, &site.port()).is_none()
+                && !is_ignored(site.node, site.port())
+            {
                 comparison.add(
                     Kind::MissingInterface,
                     site.node,

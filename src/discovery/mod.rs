@@ -28,6 +28,8 @@ pub(crate) struct Router {
     pub target: Target,
     identity: Identity,
     ports: Vec<Port>,
+    /// The names of those that the user has left out.
+    ignored: Vec<String>,
     lab: Option<String>,
     heard: Vec<Beacon>,
 }
@@ -48,11 +50,14 @@ impl Cabling {
         ignored: &[String],
     ) -> Result<Self, Error> {
         let tag = RandomState::new().hash_one(0) as u32;
+        let ignored_at = |router: &str| -> Vec<String> {
+            ignored
+                .iter()
+                .map(|it| it.strip_prefix(&format!("{router}:")).unwrap_or(it).to_owned())
+                .collect()
+        };
         let described = fleet.each(|_, router| {
-            let own = |it: &String| {
-                it.strip_prefix(&format!("{}:", router.name)).unwrap_or(it).to_owned()
-            };
-            router.discover(Step::Listen { tag, ignored: ignored.iter().map(own).collect() })
+            router.discover(Step::Listen { tag, ignored: ignored_at(&router.name) })
         })?;
         for _ in 0..ROUNDS {
             fleet.each(|node, router| router.discover(Step::Announce(node.0)))?;
@@ -61,16 +66,31 @@ impl Cabling {
         thread::sleep(PAUSE);
         let collected = fleet.each(|_, router| router.discover(Step::Collect))?;
         let routers = fleet.routers.iter().zip(targets).zip(described.into_iter().zip(collected));
-        let routers = routers.map(|((router, target), (described, collected))| Router {
-            name: router.name.clone(),
-            target,
-            identity: router.identity,
-            ports: described.ports,
-            lab: described.lab,
-            heard: collected.heard,
+        let routers = routers.map(|((router, target), (described, collected))| {
+            let unwanted = ignored_at(&router.name);
+            let (ignored, ports): (Vec<Port>, _) =
+                described.ports.into_iter().partition(|it| unwanted.contains(&it.interface.name));
+            Router {
+                name: router.name.clone(),
+                target,
+                identity: router.identity,
+                ports,
+                ignored: ignored.into_iter().map(|port| port.interface.name).collect(),
+                lab: described.lab,
+                heard: collected.heard,
+            }
         });
         let routers: Vec<Router> = routers.collect();
         Ok(Self { cables: cables::find(&routers), routers })
+    }
+
+    /// Whether some router has the interface that this `NAME` or `NODE:NAME` leaves out.
+    pub fn ignores(&self, word: &str) -> bool {
+        let mut all = self
+            .routers
+            .iter()
+            .flat_map(|router| router.ignored.iter().map(move |it| (router, it)));
+        all.any(|(router, name)| word == name || word == format!("{}:{name}", router.name))
     }
 
     pub fn port(&self, (router, port): End) -> &Port {

@@ -128,11 +128,13 @@ impl Cabling {
 
     pub fn loose_ports(&self) -> Vec<LoosePort> {
         let linked: FxHashSet<End> = self.links().flat_map(|cable| cable.ends).collect();
+        let managing: FxHashSet<End> =
+            self.cables.iter().filter(|it| it.is_management).flat_map(|it| it.ends).collect();
         let mut loose = Vec::new();
         for (position, router) in
             self.routers.iter().enumerate().filter(|(_, router)| !router.is_host())
         {
-            for (_, port) in
+            for (at, port) in
                 router.ports.iter().enumerate().filter(|&(at, _)| !linked.contains(&(position, at)))
             {
                 let interface = &port.interface;
@@ -153,7 +155,9 @@ impl Cabling {
                         .collect(),
                     vrf: port.vrf.clone(),
                     has_carrier: interface.has_carrier,
-                    is_management: port.has_session || port.gateway.is_some(),
+                    is_management: port.has_session
+                        || port.gateway.is_some()
+                        || managing.contains(&(position, at)),
                 });
             }
         }
