@@ -54,7 +54,11 @@ struct Definition {
 #[derive(Default)]
 struct Binder {
     meanings: Meanings,
-    identities: FxHashMap<(u32, Meaning), u32>,
+    /// By label, its group and its meaning.
+    identities: Vec<(u32, Meaning)>,
+    /// The labels of group 0, by meaning. Most methods have no other group.
+    ungrouped: Vec<Option<u32>>,
+    grouped: FxHashMap<(u32, Meaning), Option<u32>>,
     definitions: Vec<Definition>,
     /// By position on the latest route, the meaning and the label.
     latest: Vec<(Meaning, u32)>,
@@ -99,11 +103,9 @@ impl Binder {
             return (0..self.definitions.len() as u32).collect();
         }
         let meanings = self.meanings.absorb(&other.meanings);
-        let mut identities: Vec<_> = other.identities.into_iter().collect();
-        identities.sort_unstable_by_key(|&(_, label)| label);
-        let labels: Vec<u32> = (identities.into_iter())
-            .map(|((group, meaning), _)| self.identify(group, meanings[meaning.index()]))
-            .collect();
+        let identify =
+            |(group, meaning): (u32, Meaning)| self.identify(group, meanings[meaning.index()]);
+        let labels: Vec<u32> = other.identities.into_iter().map(identify).collect();
         for (mut definition, &label) in other.definitions.into_iter().zip(&labels) {
             definition.out.iter_mut().for_each(|out| *out = labels[*out as usize]);
             self.keep_shallowest(label, definition);
@@ -121,8 +123,17 @@ impl Binder {
     }
 
     fn identify(&mut self, group: u32, meaning: Meaning) -> u32 {
-        let next = self.identities.len() as u32;
-        *self.identities.entry((group, meaning)).or_insert(next)
+        if self.ungrouped.len() <= meaning.index() {
+            self.ungrouped.resize(meaning.index() + 1, None);
+        }
+        let label = match group {
+            0 => &mut self.ungrouped[meaning.index()],
+            _ => self.grouped.entry((group, meaning)).or_default(),
+        };
+        *label.get_or_insert_with(|| {
+            self.identities.push((group, meaning));
+            self.identities.len() as u32 - 1
+        })
     }
 
     /// Routes that share a label may cut what follows it differently. The shallowest way suits

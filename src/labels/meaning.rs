@@ -62,14 +62,26 @@ impl Meaning {
 pub(super) struct Meanings {
     cells: Vec<(Step, Meaning)>,
     index: FxHashMap<(Step, Meaning), Meaning>,
+    /// By meaning, the latest that was made by prepending to it. Routes that merge mostly ask for that again.
+    latest: Vec<Meaning>,
 }
 
 impl Meanings {
     pub fn prepend(&mut self, step: Step, rest: Meaning) -> Meaning {
-        *self.index.entry((step, rest)).or_insert_with(|| {
+        if let Some(&latest) = self.latest.get(rest.index())
+            && self.cells.get(latest.index()) == Some(&(step, rest))
+        {
+            return latest;
+        }
+        let meaning = *self.index.entry((step, rest)).or_insert_with(|| {
             self.cells.push((step, rest));
+            self.latest.push(Meaning::NOTHING);
             Meaning(self.cells.len() as u32 - 1)
-        })
+        });
+        if let Some(latest) = self.latest.get_mut(rest.index()) {
+            *latest = meaning;
+        }
+        meaning
     }
 
     /// Takes in those of `other`, and tells by their indices what they have become.
