@@ -9,13 +9,19 @@ use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-use common::{Scratch, project, shared};
+use common::{Scratch, finish, project, shared};
 use measure::{PYTHON, Target, median, report, timed};
 use shimmer::{Network, ReadOptions};
 
 const ROUNDS: usize = 7;
 
 fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    if let Some((first, files)) = arguments.split_first()
+        && first == "once"
+    {
+        return println!("{}", timed(|| read(files)).as_secs_f64());
+    }
     let rf1239 =
         |ending| shared(&format!("data/repetita/2016RocketFuelUCL/rf1239_real_hard.{ending}"));
     compare("rf1239 with 98,910 demands", &[rf1239("graph"), rf1239("0004.demands")]);
@@ -40,25 +46,41 @@ fn compare(what: &str, files: &[String]) {
 }
 
 fn networkx(files: &[String]) -> Duration {
-    let script = project("benches/peers/read_networkx.py");
-    let output = Command::new(PYTHON).args([&script, "1"]).args(files).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    Duration::from_secs_f64(String::from_utf8_lossy(&output.stdout).trim().parse().unwrap())
+    reported(
+        Command::new(PYTHON).args([&project("benches/peers/read_networkx.py"), "1"]).args(files),
+    )
+}
+
+/// As a command reads: with no pages left over from an earlier reading.
+fn in_a_new_process(files: &[String]) -> Duration {
+    reported(Command::new(std::env::current_exe().unwrap()).arg("once").args(files))
+}
+
+/// The seconds that a program prints.
+fn reported(command: &mut Command) -> Duration {
+    Duration::from_secs_f64(finish(command).ok().trim().parse().unwrap())
 }
 
 fn scale(what: &str, nodes: usize, ring: fn(usize) -> Vec<String>) {
-    let [(small_time, small_heap), (large_time, large_heap)] = [nodes, 10 * nodes].map(|nodes| {
-        let scratch = Scratch::new();
+    let scratch = Scratch::new();
+    let sizes = [nodes, 10 * nodes].map(|nodes| {
         let texts = ["network", "demands"].into_iter().zip(ring(nodes));
-        let files: Vec<_> = texts.map(|(name, text)| scratch.write(name, text)).collect();
-        let time = median((0..ROUNDS).map(|_| timed(|| read(&files))).collect());
-        (time, peak_heap(|| read(&files)) as f64 / f64::from(1 << 20))
+        texts.map(|(name, text)| scratch.write(&format!("{name}{nodes}"), text)).collect::<Vec<_>>()
     });
+    let round = |_| (in_a_new_process(&sizes[0]), in_a_new_process(&sizes[1]));
+    let (small, large) = (0..2 * ROUNDS + 1).map(round).unzip();
+    let [small, large] = [small, large].map(median);
+    let again =
+        sizes.each_ref().map(|it| median((0..ROUNDS).map(|_| timed(|| read(it))).collect()));
+    let heaps = sizes.each_ref().map(|it| peak_heap(|| read(it)) as f64 / f64::from(1 << 20));
     println!(
-        "Ten times the {what}: {:.1} times the time ({small_time:.2?} to {large_time:.2?}), \
-         {:.1} times the memory ({small_heap:.1} to {large_heap:.1} MiB)",
-        large_time.div_duration_f64(small_time),
-        large_heap / small_heap,
+        "Ten times the {what}: {:.1} times the time ({small:.2?} to {large:.2?}), or {:.1} when read again \
+         and again; {:.1} times the memory ({:.1} to {:.1} MiB)",
+        large.div_duration_f64(small),
+        again[1].div_duration_f64(again[0]),
+        heaps[1] / heaps[0],
+        heaps[0],
+        heaps[1],
     );
 }
 

@@ -26,7 +26,8 @@ pub(super) fn is_one(source: &Source) -> bool {
     };
     let is_linked =
         || read(source, &mut Notes::default()).is_ok_and(|it| !it.topology.links().is_empty());
-    !source.text.contains("endpoints")
+    ["nodes", "links"].iter().any(|key| source.text.contains(key))
+        && !source.text.contains("endpoints")
         && has(&["nodes", "links", "groups"])
         && (has(&OWN_KEYS) || has(&["links"]) && is_linked())
 }

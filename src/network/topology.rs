@@ -177,6 +177,16 @@ impl Topology {
         Ok(Self { name: name.to_owned(), ..Self::default() })
     }
 
+    /// Makes room for so many more, so that a large network is not copied as it grows.
+    pub fn reserve(&mut self, nodes: usize, links: usize) {
+        self.nodes.reserve_exact(nodes);
+        self.ports.reserve_exact(nodes);
+        self.by_name.reserve(nodes);
+        self.links.reserve_exact(links);
+        self.graph.reserve_exact_nodes(nodes);
+        self.graph.reserve_exact_edges(2 * links);
+    }
+
     pub fn add_node(&mut self, node: Node) -> Result<NodeId, Invalid> {
         check_name(&node.name)?;
         within_limit(self.nodes.len() + 1, MOST_NODES, "nodes")?;

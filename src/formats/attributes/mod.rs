@@ -8,6 +8,7 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
 use super::number::Numbers;
 use super::{Fault, Notes};
@@ -140,12 +141,19 @@ impl Attributes {
 
     /// Takes the foremost attribute for each role. Of two with one name, the later counts.
     pub fn read<'a>(&mut self, attributes: &[Attribute<'a>]) -> Result<Values<'a>, Fault> {
-        let positions: Vec<usize> = attributes.iter().map(|it| self.position(&it.name)).collect();
+        if attributes.is_empty() {
+            return Ok(Values(Default::default()));
+        }
+        let positions: SmallVec<[usize; 16]> =
+            attributes.iter().map(|it| self.position(&it.name)).collect();
         let described = || positions.iter().copied().zip(attributes);
         let units: Vec<(usize, &Attribute)> =
             described().filter(|&(at, _)| self.entries[at].unit_of.is_some()).take(8).collect();
         let mut values = Values(Default::default());
         for (position, attribute) in described() {
+            if self.entries[position].meaning.is_none() && self.numbers.is_none() {
+                continue;
+            }
             let Some((role, value)) = self.parse(position, attribute, &units)? else { continue };
             let rank = |at: usize| (self.entries[at].meaning.as_ref().map(|it| it.rank), at);
             let (slot, mut other) = (&mut values.0[role as usize], Some((position, value)));

@@ -20,9 +20,10 @@ pub(super) fn is_one(text: &str) -> bool {
             || has("type") && has("clab")
             || text.contains("topology:");
     }
-    text.lines().any(|line| {
-        line.strip_prefix("topology").is_some_and(|rest| rest.trim_start().starts_with(':'))
-    })
+    text.contains("topology")
+        && text.lines().any(|line| {
+            line.strip_prefix("topology").is_some_and(|rest| rest.trim_start().starts_with(':'))
+        })
 }
 
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {

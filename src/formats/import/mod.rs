@@ -166,6 +166,7 @@ impl<'a> Graph<'a> {
         if self.vertices.is_empty() {
             return Err(Fault::near(source.text, "the network is empty: it has no nodes"));
         }
+        topology.reserve(self.vertices.len(), self.edges.len());
         self.add_nodes(&mut topology, notes)?;
         let find =
             |Edge { at, ends, .. }: &Edge| Ok([self.find(at, &ends[0])?, self.find(at, &ends[1])?]);

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::formats::Notes;
 use crate::formats::text::composed;
@@ -29,13 +29,13 @@ pub(super) fn tidy<'a>(label: &'a str, notes: &mut Notes) -> Cow<'a, str> {
 
 /// Tells repeated names apart, without taking one that something else has.
 pub(super) struct Namer<'a> {
-    reserved: FxHashSet<&'a str>,
+    /// Every name that anything has, and how often it has been given out.
     repeats: FxHashMap<&'a str, usize>,
 }
 
 impl<'a> Namer<'a> {
     pub fn new(names: impl Iterator<Item = &'a str>) -> Self {
-        Self { reserved: names.collect(), repeats: FxHashMap::default() }
+        Self { repeats: names.map(|name| (name, 0)).collect() }
     }
 
     pub fn unique(&mut self, name: &'a str, note: &str, notes: &mut Notes) -> String {
@@ -45,9 +45,11 @@ impl<'a> Namer<'a> {
             return name.to_owned();
         }
         notes.add(1, note);
-        while self.reserved.contains(&*format!("{name}.{repeat}")) {
-            *repeat += 1;
+        let mut number = *repeat;
+        while self.repeats.contains_key(&*format!("{name}.{number}")) {
+            number += 1;
         }
-        format!("{name}.{repeat}")
+        self.repeats.insert(name, number);
+        format!("{name}.{number}")
     }
 }

@@ -74,7 +74,8 @@ impl<'a> Matrix<'a> {
         let corner = if shift == 0 { header.cell(side) } else { "" };
         let labels = header.filled().filter(|&(column, _)| column + shift > side);
         let width = labels.clone().count();
- let columns: FxHashMap<String, usize> = labels.map(|(at, it)| (it.to_lowercase(), at + shift)).collect();
+        let columns: FxHashMap<String, usize> =
+            labels.map(|(at, it)| (it.to_lowercase(), at + shift)).collect();
         let agreed = names.iter().filter(|name| columns.contains_key(*name)).count();
         let is_square = agreed == rows.len() && agreed == width;
         let cells =
@@ -154,7 +155,8 @@ impl<'a> Matrix<'a> {
             rows,
             nodes: rows.iter().enumerate().map(name).collect(),
         })?;
-        (matrix.is_whole(has_side.then_some(0)) && (!has_side || matrix.is_hollow())).then_some(matrix)
+        (matrix.is_whole(has_side.then_some(0)) && (!has_side || matrix.is_hollow()))
+            .then_some(matrix)
     }
 
     /// Whether each node has one row, and each cell a column and a value.
@@ -197,9 +199,8 @@ impl<'a> Matrix<'a> {
                 self.rows[0].at,
                 "this could be an adjacency matrix or a table of links; pass --format adjacency or --format links",
             )),
-            (could_be_list, is_hollow) => {
-                Ok(is_hollow || !could_be_list && (is_symmetric && self.rows.len() > 2 || has_only_ticks))
-            }
+            (could_be_list, is_hollow) => Ok(is_hollow
+                || !could_be_list && (is_symmetric && self.rows.len() > 2 || has_only_ticks)),
         }
     }
 
