@@ -40,6 +40,7 @@ mod labels;
 mod network;
 mod plan;
 mod report;
+mod routers;
 mod routing;
 mod search;
 mod simulation;
@@ -47,11 +48,12 @@ mod solver;
 mod statistics;
 #[cfg(test)]
 mod testing;
+mod verify;
 mod wavelength;
 
 pub use formats::{ReadError, ReadOptions, example, read_network};
-pub use lab::{Changes, RouterError, Routers, Verification};
 pub use labels::{Method, Objective};
 pub use network::Network;
 pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Summary, Utilisation};
+pub use routers::{Changes, RouterError, Routers, Verification};
 pub use routing::{Routing, Tuning};

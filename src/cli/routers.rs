@@ -13,9 +13,10 @@ use super::values::duration;
 use crate::controller::client::Client;
 use crate::dataplane::{self, ApplyOptions, Fleet, Reach, Timers, TrafficOptions};
 use crate::lab::hosts::{self, Arrears};
-use crate::lab::{Lab, host, verify};
+use crate::lab::{Lab, host};
 use crate::network::{Bandwidth, Scale, Target, Topology};
 use crate::report::{counted, routers};
+use crate::verify;
 use crate::{Network, Plan};
 
 #[derive(Args)]

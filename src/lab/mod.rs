@@ -1,4 +1,4 @@
-//! Routers to program and the means to test them: namespaces, a guest kernel, probes and captures.
+//! Routers to try things on: namespaces, their hosts, a guest kernel, cuts and test traffic.
 //!
 //! Knows nothing of how a plan was chosen.
 
@@ -8,9 +8,7 @@ pub(crate) mod guest;
 pub(crate) mod host;
 pub(crate) mod hosts;
 mod names;
-mod routers;
 pub(crate) mod traffic;
-pub(crate) mod verify;
 
 use std::io;
 
@@ -18,7 +16,6 @@ pub(crate) use build::{Lab, build};
 pub(crate) use cut::{cut, mend};
 pub(crate) use hosts::Hosts;
 pub(crate) use names::{down, enter, is_up, publish};
-pub use routers::{Changes, RouterError, Routers, Verification};
 
 use crate::dataplane;
 
@@ -51,7 +48,7 @@ pub(crate) enum Error {
 }
 
 impl Error {
-    fn io<E: Into<io::Error>>(
+    pub(crate) fn io<E: Into<io::Error>>(
         action: &'static str,
         object: impl ToString,
     ) -> impl FnOnce(E) -> Self {

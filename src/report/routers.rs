@@ -9,7 +9,7 @@ use super::plan::summary;
 use super::table::Table;
 use super::{counted, grouped};
 use crate::dataplane::{Applied, Cleared};
-use crate::lab::verify::{CaveatKind, Failure, Findings, Report};
+use crate::verify::{CaveatKind, Failure, Findings, Report};
 
 /// Each verb of a change, and its past tense.
 const VERBS: [(&str, &str); 4] =

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::hosts::Arrears;
-use super::{Lab, host, hosts, verify};
 use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
+use crate::lab::hosts::Arrears;
+use crate::lab::{self, Lab, host, hosts};
 use crate::network::{Invalid, Network, Target, Topology};
 use crate::plan::{LabelSpace, Plan};
+use crate::verify;
 
 /// The Linux routers of one network.
 ///
@@ -55,7 +56,7 @@ enum Cause {
     #[error(transparent)]
     Network(#[from] Invalid),
     #[error(transparent)]
-    Lab(#[from] super::Error),
+    Lab(#[from] lab::Error),
     #[error(transparent)]
     Dataplane(#[from] dataplane::Error),
     #[error("{0}; make the plan for `Network::managed_part`")]
@@ -81,7 +82,7 @@ impl Routers {
     pub fn lab(network: &Network) -> Result<Self, RouterError> {
         network.check_installable().map_err(failure)?;
         host::prepare().map_err(failure)?;
-        let lab = super::build(&network.topology).map_err(failure)?;
+        let lab = lab::build(&network.topology).map_err(failure)?;
         Ok(Self { topology: Arc::clone(&network.topology), lab, is_attached: false })
     }
 

@@ -24,8 +24,8 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::{Error, Lab};
 use crate::dataplane::{Fleet, Probe, Survey};
+use crate::lab::{Error, Lab};
 use crate::labels::Purpose;
 use crate::plan::Plan;
 use diagnosis::{Examiner, Loss};
