@@ -17,7 +17,7 @@ use super::journal::Journal;
 use super::netlink::{Connection, counters, link, lookup};
 use super::probe::Tap;
 use super::reader::Reader;
-use super::router::{Address, Answer, Refusal, Request};
+use super::request::{Address, Answer, Refusal, Request};
 use super::session::Session;
 use super::traffic_control::Regulator;
 use super::writer::Writer;

@@ -37,6 +37,7 @@ mod probe;
 mod reader;
 mod remote;
 mod replies;
+mod request;
 mod router;
 mod rule;
 mod segments;
@@ -86,7 +87,8 @@ pub(crate) use probe::{
 };
 pub(crate) use remote::agent;
 pub(crate) use replies::Reply;
-pub(crate) use router::{Interrupter, Reach, Router, Surroundings};
+pub(crate) use request::{Interrupter, Reach, Surroundings};
+pub(crate) use router::Router;
 pub(crate) use rule::{Action, Rule};
 pub(crate) use segments::why_unwired;
 pub(crate) use settings::Setting;

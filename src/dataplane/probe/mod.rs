@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Namespace;
 use super::netlink::Connection;
-use super::router::Refusal;
+use super::request::Refusal;
 use crate::labels::Stack;
 use crate::network::Family;
 use capture::Capture;

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use super::router::{Address, Answer, Request};
+use super::request::{Address, Answer, Request};
 use super::{Error, Identity, Interrupter, News, Reach};
 use crate::network::Ssh;
 use ssh::{Setback, Sharing, Turn};

@@ -9,7 +9,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::dataplane::router::{Address, Answer, Request};
+use crate::dataplane::request::{Address, Answer, Request};
 use crate::dataplane::{Error, Identity, News};
 
 /// Postcards do not describe themselves, so any change to a type in a frame needs a new version.

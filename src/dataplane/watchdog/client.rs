@@ -21,7 +21,7 @@ use super::protocol::{self, Greeting, Reply, Request};
 use super::repairs::Repairs;
 use super::{Diversions, Health};
 use crate::dataplane::remote::wire::VERSION;
-use crate::dataplane::router::Refusal;
+use crate::dataplane::request::Refusal;
 use crate::dataplane::{Change, Key, Namespace, News, Route, RouterState};
 
 const PATIENCE: Duration = Duration::from_secs(5);

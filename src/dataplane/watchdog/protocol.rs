@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Repair, Verdicts, Watch};
 use crate::dataplane::remote::wire;
-use crate::dataplane::router::Refusal;
+use crate::dataplane::request::Refusal;
 use crate::dataplane::{Change, Key, socket_name};
 
 /// How long a question for new verdicts is left open.

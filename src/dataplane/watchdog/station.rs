@@ -18,7 +18,7 @@ use super::server::{self, Call};
 use super::{Verdicts, Watch};
 use crate::dataplane::monitor::{Event, Events};
 use crate::dataplane::remote::wire::VERSION;
-use crate::dataplane::router::Refusal;
+use crate::dataplane::request::Refusal;
 use crate::dataplane::{Change, Error, Local};
 use links::Links;
 
