@@ -1,8 +1,8 @@
 //! Renders the repairs that a router's watchdog holds: for each route, the ways that it can take.
 
+use super::ingress_routes::Room;
 use super::replies::Reply;
 use super::state::NextHop;
-use super::steering::Room;
 use super::{Intent, Key, LABEL_BYTES, LinkKey, Repair, Route, Wanted, Way};
 use crate::labels::{Bypass, Bypasses, Detour, Stack};
 use crate::network::{ArcId, Family, LinkId, NodeId};

@@ -42,10 +42,10 @@ impl<'a> Checker<'a> {
         for family in Family::among(&lsp.prefixes) {
             self.transport(lsp, family)?;
             self.forwarding(lsp, family)?;
-            lsp.edge.sites[0].map_or(Ok(()), |site| self.entrance(site, family))?;
+            lsp.edge.sites[0].map_or(Ok(()), |site| self.injection(site, family))?;
         }
         lsp.prefixes.iter().try_for_each(|&prefix| {
-            self.steering(lsp, prefix)?;
+            self.ingress_routes(lsp, prefix)?;
             let site = topology.sites.behind(egress, vpn, prefix);
             let port = site.map(|site| self.port(site, Family::of(prefix))).transpose()?;
             self.route(egress, vpn, prefix, port)
@@ -53,7 +53,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Whether others' more specific routes leave any of `prefix` to `lsp`.
-    fn steering(self, lsp: &Lsp, prefix: IpNet) -> Check {
+    fn ingress_routes(self, lsp: &Lsp, prefix: IpNet) -> Check {
         let node = lsp.ingress(self.intent.topology);
         let Some(table) = self.intent.wiring.edge(node).table(lsp.edge.vpn) else { return Ok(()) };
         let others = self.state(node).foreign.range(Key::within(table, prefix));
@@ -192,7 +192,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Whether a site's packets get in, and stay in their VPN.
-    pub fn entrance(self, id: SiteId, family: Family) -> Check {
+    pub fn injection(self, id: SiteId, family: Family) -> Check {
         let site = &self.intent.topology.sites[id];
         let port = self.port(id, family)?;
         if site.has_prefix_in(family) {

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use super::state::NextHop;
 use super::wiring::Wiring;
 use super::{Key, Route, RouterState, Table};
-use crate::labels::Entry;
+use crate::labels::IlmEntry;
 use crate::network::{Edge, Fallback, Family, LabSite, NodeId, Topology, VpnId};
 use crate::plan::Lsp;
 
@@ -44,7 +44,7 @@ impl Intent<'_> {
         self.php && lsp.edge.vpn.is_none()
     }
 
-    pub fn entry(self, node: NodeId, entry: &Entry) -> Option<Route> {
+    pub fn entry(self, node: NodeId, entry: &IlmEntry) -> Option<Route> {
         match entry.next {
             None => {
                 Some(Route::Deliver(self.wiring.edge(node).deliveries.get(&entry.vpn)?.pop.index))
@@ -77,9 +77,9 @@ impl Intent<'_> {
 
     /// The egress's counterpart of one ingress route. Only a lab's egress answers for prefixes, and
     /// not for a default route or for a site's.
-    pub fn landing_for(self, lsp: &Lsp, steering: Key) -> Option<Wanted> {
-        let (node, prefix) = (lsp.egress(self.topology), steering.prefix()?);
-        if steering == Key::probing(lsp.probe) {
+    pub fn landing_for(self, lsp: &Lsp, ingress_routes: Key) -> Option<Wanted> {
+        let (node, prefix) = (lsp.egress(self.topology), ingress_routes.prefix()?);
+        if ingress_routes == Key::probing(lsp.probe) {
             return self.probe_landing(node, lsp.edge.vpn, lsp.probe);
         }
         let is_answered = prefix.prefix_len() > 0
@@ -101,7 +101,7 @@ impl Intent<'_> {
             None => (Table::Local, Route::Local),
             Some(_) => (self.wiring.edge(node).table(vpn)?, Route::Blackhole),
         };
-        Some(Wanted { node, key: Key::steering(table, IpNet::V4(probe.into())), route })
+        Some(Wanted { node, key: Key::ingress_routes(table, IpNet::V4(probe.into())), route })
     }
 
     /// The routes that the sites of `node` need whatever the demands.
@@ -126,7 +126,7 @@ impl Intent<'_> {
                     source: None,
                     mtu: None,
                 };
-                let key = Key::steering(edge.table(site.vpn)?, prefix);
+                let key = Key::ingress_routes(edge.table(site.vpn)?, prefix);
                 Some(Wanted { node, key, route: Route::Forward(hop) })
             }));
         }

@@ -113,13 +113,13 @@ impl Key {
     }
 
     /// The route that steers `prefix` into an LSP, at the best metric that its family has.
-    pub fn steering(table: Table, prefix: IpNet) -> Self {
+    pub fn ingress_routes(table: Table, prefix: IpNet) -> Self {
         Self::Ip { table, prefix, metric: u32::from(prefix.addr().is_ipv6()) }
     }
 
     /// The route that steers a probe address. It is in the main table whatever the LSP's VPN.
     pub fn probing(address: Ipv4Addr) -> Self {
-        Self::steering(Table::Main, IpNet::V4(address.into()))
+        Self::ingress_routes(Table::Main, IpNet::V4(address.into()))
     }
 
     /// The unreachable route that `prefix` is left with when its LSP is gone. Any other route for

@@ -146,8 +146,9 @@ impl Checker<'_> {
         let takeover = self.takeover(node, edge, prefix)?;
         let (routes, table) =
             (&self.state(node).routes, self.intent.wiring.edge(node).table(edge.vpn)?);
-        let is_steered =
-            [Key::steering, Key::guard].iter().any(|key| routes.contains_key(&key(table, prefix)));
+        let is_steered = [Key::ingress_routes, Key::guard]
+            .iter()
+            .any(|key| routes.contains_key(&key(table, prefix)));
         (!is_steered).then(|| {
             format!("{prefix} would take over {takeover}; if that is meant, say `take_over: true`")
         })

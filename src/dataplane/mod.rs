@@ -20,6 +20,7 @@ mod fleet;
 mod generator;
 mod groundwork;
 mod history;
+mod ingress_routes;
 mod intent;
 mod interface;
 mod journal;
@@ -44,7 +45,6 @@ mod segments;
 mod session;
 mod settings;
 mod state;
-mod steering;
 mod survey;
 mod sysctls;
 mod too_big;
@@ -67,6 +67,7 @@ pub(crate) use generator::{
     Counts, Flow, Listener, Order, Outcome, Receipt, SMALLEST_PACKET, Station,
 };
 pub(crate) use groundwork::LabelUse;
+pub(crate) use ingress_routes::{Circumstances, IngressRoutes, MOST_PLAIN_LSPS};
 pub(crate) use intent::{Intent, Wanted, has_ipv6_sites};
 pub(crate) use interface::{Interface, Kind, LOOPBACK};
 pub(crate) use key::{Key, Table};
@@ -83,7 +84,7 @@ pub(crate) use netlink::route::PROTOCOL;
 pub(crate) use nexthop::NexthopId;
 pub(crate) use pool::reached;
 pub(crate) use probe::{
-    Entrance, Filter, Packet, Pinger, Probe, Seen, Sighting, Standby, Transport,
+    Filter, Injection, Packet, Pinger, Probe, Seen, Sighting, Standby, Transport,
 };
 pub(crate) use remote::agent;
 pub(crate) use replies::Reply;
@@ -93,8 +94,7 @@ pub(crate) use rule::{Action, Rule};
 pub(crate) use segments::why_unwired;
 pub(crate) use settings::Setting;
 pub(crate) use state::{Route, RouterState};
-pub(crate) use steering::{Circumstances, MOST_PLAIN_LSPS, Steering};
-pub(crate) use survey::{Survey, entrance, installed};
+pub(crate) use survey::{Survey, ftn, installed};
 pub(crate) use traffic_control::{
     Measurement, MeterId, Metered, Tally, TrafficControl, TrafficOptions, frame_overhead,
 };

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::intent::{Intent, has_ipv6_sites};
 use super::wiring::Wiring;
 use super::{Checker, DEEPEST_STACK, Error, Key, Route, RouterState, reached};
-use crate::labels::{Entrance, Entry, Installed, Purpose, Tables};
+use crate::labels::{Ftn, IlmEntry, Installed, Purpose, Tables};
 use crate::network::{NodeId, Topology, VpnId};
 use crate::plan::{Plan, Probes};
 
@@ -38,7 +38,7 @@ impl Survey {
             let state = &states[node.index()];
             intent
                 .steering_keys(lsp)
-                .find_map(|key| entrance(topology, &wiring, node, &state.flat_route(key)?))
+                .find_map(|key| ftn(topology, &wiring, node, &state.flat_route(key)?))
         });
         let installed =
             Installed { carriers: carriers.collect(), ..installed(topology, &wiring, &states) };
@@ -85,14 +85,14 @@ fn move_probes(Plan { topology, lsps, .. }: &mut Plan, states: &[RouterState]) -
 }
 
 /// Where a route of `node` sends packets, if that is along one of its links.
-pub(crate) fn entrance(
+pub(crate) fn ftn(
     topology: &Topology,
     wiring: &Wiring,
     node: NodeId,
     route: &Route,
-) -> Option<Entrance> {
+) -> Option<Ftn> {
     let hop = route.next_hop()?;
-    Some(Entrance { arc: wiring.arc_of(topology, node, hop)?, push: hop.labels.clone() })
+    Some(Ftn { arc: wiring.arc_of(topology, node, hop)?, push: hop.labels.clone() })
 }
 
 /// The VPN that a label route of `node` delivers into, if it delivers. A pop to `lo` means the same
@@ -107,29 +107,29 @@ fn delivered_into(wiring: &Wiring, node: NodeId, route: &Route) -> Option<Option
 pub(crate) fn installed(topology: &Topology, wiring: &Wiring, states: &[RouterState]) -> Installed {
     let mut tables = Tables::new(topology);
     let (mut occupied, mut foreign) = (FxHashSet::default(), FxHashSet::default());
-    let mut entrances = FxHashSet::default();
+    let mut ftns = FxHashSet::default();
     for (node, state) in topology.node_ids().zip(states) {
         let slot = |key: &Key| Some((node, key.label()?));
         occupied.extend(state.routes.keys().chain(state.foreign.keys()).filter_map(slot));
         foreign.extend(state.foreign.keys().filter_map(slot));
         let mut table = Vec::new();
         for (&key, route) in &state.routes {
-            match (key, entrance(topology, wiring, node, route)) {
-                (Key::Label(label), Some(Entrance { arc, push })) => {
-                    table.push((label, Entry { out: push, next: Some(arc), vpn: None }));
+            match (key, ftn(topology, wiring, node, route)) {
+                (Key::Label(label), Some(Ftn { arc, push })) => {
+                    table.push((label, IlmEntry { out: push, next: Some(arc), vpn: None }));
                 }
                 (Key::Label(label), None) => {
-                    let entry = |vpn| Entry { out: Default::default(), next: None, vpn };
+                    let entry = |vpn| IlmEntry { out: Default::default(), next: None, vpn };
                     table
                         .extend(delivered_into(wiring, node, route).map(|vpn| (label, entry(vpn))));
                 }
-                (_, Some(entrance)) if !entrance.push.is_empty() => {
-                    entrances.insert(entrance);
+                (_, Some(ftn)) if !ftn.push.is_empty() => {
+                    ftns.insert(ftn);
                 }
                 _ => {}
             }
         }
         tables[node] = BTreeMap::from_iter(table);
     }
-    Installed { tables, occupied, foreign, entrances, carriers: Vec::new() }
+    Installed { tables, occupied, foreign, ftns, carriers: Vec::new() }
 }

@@ -79,11 +79,11 @@ impl<'a> Goal<'a> {
         }
         for (lsp, circumstances) in plan.lsps.iter().zip(circumstances(survey)) {
             intent.landing(lsp).for_each(|wanted| want(wanted, Stage::Build(0)));
-            let (node, steering) =
-                (lsp.ingress(&plan.topology), intent.steering(lsp, circumstances));
-            let routes = intent.steering_keys(lsp).filter_map(|key| steering.at(key));
+            let (node, ingress_routes) =
+                (lsp.ingress(&plan.topology), intent.ingress_routes(lsp, circumstances));
+            let routes = intent.steering_keys(lsp).filter_map(|key| ingress_routes.at(key));
             routes.for_each(|wanted| want(wanted, Stage::Switch));
-            for (id, route) in steering.objects {
+            for (id, route) in ingress_routes.objects {
                 want(Wanted { node, key: Key::Nexthop(id), route }, Stage::Repoint);
             }
         }

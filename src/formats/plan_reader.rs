@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::plan_json::VERSION;
-use crate::labels::{Bypass, Entry, FastReroute, Label, Method, Stack, Tables};
+use crate::labels::{Bypass, FastReroute, IlmEntry, Label, Method, Stack, Tables};
 use crate::network::{ArcId, Edge, Invalid, Topology, VpnId, parse_prefix};
 use crate::plan::{Blocked, Claim, Draft, Lsp, Plan, PlanOptions};
 use crate::routing::{Facility, Route};
@@ -127,7 +127,7 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
                 .zip(link)
                 .map(|(next, link)| arc(topology, &router, &next, link))
                 .transpose()?;
-            let entry = Entry { out: stack(out), next, vpn: find_vpn(vpn, topology)? };
+            let entry = IlmEntry { out: stack(out), next, vpn: find_vpn(vpn, topology)? };
             tables[topology.find(&router)?].insert(Label(label), entry);
         }
     }

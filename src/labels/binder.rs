@@ -1,11 +1,11 @@
-//! Cuts to tables: one label for each distinct meaning that the spans call for.
+//! Cuts to tables: one label for each distinct FEC that the spans call for.
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::cuts::Cuts;
-use super::meaning::{Meaning, Meanings, Step};
+use super::fec::{Fec, Fecs, Step};
 use super::{Exhausted, Forwarding, Label, Problem, Tables};
 use crate::network::ArcId;
 
@@ -53,15 +53,15 @@ struct Definition {
 
 #[derive(Default)]
 struct Binder {
-    meanings: Meanings,
-    /// By label, its group and its meaning.
-    identities: Vec<(u32, Meaning)>,
-    /// The labels of group 0, by meaning. Most methods have no other group.
+    fecs: Fecs,
+    /// By label, its group and its FEC.
+    identities: Vec<(u32, Fec)>,
+    /// The labels of group 0, by FEC. Most methods have no other group.
     ungrouped: Vec<Option<u32>>,
-    grouped: FxHashMap<(u32, Meaning), Option<u32>>,
+    grouped: FxHashMap<(u32, Fec), Option<u32>>,
     definitions: Vec<Definition>,
-    /// By position on the latest route, the meaning and the label.
-    latest: Vec<(Meaning, u32)>,
+    /// By position on the latest route, the FEC and the label.
+    latest: Vec<(Fec, u32)>,
 }
 
 impl Binder {
@@ -81,16 +81,16 @@ impl Binder {
             })
         };
         let mut labels = std::mem::take(&mut self.latest);
-        labels.resize(steps, (Meaning::NOTHING, 0));
+        labels.resize(steps, (Fec::NOTHING, 0));
         for position in (1..steps).rev() {
             let last = onward(position, end(position)).last();
             let (rest, rejoin) =
-                last.map_or((Meaning::NOTHING, position + 1), |last| (labels[last].0, last));
-            let meaning = (position..rejoin)
-                .rfold(rest, |rest, position| self.meanings.prepend(step(position), rest));
+                last.map_or((Fec::NOTHING, position + 1), |last| (labels[last].0, last));
+            let fec = (position..rejoin)
+                .rfold(rest, |rest, position| self.fecs.prepend(step(position), rest));
             let out = onward(position, end(position)).map(|next| labels[next].1).collect();
             labels[position] =
-                (meaning, self.define(cuts[position - 1].group, meaning, step(position), out));
+                (fec, self.define(cuts[position - 1].group, fec, step(position), out));
         }
         self.latest = labels;
         onward(0, steps).map(|next| self.latest[next].1).collect()
@@ -102,9 +102,8 @@ impl Binder {
             *self = other;
             return (0..self.definitions.len() as u32).collect();
         }
-        let meanings = self.meanings.absorb(&other.meanings);
-        let identify =
-            |(group, meaning): (u32, Meaning)| self.identify(group, meanings[meaning.index()]);
+        let fecs = self.fecs.absorb(&other.fecs);
+        let identify = |(group, fec): (u32, Fec)| self.identify(group, fecs[fec.index()]);
         let labels: Vec<u32> = other.identities.into_iter().map(identify).collect();
         for (mut definition, &label) in other.definitions.into_iter().zip(&labels) {
             definition.out.iter_mut().for_each(|out| *out = labels[*out as usize]);
@@ -113,25 +112,25 @@ impl Binder {
         labels
     }
 
-    fn define(&mut self, group: u32, meaning: Meaning, step: Step, out: Out) -> u32 {
+    fn define(&mut self, group: u32, fec: Fec, step: Step, out: Out) -> u32 {
         let depth_of =
             |(beneath, &label): (usize, &u32)| beneath + self.definitions[label as usize].depth;
         let depth = out.iter().rev().enumerate().map(depth_of).max().unwrap_or(1);
-        let label = self.identify(group, meaning);
+        let label = self.identify(group, fec);
         self.keep_shallowest(label, Definition { step, out, depth });
         label
     }
 
-    fn identify(&mut self, group: u32, meaning: Meaning) -> u32 {
-        if self.ungrouped.len() <= meaning.index() {
-            self.ungrouped.resize(meaning.index() + 1, None);
+    fn identify(&mut self, group: u32, fec: Fec) -> u32 {
+        if self.ungrouped.len() <= fec.index() {
+            self.ungrouped.resize(fec.index() + 1, None);
         }
         let label = match group {
-            0 => &mut self.ungrouped[meaning.index()],
-            _ => self.grouped.entry((group, meaning)).or_default(),
+            0 => &mut self.ungrouped[fec.index()],
+            _ => self.grouped.entry((group, fec)).or_default(),
         };
         *label.get_or_insert_with(|| {
-            self.identities.push((group, meaning));
+            self.identities.push((group, fec));
             self.identities.len() as u32 - 1
         })
     }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use smallvec::SmallVec;
 
-use super::{Entry, Slot, Stack};
+use super::{IlmEntry, LocalLabel, Stack};
 use crate::network::{ArcId, LinkId, NodeId, Topology, VpnId};
 use crate::routing::{Facility, Route};
 
@@ -71,7 +71,7 @@ pub(crate) struct Protector<'a> {
     pub topology: &'a Topology,
     pub mode: FastReroute,
     pub bypasses: &'a Bypasses,
-    pub entry: &'a (dyn Fn(Slot) -> Option<Entry> + Sync),
+    pub entry: &'a (dyn Fn(LocalLabel) -> Option<IlmEntry> + Sync),
 }
 
 impl<'a> Protector<'a> {
@@ -109,14 +109,14 @@ impl<'a> Protector<'a> {
         self,
         first: ArcId,
         push: &Stack,
-    ) -> impl Iterator<Item = (Option<Slot>, Sending)> + use<'a> {
+    ) -> impl Iterator<Item = (Option<LocalLabel>, Sending)> + use<'a> {
         let start = Sending { arc: first, out: push.clone(), beneath: Stack::default() };
         std::iter::successors(Some((None, start)), move |(_, Sending { arc, out, beneath })| {
             let stack = out.over(beneath);
-            let slot = (self.topology.head(*arc), *stack.first()?);
-            let Entry { out, next, .. } = (self.entry)(slot)?;
+            let local_label = (self.topology.head(*arc), *stack.first()?);
+            let IlmEntry { out, next, .. } = (self.entry)(local_label)?;
             Some((
-                Some(slot),
+                Some(local_label),
                 Sending { arc: next?, out, beneath: stack.swapped(&Stack::default()) },
             ))
         })
@@ -144,7 +144,7 @@ impl<'a> Protector<'a> {
             let entry = stack.first().map(|&top| (self.entry)((node, top)));
             let beneath = stack.swapped(&Stack::default());
             journey.end = match entry {
-                Some(Some(Entry { out, next: Some(arc), .. })) => {
+                Some(Some(IlmEntry { out, next: Some(arc), .. })) => {
                     sending = Sending { arc, out, beneath };
                     continue;
                 }

@@ -6,7 +6,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cuts::{self, Cuts};
-use super::meaning::{Meaning, Meanings, Step};
+use super::fec::{Fec, Fecs, Step};
 use super::{Assignment, Effort, Error, Method, Objective, Problem};
 use crate::network::{ArcId, NodeId};
 use crate::solver::{self, Program, Sense, Solution, Variable};
@@ -67,8 +67,8 @@ impl Problem<'_> {
 struct Model<'a> {
     problem: &'a Problem<'a>,
     program: Program,
-    meanings: Meanings,
-    labels: FxHashMap<Meaning, Variable>,
+    fecs: Fecs,
+    labels: FxHashMap<Fec, Variable>,
     tables: FxHashMap<NodeId, Vec<Variable>>,
     /// For each distinct route, the label that each position needs for a segment up to each end.
     needs: FxHashMap<&'a [ArcId], Needs>,
@@ -80,11 +80,11 @@ type Needs = Vec<Vec<Option<Variable>>>;
 
 impl<'a> Model<'a> {
     fn new(problem: &'a Problem, most_rows: usize) -> Result<Self, solver::Error> {
-        let (meanings, labels, tables, needs) = Default::default();
+        let (fecs, labels, tables, needs) = Default::default();
         let mut model = Self {
             problem,
             program: Program::default(),
-            meanings,
+            fecs,
             labels,
             tables,
             needs,
@@ -102,32 +102,32 @@ impl<'a> Model<'a> {
         Ok(model)
     }
 
-    fn label(&mut self, step: Step, rest: Meaning) -> (Meaning, Variable) {
-        let meaning = self.meanings.prepend(step, rest);
-        let variable = *self.labels.entry(meaning).or_insert_with(|| {
+    fn label(&mut self, step: Step, rest: Fec) -> (Fec, Variable) {
+        let fec = self.fecs.prepend(step, rest);
+        let variable = *self.labels.entry(fec).or_insert_with(|| {
             let variable = self.program.binary(1.0);
             self.tables.entry(step.router(self.problem.topology)).or_default().push(variable);
             variable
         });
-        (meaning, variable)
+        (fec, variable)
     }
 
     fn needs_of(&mut self, route: &[ArcId]) -> Needs {
         let hops = route.len();
         let mut needs: Needs = (0..=hops).map(|end| vec![None; end + 1]).collect();
-        let mut base = Meaning::NOTHING;
+        let mut base = Fec::NOTHING;
         for end in (1..=hops).rev() {
             let egress = Step::Deliver(self.problem.topology.head(route[hops - 1]), None);
             if let Some(step) =
                 route.get(end).copied().map(Step::Send).or((!self.problem.php).then_some(egress))
             {
-                let (meaning, variable) = self.label(step, base);
-                (base, needs[end][end]) = (meaning, Some(variable));
+                let (fec, variable) = self.label(step, base);
+                (base, needs[end][end]) = (fec, Some(variable));
             }
-            let mut tunnel = Meaning::NOTHING;
+            let mut tunnel = Fec::NOTHING;
             for position in (1..end).rev() {
-                let (meaning, variable) = self.label(Step::Send(route[position]), tunnel);
-                (tunnel, needs[end][position]) = (meaning, Some(variable));
+                let (fec, variable) = self.label(Step::Send(route[position]), tunnel);
+                (tunnel, needs[end][position]) = (fec, Some(variable));
             }
         }
         needs

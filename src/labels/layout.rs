@@ -12,7 +12,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{
-    Assignment, Effort, Entry, Error, Forwarding, Method, Problem, Stack, Tables, check, walk,
+    Assignment, Effort, Error, Forwarding, IlmEntry, Method, Problem, Stack, Tables, check, walk,
 };
 use crate::network::{ArcId, Invalid, Link, Node, NodeId, Topology, VpnId};
 
@@ -111,7 +111,7 @@ impl Problem<'_> {
 impl Layout {
     /// Fills the real topology's empty `tables` from this one's.
     fn carry_over(&self, real: &Topology, own: &Tables, mut tables: Tables) -> Tables {
-        for (node, label, Entry { out, next, .. }) in own.iter() {
+        for (node, label, IlmEntry { out, next, .. }) in own.iter() {
             let table = match self.roles[node.index()] {
                 Role::Router(router) => &mut tables[router],
                 Role::Link(arc) => tables.at_mut(real, arc),
@@ -123,7 +123,7 @@ impl Layout {
             };
             table.insert(
                 label,
-                Entry {
+                IlmEntry {
                     out: out.clone(),
                     next: next.and_then(|arc| self.originals[arc.link().index()]),
                     vpn,

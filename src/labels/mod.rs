@@ -1,6 +1,6 @@
 //! Routes to label tables. Knows nothing of bandwidth or the kernel.
 //!
-//! A label stands for a stretch of a route: its [`meaning`]. A [`method`] chooses the [`cuts`] of
+//! A label stands for a stretch of a route: its [`fec`]. A [`method`] chooses the [`cuts`] of
 //! each route, the [`binder`] turns those into tables, and the [`walker`] checks the tables without
 //! knowing how they came about.
 
@@ -9,9 +9,9 @@ mod binder;
 mod bypass;
 pub(crate) mod cuts;
 mod exact;
+mod fec;
+mod label_base;
 mod layout;
-mod ledger;
-mod meaning;
 mod method;
 mod published;
 mod recover;
@@ -28,11 +28,13 @@ use crate::network::{ArcId, NodeId, Topology, VpnId};
 use crate::search::Search;
 use crate::solver;
 pub(crate) use bypass::{Bypass, Bypasses, Detour, FastReroute, Journey, Protector, Sending};
-pub(crate) use ledger::{Importer, Ledger, Slots, labels as stack_of};
-pub(crate) use meaning::Interpreter;
+pub(crate) use fec::Interpreter;
+pub(crate) use label_base::{Importer, LabelBase, Slots, labels as stack_of};
 pub use method::Method;
-pub(crate) use recover::{Entrance, Installed, Purpose, renumber};
-pub(crate) use table::{Entry, Exhausted, Forwarding, Label, LabelRange, Slot, Stack, Tables};
+pub(crate) use recover::{Ftn, Installed, Purpose, renumber};
+pub(crate) use table::{
+    Exhausted, Forwarding, IlmEntry, Label, LabelRange, LocalLabel, Stack, Tables,
+};
 pub(crate) use walker::{Hop, Stacking, WalkFault, check, walk, walk_into};
 
 /// What `best` and `exact` make as small as they can.

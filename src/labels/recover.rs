@@ -1,20 +1,21 @@
-//! Gives a plan the label numbers that routers already use for the same meanings.
+//! Gives a plan the label numbers that routers already use for the same FECs.
 //!
 //! Nothing is stored between runs: walking the routers' own tables tells what each number stands
-//! for. A number keeps that meaning while it is in use, so any mixture of the old tables and the
+//! for. A number keeps that FEC while it is in use, so any mixture of the old tables and the
 //! new ones forwards correctly.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::meaning::Meaning;
+use super::fec::Fec;
 use super::{
-    Entry, Exhausted, Forwarding, Interpreter, Label, LabelRange, Problem, Slot, Stack, Tables,
+    Exhausted, Forwarding, IlmEntry, Interpreter, Label, LabelRange, LocalLabel, Problem, Stack,
+    Tables,
 };
 use crate::network::{ArcId, NodeId, Topology};
 
-/// How an ingress sends packets into the tables.
+/// How an ingress sends packets into the tables: an entry of its FEC-to-NHLFE map (RFC 3031).
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Entrance {
+pub(crate) struct Ftn {
     pub arc: ArcId,
     pub push: Stack,
 }
@@ -28,14 +29,14 @@ pub(crate) struct Installed {
     /// The numbers that are someone else's.
     pub foreign: FxHashSet<(NodeId, Label)>,
     /// All our ingress routes.
-    pub entrances: FxHashSet<Entrance>,
+    pub ftns: FxHashSet<Ftn>,
     /// For each planned route, the ingress route that carries it now.
-    pub carriers: Vec<Option<Entrance>>,
+    pub carriers: Vec<Option<Ftn>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
-    /// The numbers will be written, so none may change its meaning or belong to someone else.
+    /// The numbers will be written, so none may change its FEC or belong to someone else.
     Update,
     /// The numbers will only be compared. A damaged entry keeps its number, whatever it has become,
     /// so that the difference shows at that router and not upstream.
@@ -56,10 +57,9 @@ pub(crate) fn renumber(
     if mended.numbers.len() > intact.numbers.len() {
         // Refilling a hole revives all traffic that leads into it, so all of it must be planned.
         let forwarding = matcher.rewrite(mended)?;
-        let entrances = routes.iter().zip(&forwarding.pushes);
-        let entrances =
-            entrances.map(|(route, push)| Entrance { arc: route[0], push: push.clone() });
-        if purpose == Purpose::Audit || installed.entrances.is_subset(&entrances.collect()) {
+        let ftns = routes.iter().zip(&forwarding.pushes);
+        let ftns = ftns.map(|(route, push)| Ftn { arc: route[0], push: push.clone() });
+        if purpose == Purpose::Audit || installed.ftns.is_subset(&ftns.collect()) {
             return Ok(forwarding);
         }
     }
@@ -69,8 +69,8 @@ pub(crate) fn renumber(
 /// Planned labels paired one to one with the numbers that they take.
 #[derive(Clone, Default)]
 struct Pairing {
-    numbers: FxHashMap<Slot, Label>,
-    taken: FxHashSet<Slot>,
+    numbers: FxHashMap<LocalLabel, Label>,
+    taken: FxHashSet<LocalLabel>,
 }
 
 impl Pairing {
@@ -89,9 +89,9 @@ struct Matcher<'a> {
     planned: &'a Forwarding,
     installed: &'a Installed,
     plan: Interpreter<'a>,
-    /// The meanings of installed entries, comparable with those of `plan`.
-    held: FxHashMap<Slot, Meaning>,
-    missing: FxHashSet<Slot>,
+    /// The FECs of installed entries, comparable with those of `plan`.
+    held: FxHashMap<LocalLabel, Fec>,
+    missing: FxHashSet<LocalLabel>,
     /// The planned label and the installed one that an LSP meets at each router, for as long as
     /// the installed tables keep it on its planned route.
     meetings: Vec<(NodeId, Label, Label)>,
@@ -107,13 +107,13 @@ impl<'a> Matcher<'a> {
     ) -> Self {
         let mut routers = Interpreter::new(topology, &installed.tables);
         let held = (installed.tables.iter().filter(|&(_, label, _)| numbers.contains(label)))
-            .filter_map(|(node, label, _)| Some(((node, label), routers.meaning(node, label)?)))
+            .filter_map(|(node, label, _)| Some(((node, label), routers.fec(node, label)?)))
             .collect();
-        for Entrance { arc, push } in &installed.entrances {
+        for Ftn { arc, push } in &installed.ftns {
             routers.owners(*arc, push);
         }
         let mut plan = Interpreter::new(topology, &planned.tables);
-        plan.meanings = routers.meanings;
+        plan.fecs = routers.fecs;
 
         let mut meetings = Vec::new();
         for ((route, push), carrier) in routes.iter().zip(&planned.pushes).zip(&installed.carriers)
@@ -135,7 +135,7 @@ impl<'a> Matcher<'a> {
         Self { topology, routes, numbers, planned, installed, plan, held, missing, meetings }
     }
 
-    /// Pairs labels of equal meaning. Where several numbers mean the same, an LSP keeps its own.
+    /// Pairs labels of equal FEC. Where several numbers mean the same, an LSP keeps its own.
     fn intact(&mut self) -> Pairing {
         let mut pairing = Pairing::default();
         if self.held.is_empty() {
@@ -143,21 +143,21 @@ impl<'a> Matcher<'a> {
         }
         for &(node, label, number) in &self.meetings {
             let held = self.held.get(&(node, number)).copied();
-            if held.is_some() && held == self.plan.meaning(node, label) {
+            if held.is_some() && held == self.plan.fec(node, label) {
                 pairing.offer(node, label, number);
             }
         }
-        let mut spare: FxHashMap<Meaning, Vec<Label>> = FxHashMap::default();
-        for (&(_, number), &meaning) in
-            self.held.iter().filter(|(slot, _)| !pairing.taken.contains(slot))
+        let mut spare: FxHashMap<Fec, Vec<Label>> = FxHashMap::default();
+        for (&(_, number), &fec) in
+            self.held.iter().filter(|(local_label, _)| !pairing.taken.contains(local_label))
         {
-            spare.entry(meaning).or_default().push(number);
+            spare.entry(fec).or_default().push(number);
         }
         spare.values_mut().for_each(|numbers| numbers.sort_unstable_by(|a, b| b.cmp(a)));
         for (node, label, _) in self.planned.tables.iter() {
             if !pairing.numbers.contains_key(&(node, label))
-                && let Some(meaning) = self.plan.meaning(node, label)
-                && let Some(number) = spare.get_mut(&meaning).and_then(Vec::pop)
+                && let Some(fec) = self.plan.fec(node, label)
+                && let Some(number) = spare.get_mut(&fec).and_then(Vec::pop)
             {
                 pairing.offer(node, label, number);
             }
@@ -183,21 +183,24 @@ impl<'a> Matcher<'a> {
         let mut free = vec![self.numbers.first; self.topology.nodes().len()];
         for (node, label, _) in self.planned.tables.iter() {
             while !pairing.numbers.contains_key(&(node, label)) {
-                let slot = (node, self.numbers.take(&mut free[node.index()], node, self.topology)?);
-                if !self.installed.occupied.contains(&slot) && !self.missing.contains(&slot) {
-                    pairing.offer(node, label, slot.1);
+                let local_label =
+                    (node, self.numbers.take(&mut free[node.index()], node, self.topology)?);
+                if !self.installed.occupied.contains(&local_label)
+                    && !self.missing.contains(&local_label)
+                {
+                    pairing.offer(node, label, local_label.1);
                 }
             }
         }
 
         let mut translate = |arc: ArcId, stack: &Stack| -> Stack {
-            let slots = self.plan.owners(arc, stack).into_iter().zip(stack.iter().copied());
-            slots.map(|slot| pairing.numbers[&slot]).collect()
+            let local_labels = self.plan.owners(arc, stack).into_iter().zip(stack.iter().copied());
+            local_labels.map(|local_label| pairing.numbers[&local_label]).collect()
         };
         let mut tables = Tables::new(self.topology);
-        for (node, label, &Entry { ref out, next, vpn }) in self.planned.tables.iter() {
+        for (node, label, &IlmEntry { ref out, next, vpn }) in self.planned.tables.iter() {
             let out = next.map(|arc| translate(arc, out)).unwrap_or_default();
-            tables[node].insert(pairing.numbers[&(node, label)], Entry { out, next, vpn });
+            tables[node].insert(pairing.numbers[&(node, label)], IlmEntry { out, next, vpn });
         }
         let lsps = self.routes.iter().zip(&self.planned.pushes);
         Ok(Forwarding {

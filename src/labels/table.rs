@@ -55,7 +55,7 @@ impl fmt::Display for Label {
 }
 
 /// A label, and the router whose table it is in.
-pub(crate) type Slot = (NodeId, Label);
+pub(crate) type LocalLabel = (NodeId, Label);
 
 #[derive(Debug, thiserror::Error)]
 #[error("{router} needs more labels than the {size} of its range")]
@@ -104,16 +104,16 @@ impl fmt::Display for Stack {
     }
 }
 
-/// Removes the top label, puts on `out`, and sends the packet along `next` or else delivers it.
+/// An entry of the incoming label map (RFC 3031), with its next hop. It removes the top label, puts on `out`, and sends the packet along `next` or else delivers it.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Entry {
+pub(crate) struct IlmEntry {
     pub out: Stack,
     pub next: Option<ArcId>,
     /// The VPN into which it delivers.
     pub vpn: Option<VpnId>,
 }
 
-impl Entry {
+impl IlmEntry {
     pub fn operation(&self) -> &'static str {
         match self.out.len() {
             0 => "pop",
@@ -123,7 +123,7 @@ impl Entry {
     }
 }
 
-pub(crate) type Table = BTreeMap<Label, Entry>;
+pub(crate) type Table = BTreeMap<Label, IlmEntry>;
 
 /// One label table for each router, or else for each arc into one. Only the first kind can be
 /// installed, and only that kind may be indexed by router or gone through with [`Self::iter`].
@@ -195,7 +195,7 @@ impl Tables {
             .collect()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (NodeId, Label, &Entry)> {
+    pub fn iter(&self) -> impl Iterator<Item = (NodeId, Label, &IlmEntry)> {
         debug_assert!(!self.is_per_link);
         (0..)
             .map(NodeId)

@@ -22,14 +22,14 @@ pub(super) fn slices(routes: &[Vec<ArcId>]) -> Vec<&[ArcId]> {
 }
 
 fn installed(routes: &[&[ArcId]], forwarding: &Forwarding) -> Installed {
-    let entrances = routes.iter().zip(&forwarding.pushes);
-    let entrances = entrances.map(|(route, push)| Entrance { arc: route[0], push: push.clone() });
+    let ftns = routes.iter().zip(&forwarding.pushes);
+    let ftns = ftns.map(|(route, push)| Ftn { arc: route[0], push: push.clone() });
     Installed {
         tables: forwarding.tables.clone(),
         occupied: forwarding.tables.iter().map(|(node, label, _)| (node, label)).collect(),
         foreign: Default::default(),
-        entrances: entrances.clone().collect(),
-        carriers: entrances.map(Some).collect(),
+        ftns: ftns.clone().collect(),
+        carriers: ftns.map(Some).collect(),
     }
 }
 
@@ -50,8 +50,11 @@ fn the_walker_rejects_each_kind_of_damage() {
         (1, 3, vec![], None, "at 1: label 3 is out of range"),
     ] {
         let mut damaged = sound.clone();
-        let entry =
-            Entry { out: out.into_iter().map(Label).collect(), next: next.map(ArcId), vpn: None };
+        let entry = IlmEntry {
+            out: out.into_iter().map(Label).collect(),
+            next: next.map(ArcId),
+            vpn: None,
+        };
         damaged.tables[NodeId(node)].insert(Label(label), entry);
         assert_eq!(check(&problem, &damaged).unwrap_err().to_string(), cause);
     }
@@ -141,7 +144,7 @@ proptest! {
             tables: Tables::new(&topology),
             occupied: topology.node_ids().map(|node| (node, Label(16 + node.0 % 3))).collect(),
             foreign: Default::default(),
-            entrances: Default::default(),
+            ftns: Default::default(),
             carriers: vec![None; routes.len()],
         };
         let running = renumber(&problem, &planned, &foreign, Purpose::Update).unwrap();

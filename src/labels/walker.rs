@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::{Entry, Forwarding, Label, Problem, Stack, Tables};
+use super::{Forwarding, IlmEntry, Label, Problem, Stack, Tables};
 use crate::network::{ArcId, NodeId, Topology, VpnId};
 
 /// One link of an LSP, and what the router at its far end does.
@@ -15,7 +15,7 @@ pub(crate) struct Hop<'a> {
     /// The labels on the wire.
     pub stack: Stack,
     /// The entry that the top label finds. `None` on an unlabelled last link.
-    pub entry: Option<&'a Entry>,
+    pub entry: Option<&'a IlmEntry>,
 }
 
 /// Tables that do not carry a route. From the planner, this is a bug.
@@ -60,9 +60,9 @@ impl Stacking {
 /// The result is the VPN that the packet ends up in.
 fn follow<'a>(
     topology: &Topology,
-    look_up: impl Fn(ArcId, Label) -> Option<&'a Entry>,
+    look_up: impl Fn(ArcId, Label) -> Option<&'a IlmEntry>,
     (route, push): (&[ArcId], &Stack),
-    mut visit: impl FnMut(ArcId, &[Label], Option<&'a Entry>),
+    mut visit: impl FnMut(ArcId, &[Label], Option<&'a IlmEntry>),
 ) -> Result<Option<VpnId>, WalkFault> {
     let mut stack: SmallVec<[Label; 8]> = push.iter().rev().copied().collect();
     let mut vpn = None;

@@ -330,7 +330,7 @@ impl Plan {
         installed: &labels::Installed,
         purpose: labels::Purpose,
     ) -> Result<Self, PlanError> {
-        if installed.occupied.is_empty() && installed.entrances.is_empty() {
+        if installed.occupied.is_empty() && installed.ftns.is_empty() {
             return Ok(self);
         }
         let topology = &self.topology;

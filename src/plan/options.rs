@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{PlanError, Routes};
-use crate::labels::{Effort, FastReroute, Label, LabelRange, Ledger, Method, Objective, Problem};
+use crate::labels::{
+    Effort, FastReroute, Label, LabelBase, LabelRange, Method, Objective, Problem,
+};
 use crate::network::{Demand, Topology};
 use crate::routing::{Reservations, Routing, Tuning};
 
@@ -85,8 +87,8 @@ impl PlanOptions {
     }
 
     /// With no label bound yet.
-    pub(crate) fn ledger(&self, topology: &Arc<Topology>) -> Ledger {
-        Ledger::new(Arc::clone(topology), self.method, self.depth(), self.php, self.numbers())
+    pub(crate) fn label_base(&self, topology: &Arc<Topology>) -> LabelBase {
+        LabelBase::new(Arc::clone(topology), self.method, self.depth(), self.php, self.numbers())
             .protecting_nodes(self.protects_nodes())
     }
 

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 
 use super::{Interim, LabelSpace, Lsp, Plan, PlanError, Routes};
-use crate::labels::{Importer, Ledger, Method, Slots};
+use crate::labels::{Importer, LabelBase, Method, Slots};
 use crate::network::{Bandwidth, Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
 use crate::routing::{self, Admission, Fate, Outcome, Overlay, Placement, Reservations};
@@ -126,7 +126,7 @@ pub(crate) struct WhatIf<'a> {
     crossing: Vec<Vec<usize>>,
     reservations: Reservations,
     /// With the pushes of each of `carried`. Without it, labels are planned afresh.
-    ledger: Option<(Ledger, Vec<Vec<Slots>>)>,
+    label_base: Option<(LabelBase, Vec<Vec<Slots>>)>,
     /// They are taken to stay as many.
     bypass_labels: usize,
 }
@@ -165,7 +165,7 @@ impl<'a> WhatIf<'a> {
             crossing,
             reservations,
             bypass_labels: plan.coverage().map_or(0, |coverage| coverage.labels),
-            ledger: is_online.then(|| ledger(plan)).flatten(),
+            label_base: is_online.then(|| label_base(plan)).flatten(),
         })
     }
 
@@ -251,7 +251,7 @@ impl<'a> WhatIf<'a> {
         if outcomes.is_empty() && self.plan.options.method != Method::SegmentRouting {
             return Ok(self.plan.summary.labels);
         }
-        let Some((ledger, pushes)) = &self.ledger else {
+        let Some((label_base, pushes)) = &self.label_base else {
             let routes = after.iter().zip(self.demands()).flat_map(|(placement, demand)| {
                 placement.routes().map(|route| (&route[..], demand.edge.vpn))
             });
@@ -260,7 +260,8 @@ impl<'a> WhatIf<'a> {
                 self.plan.options.count_labels(&self.plan.topology, &routes)? + self.bypass_labels
             );
         };
-        let (mut ledger, mut moved) = (ledger.clone(), FxHashMap::<usize, Vec<Slots>>::default());
+        let (mut label_base, mut moved) =
+            (label_base.clone(), FxHashMap::<usize, Vec<Slots>>::default());
         let bypassed = outcomes.iter().filter(|it| it.fate == Fate::Bypassed);
         moved.extend(bypassed.map(|it| (it.id, pushes[it.id][..1].to_vec())));
         // In the controller's order, on which the sharing of labels depends.
@@ -273,21 +274,21 @@ impl<'a> WhatIf<'a> {
             let Some(route) = route.filter(|route| !route.is_empty()) else { continue };
             own.push(match before.routes().position(|old| old == route) {
                 Some(kept) => pushes[id][kept].clone(),
-                None => ledger.carry(route, demand.edge.vpn, &|_| false)?,
+                None => label_base.carry(route, demand.edge.vpn, &|_| false)?,
             });
         }
         let pushes = pushes.iter().enumerate().flat_map(|(at, old)| moved.get(&at).unwrap_or(old));
-        Ok(ledger.tables(pushes).len() + self.bypass_labels)
+        Ok(label_base.tables(pushes).len() + self.bypass_labels)
     }
 }
 
 /// The plan's tables, ready to change one LSP at a time.
-fn ledger(plan: &Plan) -> Option<(Ledger, Vec<Vec<Slots>>)> {
-    let mut ledger = plan.options.ledger(&plan.topology);
-    let mut importer = Importer::new(&mut ledger, &plan.topology, &plan.tables, None).ok()?;
+fn label_base(plan: &Plan) -> Option<(LabelBase, Vec<Vec<Slots>>)> {
+    let mut label_base = plan.options.label_base(&plan.topology);
+    let mut importer = Importer::new(&mut label_base, &plan.topology, &plan.tables, None).ok()?;
     let mut pushes = |lsps: &[Lsp]| -> Option<Vec<Slots>> {
         lsps.iter().map(|lsp| importer.translate(lsp.route[0], &lsp.push)).collect()
     };
     let pushes = plan.with_backups().map(&mut pushes).collect::<Option<_>>()?;
-    Some((ledger, pushes))
+    Some((label_base, pushes))
 }

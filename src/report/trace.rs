@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::plan::{next_hop, route};
 use super::table::Table;
 use super::{fast_reroute, share};
-use crate::labels::{Detour, Entry, Sending, Stack};
+use crate::labels::{Detour, IlmEntry, Sending, Stack};
 use crate::network::{ArcId, Bandwidth};
 use crate::plan::{BypassLoad, Lsp, Plan};
 
@@ -99,7 +99,7 @@ impl<'a> Trace<'a> {
         );
         let rest = plan.hops(lsp).into_iter().map(|hop| {
             let out = hop.entry.map(|entry| hop.stack.swapped(&entry.out)).unwrap_or_default();
-            let operation = hop.entry.map_or("receive", Entry::operation);
+            let operation = hop.entry.map_or("receive", IlmEntry::operation);
             visit(
                 topology.head(hop.arc),
                 hop.stack,

@@ -118,7 +118,7 @@ impl Findings {
     fn add_subject(&mut self, survey: &Survey, subject: &Subject) {
         let topology = &*survey.plan.topology;
         let mut by_port: Vec<&[Flow]> =
-            subject.flows.chunk_by(|a, b| a.source.entrance == b.source.entrance).collect();
+            subject.flows.chunk_by(|a, b| a.source.injection == b.source.injection).collect();
         if subject.are_sources_guessed && by_port.iter().any(|flows| fatal(flows).is_none()) {
             by_port.retain(|flows| flows.iter().any(|flow| flow.loss.is_none()));
         }

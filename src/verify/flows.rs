@@ -321,7 +321,7 @@ impl Destinations<'_> {
         let mut around =
             std::iter::successors(Some(part), IpNet::supernet).take_while(|&it| it != prefix);
         let is_steered = around.any(|it| {
-            [Key::steering(table, it), Key::guard(table, it)]
+            [Key::ingress_routes(table, it), Key::guard(table, it)]
                 .iter()
                 .any(|key| routes.contains_key(key))
         });

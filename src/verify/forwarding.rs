@@ -7,7 +7,7 @@ use super::diagnosis::{Examiner, Loss};
 use super::flows::{Flow, Subject, Traffic};
 use super::session::{ATTEMPTS, SMALL, Session, Trace};
 use crate::dataplane::{
-    ETHERNET_MTU, Entrance, Error, Fault, Filter, Key, Packet, Probe, Survey, Transport,
+    ETHERNET_MTU, Error, Fault, Filter, Injection, Key, Packet, Probe, Survey, Transport,
 };
 use crate::network::NodeId;
 
@@ -34,9 +34,9 @@ pub(super) fn probe(
             pending.iter().map(|&it| packets(traffic.survey, traffic.get(it))).collect();
         let probes = pending.iter().zip(&packets).flat_map(|(&position, packets)| {
             let (subject, flow) = traffic.get(position);
-            let (entrance, egress) = (flow.source.entrance, subject.egress.0);
+            let (injection, egress) = (flow.source.injection, subject.egress.0);
             packets.iter().map(move |&packet| {
-                (subject.ingress, Probe::Forwarded { entrance, packet, egress })
+                (subject.ingress, Probe::Forwarded { injection, packet, egress })
             })
         });
         let mut traces = session.run(&probes.collect::<Vec<_>>())?.into_iter();
@@ -79,7 +79,7 @@ pub(super) fn probe(
 pub(super) fn lsp_mtu(survey: &Survey, subject: &Subject) -> Option<u32> {
     let table = survey.wiring.edge(subject.ingress).table(subject.vpn)?;
     survey.states[subject.ingress.index()]
-        .flat_route(Key::steering(table, subject.prefix))?
+        .flat_route(Key::ingress_routes(table, subject.prefix))?
         .payload()
 }
 
@@ -102,9 +102,9 @@ const LEAST_IPV6_MTU: u32 = 1280;
 
 /// The first is a small echo request, and the last a full-size one.
 fn packets(survey: &Survey, (subject, flow): (&Subject, &Flow)) -> Vec<Packet> {
-    let port = match flow.source.entrance {
-        Entrance::Port(port) => survey.states[subject.ingress.index()].interface(port),
-        Entrance::StandIn { .. } => None,
+    let port = match flow.source.injection {
+        Injection::Port(port) => survey.states[subject.ingress.index()].interface(port),
+        Injection::StandIn { .. } => None,
     };
     let full = route_mtu(survey, (subject, flow)).min(port.map_or(u32::MAX, |port| port.mtu));
     // Which of its own ports a router opens is its own affair.
@@ -194,8 +194,8 @@ impl Judge<'_> {
             }
             None => {}
         }
-        if let (false, Entrance::Port(port)) =
-            (trace.entered.contains(&ingress), self.flow.source.entrance)
+        if let (false, Injection::Port(port)) =
+            (trace.entered.contains(&ingress), self.flow.source.injection)
         {
             return lost(
                 ingress,

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::diagnosis::Loss;
 use super::flows::{Flow, Subject, Traffic};
 use crate::dataplane::{
-    Action, Checker, Entrance, Error, Fault, Fleet, Interface, Key, LOOPBACK, Lookup, Match,
+    Action, Checker, Error, Fault, Fleet, Injection, Interface, Key, LOOPBACK, Lookup, Match,
     Origin, PROTOCOL, Query, RouterState, Rule, Survey, Table,
 };
 use crate::network::{Family, NodeId};
@@ -35,7 +35,7 @@ pub(super) fn ask(fleet: &mut Fleet, traffic: &mut Traffic) -> Result<(), Error>
     let start = |position| {
         let (subject, flow) = traffic.get(position);
         let interface =
-            if let Entrance::Port(port) = flow.source.entrance { Some(port) } else { None };
+            if let Injection::Port(port) = flow.source.injection { Some(port) } else { None };
         Visit { position, node: subject.ingress, interface, behind: Vec::new() }
     };
     let mut visits: Vec<Visit> = traffic.alive().into_iter().map(start).collect();
@@ -102,8 +102,8 @@ fn advance(
     let judge =
         Judge { checker: survey.checker(), node, interface: visit.interface, subject, flow };
     let carrier = |route: &Match| {
-        let ours =
-            Some(Key::steering(route.table, route.prefix)).filter(|_| route.protocol == PROTOCOL);
+        let ours = Some(Key::ingress_routes(route.table, route.prefix))
+            .filter(|_| route.protocol == PROTOCOL);
         carriers.get(&(node, ours?)).copied()
     };
     let is_egress = visit.behind.len() == usize::from(subject.lsp.is_some());

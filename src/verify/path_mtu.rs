@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 use super::flows::Traffic;
 use super::forwarding::lsp_mtu;
 use super::session::{ATTEMPTS, Session};
-use crate::dataplane::{Entrance, Error, Fault, Packet, Probe, Transport};
+use crate::dataplane::{Error, Fault, Injection, Packet, Probe, Transport};
 use crate::network::Family;
 
 pub(super) fn probe(session: &mut Session, traffic: &mut Traffic) -> Result<(), Error> {
@@ -18,14 +18,14 @@ pub(super) fn probe(session: &mut Session, traffic: &mut Traffic) -> Result<(), 
     for position in traffic.alive() {
         let (subject, flow) = traffic.get(position);
         if let Some(packet) = oversize(traffic, position) {
-            let key = (subject.ingress, flow.source.entrance, packet.source);
+            let key = (subject.ingress, flow.source.injection, packet.source);
             pending.entry(key).or_insert((packet, Vec::new())).1.push(position);
         }
     }
     for _ in 0..ATTEMPTS {
         // A packet that did pass would be trapped at once, as if at its egress.
-        let probes = pending.iter().map(|(&(node, entrance, _), &(packet, _))| {
-            (node, Probe::Forwarded { entrance, packet, egress: node.0 })
+        let probes = pending.iter().map(|(&(node, injection, _), &(packet, _))| {
+            (node, Probe::Forwarded { injection, packet, egress: node.0 })
         });
         let mut traces = session.run(&probes.collect::<Vec<_>>())?.into_iter();
         pending.retain(|_, _| traces.next().is_some_and(|trace| !trace.is_over()));
@@ -42,7 +42,7 @@ pub(super) fn probe(session: &mut Session, traffic: &mut Traffic) -> Result<(), 
 /// A packet that the flow's port takes, and that is one byte too big for its ingress route.
 fn oversize(traffic: &Traffic, position: (usize, usize)) -> Option<Packet> {
     let (subject, flow) = traffic.get(position);
-    let Entrance::Port(port) = flow.source.entrance else { return None };
+    let Injection::Port(port) = flow.source.injection else { return None };
     let port = traffic.survey.states[subject.ingress.index()].interface(port)?;
     let (source, destination) = (flow.source.address, flow.destination);
     // To a source that was only guessed at there may be no way back.

@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::flows::Traffic;
 use super::session::{ATTEMPTS, SILENCE, Session};
-use crate::dataplane::{Entrance, Error, Fault, Interface, Kind, Probe};
+use crate::dataplane::{Error, Fault, Injection, Interface, Kind, Probe};
 use crate::network::{Family, NodeId};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -108,7 +108,7 @@ fn needs(traffic: &Traffic) -> Needs {
                     .map(Need::Gateway),
             );
         }
-        if let Entrance::Port(index) = flow.source.entrance
+        if let Injection::Port(index) = flow.source.injection
             && let Some(port) = port(subject.ingress, index)
         {
             need(subject.ingress, port, answers(port));

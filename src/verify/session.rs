@@ -225,7 +225,7 @@ impl<'a> Session<'a> {
             Seen::Delivery => trace.delivered_at = Some(node),
             Seen::Reply => trace.is_answered = true,
             Seen::Departure => trace.has_departed = true,
-            Seen::Entry(addresses) => {
+            Seen::IlmEntry(addresses) => {
                 trace.entered.push(node);
                 trace.addresses.extend(addresses.map(|addresses| (node, addresses)));
             }

@@ -9,7 +9,7 @@ use ipnet::IpNet;
 
 use super::parts::Parts;
 use crate::dataplane::{
-    Checker, Entrance, Fault, Interface, Key, Kind, LOOPBACK, RouterState, Surroundings, Table,
+    Checker, Fault, Injection, Interface, Key, Kind, LOOPBACK, RouterState, Surroundings, Table,
     in_a_vrf, overlap,
 };
 use crate::network::{Family, NodeId, SiteId, VpnId};
@@ -19,7 +19,7 @@ const MOST_GUESSES: usize = 4;
 
 #[derive(Clone, Debug)]
 pub(super) struct Source {
-    pub entrance: Entrance,
+    pub injection: Injection,
     pub address: IpAddr,
     pub site: Option<SiteId>,
     /// Its port has another source that is tried with every destination, so this one need not be.
@@ -73,7 +73,7 @@ impl Ingress<'_> {
         for (id, site) in self.checker.intent.topology.sites.of(self.node, self.vpn) {
             let (port, fault) = (
                 edge.ports[&id].clone().unwrap_or(0),
-                self.checker.entrance(id, self.family).err(),
+                self.checker.injection(id, self.family).err(),
             );
             for &prefix in site.prefixes.iter().filter(|&&prefix| Family::of(prefix) == self.family)
             {
@@ -140,8 +140,8 @@ impl Ingress<'_> {
 
     fn stand_in(&self, doubt: Option<String>) -> Sources {
         let vrf = self.checker.intent.wiring.edge(self.node).master(self.vpn);
-        let (entrance, address) = (Entrance::StandIn { vrf }, self.family.test_address());
-        let source = Source { entrance, address, site: None, is_spare: false, fault: None };
+        let (injection, address) = (Injection::StandIn { vrf }, self.family.test_address());
+        let source = Source { injection, address, site: None, is_spare: false, fault: None };
         Sources { all: vec![source], are_guessed: false, doubt }
     }
 
@@ -180,10 +180,10 @@ impl Ingress<'_> {
             let mut stations = heard.clone().map(|&(_, station)| station);
             let address =
                 stations.find(|&station| parts.around(station) == Some(part)).unwrap_or(picked);
-            let entrance = Entrance::Port(port);
-            let is_first = sources.iter().rev().all(|other| other.entrance != entrance);
+            let injection = Injection::Port(port);
+            let is_first = sources.iter().rev().all(|other| other.injection != injection);
             let is_spare = !is_first && selectors().all(|selector| !selector.contains(&address));
-            sources.push(Source { entrance, address, site, is_spare, fault: fault.clone() });
+            sources.push(Source { injection, address, site, is_spare, fault: fault.clone() });
         }
     }
 }

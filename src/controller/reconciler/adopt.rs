@@ -13,7 +13,7 @@ use super::service::Service;
 use super::successors::is_plain;
 use super::{Action, Note, Reconciler};
 use crate::dataplane::{self, Key};
-use crate::labels::{Entrance, Importer, Slots};
+use crate::labels::{Ftn, Importer, Slots};
 use crate::network::{Demand, NodeId};
 use crate::routing::{Placement, Route, share_link};
 
@@ -48,7 +48,7 @@ impl Reconciler {
             if has_memory && !it.is_as_remembered() {
                 self.services.agenda.unvouched.insert(it.demand.name.clone());
             }
-            it.paths.iter().for_each(|(_, push)| self.services.ledger.retain(push));
+            it.paths.iter().for_each(|(_, push)| self.services.label_base.retain(push));
             let id = self.seat(it);
             let service = &mut self.services.all[id];
             service.told.adopt(&self.topology, &service.placement);
@@ -72,7 +72,7 @@ impl Reconciler {
                         self.services.label(route, vpn, &self.mirror).ok()?,
                     ));
                 };
-                self.services.ledger.retain(push);
+                self.services.label_base.retain(push);
                 Some((route.clone(), push.clone()))
             });
             it.paths = paths.collect();
@@ -82,7 +82,7 @@ impl Reconciler {
             if let Some(path) =
                 installed.into_iter().next().filter(|path| it.paths.is_empty() && is_bypassed(path))
             {
-                self.services.ledger.retain(&path.1);
+                self.services.label_base.retain(&path.1);
                 self.services.all[it.id].bypassed = Some(path);
             }
             self.seat(it);
@@ -90,18 +90,18 @@ impl Reconciler {
         self.resume();
     }
 
-    /// Takes the routers' tables into the ledger, and finds each service in them. The routers of
+    /// Takes the routers' tables into the label base, and finds each service in them. The routers of
     /// `newly_read` have not been surveyed before.
     fn survey(&mut self, memory: Option<Memory>, newly_read: &[NodeId]) -> Vec<Found> {
         let topology = Arc::clone(&self.topology);
         let installed = dataplane::installed(&topology, &self.wiring, self.mirror.states());
         let mut importer =
-            Importer::new(&mut self.services.ledger, &topology, &installed.tables, None)
+            Importer::new(&mut self.services.label_base, &topology, &installed.tables, None)
                 .expect("entries that keep their numbers need no new ones");
         let numbers = self.services.options.numbers();
         let outside: Vec<_> =
-            self.services.ledger.slots().filter(|it| !numbers.contains(it.1)).collect();
-        self.services.ledger.condemn(outside.into_iter());
+            self.services.label_base.local_labels().filter(|it| !numbers.contains(it.1)).collect();
+        self.services.label_base.condemn(outside.into_iter());
         self.services
             .probes
             .avoid(dataplane::reached(self.mirror.states(), &topology.pools.for_probes()));
@@ -125,7 +125,7 @@ impl Reconciler {
             Found { id, demand, paths, remembered }
         });
         let found = found.collect();
-        self.inherit(importer, &installed.entrances, newly_read);
+        self.inherit(importer, &installed.ftns, newly_read);
         found
     }
 
@@ -191,10 +191,9 @@ impl Reconciler {
     ) -> Option<Path> {
         let topology = &self.topology;
         let route = self.router(demand.from).flat_route(Key::probing(probe))?;
-        let Entrance { arc, push } =
-            dataplane::entrance(topology, &self.wiring, demand.from, &route)?;
+        let Ftn { arc, push } = dataplane::ftn(topology, &self.wiring, demand.from, &route)?;
         let push = importer.translate(arc, &push)?;
-        let route = self.services.ledger.route_of(arc, &push, demand.edge.vpn)?;
+        let route = self.services.label_base.route_of(arc, &push, demand.edge.vpn)?;
         let routers: FxHashSet<NodeId> = topology.routers_on(&route).collect();
         let arrives = topology.routers_on(&route).last() == Some(demand.to);
         (arrives && routers.len() == route.len() + 1).then_some((route, push))
@@ -244,7 +243,7 @@ impl Reconciler {
         let is_in_form = |service: &&Service| {
             let active = service.paths().next();
             active.is_some_and(|(route, push)| {
-                services.ledger.is_in_form(route, service.demand.edge.vpn, push)
+                services.label_base.is_in_form(route, service.demand.edge.vpn, push)
             })
         };
         if 2 * services.all.values().filter(is_in_form).count() >= services.all.len() {

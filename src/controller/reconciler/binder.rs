@@ -60,7 +60,7 @@ impl Binder<'_> {
         let service = &services.all[id];
         let kept = service.paths().find(|(own, _)| *own == route);
         if let Some((_, push)) = kept.filter(|_| service.demand.edge.vpn == demand.edge.vpn) {
-            services.ledger.retain(push);
+            services.label_base.retain(push);
             return Ok(push.clone());
         }
         if route.len() > MOST_HOPS {
@@ -78,7 +78,7 @@ impl Binder<'_> {
     }
 
     fn release(&mut self, pushes: &Pushes) {
-        pushes.iter().for_each(|push| self.services.ledger.release(push));
+        pushes.iter().for_each(|push| self.services.label_base.release(push));
     }
 
     /// Why a service gives up a route that it has.
@@ -198,7 +198,7 @@ impl Lsps for Binder<'_> {
             .next()
             .filter(|_| may_stay)
             .map(|(route, push)| (route.clone(), push.clone()));
-        lost.iter().for_each(|(_, push)| self.services.ledger.retain(push));
+        lost.iter().for_each(|(_, push)| self.services.label_base.retain(push));
         if service.is_carried() || !placement.is_empty() {
             self.services
                 .dropped

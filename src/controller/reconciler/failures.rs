@@ -55,12 +55,12 @@ impl Reconciler {
     pub(super) fn yield_labels(&mut self, node: NodeId) {
         let foreign = self.mirror.states()[node.index()].foreign.keys();
         let condemned =
-            self.services.ledger.condemn(foreign.map_while(|key| Some((node, key.label()?))));
+            self.services.label_base.condemn(foreign.map_while(|key| Some((node, key.label()?))));
         if condemned.is_empty() {
             return;
         }
         let dead = self.services.relabel(
-            |_, _, _, push| push.iter().any(|slot| condemned.contains(slot)),
+            |_, _, _, push| push.iter().any(|local_label| condemned.contains(local_label)),
             |services, route, vpn| services.label(route, vpn, &self.mirror).ok(),
         );
         self.stake_claims(&dead);

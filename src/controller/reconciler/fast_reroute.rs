@@ -12,7 +12,9 @@ use super::render::Footprint;
 use super::services::Names;
 use super::{Drains, Reconciler};
 use crate::dataplane::{Courses, Key, MOST_HOPS, Wanted};
-use crate::labels::{Bypass, Bypasses, Detour, Protector, Sending, Slot, Slots, Stack, stack_of};
+use crate::labels::{
+    Bypass, Bypasses, Detour, LocalLabel, Protector, Sending, Slots, Stack, stack_of,
+};
 use crate::network::{ArcId, LinkId};
 use crate::routing::{Facility, Route};
 
@@ -29,7 +31,7 @@ pub(super) struct Protection {
 
 impl Protection {
     /// The labels that `detours` lead into.
-    pub fn slots_of(&self, detours: &[Detour]) -> Vec<Slot> {
+    pub fn slots_of(&self, detours: &[Detour]) -> Vec<LocalLabel> {
         detours
             .iter()
             .filter_map(|it| self.pushes.get(&it.facility)?.as_ref())
@@ -41,8 +43,8 @@ impl Protection {
 
 impl Reconciler {
     pub(super) fn with_protector<T>(&self, work: impl FnOnce(Protector) -> T) -> Option<T> {
-        let (mode, ledger) = (self.services.options.fast_reroute?, &self.services.ledger);
-        let entry = |slot| ledger.entry(slot).map(|(entry, _)| entry);
+        let (mode, label_base) = (self.services.options.fast_reroute?, &self.services.label_base);
+        let entry = |local_label| label_base.entry(local_label).map(|(entry, _)| entry);
         Some(work(Protector {
             topology: &self.topology,
             mode,
@@ -70,13 +72,17 @@ impl Reconciler {
     }
 
     /// What an ingress that pushes `push` along `first` sends, and each entry after it.
-    fn sendings(&self, first: ArcId, push: &[Slot]) -> impl Iterator<Item = (ArcId, Stack)> {
-        let entries = self.services.ledger.trace(push).filter_map(|slot| self.sent_by(slot));
+    fn sendings(&self, first: ArcId, push: &[LocalLabel]) -> impl Iterator<Item = (ArcId, Stack)> {
+        let entries = self
+            .services
+            .label_base
+            .trace(push)
+            .filter_map(|local_label| self.sent_by(local_label));
         [(first, stack_of(push))].into_iter().chain(entries)
     }
 
-    fn sent_by(&self, slot: Slot) -> Option<(ArcId, Stack)> {
-        let (entry, _) = self.services.ledger.entry(slot)?;
+    fn sent_by(&self, local_label: LocalLabel) -> Option<(ArcId, Stack)> {
+        let (entry, _) = self.services.label_base.entry(local_label)?;
         Some((entry.next?, entry.out))
     }
 
@@ -141,7 +147,7 @@ impl Reconciler {
         protection.pushes.insert(facility, labelled.as_ref().map(|(push, _)| push.clone()));
         if let Some((push, route)) = labelled {
             let (depth, shares_risk) = (
-                self.services.ledger.depth_of(&push),
+                self.services.label_base.depth_of(&push),
                 facility.shares_risk(&self.topology, &route),
             );
             protection
@@ -164,8 +170,8 @@ impl Reconciler {
     }
 
     /// Gives up all that leads to labels which someone else has taken over.
-    pub(super) fn abandon_bypasses(&mut self, condemned: &FxHashSet<Slot>) {
-        let is_lost = |push: &Slots| push.iter().any(|slot| condemned.contains(slot));
+    pub(super) fn abandon_bypasses(&mut self, condemned: &FxHashSet<LocalLabel>) {
+        let is_lost = |push: &Slots| push.iter().any(|local_label| condemned.contains(local_label));
         let lost = self
             .renderer
             .protection
@@ -218,11 +224,12 @@ impl Reconciler {
         }
         let paths = || self.services.all.values().flat_map(|service| service.paths_to_install());
         let pushes = paths().map(|(_, push)| &push[..]).chain(self.renderer.retained());
-        let entries: BTreeSet<Slot> =
-            pushes.flat_map(|push| self.services.ledger.trace(push)).collect();
+        let entries: BTreeSet<LocalLabel> =
+            pushes.flat_map(|push| self.services.label_base.trace(push)).collect();
         let of_ingresses = paths().map(|(route, push)| (route[0], stack_of(push)));
-        let mut needed = self
-            .facilities(entries.iter().filter_map(|&slot| self.sent_by(slot)).chain(of_ingresses));
+        let mut needed = self.facilities(
+            entries.iter().filter_map(|&local_label| self.sent_by(local_label)).chain(of_ingresses),
+        );
         // An ingress that has yet to move may be on one of its bypasses.
         let moving: FxHashSet<_> = self.renderer.moving_ingresses().collect();
         let known = self.renderer.protection.pushes.keys().copied();
@@ -234,7 +241,7 @@ impl Reconciler {
         self.bind_missing(needed);
 
         let repairs: Vec<(Wanted, Needs)> =
-            entries.into_iter().filter_map(|slot| self.entry_repair(slot)).collect();
+            entries.into_iter().filter_map(|local_label| self.entry_repair(local_label)).collect();
         let places = repairs.iter().map(|(wanted, _)| (wanted.node, wanted.key)).collect();
         let before = std::mem::replace(&mut self.renderer.protection.places, places);
         before
@@ -245,8 +252,9 @@ impl Reconciler {
         });
     }
 
-    fn entry_repair(&self, slot @ (node, label): Slot) -> Option<(Wanted, Needs)> {
-        let (intent, (entry, _)) = (self.checker().intent, self.services.ledger.entry(slot)?);
+    fn entry_repair(&self, local_label @ (node, label): LocalLabel) -> Option<(Wanted, Needs)> {
+        let (intent, (entry, _)) =
+            (self.checker().intent, self.services.label_base.entry(local_label)?);
         let (arc, route) = (entry.next?, intent.entry(node, &entry)?);
         self.with_protector(|protector| {
             let detours = protector.detours(arc, &entry.out);

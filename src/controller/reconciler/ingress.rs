@@ -11,9 +11,9 @@ use super::service::Service;
 use super::services::Names;
 use super::{Note, Reconciler};
 use crate::dataplane::{
-    Circumstances, Courses, Key, MOST_PLAIN_LSPS, Route, Steering, Table, Wanted,
+    Circumstances, Courses, IngressRoutes, Key, MOST_PLAIN_LSPS, Route, Table, Wanted,
 };
-use crate::labels::Slot;
+use crate::labels::LocalLabel;
 use crate::network::{Family, NodeId};
 use crate::plan::Lsp;
 
@@ -38,7 +38,7 @@ struct Basis {
     is_routed: bool,
     route: Option<Route>,
     /// The labels that a plain route pushes.
-    push: Vec<Slot>,
+    push: Vec<LocalLabel>,
     fallback: Option<Fallback>,
 }
 
@@ -47,16 +47,16 @@ struct Basis {
 struct Fallback {
     courses: Courses,
     /// The push of its standby.
-    standby: Vec<Slot>,
-    bypasses: Vec<Slot>,
+    standby: Vec<LocalLabel>,
+    bypasses: Vec<LocalLabel>,
 }
 
 /// An LSP as it is to be rendered.
 struct Sketch {
     lsp: Lsp,
-    push: Vec<Slot>,
+    push: Vec<LocalLabel>,
     /// The kernel takes no route over a link that is down.
-    steering: Option<Steering>,
+    ingress_routes: Option<IngressRoutes>,
     fallback: Option<Fallback>,
 }
 
@@ -112,7 +112,11 @@ impl Reconciler {
         let lsps: Vec<_> = service.lsps_to_install().collect();
         let rooms = [0, 1].map(|at| {
             let (lsp, push) = lsps.get(at)?;
-            intent.room(lsp, self.services.ledger.depths(push), &self.renderer.protection.bypasses)
+            intent.room(
+                lsp,
+                self.services.label_base.depths(push),
+                &self.renderer.protection.bypasses,
+            )
         });
         let fallbacks = [0, 1].map(|at| {
             let (lsp, _) = lsps.get(at)?;
@@ -140,8 +144,8 @@ impl Reconciler {
                     fails_over: true,
                 };
                 let is_live = self.links.is_live(lsp.route[0].link()) || service.bypassed.is_some();
-                let steering = is_live.then(|| intent.steering(&lsp, circumstances));
-                Sketch { lsp, push: push.to_vec(), steering, fallback }
+                let ingress_routes = is_live.then(|| intent.ingress_routes(&lsp, circumstances));
+                Sketch { lsp, push: push.to_vec(), ingress_routes, fallback }
             });
         sketches.collect()
     }
@@ -153,7 +157,7 @@ impl Reconciler {
     ) -> Vec<Basis> {
         let table = self.wiring.edge(demand.from).table(demand.edge.vpn);
         let basis = |family| {
-            let route = active.and_then(|it| it.steering.as_ref()?.route(family)).cloned();
+            let route = active.and_then(|it| it.ingress_routes.as_ref()?.route(family)).cloned();
             let plain = active.filter(|_| matches!(route, Some(Route::Forward(_))));
             let push = plain.map(|sketch| sketch.push.clone()).unwrap_or_default();
             let fallback = plain.and_then(|sketch| sketch.fallback.clone());
@@ -188,14 +192,15 @@ impl Reconciler {
     /// The probe address of one LSP, and its nexthop objects.
     fn render_path(
         &mut self,
-        sketch @ Sketch { lsp, push, steering, .. }: &Sketch,
+        sketch @ Sketch { lsp, push, ingress_routes, .. }: &Sketch,
         footprint: &mut Footprint,
     ) {
         let (node, probe) = (lsp.ingress(&self.topology), Key::probing(lsp.probe));
-        self.services.ledger.retain(push);
-        footprint.slots.extend_from_slice(push);
+        self.services.label_base.retain(push);
+        footprint.local_labels.extend_from_slice(push);
         let landing = self.steer(sketch, probe, footprint);
-        for (id, route) in steering.iter().flat_map(|steering| &steering.objects) {
+        for (id, route) in ingress_routes.iter().flat_map(|ingress_routes| &ingress_routes.objects)
+        {
             let wanted = Wanted { node, key: Key::Nexthop(*id), route: route.clone() };
             if id.is_anchor() {
                 self.share(wanted, footprint);
@@ -220,20 +225,22 @@ impl Reconciler {
         });
         let guards: Vec<Wanted> = checker.intent.guards(node, edge, &prefixes).collect();
         let standby = basis.fallback.iter().flat_map(|fallback| &fallback.standby);
-        let slots = basis.push.iter().chain(standby).copied().collect();
-        let mut footprint = Footprint { slots, ..Footprint::default() };
-        self.services.ledger.retain(&footprint.slots);
+        let local_labels = basis.push.iter().chain(standby).copied().collect();
+        let mut footprint = Footprint { local_labels, ..Footprint::default() };
+        self.services.label_base.retain(&footprint.local_labels);
         if let Some((sketch, table)) = active.zip(basis.table) {
-            prefixes
-                .iter()
-                .for_each(|&it| _ = self.steer(sketch, Key::steering(table, it), &mut footprint));
+            prefixes.iter().for_each(|&it| {
+                _ = self.steer(sketch, Key::ingress_routes(table, it), &mut footprint)
+            });
         }
         // A new guard waits for its ingress route, or it would drop what a shorter route still carries.
         for Wanted { key, route, .. } in guards {
             let is_new = !self.router(node).routes.contains_key(&key);
-            let steering =
-                basis.table.zip(key.prefix()).map(|(table, it)| (node, Key::steering(table, it)));
-            let awaited = steering.filter(|_| is_new && basis.is_routed);
+            let ingress_routes = basis
+                .table
+                .zip(key.prefix())
+                .map(|(table, it)| (node, Key::ingress_routes(table, it)));
+            let awaited = ingress_routes.filter(|_| is_new && basis.is_routed);
             self.renderer.deferred.extend(awaited.map(|_| (now + GRACE, (node, key))));
             self.mirror.want((node, key), Some((route, awaited.into_iter().collect())));
             footprint.guards.push((node, key));
@@ -245,7 +252,9 @@ impl Reconciler {
     fn steer(&mut self, sketch: &Sketch, key: Key, footprint: &mut Footprint) -> Option<Place> {
         let landing = self.checker().intent.landing_for(&sketch.lsp, key);
         let landing = landing.map(|landing| self.share(landing, footprint));
-        if let Some(wanted) = sketch.steering.as_ref().and_then(|steering| steering.at(key)) {
+        if let Some(wanted) =
+            sketch.ingress_routes.as_ref().and_then(|ingress_routes| ingress_routes.at(key))
+        {
             self.enter(wanted, sketch, landing, footprint);
         }
         landing

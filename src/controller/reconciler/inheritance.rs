@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::Reconciler;
 use super::render::Footprint;
 use crate::dataplane::{Key, Route};
-use crate::labels::{Entrance, Importer};
+use crate::labels::{Ftn, Importer};
 use crate::network::NodeId;
 
 impl Reconciler {
@@ -15,7 +15,7 @@ impl Reconciler {
     pub(super) fn inherit(
         &mut self,
         mut importer: Importer,
-        entrances: &FxHashSet<Entrance>,
+        ftns: &FxHashSet<Ftn>,
         newly_read: &[NodeId],
     ) {
         // Any of it may be carrying traffic through a router that has never been seen. It then stays
@@ -27,10 +27,10 @@ impl Reconciler {
         // An ingress that falls silent keeps its own labels, and holds up no others.
         let mut own: Vec<Footprint> =
             self.topology.node_ids().map(|_| Footprint::default()).collect();
-        for Entrance { arc, push } in entrances {
+        for Ftn { arc, push } in ftns {
             let push = importer.translate(*arc, push).unwrap_or_default();
-            self.services.ledger.retain(&push);
-            own[self.topology.tail(*arc).index()].slots.extend(push);
+            self.services.label_base.retain(&push);
+            own[self.topology.tail(*arc).index()].local_labels.extend(push);
         }
         let mut kept: Vec<_> =
             importer.missing().map(|(node, label)| (node, Key::Label(label))).collect();
@@ -46,7 +46,7 @@ impl Reconciler {
         let ingresses = own.iter().flat_map(|it| &it.ingresses).copied().collect();
         let whole = Footprint {
             ingresses,
-            slots: importer.finish(),
+            local_labels: importer.finish(),
             is_inheritance: true,
             ..Footprint::default()
         };

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::Reconciler;
 use crate::dataplane::Key;
-use crate::labels::{Label, Ledger, Slot};
+use crate::labels::{Label, LabelBase, LocalLabel};
 use crate::network::{ArcId, Bandwidth, NodeId};
 use crate::routing::{Cause, Right, Route, Share};
 
@@ -20,7 +20,7 @@ type Victims = Vec<(Share, Right)>;
 pub(super) struct LabelClaims {
     clock: u64,
     /// As it will be when all has drained.
-    drained: Option<Ledger>,
+    drained: Option<LabelBase>,
     users: FxHashMap<NodeId, Vec<Users>>,
 }
 
@@ -39,17 +39,20 @@ impl Reconciler {
         if known.clock != self.services.clock {
             *known = LabelClaims { clock: self.services.clock, ..LabelClaims::default() };
         }
-        let Some((slots, victims)) = self.plan_eviction(id, route, known) else { return false };
-        self.services.ledger.condemn(slots.into_iter());
+        let Some((local_labels, victims)) = self.plan_eviction(id, route, known) else {
+            return false;
+        };
+        self.services.label_base.condemn(local_labels.into_iter());
         let rights = victims.iter().map(|&(_, right)| right);
         if let Some(right) = rights.max_by_key(|&right| right == Right::Priority) {
             let shares = victims.into_iter().map(|(share, _)| share).collect();
             self.admission().evict(shares, Cause::Displacement { by: id, right });
         }
         for node in route.iter().map(|&arc| self.topology.head(arc)) {
-            let is_taken =
-                |slot| self.mirror.is_taken(slot) || self.services.promised.contains(&slot);
-            let free = self.services.ledger.lowest_free(node, &is_taken);
+            let is_taken = |local_label| {
+                self.mirror.is_taken(local_label) || self.services.promised.contains(&local_label)
+            };
+            let free = self.services.label_base.lowest_free(node, &is_taken);
             self.services.promised.extend(free.map(|label| (node, label)));
         }
         true
@@ -61,31 +64,34 @@ impl Reconciler {
         id: usize,
         route: &Route,
         known: &mut LabelClaims,
-    ) -> Option<(Vec<Slot>, Victims)> {
+    ) -> Option<(Vec<LocalLabel>, Victims)> {
         let vpn = self.services.all[id].demand.edge.vpn;
         let drained = known
             .drained
-            .get_or_insert_with(|| self.services.ledger.reduced_to(self.services.pushes()));
-        let (mut trial, mut slots, mut victims) = (None, Vec::new(), Vec::<(Share, Right)>::new());
+            .get_or_insert_with(|| self.services.label_base.reduced_to(self.services.pushes()));
+        let (mut trial, mut local_labels, mut victims) =
+            (None, Vec::new(), Vec::<(Share, Right)>::new());
         loop {
-            let ledger = trial.as_mut().unwrap_or(&mut *drained);
-            let is_foreign =
-                |(node, label): Slot| self.router(node).foreign.contains_key(&Key::Label(label));
-            let node = match ledger.carry(route, vpn, &is_foreign) {
+            let label_base = trial.as_mut().unwrap_or(&mut *drained);
+            let is_foreign = |(node, label): LocalLabel| {
+                self.router(node).foreign.contains_key(&Key::Label(label))
+            };
+            let node = match label_base.carry(route, vpn, &is_foreign) {
                 Ok(push) => {
-                    ledger.release(&push);
-                    return Some((slots, victims));
+                    label_base.release(&push);
+                    return Some((local_labels, victims));
                 }
                 Err(exhausted) => exhausted.node,
             };
             let users = known.users.entry(node).or_insert_with(|| self.users_at(node));
-            let unclaimed = users.iter().filter(|(label, _)| !slots.contains(&(node, *label)));
+            let unclaimed =
+                users.iter().filter(|(label, _)| !local_labels.contains(&(node, *label)));
             let (label, users) = self.cheapest_label(id, route, unclaimed)?;
-            slots.push((node, label));
-            let ledger = trial.get_or_insert_with(|| drained.clone());
+            local_labels.push((node, label));
+            let label_base = trial.get_or_insert_with(|| drained.clone());
             for user @ (Share { id, is_backup }, _) in users {
                 if victims.iter().all(|victim| victim.0 != user.0) {
-                    ledger.release(&self.services.all[id].pushes[usize::from(is_backup)]);
+                    label_base.release(&self.services.all[id].pushes[usize::from(is_backup)]);
                     victims.push(user);
                 }
             }
@@ -101,12 +107,12 @@ impl Reconciler {
                 let Some(&arc) = route.iter().find(|&&arc| self.topology.head(arc) == node) else {
                     continue;
                 };
-                let slots = self
+                let local_labels = self
                     .services
-                    .ledger
+                    .label_base
                     .trace(push)
                     .filter(|it| it.0 == node && numbers.contains(it.1));
-                slots.for_each(|(_, label)| {
+                local_labels.for_each(|(_, label)| {
                     users.entry(label).or_default().push((Share { id, is_backup }, arc))
                 });
             }

@@ -442,10 +442,10 @@ impl Reconciler {
             .starting_until
             .is_none()
             .then(|| self.renderer.intent(&self.topology, &self.wiring));
-        let ledger = &self.services.ledger;
+        let label_base = &self.services.label_base;
         let jobs = self
             .mirror
-            .dispatch(now, intent, self.failing_since.is_some(), |node| ledger.highest(node));
+            .dispatch(now, intent, self.failing_since.is_some(), |node| label_base.highest(node));
         self.actions.extend(jobs);
         if intent.is_none() {
             return;

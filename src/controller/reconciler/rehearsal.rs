@@ -25,7 +25,7 @@ impl Reconciler {
             if !copy.services.agenda.lacks_labels {
                 break;
             }
-            copy.services.ledger = copy.services.ledger.reduced_to(copy.services.pushes());
+            copy.services.label_base = copy.services.label_base.reduced_to(copy.services.pushes());
             copy.mirror.forget_own_labels();
             copy.services.agenda.on_labels_freed();
         }

@@ -11,7 +11,7 @@ use super::fast_reroute::Protection;
 use super::ingress::Rendering;
 use super::mirror::{Needs, Place, labels};
 use crate::dataplane::{Intent, Key, Reply, Wanted, Wiring, has_ipv6_sites};
-use crate::labels::Slot;
+use crate::labels::LocalLabel;
 use crate::network::{NodeId, Topology};
 
 /// What one rendering of a service put in place.
@@ -19,9 +19,9 @@ use crate::network::{NodeId, Topology};
 pub(super) struct Footprint {
     pub ingresses: Vec<Place>,
     /// Retained, as are the `landings`, for as long as `ingresses` may lead to them.
-    pub slots: Vec<Slot>,
+    pub local_labels: Vec<LocalLabel>,
     /// Retained too. Only bypasses lead to these, so they need no repairs.
-    pub bypass_slots: Vec<Slot>,
+    pub bypass_slots: Vec<LocalLabel>,
     /// The routes at its egress, and the anchors of its groups. Services may share these.
     pub landings: Vec<Place>,
     pub guards: Vec<Place>,
@@ -32,7 +32,7 @@ pub(super) struct Footprint {
 impl Footprint {
     pub fn absorb(&mut self, mut other: Self) {
         self.ingresses.append(&mut other.ingresses);
-        self.slots.append(&mut other.slots);
+        self.local_labels.append(&mut other.local_labels);
         self.landings.append(&mut other.landings);
         self.guards.append(&mut other.guards);
     }
@@ -99,9 +99,9 @@ impl Renderer {
     }
 
     /// The pushes that packets may still be on, though they have been replaced.
-    pub fn retained(&self) -> impl Iterator<Item = &[Slot]> {
+    pub fn retained(&self) -> impl Iterator<Item = &[LocalLabel]> {
         let footprints = self.outgoing.iter().chain(self.draining.iter().map(|(_, it)| it));
-        footprints.filter(|it| !it.is_inheritance).map(|it| &it.slots[..])
+        footprints.filter(|it| !it.is_inheritance).map(|it| &it.local_labels[..])
     }
 
     /// The routers with an ingress route that is yet to be replaced.
@@ -151,10 +151,10 @@ impl Reconciler {
         if !renderer.has_ipv6 && prefixes.any(|prefix| prefix.addr().is_ipv6()) {
             (renderer.has_ipv6, renderer.is_all_stale, self.liveness.is_stale) = (true, true, true);
         }
-        let mut slots = Vec::new();
+        let mut local_labels = Vec::new();
         if std::mem::take(&mut renderer.is_all_stale) {
             names.extend(services.all.keys().cloned());
-            slots.extend(services.ledger.slots());
+            local_labels.extend(services.label_base.local_labels());
             renderer.are_replies_stale = true;
             self.mirror.check_groundwork();
         }
@@ -163,7 +163,7 @@ impl Reconciler {
         self.render_services(names, now);
         let has_dropped = !self.services.dropped.is_empty();
         for push in std::mem::take(&mut self.services.dropped) {
-            self.services.ledger.release(&push);
+            self.services.label_base.release(&push);
         }
         self.render_entry_repairs();
         self.retire(now);
@@ -175,8 +175,8 @@ impl Reconciler {
         if has_dropped {
             self.services.agenda.on_labels_freed();
         }
-        slots.append(&mut self.services.ledger.take_changes());
-        self.render_entries(slots);
+        local_labels.append(&mut self.services.label_base.take_changes());
+        self.render_entries(local_labels);
         if std::mem::take(&mut self.renderer.are_replies_stale) {
             self.render_replies();
         }
@@ -213,9 +213,9 @@ impl Reconciler {
 
         let due = renderer.draining.partition_point(|&(due, _)| due <= now);
         for (_, footprint) in renderer.draining.drain(..due) {
-            services.ledger.release(&footprint.slots);
-            services.ledger.release(&footprint.bypass_slots);
-            renderer.protection.is_stale |= !footprint.slots.is_empty();
+            services.label_base.release(&footprint.local_labels);
+            services.label_base.release(&footprint.bypass_slots);
+            renderer.protection.is_stale |= !footprint.local_labels.is_empty();
             services.agenda.on_labels_freed();
             for place in footprint.landings {
                 let users = renderer.landings.entry(place).or_insert(1);
@@ -231,10 +231,10 @@ impl Reconciler {
         }
     }
 
-    fn render_entries(&mut self, slots: Vec<Slot>) {
+    fn render_entries(&mut self, local_labels: Vec<LocalLabel>) {
         let intent = self.renderer.intent(&self.topology, &self.wiring);
-        for slot @ (node, label) in slots {
-            let wanted = self.services.ledger.entry(slot).and_then(|(entry, onward)| {
+        for local_label @ (node, label) in local_labels {
+            let wanted = self.services.label_base.entry(local_label).and_then(|(entry, onward)| {
                 Some((intent.entry(node, &entry)?, labels(onward).collect()))
             });
             self.mirror.want((node, Key::Label(label)), wanted);

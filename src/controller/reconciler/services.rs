@@ -9,7 +9,7 @@ use super::agenda::Agenda;
 use super::mirror::Mirror;
 use super::service::{Service, ends};
 use crate::dataplane::DEEPEST_STACK;
-use crate::labels::{Exhausted, Ledger, Slot, Slots};
+use crate::labels::{Exhausted, LabelBase, LocalLabel, Slots};
 use crate::network::{Demand, Topology, VpnId};
 use crate::plan::{PlanOptions, Probes};
 use crate::routing::{Route, Share};
@@ -21,7 +21,7 @@ pub(super) struct Services {
     pub topology: Arc<Topology>,
     pub options: PlanOptions,
     pub all: IndexMap<String, Service, FxBuildHasher>,
-    pub ledger: Ledger,
+    pub label_base: LabelBase,
     pub probes: Probes,
     pub agenda: Agenda,
     /// To be rendered again.
@@ -33,7 +33,7 @@ pub(super) struct Services {
     /// Removed, and kept until [their successors](super::successors) are carried.
     pub superseded: Names,
     /// Free numbers that are kept for those who wait for the rest of their labels.
-    pub promised: FxHashSet<Slot>,
+    pub promised: FxHashSet<LocalLabel>,
     /// Let go of only once the renderer has taken what it needs of them.
     pub dropped: Vec<Slots>,
     /// From the last fresh plan, less all that the routes dropped since could have needed.
@@ -57,7 +57,7 @@ impl Services {
         let (all, agenda, changed, untold, claimants, superseded, promised, dropped) =
             Default::default();
         let mut services = Self {
-            ledger: options.ledger(topology),
+            label_base: options.label_base(topology),
             probes: Probes::new(topology.pools, demands.iter().flat_map(|it| &it.prefixes)),
             lsps_from: vec![0; topology.nodes().len()],
             topology: Arc::clone(topology),
@@ -149,13 +149,17 @@ impl Services {
         vpn: Option<VpnId>,
         mirror: &Mirror,
     ) -> Result<Slots, Exhausted> {
-        let is_taken = |slot| mirror.is_taken(slot) || self.promised.contains(&slot);
-        self.ledger.carry(route, vpn, &is_taken).inspect_err(|_| self.agenda.lacks_labels = true)
+        let is_taken =
+            |local_label| mirror.is_taken(local_label) || self.promised.contains(&local_label);
+        self.label_base
+            .carry(route, vpn, &is_taken)
+            .inspect_err(|_| self.agenda.lacks_labels = true)
     }
 
     pub fn label_bypass(&mut self, route: &Route, mirror: &Mirror) -> Option<Slots> {
-        let is_taken = |slot| mirror.is_taken(slot) || self.promised.contains(&slot);
-        self.ledger.carry_bypass(route, &is_taken).ok()
+        let is_taken =
+            |local_label| mirror.is_taken(local_label) || self.promised.contains(&local_label);
+        self.label_base.carry_bypass(route, &is_taken).ok()
     }
 
     /// Takes a service that has no route off its bypasses too.
@@ -174,7 +178,7 @@ impl Services {
     /// those for which there was none, and which stay as they are.
     pub fn relabel(
         &mut self,
-        is_affected: impl Fn(&Ledger, &Route, Option<VpnId>, &Slots) -> bool,
+        is_affected: impl Fn(&LabelBase, &Route, Option<VpnId>, &Slots) -> bool,
         mut choose: impl FnMut(&mut Self, &Route, Option<VpnId>) -> Option<Slots>,
     ) -> Vec<Share> {
         let mut left = Vec::new();
@@ -182,7 +186,7 @@ impl Services {
             let (service, vpn) = (&self.all[id], self.all[id].demand.edge.vpn);
             let path = service.paths().nth(role);
             let Some((route, _)) =
-                path.filter(|(route, push)| is_affected(&self.ledger, route, vpn, push))
+                path.filter(|(route, push)| is_affected(&self.label_base, route, vpn, push))
             else {
                 continue;
             };
@@ -203,7 +207,7 @@ impl Services {
     /// Routes that were labelled under other options get new labels as soon as there are enough.
     pub fn relabel_outdated(&mut self, mirror: &Mirror) {
         let left = self.relabel(
-            |ledger, route, vpn, push| !ledger.is_in_form(route, vpn, push),
+            |label_base, route, vpn, push| !label_base.is_in_form(route, vpn, push),
             |services, route, vpn| services.label(route, vpn, mirror).ok(),
         );
         self.agenda.has_outdated_labels = !left.is_empty();

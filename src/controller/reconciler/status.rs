@@ -241,10 +241,13 @@ impl Reconciler {
     fn is_repaired(&self, service: &Service, lsp: &Lsp) -> bool {
         let holds_all = |protector: Protector| {
             let mut sendings = protector.sendings(lsp.route[0], &lsp.push);
-            sendings.find(|(_, it)| !self.links.is_live(it.arc.link())).is_none_or(|(slot, it)| {
-                let key = slot.map_or(Key::probing(lsp.probe), |(_, label)| Key::Label(label));
-                self.router(self.topology.tail(it.arc)).has_repair(key)
-            })
+            sendings.find(|(_, it)| !self.links.is_live(it.arc.link())).is_none_or(
+                |(local_label, it)| {
+                    let key =
+                        local_label.map_or(Key::probing(lsp.probe), |(_, label)| Key::Label(label));
+                    self.router(self.topology.tail(it.arc)).has_repair(key)
+                },
+            )
         };
         service.bypassed.is_some() && self.with_protector(holds_all) == Some(true)
     }
@@ -302,7 +305,7 @@ impl Reconciler {
             return Some((State::Pending, None));
         }
         // It may have been labelled under other options.
-        let intent = Intent { php: self.services.ledger.ends_bare(push), ..intent };
+        let intent = Intent { php: self.services.label_base.ends_bare(push), ..intent };
         match (Checker { intent, ..self.checker() }).demand(lsp) {
             Err(Fault { node, cause }) => {
                 let state = if self.mirror.is_mending(node) { State::Pending } else { State::Down };
@@ -337,7 +340,7 @@ impl Reconciler {
             bypasses: protection.bypasses.clone(),
             tables: self
                 .services
-                .ledger
+                .label_base
                 .tables(self.services.pushes().chain(protection.pushes.values().flatten())),
             lower_bound: self.services.lower_bound,
         }

@@ -139,7 +139,7 @@ impl Services {
             topology: Arc::clone(&self.topology),
             options: self.options.clone(),
             routes: routes.collect(),
-            tables: self.ledger.tables(self.pushes()),
+            tables: self.label_base.tables(self.pushes()),
         }
     }
 
@@ -147,9 +147,10 @@ impl Services {
     /// in use. One that is newer than `fresh` is fitted in among them.
     pub fn take_labels(&mut self, Fresh { job, assignment }: &Fresh, mirror: &Mirror) -> bool {
         let Some(Assignment { forwarding, .. }) = assignment else { return false };
-        let is_taken = |slot| mirror.is_taken(slot) || self.promised.contains(&slot);
+        let is_taken =
+            |local_label| mirror.is_taken(local_label) || self.promised.contains(&local_label);
         let Ok(mut importer) =
-            Importer::new(&mut self.ledger, &job.topology, &forwarding.tables, Some(&is_taken))
+            Importer::new(&mut self.label_base, &job.topology, &forwarding.tables, Some(&is_taken))
         else {
             return false;
         };
@@ -163,7 +164,7 @@ impl Services {
                 let planned = pushes.get_mut(&(route.clone(), vpn)).and_then(Vec::pop);
                 let planned = planned.and_then(|push| importer.translate(route[0], push));
                 planned
-                    .inspect(|push| services.ledger.retain(push))
+                    .inspect(|push| services.label_base.retain(push))
                     .or_else(|| services.label(route, vpn, mirror).ok())
             },
         );

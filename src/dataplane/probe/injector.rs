@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use socket2::{Domain, Socket, Type};
 
 use super::packet::{self, Payload};
-use super::{Entrance, socket};
+use super::{Injection, socket};
 use crate::dataplane::device::{PROBE_GROUP, WIDEST_MTU};
 use crate::dataplane::interface::Kind;
 use crate::dataplane::netlink::link::{self, VethEnd};
@@ -27,7 +27,7 @@ pub(super) struct Injector {
     connection: Connection,
     socket: Socket,
     /// The index of each pair's end there and the MAC address of its other, or why there is none.
-    pairs: FxHashMap<Entrance, Result<(u32, [u8; 6]), String>>,
+    pairs: FxHashMap<Injection, Result<(u32, [u8; 6]), String>>,
 }
 
 impl Injector {
@@ -44,15 +44,15 @@ impl Injector {
         &mut self,
         router: &Namespace,
         connection: &mut Connection,
-        entrance: Entrance,
+        injection: Injection,
         serial: u32,
         Payload { ether_type, bytes }: &Payload,
     ) -> io::Result<()> {
-        if !self.pairs.contains_key(&entrance) {
-            let pair = self.connect(router, connection, entrance);
-            self.pairs.insert(entrance, pair.map_err(|error| error.to_string()));
+        if !self.pairs.contains_key(&injection) {
+            let pair = self.connect(router, connection, injection);
+            self.pairs.insert(injection, pair.map_err(|error| error.to_string()));
         }
-        let (index, receiver) = self.pairs[&entrance].clone().map_err(io::Error::other)?;
+        let (index, receiver) = self.pairs[&injection].clone().map_err(io::Error::other)?;
         let frame =
             [&receiver, &packet::mac(serial), &ether_type.to_be_bytes()[..], bytes].concat();
         self.socket.send_to(&frame, &socket::link_address(index, *ether_type, receiver)).map(drop)
@@ -62,14 +62,14 @@ impl Injector {
         &mut self,
         router: &Namespace,
         connection: &mut Connection,
-        entrance: Entrance,
+        injection: Injection,
     ) -> io::Result<(u32, [u8; 6])> {
         let number = self.pairs.len() as u32;
         let name = format!("shimprobe{:06x}", self.tag.wrapping_add(number) & 0xff_ffff);
         // A filter on the port may look for the port's own MAC address.
         let mut interfaces = link::read(connection)?.into_iter();
-        let port =
-            interfaces.find(|it| Entrance::Port(it.index) == entrance && it.kind == Kind::Ethernet);
+        let port = interfaces
+            .find(|it| Injection::Port(it.index) == injection && it.kind == Kind::Ethernet);
         let end = || VethEnd {
             name: name.clone(),
             mtu: WIDEST_MTU,
@@ -91,9 +91,9 @@ impl Injector {
             Setting::ReversePathFilter(own()).write(0)?;
             Setting::Forwarding(own()).write(1)
         })?;
-        match entrance {
-            Entrance::Port(port) => connection.require(tc::redirect(inner.index, port))?,
-            Entrance::StandIn { vrf } => {
+        match injection {
+            Injection::Port(port) => connection.require(tc::redirect(inner.index, port))?,
+            Injection::StandIn { vrf } => {
                 connection.require([link::set_master(inner.index, vrf)])?
             }
         }

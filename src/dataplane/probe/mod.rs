@@ -35,7 +35,7 @@ pub(crate) enum Probe {
     /// An echo request of the router's own.
     Own { to: IpAddr, size: u32 },
     /// A packet that arrives as a customer's does. The router of number `egress` traps it.
-    Forwarded { entrance: Entrance, packet: Packet, egress: u32 },
+    Forwarded { injection: Injection, packet: Packet, egress: u32 },
     /// A frame out of a port, for a MAC address that no station has.
     Outgoing { port: u32, to: IpAddr },
     /// Arrives on a port, and asks by ARP or neighbour discovery who has that address.
@@ -44,7 +44,7 @@ pub(crate) enum Probe {
 
 /// Where a forwarded probe comes in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) enum Entrance {
+pub(crate) enum Injection {
     Port(u32),
     /// An interface of our own, where no customer port is known. It is in the VRF of that index.
     StandIn {
@@ -65,7 +65,7 @@ pub(crate) enum Seen {
     /// It, or the answer to it, left by a port.
     Departure,
     /// It came to the router's IP forwarding, with that source and destination.
-    Entry(Option<[IpAddr; 2]>),
+    IlmEntry(Option<[IpAddr; 2]>),
     /// The router was about to send an ICMP error for it.
     Error,
     /// It passed all routing and filtering, and was trapped on its way out of that interface or
@@ -136,21 +136,21 @@ impl Tap {
         probes: &[(u32, Probe)],
     ) -> Vec<Refusal> {
         let outcomes = probes.iter().map(|&(serial, probe)| {
-            let (entrance, packet) = match probe {
+            let (injection, packet) = match probe {
                 Probe::Own { to, size } => return self.pinger.send(serial, to, size),
                 Probe::Outgoing { port, to } => return self.capture.emit(serial, port, to),
-                Probe::Forwarded { entrance, packet, egress } => {
-                    (entrance, packet.encode(packet::Mark { serial, tag: self.tag, egress }))
+                Probe::Forwarded { injection, packet, egress } => {
+                    (injection, packet.encode(packet::Mark { serial, tag: self.tag, egress }))
                 }
                 Probe::Solicitation { port, target } => {
-                    (Entrance::Port(port), packet::solicitation(serial, target))
+                    (Injection::Port(port), packet::solicitation(serial, target))
                 }
             };
             let injector = match &mut self.injector {
                 Some(injector) => injector,
                 none => none.insert(Injector::new(self.tag)?),
             };
-            injector.inject(namespace, connection, entrance, serial, &packet)
+            injector.inject(namespace, connection, injection, serial, &packet)
         });
         let errors = outcomes.enumerate().filter_map(|(at, outcome)| Some((at, outcome.err()?)));
         errors.map(|(position, error)| (position, error.to_string())).collect()

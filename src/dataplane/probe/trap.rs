@@ -82,7 +82,7 @@ impl Trap {
         let &(serial, output) = self.traced.get(&packet)?;
         let seen = match table == self.table {
             true if is_dropped => Seen::Trapped(output),
-            true if chain == ENTRY => Seen::Entry(network.and_then(|it| packet::addresses(&it))),
+            true if chain == ENTRY => Seen::IlmEntry(network.and_then(|it| packet::addresses(&it))),
             _ if table.contains(TABLE) || table.ends_with(METER_TABLE) => return None,
             _ => Seen::Filter(Filter { table, chain, rule, drops: is_dropped }),
         };

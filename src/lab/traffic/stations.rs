@@ -34,18 +34,19 @@ pub(super) struct Stations<'a> {
     /// Each with its position among those of its machine.
     listeners: FxHashMap<Place, (usize, Listener)>,
     /// The demand that each prefix leads into, by ingress and VPN.
-    steering: FxHashMap<(NodeId, Option<VpnId>, IpNet), &'a str>,
+    ingress_routes: FxHashMap<(NodeId, Option<VpnId>, IpNet), &'a str>,
 }
 
 impl<'a> Stations<'a> {
     /// Has each machine listen at the ends of `lsps`.
     pub fn open(fleet: &mut Fleet, plan: &'a Plan, lsps: &[&Lsp]) -> Result<Self, Error> {
         let topology = &*plan.topology;
-        let steering = plan.claims().flat_map(|(name, ingress, edge, prefixes)| {
+        let ingress_routes = plan.claims().flat_map(|(name, ingress, edge, prefixes)| {
             prefixes.iter().map(move |&prefix| ((ingress, edge.vpn, prefix), name))
         });
         let (machines, listeners) = (machines(topology), FxHashMap::default());
-        let mut stations = Self { plan, machines, listeners, steering: steering.collect() };
+        let mut stations =
+            Self { plan, machines, listeners, ingress_routes: ingress_routes.collect() };
         let mut taps = indexmap::IndexMap::<(NodeId, Place), bool>::new();
         for lsp in lsps {
             let ends =
@@ -114,7 +115,7 @@ impl<'a> Stations<'a> {
         let (own, ingress) = (own?, lsp.ingress(&self.plan.topology));
         let is_steered_into_it = |address: &IpAddr| {
             let mut around = std::iter::successors(Some(IpNet::from(*address)), IpNet::supernet);
-            around.find_map(|it| self.steering.get(&(ingress, lsp.edge.vpn, it)))
+            around.find_map(|it| self.ingress_routes.get(&(ingress, lsp.edge.vpn, it)))
                 == Some(&&*lsp.name)
         };
         let can_send = |address: &IpAddr| {

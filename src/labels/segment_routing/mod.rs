@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-use super::meaning::Step;
+use super::fec::Step;
 use super::{Assignment, Error, Exhausted, Forwarding, Label, Method, Problem, Stack, Tables};
 use crate::network::{ArcId, NodeId, Topology, VpnId};
 use crate::routing::Tree;

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use crate::labels::tests::{mesh, slices};
-use crate::labels::{Effort, Error, Ledger, Method, Problem, check, stack_of, walk};
+use crate::labels::{Effort, Error, LabelBase, Method, Problem, check, stack_of, walk};
 use crate::network::{ArcId, Topology};
 use crate::testing::{seeded, topologies, with_links};
 
@@ -32,11 +32,11 @@ proptest! {
             prop_assert_eq!(forwarding.tables.len(), nodes * (nodes - usize::from(php)) + 2 * links);
             prop_assert!(routes != shortest || deepest <= 1);
 
-            let mut ledger = Ledger::new(topology.clone().into(), Method::SegmentRouting, 99, php, problem.numbers);
+            let mut label_base = LabelBase::new(topology.clone().into(), Method::SegmentRouting, 99, php, problem.numbers);
             for (route, push) in routes.iter().zip(&forwarding.pushes) {
                 let fewest = fewest_segments(&route[1..], &shortest);
-                let online = ledger.carry(route, None, &|_| false).unwrap();
-                walk(&topology, &ledger.tables([&online].into_iter()), route, &stack_of(&online)).unwrap();
+                let online = label_base.carry(route, None, &|_| false).unwrap();
+                walk(&topology, &label_base.tables([&online].into_iter()), route, &stack_of(&online)).unwrap();
                 for labels in [push.len(), online.len()] {
                     prop_assert!((fewest..=fewest + usize::from(!php)).contains(&labels));
                 }

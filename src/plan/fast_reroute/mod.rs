@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 use super::whatif::{Kind, Scenario};
 use super::{Draft, Lsp, Plan, PlanError};
 use crate::labels::{
-    self, Bypass, Bypasses, Effort, FastReroute, Importer, Ledger, Problem, Protector, Sending,
+    self, Bypass, Bypasses, Effort, FastReroute, Importer, LabelBase, Problem, Protector, Sending,
     Slots, Tables, WalkFault, stack_of,
 };
 use crate::network::{ArcId, LinkId, NodeId, Topology, VpnId};
@@ -66,17 +66,18 @@ impl Draft {
         routed.sort_by_key(|(_, route)| route.len());
         let routes: Vec<&[ArcId]> = routed.iter().map(|(_, route)| &route[..]).collect();
 
-        let mut ledger = self.options.ledger(&self.topology);
-        let own = Importer::new(&mut ledger, topology, &self.tables, None)?.finish().into();
-        let apart = self.label_apart(ledger.clone(), &routes, effort);
-        let pushes = routes.iter().map(|route| ledger.carry_bypass(route, &|_| false));
-        let in_turn = pushes.collect::<Result<Vec<Slots>, _>>().map(|pushes| (ledger, pushes));
-        let with_tables = |(ledger, pushes): (Ledger, Vec<Slots>)| {
-            (ledger.tables(pushes.iter().chain([&own])), ledger, pushes)
+        let mut label_base = self.options.label_base(&self.topology);
+        let own = Importer::new(&mut label_base, topology, &self.tables, None)?.finish().into();
+        let apart = self.label_apart(label_base.clone(), &routes, effort);
+        let pushes = routes.iter().map(|route| label_base.carry_bypass(route, &|_| false));
+        let in_turn = pushes.collect::<Result<Vec<Slots>, _>>().map(|pushes| (label_base, pushes));
+        let with_tables = |(label_base, pushes): (LabelBase, Vec<Slots>)| {
+            (label_base.tables(pushes.iter().chain([&own])), label_base, pushes)
         };
         let none = super::Routes::default();
         let rank = |tables: &Tables| self.options.problem(topology, &none).rank(tables);
-        let (tables, ledger, pushes) = match (in_turn.map(with_tables), apart.map(with_tables)) {
+        let (tables, label_base, pushes) = match (in_turn.map(with_tables), apart.map(with_tables))
+        {
             (Ok(one), Some(other)) if rank(&one.0) <= rank(&other.0) => one,
             (_, Some(other)) => other,
             (one, None) => one?,
@@ -85,7 +86,12 @@ impl Draft {
             let shares_risk = facility.shares_risk(topology, &route);
             (
                 facility,
-                Bypass { route, push: stack_of(&push), depth: ledger.depth_of(&push), shares_risk },
+                Bypass {
+                    route,
+                    push: stack_of(&push),
+                    depth: label_base.depth_of(&push),
+                    shares_risk,
+                },
             )
         });
         Ok(Self { bypasses: bypasses.collect(), tables, ..self })
@@ -95,20 +101,21 @@ impl Draft {
     /// beats fitting them in one by one where the LSPs have few labels to ride on.
     fn label_apart(
         &self,
-        mut ledger: Ledger,
+        mut label_base: LabelBase,
         routes: &[&[ArcId]],
         effort: &Effort,
-    ) -> Option<(Ledger, Vec<Slots>)> {
+    ) -> Option<(LabelBase, Vec<Slots>)> {
         let (topology, options) = (&*self.topology, &self.options);
         let (depth, objective, numbers) = (options.depth(), options.objective, options.numbers());
         let problem =
             Problem { php: true, depth, objective, numbers, ..Problem::new(topology, routes) };
         let labels::Forwarding { pushes, tables } =
             problem.solve(options.method, effort).ok()?.forwarding;
-        let mut importer = Importer::new(&mut ledger, topology, &tables, Some(&|_| false)).ok()?;
+        let mut importer =
+            Importer::new(&mut label_base, topology, &tables, Some(&|_| false)).ok()?;
         let pushes =
             routes.iter().zip(&pushes).map(|(route, push)| importer.translate(route[0], push));
-        Some((ledger, pushes.collect::<Option<_>>()?))
+        Some((label_base, pushes.collect::<Option<_>>()?))
     }
 }
 

@@ -56,7 +56,7 @@ impl Mirror {
         }
     }
 
-    /// For a rehearsal, in which only the ledger tells which of our labels are in use.
+    /// For a rehearsal, in which only the label base tells which of our labels are in use.
     pub fn forget_own_labels(&mut self) {
         for (state, view) in self.states.iter_mut().zip(&mut self.views) {
             state.routes.retain(|key, _| key.label().is_none());

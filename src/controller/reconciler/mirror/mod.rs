@@ -15,7 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::dataplane::{Change, Key, News, Route, RouterState, Setting, Table};
-use crate::labels::Slot;
+use crate::labels::LocalLabel;
 use crate::network::{NodeId, Topology};
 use rereading::Rereading;
 
@@ -28,9 +28,9 @@ const LAST_RECONNECT: Duration = Duration::from_secs(8);
 pub(super) type Place = (NodeId, Key);
 pub(super) type Needs = SmallVec<[Place; 3]>;
 
-/// Where the entries of `slots` are.
-pub(super) fn labels(slots: &[Slot]) -> impl Iterator<Item = Place> {
-    slots.iter().map(|&(node, label)| (node, Key::Label(label)))
+/// Where the entries of `local_labels` are.
+pub(super) fn labels(local_labels: &[LocalLabel]) -> impl Iterator<Item = Place> {
+    local_labels.iter().map(|&(node, label)| (node, Key::Label(label)))
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -116,7 +116,7 @@ impl Mirror {
     }
 
     /// Whether the router may hold anything under this number.
-    pub fn is_taken(&self, (node, label): Slot) -> bool {
+    pub fn is_taken(&self, (node, label): LocalLabel) -> bool {
         let (key, state, view) =
             (Key::Label(label), &self.states[node.index()], &self.views[node.index()]);
         state.routes.contains_key(&key)

@@ -273,7 +273,7 @@ impl Sim {
 
     fn walk_all(&mut self) {
         for (name, (demand, probe)) in &self.watched {
-            let prefixes = demand.prefixes.iter().map(|&it| Key::steering(Table::Main, it));
+            let prefixes = demand.prefixes.iter().map(|&it| Key::ingress_routes(Table::Main, it));
             for key in prefixes.chain([Key::probing(*probe)]) {
                 let packet = self
                     .enter(demand, *probe, key)
@@ -382,7 +382,7 @@ impl Sim {
             None | Some(Some(Route::Deliver(_)))
                 if packet.stack.len() <= 1
                     && node == packet.egress
-                    && router.routes.contains_key(&Key::steering(
+                    && router.routes.contains_key(&Key::ingress_routes(
                         Table::Local,
                         std::net::IpAddr::V4(packet.probe).into(),
                     )) =>

@@ -32,7 +32,7 @@ fn a_prefix_that_changes_demands_never_follows_the_old_one_to_its_new_egress() {
     sim.silent = Some(NodeId(1));
     sim.add(Demand { prefixes: others, ..demand("d", 0, 4) });
     sim.add(Demand { prefixes: moved.clone(), ..pinned("e", &[0, 3, 4, 2, 1]) });
-    let way = |sim: &Sim| sim.routers[0].flat_route(Key::steering(Table::Main, moved[0]));
+    let way = |sim: &Sim| sim.routers[0].flat_route(Key::ingress_routes(Table::Main, moved[0]));
     let before = way(&sim);
     for _ in 0..200 {
         sim.step();

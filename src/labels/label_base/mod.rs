@@ -1,4 +1,4 @@
-//! Label tables that change one LSP at a time.
+//! The label information base: tables that change one LSP at a time.
 //!
 //! An entry never changes, and lives for as long as something uses it: an ingress, or another
 //! entry. So a new LSP or a whole new plan only ever adds entries beside the old ones, and those go
@@ -15,29 +15,29 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::meaning::Step;
+use super::fec::Step;
 use super::segment_routing::Igp;
-use super::{Entry, Exhausted, Label, LabelRange, Method, Slot, Stack, Tables};
+use super::{Exhausted, IlmEntry, Label, LabelRange, LocalLabel, Method, Stack, Tables};
 use crate::network::{NodeId, Topology};
 pub(crate) use import::Importer;
 
 /// A stack, top first, with the router that looks up each label.
-pub(crate) type Slots = SmallVec<[Slot; 2]>;
+pub(crate) type Slots = SmallVec<[LocalLabel; 2]>;
 
 /// Tells the numbers that may not be given out, since a router holds something under them.
-pub(crate) type IsTaken<'a> = &'a dyn Fn(Slot) -> bool;
+pub(crate) type IsTaken<'a> = &'a dyn Fn(LocalLabel) -> bool;
 
 #[derive(Clone)]
 struct Binding {
     /// The entry's own step, and then the steps of `onward`.
-    meaning: Arc<[Step]>,
+    fec: Arc<[Step]>,
     onward: Slots,
     /// The most labels that this one grows into.
     depth: usize,
     users: u32,
 }
 
-/// The numbers of one router that the ledger does not hold.
+/// The numbers of one router that the label base does not hold.
 #[derive(Clone)]
 struct Unused {
     below: BTreeSet<Label>,
@@ -47,7 +47,7 @@ struct Unused {
 }
 
 #[derive(Clone)]
-pub(crate) struct Ledger {
+pub(crate) struct LabelBase {
     topology: Arc<Topology>,
     php: bool,
     depth: usize,
@@ -57,14 +57,14 @@ pub(crate) struct Ledger {
     protects_nodes: bool,
     /// Under segment routing.
     igp: Option<Arc<Igp>>,
-    bindings: FxHashMap<Slot, Binding>,
+    bindings: FxHashMap<LocalLabel, Binding>,
     /// The entries that new LSPs may use.
-    by_meaning: FxHashMap<Arc<[Step]>, SmallVec<[Slot; 1]>>,
+    by_fec: FxHashMap<Arc<[Step]>, SmallVec<[LocalLabel; 1]>>,
     unused: Vec<Unused>,
-    changed: Vec<Slot>,
+    changed: Vec<LocalLabel>,
 }
 
-impl Ledger {
+impl LabelBase {
     pub fn new(
         topology: Arc<Topology>,
         method: Method,
@@ -77,7 +77,7 @@ impl Ledger {
             topology.nodes().len()
         ];
         let depth = method.about().deepest.map_or(depth, |deepest| depth.min(deepest));
-        let (bindings, by_meaning, changed) = Default::default();
+        let (bindings, by_fec, changed) = Default::default();
         Self {
             igp: (method == Method::SegmentRouting).then(|| Arc::new(Igp::new(&topology))),
             topology,
@@ -87,60 +87,66 @@ impl Ledger {
             is_sharing: method != Method::None,
             protects_nodes: false,
             bindings,
-            by_meaning,
+            by_fec,
             unused,
             changed,
         }
     }
 
-    pub fn retain(&mut self, slots: &[Slot]) {
-        for slot in slots {
-            self.bindings.get_mut(slot).expect("only entries in use are retained").users += 1;
+    pub fn retain(&mut self, local_labels: &[LocalLabel]) {
+        for local_label in local_labels {
+            self.bindings.get_mut(local_label).expect("only entries in use are retained").users +=
+                1;
         }
     }
 
-    pub fn release(&mut self, slots: &[Slot]) {
-        let mut pending = slots.to_vec();
-        while let Some(slot) = pending.pop() {
-            let binding = self.bindings.get_mut(&slot).expect("only entries in use are released");
+    pub fn release(&mut self, local_labels: &[LocalLabel]) {
+        let mut pending = local_labels.to_vec();
+        while let Some(local_label) = pending.pop() {
+            let binding =
+                self.bindings.get_mut(&local_label).expect("only entries in use are released");
             binding.users -= 1;
             if binding.users == 0 {
                 pending.extend_from_slice(&binding.onward);
-                self.withdraw(slot);
-                self.bindings.remove(&slot);
-                self.unused[slot.0.index()]
+                self.withdraw(local_label);
+                self.bindings.remove(&local_label);
+                self.unused[local_label.0.index()]
                     .below
-                    .extend(self.numbers.contains(slot.1).then_some(slot.1));
-                self.changed.push(slot);
+                    .extend(self.numbers.contains(local_label.1).then_some(local_label.1));
+                self.changed.push(local_label);
             }
         }
     }
 
     /// A copy in which nothing is retained but `pushes`, once each.
     pub fn reduced_to<'a>(&self, pushes: impl Iterator<Item = &'a Slots>) -> Self {
-        let mut surplus: FxHashMap<Slot, u32> =
-            self.bindings.iter().map(|(&slot, it)| (slot, it.users)).collect();
-        let mut keep = |slot: &Slot| _ = surplus.entry(*slot).and_modify(|users| *users -= 1);
+        let mut surplus: FxHashMap<LocalLabel, u32> =
+            self.bindings.iter().map(|(&local_label, it)| (local_label, it.users)).collect();
+        let mut keep = |local_label: &LocalLabel| {
+            _ = surplus.entry(*local_label).and_modify(|users| *users -= 1)
+        };
         pushes.flatten().for_each(&mut keep);
         self.bindings.values().flat_map(|binding| &binding.onward).for_each(keep);
         let mut reduced = self.clone();
-        surplus.into_iter().for_each(|(slot, users)| reduced.release(&vec![slot; users as usize]));
+        surplus
+            .into_iter()
+            .for_each(|(local_label, users)| reduced.release(&vec![local_label; users as usize]));
         reduced
     }
 
-    /// The slots that were bound or freed since this was last called.
-    pub fn take_changes(&mut self) -> Vec<Slot> {
+    /// The local labels that were bound or freed since this was last called.
+    pub fn take_changes(&mut self) -> Vec<LocalLabel> {
         std::mem::take(&mut self.changed)
     }
 
-    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+    pub fn local_labels(&self) -> impl Iterator<Item = LocalLabel> {
         self.bindings.keys().copied()
     }
 
-    /// The entry in `slot`, and those that it leads to.
-    pub fn entry(&self, slot: Slot) -> Option<(Entry, &Slots)> {
-        let Binding { meaning, onward, .. } = self.bindings.get(&slot)?;
-        Some((meaning[0].entry(labels(onward)), onward))
+    /// The entry in `local_label`, and those that it leads to.
+    pub fn entry(&self, local_label: LocalLabel) -> Option<(IlmEntry, &Slots)> {
+        let Binding { fec, onward, .. } = self.bindings.get(&local_label)?;
+        Some((fec[0].entry(labels(onward)), onward))
     }
 
     /// No label of `node` is above this.
@@ -149,18 +155,18 @@ impl Ledger {
     }
 
     /// Every entry that a packet meets after this push.
-    pub fn trace(&self, push: &[Slot]) -> impl Iterator<Item = Slot> {
-        let mut pending: SmallVec<[Slot; 4]> = push.into();
+    pub fn trace(&self, push: &[LocalLabel]) -> impl Iterator<Item = LocalLabel> {
+        let mut pending: SmallVec<[LocalLabel; 4]> = push.into();
         std::iter::from_fn(move || {
-            let slot = pending.pop()?;
-            pending.extend_from_slice(&self.bindings[&slot].onward);
-            Some(slot)
+            let local_label = pending.pop()?;
+            pending.extend_from_slice(&self.bindings[&local_label].onward);
+            Some(local_label)
         })
     }
 
     /// The number of labels on each link that a packet crosses after this push, and then zeros.
-    pub fn depths(&self, push: &[Slot]) -> impl Iterator<Item = usize> {
-        let mut stack: SmallVec<[Slot; 4]> = push.iter().rev().copied().collect();
+    pub fn depths(&self, push: &[LocalLabel]) -> impl Iterator<Item = usize> {
+        let mut stack: SmallVec<[LocalLabel; 4]> = push.iter().rev().copied().collect();
         std::iter::repeat_with(move || {
             let depth = stack.len();
             let top = stack.pop();
@@ -173,10 +179,10 @@ impl Ledger {
     /// The entries that `pushes` lead to. Those that are only draining are left out.
     pub fn tables<'a>(&self, pushes: impl Iterator<Item = &'a Slots>) -> Tables {
         let mut tables = Tables::new(&self.topology);
-        let mut pending: Vec<Slot> = pushes.flatten().copied().collect();
-        while let Some(slot @ (node, label)) = pending.pop() {
+        let mut pending: Vec<LocalLabel> = pushes.flatten().copied().collect();
+        while let Some(local_label @ (node, label)) = pending.pop() {
             if !tables[node].contains_key(&label)
-                && let Some((entry, onward)) = self.entry(slot)
+                && let Some((entry, onward)) = self.entry(local_label)
             {
                 tables[node].insert(label, entry);
                 pending.extend_from_slice(onward);
@@ -187,52 +193,52 @@ impl Ledger {
 
     /// Keeps new LSPs off `lost`, which someone else has taken over, and off all that leads to
     /// them. Returns all of those.
-    pub fn condemn(&mut self, lost: impl Iterator<Item = Slot>) -> FxHashSet<Slot> {
-        let mut condemned: FxHashSet<Slot> =
-            lost.filter(|slot| self.bindings.contains_key(slot)).collect();
+    pub fn condemn(&mut self, lost: impl Iterator<Item = LocalLabel>) -> FxHashSet<LocalLabel> {
+        let mut condemned: FxHashSet<LocalLabel> =
+            lost.filter(|local_label| self.bindings.contains_key(local_label)).collect();
         if condemned.is_empty() {
             return condemned;
         }
-        let mut nearest_first: Vec<(&Slot, &Binding)> = self.bindings.iter().collect();
-        nearest_first.sort_unstable_by_key(|(_, binding)| binding.meaning.len());
-        for (&slot, binding) in nearest_first {
+        let mut nearest_first: Vec<(&LocalLabel, &Binding)> = self.bindings.iter().collect();
+        nearest_first.sort_unstable_by_key(|(_, binding)| binding.fec.len());
+        for (&local_label, binding) in nearest_first {
             if binding.onward.iter().any(|onward| condemned.contains(onward)) {
-                condemned.insert(slot);
+                condemned.insert(local_label);
             }
         }
-        condemned.iter().for_each(|&slot| self.withdraw(slot));
+        condemned.iter().for_each(|&local_label| self.withdraw(local_label));
         condemned
     }
 
-    fn withdraw(&mut self, slot: Slot) {
-        let meaning = &self.bindings[&slot].meaning;
-        if let Some(twins) = self.by_meaning.get_mut(meaning) {
-            twins.retain(|twin| *twin != slot);
+    fn withdraw(&mut self, local_label: LocalLabel) {
+        let fec = &self.bindings[&local_label].fec;
+        if let Some(twins) = self.by_fec.get_mut(fec) {
+            twins.retain(|twin| *twin != local_label);
             if twins.is_empty() {
-                self.by_meaning.remove(meaning);
+                self.by_fec.remove(fec);
             }
         }
     }
 
     /// The entries in which a new LSP may share, with their bindings.
-    fn sharable(&self, meaning: &[Step]) -> impl Iterator<Item = (Slot, &Binding)> {
-        let twins = self.by_meaning.get(meaning).into_iter().flatten();
-        twins.map(|slot| (*slot, &self.bindings[slot]))
+    fn sharable(&self, fec: &[Step]) -> impl Iterator<Item = (LocalLabel, &Binding)> {
+        let twins = self.by_fec.get(fec).into_iter().flatten();
+        twins.map(|local_label| (*local_label, &self.bindings[local_label]))
     }
 
     /// The most labels that a stack grows into.
-    pub fn depth_of(&self, stack: &[Slot]) -> usize {
+    pub fn depth_of(&self, stack: &[LocalLabel]) -> usize {
         stack
             .iter()
             .rev()
             .enumerate()
-            .map(|(beneath, slot)| beneath + self.bindings[slot].depth)
+            .map(|(beneath, local_label)| beneath + self.bindings[local_label].depth)
             .max()
             .unwrap_or(0)
     }
 
-    fn steps(&self, stack: &[Slot]) -> impl Iterator<Item = Step> {
-        stack.iter().flat_map(|slot| self.bindings[slot].meaning.iter().copied())
+    fn steps(&self, stack: &[LocalLabel]) -> impl Iterator<Item = Step> {
+        stack.iter().flat_map(|local_label| self.bindings[local_label].fec.iter().copied())
     }
 
     /// An entry that takes `step` and leads to `onward`, retained once: one that exists, or a new
@@ -240,18 +246,18 @@ impl Ledger {
     fn bind(
         &mut self,
         step: Step,
-        onward: &[Slot],
+        onward: &[LocalLabel],
         preferred: Option<Label>,
         is_taken: IsTaken,
-    ) -> Result<Slot, Exhausted> {
-        let meaning: Vec<Step> = [step].into_iter().chain(self.steps(onward)).collect();
+    ) -> Result<LocalLabel, Exhausted> {
+        let fec: Vec<Step> = [step].into_iter().chain(self.steps(onward)).collect();
         let twin = self
-            .sharable(&meaning)
+            .sharable(&fec)
             .find(|(_, twin)| twin.onward[..] == *onward)
-            .map(|(slot, _)| slot);
-        if let Some(slot) = twin {
-            self.retain(&[slot]);
-            return Ok(slot);
+            .map(|(local_label, _)| local_label);
+        if let Some(local_label) = twin {
+            self.retain(&[local_label]);
+            return Ok(local_label);
         }
         let node = step.router(&self.topology);
         let is_free = |&label: &Label| {
@@ -271,7 +277,12 @@ impl Ledger {
     }
 
     /// Adds an entry, retained once.
-    fn insert(&mut self, slot @ (node, label): Slot, step: Step, onward: &[Slot]) {
+    fn insert(
+        &mut self,
+        local_label @ (node, label): LocalLabel,
+        step: Step,
+        onward: &[LocalLabel],
+    ) {
         let Unused { below, from, highest } = &mut self.unused[node.index()];
         *highest = Some(label).max(*highest);
         if self.numbers.contains(label) {
@@ -280,17 +291,17 @@ impl Ledger {
             *from = Label(from.0.max(label.0 + 1));
         }
 
-        let meaning: Arc<[Step]> = [step].into_iter().chain(self.steps(onward)).collect();
+        let fec: Arc<[Step]> = [step].into_iter().chain(self.steps(onward)).collect();
         if self.is_sharing {
-            self.by_meaning.entry(Arc::clone(&meaning)).or_default().push(slot);
+            self.by_fec.entry(Arc::clone(&fec)).or_default().push(local_label);
         }
         self.retain(onward);
         let depth = self.depth_of(onward).max(1);
-        self.bindings.insert(slot, Binding { meaning, onward: onward.into(), depth, users: 1 });
-        self.changed.push(slot);
+        self.bindings.insert(local_label, Binding { fec, onward: onward.into(), depth, users: 1 });
+        self.changed.push(local_label);
     }
 }
 
-pub(crate) fn labels(slots: &[Slot]) -> Stack {
-    slots.iter().map(|&(_, label)| label).collect()
+pub(crate) fn labels(local_labels: &[LocalLabel]) -> Stack {
+    local_labels.iter().map(|&(_, label)| label).collect()
 }

@@ -1,17 +1,17 @@
-//! Takes whole tables into a ledger: those that routers hold, or those of a fresh plan.
+//! Takes whole tables into a label base: those that routers hold, or those of a fresh plan.
 
 use rustc_hash::FxHashMap;
 
-use super::{IsTaken, Ledger, Slots};
-use crate::labels::meaning::Step;
-use crate::labels::{Exhausted, Interpreter, Label, Slot, Tables};
+use super::{IsTaken, LabelBase, Slots};
+use crate::labels::fec::Step;
+use crate::labels::{Exhausted, Interpreter, Label, LocalLabel, Tables};
 use crate::network::{ArcId, Topology};
 
 pub(crate) struct Importer<'a> {
     interpreter: Interpreter<'a>,
     tables: &'a Tables,
     /// Where each entry of `tables` went.
-    imported: FxHashMap<Slot, Slot>,
+    imported: FxHashMap<LocalLabel, LocalLabel>,
 }
 
 impl<'a> Importer<'a> {
@@ -20,7 +20,7 @@ impl<'a> Importer<'a> {
     /// With `is_taken`, equal entries are shared and the others get free numbers. Without, the
     /// tables are what routers hold, and every entry keeps its number.
     pub fn new(
-        ledger: &mut Ledger,
+        label_base: &mut LabelBase,
         topology: &'a Topology,
         tables: &'a Tables,
         is_taken: Option<IsTaken>,
@@ -33,11 +33,11 @@ impl<'a> Importer<'a> {
         let distances = tables.iter().filter_map(|(node, label, _)| {
             Some((importer.interpreter.distance(node, label)?, (node, label)))
         });
-        let mut nearest_first: Vec<(usize, Slot)> = distances.collect();
+        let mut nearest_first: Vec<(usize, LocalLabel)> = distances.collect();
         nearest_first.sort_unstable();
-        for (_, slot) in nearest_first {
-            if let Err(exhausted) = importer.import(ledger, slot, is_taken) {
-                ledger.release(&importer.finish());
+        for (_, local_label) in nearest_first {
+            if let Err(exhausted) = importer.import(label_base, local_label, is_taken) {
+                label_base.release(&importer.finish());
                 return Err(exhausted);
             }
         }
@@ -46,41 +46,41 @@ impl<'a> Importer<'a> {
 
     fn import(
         &mut self,
-        ledger: &mut Ledger,
-        slot @ (node, label): Slot,
+        label_base: &mut LabelBase,
+        local_label @ (node, label): LocalLabel,
         is_taken: Option<IsTaken>,
     ) -> Result<(), Exhausted> {
         let entry = &self.tables[node][&label];
         let step = Step::of(node, entry);
         let onward = entry.next.and_then(|arc| self.translate(arc, &entry.out)).unwrap_or_default();
         let bound = match is_taken {
-            Some(is_taken) => ledger.bind(step, &onward, Some(label), is_taken)?,
+            Some(is_taken) => label_base.bind(step, &onward, Some(label), is_taken)?,
             None => {
-                ledger.insert(slot, step, &onward);
-                slot
+                label_base.insert(local_label, step, &onward);
+                local_label
             }
         };
-        self.imported.insert(slot, bound);
+        self.imported.insert(local_label, bound);
         Ok(())
     }
 
     /// What a stack of the tables, sent along `arc`, has become. `None` if it leads nowhere.
     pub fn translate(&mut self, arc: ArcId, stack: &[Label]) -> Option<Slots> {
         let owners = self.interpreter.owners(arc, stack);
-        let slots = stack
+        let local_labels = stack
             .iter()
             .enumerate()
             .map(|(position, &label)| self.imported.get(&(*owners.get(position)?, label)).copied());
-        slots.collect()
+        local_labels.collect()
     }
 
     /// The labels that the tables and the stacks translated so far refer to, but do not hold.
-    pub fn missing(&self) -> impl Iterator<Item = Slot> {
+    pub fn missing(&self) -> impl Iterator<Item = LocalLabel> {
         self.interpreter.missing.iter().copied()
     }
 
     /// All that was taken in, which the caller must release.
-    pub fn finish(self) -> Vec<Slot> {
+    pub fn finish(self) -> Vec<LocalLabel> {
         self.imported.into_values().collect()
     }
 }

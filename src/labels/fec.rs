@@ -1,4 +1,4 @@
-//! What a label stands for: the steps that a packet takes until that label's work is done.
+//! What a label stands for, which is its forwarding equivalence class (FEC, RFC 3031): the steps that a packet takes until that label's work is done.
 //!
 //! A base label means the rest of its route, delivery included. A tunnel label means the rest of
 //! its segment. With penultimate-hop popping no label delivers, so a base label and a tunnel label
@@ -8,7 +8,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::{Entry, Label, Stack, Tables};
+use super::{IlmEntry, Label, Stack, Tables};
 use crate::network::{ArcId, NodeId, Topology, VpnId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,22 +33,22 @@ impl Step {
     }
 
     /// The first step of an entry of `node`.
-    pub fn of(node: NodeId, entry: &Entry) -> Self {
+    pub fn of(node: NodeId, entry: &IlmEntry) -> Self {
         entry.next.map_or(Self::Deliver(node, entry.vpn), Self::Send)
     }
 
     /// The entry that takes this step, and puts on `out`.
-    pub fn entry(self, out: Stack) -> Entry {
+    pub fn entry(self, out: Stack) -> IlmEntry {
         let vpn = if let Self::Deliver(_, vpn) = self { vpn } else { None };
-        Entry { out, next: self.arc(), vpn }
+        IlmEntry { out, next: self.arc(), vpn }
     }
 }
 
-/// A sequence of steps, interned in [`Meanings`], so that equal sequences compare equal.
+/// A sequence of steps, interned in [`Fecs`], so that equal sequences compare equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Meaning(u32);
+pub(super) struct Fec(u32);
 
-impl Meaning {
+impl Fec {
     /// No steps, which takes no label.
     pub const NOTHING: Self = Self(u32::MAX);
 
@@ -59,49 +59,47 @@ impl Meaning {
 
 /// Sequences as linked lists that share their tails.
 #[derive(Default)]
-pub(super) struct Meanings {
-    cells: Vec<(Step, Meaning)>,
-    index: FxHashMap<(Step, Meaning), Meaning>,
-    /// By meaning, the latest that was made by prepending to it. Routes that merge mostly ask for that again.
-    latest: Vec<Meaning>,
+pub(super) struct Fecs {
+    cells: Vec<(Step, Fec)>,
+    index: FxHashMap<(Step, Fec), Fec>,
+    /// By FEC, the latest that was made by prepending to it. Routes that merge mostly ask for that again.
+    latest: Vec<Fec>,
 }
 
-impl Meanings {
-    pub fn prepend(&mut self, step: Step, rest: Meaning) -> Meaning {
+impl Fecs {
+    pub fn prepend(&mut self, step: Step, rest: Fec) -> Fec {
         if let Some(&latest) = self.latest.get(rest.index())
             && self.cells.get(latest.index()) == Some(&(step, rest))
         {
             return latest;
         }
-        let meaning = *self.index.entry((step, rest)).or_insert_with(|| {
+        let fec = *self.index.entry((step, rest)).or_insert_with(|| {
             self.cells.push((step, rest));
-            self.latest.push(Meaning::NOTHING);
-            Meaning(self.cells.len() as u32 - 1)
+            self.latest.push(Fec::NOTHING);
+            Fec(self.cells.len() as u32 - 1)
         });
         if let Some(latest) = self.latest.get_mut(rest.index()) {
-            *latest = meaning;
+            *latest = fec;
         }
-        meaning
+        fec
     }
 
     /// Takes in those of `other`, and tells by their indices what they have become.
-    pub fn absorb(&mut self, other: &Self) -> Vec<Meaning> {
-        let mut own: Vec<Meaning> = Vec::with_capacity(other.cells.len());
+    pub fn absorb(&mut self, other: &Self) -> Vec<Fec> {
+        let mut own: Vec<Fec> = Vec::with_capacity(other.cells.len());
         for &(step, rest) in &other.cells {
-            own.push(
-                self.prepend(step, own.get(rest.index()).copied().unwrap_or(Meaning::NOTHING)),
-            );
+            own.push(self.prepend(step, own.get(rest.index()).copied().unwrap_or(Fec::NOTHING)));
         }
         own
     }
 
-    pub fn steps(&self, meaning: Meaning) -> impl Iterator<Item = Step> {
-        let cell = |meaning: Meaning| self.cells.get(meaning.0 as usize);
-        std::iter::successors(cell(meaning), move |&&(_, rest)| cell(rest)).map(|&(step, _)| step)
+    pub fn steps(&self, fec: Fec) -> impl Iterator<Item = Step> {
+        let cell = |fec: Fec| self.cells.get(fec.0 as usize);
+        std::iter::successors(cell(fec), move |&&(_, rest)| cell(rest)).map(|&(step, _)| step)
     }
 
-    fn join(&mut self, first: Meaning, second: Meaning) -> Meaning {
-        if second == Meaning::NOTHING {
+    fn join(&mut self, first: Fec, second: Fec) -> Fec {
+        if second == Fec::NOTHING {
             return first;
         }
         let steps: Vec<Step> = self.steps(first).collect();
@@ -112,7 +110,7 @@ impl Meanings {
 /// What an entry was found to do.
 #[derive(Clone, Copy)]
 struct Reading {
-    meaning: Meaning,
+    fec: Fec,
     steps: usize,
     /// Where the label beneath is looked up. `None` after delivery.
     end: Option<NodeId>,
@@ -121,11 +119,11 @@ struct Reading {
 /// No packet outlives this many hops, so tables that lead further mean nothing.
 const LONGEST: usize = 256;
 
-/// Works out the meanings of entries by following them through any tables, however damaged.
+/// Works out the FECs of entries by following them through any tables, however damaged.
 pub(crate) struct Interpreter<'a> {
     topology: &'a Topology,
     tables: &'a Tables,
-    pub(super) meanings: Meanings,
+    pub(super) fecs: Fecs,
     readings: FxHashMap<(NodeId, Label), Option<Reading>>,
     /// Labels that something refers to, but that no entry holds.
     pub missing: FxHashSet<(NodeId, Label)>,
@@ -133,8 +131,8 @@ pub(crate) struct Interpreter<'a> {
 
 impl<'a> Interpreter<'a> {
     pub fn new(topology: &'a Topology, tables: &'a Tables) -> Self {
-        let (meanings, readings, missing) = Default::default();
-        Self { topology, tables, meanings, readings, missing }
+        let (fecs, readings, missing) = Default::default();
+        Self { topology, tables, fecs, readings, missing }
     }
 
     /// How many steps `label` stands for. Every entry that it leads to stands for fewer.
@@ -143,8 +141,8 @@ impl<'a> Interpreter<'a> {
     }
 
     /// `None` if the entry is missing, or leads to one that is, or loops.
-    pub(super) fn meaning(&mut self, node: NodeId, label: Label) -> Option<Meaning> {
-        Some(self.read(node, label, 0)?.meaning)
+    pub(super) fn fec(&mut self, node: NodeId, label: Label) -> Option<Fec> {
+        Some(self.read(node, label, 0)?.fec)
     }
 
     /// The router that looks up each label of a stack sent along `arc`, as far as can be told.
@@ -179,18 +177,17 @@ impl<'a> Interpreter<'a> {
         };
         let mut end = entry.next.map(|arc| self.topology.head(arc));
         let mut steps = 1;
-        let mut parts = SmallVec::<[Meaning; 4]>::new();
+        let mut parts = SmallVec::<[Fec; 4]>::new();
         for &out in entry.out.iter() {
             let part = self.read(end?, out, nesting + 1)?;
-            parts.push(part.meaning);
+            parts.push(part.fec);
             steps += part.steps;
             end = part.end;
         }
         if steps > LONGEST {
             return None;
         }
-        let rest =
-            parts.iter().rfold(Meaning::NOTHING, |rest, &part| self.meanings.join(part, rest));
-        Some(Reading { meaning: self.meanings.prepend(Step::of(node, entry), rest), steps, end })
+        let rest = parts.iter().rfold(Fec::NOTHING, |rest, &part| self.fecs.join(part, rest));
+        Some(Reading { fec: self.fecs.prepend(Step::of(node, entry), rest), steps, end })
     }
 }

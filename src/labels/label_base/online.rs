@@ -6,9 +6,9 @@
 
 use smallvec::smallvec;
 
-use super::{IsTaken, Ledger, Slots};
-use crate::labels::meaning::Step;
-use crate::labels::{Exhausted, Slot};
+use super::{IsTaken, LabelBase, Slots};
+use crate::labels::fec::Step;
+use crate::labels::{Exhausted, LocalLabel};
 use crate::network::{ArcId, VpnId};
 
 /// The cheapest way on from one position of the route, and the new entries that it takes.
@@ -18,10 +18,10 @@ struct Way {
     /// The position of the next base label.
     rejoin: usize,
     /// The tunnel label that leads there, unless that is the very next router.
-    tunnel: Option<Slot>,
+    tunnel: Option<LocalLabel>,
 }
 
-impl Ledger {
+impl LabelBase {
     /// Binds what `route` lacks, and returns what its ingress pushes, retained once.
     pub fn carry(
         &mut self,
@@ -47,7 +47,7 @@ impl Ledger {
             return push;
         }
         let end = steps.len();
-        let bases: Vec<Option<Slot>> =
+        let bases: Vec<Option<LocalLabel>> =
             (0..=end).map(|position| self.usable(&steps[position..], self.depth)).collect();
 
         // Starting a tunnel of one's own costs as many entries as merging does, so only tunnels
@@ -81,20 +81,25 @@ impl Ledger {
     }
 
     /// The route that a push along `first` follows, if it ends in `vpn`. Other options than this
-    /// ledger's may have made it.
-    pub fn route_of(&self, first: ArcId, push: &[Slot], vpn: Option<VpnId>) -> Option<Vec<ArcId>> {
+    /// label base's may have made it.
+    pub fn route_of(
+        &self,
+        first: ArcId,
+        push: &[LocalLabel],
+        vpn: Option<VpnId>,
+    ) -> Option<Vec<ArcId>> {
         let steps: Vec<Step> = [Step::Send(first)].into_iter().chain(self.steps(push)).collect();
         let route: Vec<ArcId> = steps.iter().filter_map(|step| step.arc()).collect();
         [false, true].iter().any(|&php| steps == self.steps_of(&route, vpn, php)).then_some(route)
     }
 
     /// Whether the last link carries no label after this push.
-    pub fn ends_bare(&self, push: &[Slot]) -> bool {
+    pub fn ends_bare(&self, push: &[LocalLabel]) -> bool {
         self.steps(push).all(|step| step.arc().is_some())
     }
 
-    /// Whether `push` leads along `route` as one of this ledger's own making would.
-    pub fn is_in_form(&self, route: &[ArcId], vpn: Option<VpnId>, push: &[Slot]) -> bool {
+    /// Whether `push` leads along `route` as one of this label base's own making would.
+    pub fn is_in_form(&self, route: &[ArcId], vpn: Option<VpnId>, push: &[LocalLabel]) -> bool {
         self.steps(push).eq(self.steps_of(route, vpn, self.php).into_iter().skip(1))
             && self.depth_of(push) <= self.depth
             && (!self.protects_nodes || self.is_whole(push))
@@ -107,7 +112,9 @@ impl Ledger {
         route.iter().copied().map(Step::Send).chain(delivery).collect()
     }
 
-    pub(super) fn usable(&self, meaning: &[Step], depth: usize) -> Option<Slot> {
-        self.sharable(meaning).find(|(_, binding)| binding.depth <= depth).map(|(slot, _)| slot)
+    pub(super) fn usable(&self, fec: &[Step], depth: usize) -> Option<LocalLabel> {
+        self.sharable(fec)
+            .find(|(_, binding)| binding.depth <= depth)
+            .map(|(local_label, _)| local_label)
     }
 }

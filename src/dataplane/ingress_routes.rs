@@ -62,7 +62,7 @@ pub(crate) struct Circumstances<'a> {
     pub fails_over: bool,
 }
 
-pub(crate) struct Steering {
+pub(crate) struct IngressRoutes {
     node: NodeId,
     /// For each family, as it is in the main table.
     routes: [Option<Route>; 2],
@@ -70,7 +70,7 @@ pub(crate) struct Steering {
     pub objects: Vec<(NexthopId, Route)>,
 }
 
-impl Steering {
+impl IngressRoutes {
     pub fn route(&self, family: Family) -> Option<&Route> {
         self.routes[family as usize].as_ref()
     }
@@ -90,8 +90,10 @@ impl Intent<'_> {
     /// The keys of an LSP's ingress routes: to its probe address, and to its prefixes.
     pub fn steering_keys(self, lsp: &Lsp) -> impl Iterator<Item = Key> {
         let table = self.wiring.edge(lsp.ingress(self.topology)).table(lsp.edge.vpn);
-        let prefixes =
-            lsp.prefixes.iter().filter_map(move |&prefix| Some(Key::steering(table?, prefix)));
+        let prefixes = lsp
+            .prefixes
+            .iter()
+            .filter_map(move |&prefix| Some(Key::ingress_routes(table?, prefix)));
         [Key::probing(lsp.probe)].into_iter().chain(prefixes)
     }
 
@@ -121,7 +123,7 @@ impl Intent<'_> {
         Some(room)
     }
 
-    pub fn steering(self, lsp: &Lsp, circumstances: Circumstances) -> Steering {
+    pub fn ingress_routes(self, lsp: &Lsp, circumstances: Circumstances) -> IngressRoutes {
         let Circumstances { room, partner, .. } = circumstances;
         let (node, mut objects) = (lsp.ingress(self.topology), Vec::new());
         let routes = Family::BOTH.map(|family| {
@@ -148,7 +150,7 @@ impl Intent<'_> {
                 ),
             })
         });
-        Steering { node, routes, objects }
+        IngressRoutes { node, routes, objects }
     }
 
     /// The object for one family of `lsp`, if it is to have one. One that it has, it keeps.

@@ -6,27 +6,28 @@
 
 use std::sync::Arc;
 
-use super::{IsTaken, Ledger, Slots, labels};
-use crate::labels::meaning::Step;
-use crate::labels::{Assignment, Exhausted, Forwarding, Method, Problem, Slot};
+use super::{IsTaken, LabelBase, Slots, labels};
+use crate::labels::fec::Step;
+use crate::labels::{Assignment, Exhausted, Forwarding, LocalLabel, Method, Problem};
 
 impl Problem<'_> {
     /// No labels that end their tunnels only at the egress are fewer.
     pub(in crate::labels) fn solve_whole(&self) -> Result<Assignment, Exhausted> {
         let topology = Arc::new(self.topology.clone());
-        let mut ledger = Ledger::new(topology, Method::Best, self.depth, self.php, self.numbers)
-            .protecting_nodes(true);
+        let mut label_base =
+            LabelBase::new(topology, Method::Best, self.depth, self.php, self.numbers)
+                .protecting_nodes(true);
         let routes = self.routes.iter().enumerate();
         let pushes =
-            routes.map(|(position, route)| ledger.carry(route, self.vpn(position), &|_| false));
+            routes.map(|(position, route)| label_base.carry(route, self.vpn(position), &|_| false));
         let pushes = pushes.collect::<Result<Vec<Slots>, _>>()?;
-        let tables = ledger.tables(pushes.iter());
+        let tables = label_base.tables(pushes.iter());
         let pushes = pushes.iter().map(|push| labels(push)).collect();
         Ok(Assignment::least(Forwarding { pushes, tables }))
     }
 }
 
-impl Ledger {
+impl LabelBase {
     pub fn protecting_nodes(self, protects_nodes: bool) -> Self {
         Self { protects_nodes: protects_nodes && self.depth > 1, ..self }
     }
@@ -49,9 +50,9 @@ impl Ledger {
         &mut self,
         steps: &[Step],
         is_taken: IsTaken,
-    ) -> Result<Option<Slot>, Exhausted> {
+    ) -> Result<Option<LocalLabel>, Exhausted> {
         let known = (0..steps.len()).find_map(|at| Some((at, self.usable(&steps[at..], 1)?)));
-        let mut label = known.map(|(_, slot)| slot);
+        let mut label = known.map(|(_, local_label)| local_label);
         self.retain(label.as_slice());
         for &step in steps[..known.map_or(steps.len(), |(at, _)| at)].iter().rev() {
             let bound = self.bind(step, label.as_slice(), None, is_taken);
@@ -62,7 +63,7 @@ impl Ledger {
     }
 
     /// Whether no tunnel of `push` ends in transit.
-    pub(super) fn is_whole(&self, push: &[Slot]) -> bool {
+    pub(super) fn is_whole(&self, push: &[LocalLabel]) -> bool {
         let Some((top, beneath)) = push.split_first() else { return true };
         self.bindings[top].depth == 1 && self.steps(beneath).all(|step| step.arc().is_none())
     }

@@ -1,11 +1,11 @@
 //! [Segment routing](crate::labels::segment_routing), with only those labels that some LSP uses.
 
-use super::{IsTaken, Ledger, Slots};
+use super::{IsTaken, LabelBase, Slots};
 use crate::labels::Exhausted;
-use crate::labels::meaning::Step;
+use crate::labels::fec::Step;
 use crate::network::ArcId;
 
-impl Ledger {
+impl LabelBase {
     /// There is no result under another method, or if the segments do not fit the depth.
     pub(super) fn carry_segments(
         &mut self,
