@@ -86,7 +86,7 @@ impl WhatIfCommand {
         let (progress, total) = (Progress::new("failing"), scenarios.len());
         let impacts = what_if.rank(scenarios, &|| progress.advance(total))?;
         drop(progress);
-        let intact = what_if.suffer(Scenario::NOTHING)?;
+        let intact = what_if.evaluate(Scenario::NOTHING)?;
         let findings =
             Findings { plan: &plan, intact, impacts, top: self.top.unwrap_or(usize::MAX) };
         self.output.emit(|| findings.json(), |out| findings.write(out, !self.fail.is_empty()))?;

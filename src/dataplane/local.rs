@@ -190,7 +190,7 @@ impl Local {
                     .as_deref_mut()
                     .ok_or_else(no_tap)
                     .and_then(Tap::collect)
-                    .map(Answer::Sightings),
+                    .map(Answer::Captured),
             ),
         };
         answer.map_err(failed(&self.name, action))

@@ -84,7 +84,7 @@ pub(crate) use netlink::route::PROTOCOL;
 pub(crate) use nexthop::NexthopId;
 pub(crate) use pool::reached;
 pub(crate) use probe::{
-    Filter, Injection, Packet, Pinger, Probe, Seen, Sighting, Standby, Transport,
+    CapturedProbe, Filter, Injection, Packet, Pinger, Probe, Seen, Standby, Transport,
 };
 pub(crate) use remote::agent;
 pub(crate) use replies::Reply;

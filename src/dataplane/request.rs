@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::change::Change;
 use super::traffic_control::Regulation;
 use super::{
-    Counters, Lookup, Measurement, Order, Outcome, Probe, Query, RouterState, Sighting,
+    CapturedProbe, Counters, Lookup, Measurement, Order, Outcome, Probe, Query, RouterState,
     TrafficControl, Watch, discovery,
 };
 use crate::network::Pools;
@@ -79,7 +79,7 @@ pub(super) enum Answer {
     Lookups(Vec<Lookup>),
     Surroundings(Surroundings),
     Neighbours(Vec<(u32, IpAddr)>),
-    Sightings(Vec<Sighting>),
+    Captured(Vec<CapturedProbe>),
     Regulation(Regulation),
     Measurement(Measurement),
     Generated(Outcome),

@@ -11,8 +11,8 @@ use super::remote::Remote;
 use super::request::{Address, Answer, Interrupter, Reach, Refusal, Request, Surroundings};
 use super::traffic_control::Regulation;
 use super::{
-    Counters, Error, Identity, Lookup, Measurement, Order, Outcome, Probe, Query, RouterState,
-    Sighting, TrafficControl, Watch, discovery, namespace_name,
+    CapturedProbe, Counters, Error, Identity, Lookup, Measurement, Order, Outcome, Probe, Query,
+    RouterState, TrafficControl, Watch, discovery, namespace_name,
 };
 use crate::network::{NodeId, Target, Topology};
 
@@ -197,7 +197,7 @@ impl Router {
     }
 
     /// What the tap has seen since the last call.
-    pub fn collect(&mut self) -> Result<Vec<Sighting>, Error> {
-        ask!(self, Request::Collect, Answer::Sightings(sightings) => sightings)
+    pub fn collect(&mut self) -> Result<Vec<CapturedProbe>, Error> {
+        ask!(self, Request::Collect, Answer::Captured(captured) => captured)
     }
 }

@@ -188,8 +188,9 @@ impl<'a> WhatIf<'a> {
         scenarios: Vec<Scenario>,
         on_each: &(dyn Fn() + Sync),
     ) -> Result<Vec<Impact<'a>>, PlanError> {
-        let impacts =
-            scenarios.into_par_iter().map(|scenario| self.suffer(scenario).inspect(|_| on_each()));
+        let impacts = scenarios
+            .into_par_iter()
+            .map(|scenario| self.evaluate(scenario).inspect(|_| on_each()));
         let mut impacts = impacts.collect::<Result<Vec<_>, _>>()?;
         impacts.sort_by_cached_key(|impact| {
             let amounts = [impact.lost_bandwidth(), impact.peak_utilisation.unwrap_or(0.0)];
@@ -199,7 +200,7 @@ impl<'a> WhatIf<'a> {
         Ok(impacts)
     }
 
-    pub fn suffer(&self, scenario: Scenario) -> Result<Impact<'a>, PlanError> {
+    pub fn evaluate(&self, scenario: Scenario) -> Result<Impact<'a>, PlanError> {
         let (topology, recovery) = (&*self.plan.topology, &self.plan.options.tuning.recovery);
         let mut hit: Vec<usize> =
             scenario.links.iter().flat_map(|link| &self.crossing[link.index()]).copied().collect();

@@ -102,11 +102,11 @@ impl<'a> Examiner<'a> {
         let followed = self
             .hops
             .iter()
-            .take_while(|hop| trace.sightings.iter().any(|seen| is_planned(hop, seen)));
+            .take_while(|hop| trace.captured.iter().any(|seen| is_planned(hop, seen)));
         let (behind, ahead) = self.hops.split_at(followed.count());
         let (inbound, outbound) = (behind.last(), ahead.first());
         let node = inbound.map_or(self.ingress(), |hop| self.topology.head(hop.arc));
-        let stray = trace.sightings.iter().find(|seen| {
+        let stray = trace.captured.iter().find(|seen| {
             self.topology.tail(seen.0) == node && !behind.iter().any(|hop| is_planned(hop, seen))
         });
         let popped = trace.popped_into.filter(|&(at, _)| at == node).map(|(_, vpn)| vpn);

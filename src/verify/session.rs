@@ -24,7 +24,7 @@ pub(super) struct Trace {
     pub size: u32,
     pub unsent: Option<String>,
     /// Each link that it crossed and its labels there, in no particular order.
-    pub sightings: Vec<(ArcId, Stack)>,
+    pub captured: Vec<(ArcId, Stack)>,
     /// The router and the VPN into which a label delivered it.
     pub popped_into: Option<(NodeId, Option<VpnId>)>,
     /// The router whose own IP stack it reached.
@@ -194,8 +194,8 @@ impl<'a> Session<'a> {
     fn gather(&mut self) -> Result<bool, Error> {
         let mut any = false;
         let seen = self.fleet.each(|_, router| router.collect())?;
-        for (node, sightings) in self.survey.plan.topology.node_ids().zip(seen) {
-            for (serial, seen) in sightings {
+        for (node, captured) in self.survey.plan.topology.node_ids().zip(seen) {
+            for (serial, seen) in captured {
                 any |= self.note(node, serial, seen).is_some();
             }
         }
@@ -220,7 +220,7 @@ impl<'a> Session<'a> {
                 let mut deliveries = wiring.edge(node).deliveries.iter();
                 let delivery = deliveries.find(|(_, it)| it.arrival.index == arrival.interface);
                 trace.popped_into = delivery.map(|(&vpn, _)| (node, vpn)).or(trace.popped_into);
-                trace.sightings.extend(arc.map(|arc| (arc, arrival.stack)));
+                trace.captured.extend(arc.map(|arc| (arc, arrival.stack)));
             }
             Seen::Delivery => trace.delivered_at = Some(node),
             Seen::Reply => trace.is_answered = true,

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::engine::Engine;
 use super::gauges::Gauges;
-use super::worker::Errand;
+use super::worker::WorkerRequest;
 use crate::controller::api::{DemandRate, EventKind, LinkRate, Rates};
 use crate::controller::reconciler::Usage;
 use crate::dataplane::{Measurement, MeterId};
@@ -22,7 +22,7 @@ pub(super) struct Metering {
     pub gauges: Gauges,
     /// Why each router does not count or police as it should.
     pub faults: BTreeMap<NodeId, String>,
-    /// The routers that have yet to answer, for each of the two errands.
+    /// The routers that have yet to answer, for each of the two requests.
     regulating: Vec<NodeId>,
     measuring: BTreeSet<NodeId>,
     has_regulated: bool,
@@ -86,7 +86,7 @@ impl Engine {
     pub(super) fn regulate(&mut self) {
         for (node, control) in self.reconciler.take_traffic_control(self.config.traffic) {
             self.metering.regulating.push(node);
-            self.workers.send(node, Errand::Regulate(control.into()));
+            self.workers.send(node, WorkerRequest::Regulate(control.into()));
         }
     }
 
@@ -114,7 +114,7 @@ impl Engine {
             for node in
                 self.topology.node_ids().filter(|&node| self.metering.measuring.insert(node))
             {
-                self.workers.send(node, Errand::Measure);
+                self.workers.send(node, WorkerRequest::Measure);
             }
             if interval.is_some_and(|it| now + period / 2 >= self.metering.interval_start + it) {
                 self.metering.resizing_due = Some(now + RESIZING_DELAY);

@@ -11,7 +11,7 @@ use super::combination::drains_of;
 use super::events::EventLog;
 use super::handle::{Condition, Handle, Request};
 use super::metrics::Metrics;
-use super::worker::{Errand, Report};
+use super::worker::{Report, WorkerRequest};
 use super::workers::{WorkerId, Workers};
 use super::{Config, memory_file};
 use crate::controller::api::EventKind;
@@ -203,9 +203,9 @@ impl Engine {
 
     fn perform(&mut self, action: Action, told: &mut usize) {
         match action {
-            Action::Read(node) => self.workers.send(node, Errand::Read),
-            Action::Write(node, changes) => self.workers.send(node, Errand::Write(changes)),
-            Action::Watch(node, watch) => self.workers.send(node, Errand::Watch(watch)),
+            Action::Read(node) => self.workers.send(node, WorkerRequest::Read),
+            Action::Write(node, changes) => self.workers.send(node, WorkerRequest::Write(changes)),
+            Action::Watch(node, watch) => self.workers.send(node, WorkerRequest::Watch(watch)),
             Action::Plan(job) => self.in_background(|is_over| Event::Planned(job.run(is_over))),
             Action::Balance(lsps) => {
                 self.in_background(|is_over| Event::Balanced(lsps.resolve(is_over)))

@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout_at};
 use super::engine::Engine;
 use super::metrics::{counter, options, register};
 use super::scrape_traffic::TrafficCounters;
-use super::worker::Errand;
+use super::worker::WorkerRequest;
 use crate::aols::{Hardware, HeaderFormat, Specification};
 use crate::controller::State;
 use crate::controller::reconciler::LinkFault;
@@ -79,7 +79,7 @@ impl Scrape {
                 is_watched.with_label_values(&[router]).set(watchdog.is_ok().into());
             }
             let (reply, counters) = oneshot::channel();
-            engine.workers.send(node, Errand::Count(reply));
+            engine.workers.send(node, WorkerRequest::Count(reply));
             let interfaces = reconciler
                 .router(node)
                 .interfaces

@@ -23,7 +23,7 @@ const CLEARING_ATTEMPTS: u32 = 8_640;
 /// Between attempts to get a watchdog going.
 const WATCH_PAUSE: Duration = Duration::from_secs(2);
 
-pub(super) enum Errand {
+pub(super) enum WorkerRequest {
     Read,
     Write(Vec<Change>),
     /// For a scrape.
@@ -132,23 +132,23 @@ impl Worker {
         }
     }
 
-    pub async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Errand>) {
+    pub async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<WorkerRequest>) {
         let mut checks = tokio::time::interval(NAME_CHECK);
         checks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
-            let errand = tokio::select! {
-                errand = inbox.recv() => match errand {
+            let request = tokio::select! {
+                request = inbox.recv() => match request {
                     None => return,
-                    errand => errand,
+                    request => request,
                 },
                 _ = checks.tick() => self.check(),
             };
-            let mut queue = VecDeque::from_iter(errand);
-            while let Some(errand) = queue.pop_front() {
-                if matches!(errand, Errand::Leave) {
+            let mut queue = VecDeque::from_iter(request);
+            while let Some(request) = queue.pop_front() {
+                if matches!(request, WorkerRequest::Leave) {
                     return self.leave(inbox).await;
                 }
-                let Some(worker) = self.attend(errand, &mut inbox, &mut queue).await else {
+                let Some(worker) = self.attend(request, &mut inbox, &mut queue).await else {
                     return;
                 };
                 self = worker;
@@ -156,15 +156,15 @@ impl Worker {
         }
     }
 
-    /// Looks at what no event tells of, and returns any errand that this calls for.
-    fn check(&self) -> Option<Errand> {
+    /// Looks at what no event tells of, and returns any request that this calls for.
+    fn check(&self) -> Option<WorkerRequest> {
         if self.is_replaced() {
             (self.report)(Report::News(News::Changed));
             return None;
         }
         let (watch, tried_at) = self.watch.as_ref().filter(|_| self.attached.is_some())?;
         let is_due = self.is_unwatched.load(Ordering::Relaxed) && tried_at.elapsed() >= WATCH_PAUSE;
-        is_due.then(|| Errand::Watch(watch.clone()))
+        is_due.then(|| WorkerRequest::Watch(watch.clone()))
     }
 
     fn set_watch(&mut self, watch: Watch) {
@@ -185,7 +185,7 @@ impl Worker {
     }
 
     /// Clears the router, and tries again while that is unreachable and `inbox` is open.
-    async fn leave(mut self, mut inbox: mpsc::UnboundedReceiver<Errand>) {
+    async fn leave(mut self, mut inbox: mpsc::UnboundedReceiver<WorkerRequest>) {
         for attempt in 0..CLEARING_ATTEMPTS {
             let clear = move || (self.router().and_then(dataplane::clear_one), self);
             let Ok((outcome, worker)) = spawn_blocking(clear).await else { return };
@@ -219,19 +219,19 @@ impl Worker {
         }
     }
 
-    /// Performs `errand`, and queues those that come meanwhile. A write breaks off a reading.
+    /// Performs `request`, and queues those that come meanwhile. A write breaks off a reading.
     async fn attend(
         self,
-        errand: Errand,
-        inbox: &mut mpsc::UnboundedReceiver<Errand>,
-        queue: &mut VecDeque<Errand>,
+        request: WorkerRequest,
+        inbox: &mut mpsc::UnboundedReceiver<WorkerRequest>,
+        queue: &mut VecDeque<WorkerRequest>,
     ) -> Option<Self> {
-        let reading = self.attached.as_ref().filter(|_| matches!(errand, Errand::Read));
+        let reading = self.attached.as_ref().filter(|_| matches!(request, WorkerRequest::Read));
         let mut interrupter = reading.map(|attached| attached.router.interrupter());
-        let mut task = spawn_blocking(move || self.perform(errand));
+        let mut task = spawn_blocking(move || self.perform(request));
         loop {
-            if let Some(interrupt) =
-                interrupter.take_if(|_| queue.iter().any(|it| matches!(it, Errand::Write(_))))
+            if let Some(interrupt) = interrupter
+                .take_if(|_| queue.iter().any(|it| matches!(it, WorkerRequest::Write(_))))
             {
                 interrupt();
             }
@@ -250,28 +250,28 @@ impl Worker {
         self.attached.as_ref().is_some_and(|attached| attached.router.is_replaced())
     }
 
-    fn perform(mut self, errand: Errand) -> Self {
-        let outcome = match errand {
-            Errand::Read => match self.router().and_then(Router::read) {
+    fn perform(mut self, request: WorkerRequest) -> Self {
+        let outcome = match request {
+            WorkerRequest::Read => match self.router().and_then(Router::read) {
                 Err(Error::Interrupted) => return self,
                 reading => reading.map(|state| {
                     self.names.interfaces.clone_from(&state.interfaces);
                     Report::Read(state.into())
                 }),
             },
-            Errand::Write(changes) => self.write(&changes).map(Report::Written),
-            Errand::Count(reply) => {
+            WorkerRequest::Write(changes) => self.write(&changes).map(Report::Written),
+            WorkerRequest::Count(reply) => {
                 let counters = self.if_attached(Router::counters).and_then(Result::ok);
                 let measurement = self.if_attached(Router::measure).and_then(Result::ok);
                 let _ = reply.send((counters.unwrap_or_default(), measurement.unwrap_or_default()));
                 return self;
             }
-            Errand::Measure => {
+            WorkerRequest::Measure => {
                 let measurement = self.if_attached(Router::measure).and_then(Result::ok);
                 (self.report)(Report::Measured(measurement));
                 return self;
             }
-            Errand::Regulate(control) => {
+            WorkerRequest::Regulate(control) => {
                 let fault = match self.if_attached(|router| router.regulate(*control, false)) {
                     Some(Ok(done)) => done.cautions.into_iter().reduce(|all, it| all + "; " + &it),
                     Some(Err(Error::Io { action, cause, .. })) => {
@@ -283,15 +283,15 @@ impl Worker {
                 (self.report)(Report::Regulated(fault));
                 return self;
             }
-            Errand::Reassign(assignment) => {
+            WorkerRequest::Reassign(assignment) => {
                 self.reassign(assignment);
                 return self;
             }
-            Errand::Watch(watch) => {
+            WorkerRequest::Watch(watch) => {
                 self.set_watch(watch);
                 return self;
             }
-            Errand::Leave => return self,
+            WorkerRequest::Leave => return self,
         };
         let (router, complaint) =
             (self.assignment.name(), outcome.as_ref().err().map(ToString::to_string));

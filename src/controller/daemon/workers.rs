@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use tokio::sync::mpsc;
 
 use super::metrics::Metrics;
-use super::worker::{Assignment, Errand, Report, Worker};
+use super::worker::{Assignment, Report, Worker, WorkerRequest};
 use crate::dataplane::{self, Error, Reach, Router};
 use crate::network::{Node, NodeId, Target, Topology};
 
@@ -16,7 +16,7 @@ pub(super) struct WorkerId(u64);
 /// A worker ends when this is dropped.
 struct Post {
     id: WorkerId,
-    errands: mpsc::UnboundedSender<Errand>,
+    requests: mpsc::UnboundedSender<WorkerRequest>,
     /// Why its router cannot be reached.
     complaint: Option<String>,
 }
@@ -77,12 +77,12 @@ impl Workers {
 
     fn hire(&mut self, assignment: Assignment, first: Option<Result<Router, Error>>) -> Post {
         self.hired += 1;
-        let (id, sender, (errands, inbox)) =
+        let (id, sender, (requests, inbox)) =
             (WorkerId(self.hired), self.sender.clone(), mpsc::unbounded_channel());
         // Nobody listens once the controller is stopping.
         let report = Arc::new(move |report| _ = sender.send((id, report)));
         tokio::spawn(Worker::new(assignment, self.reach.clone(), first, report).run(inbox));
-        Post { id, errands, complaint: None }
+        Post { id, requests, complaint: None }
     }
 
     fn seat(&mut self, posts: Vec<Post>) {
@@ -104,7 +104,7 @@ impl Workers {
                 it.target == node.target && (it.target != Target::Lab || it.name == node.name)
             })
         };
-        self.leavers.retain(|leaver| !is_back(&leaver.node) && !leaver.post.errands.is_closed());
+        self.leavers.retain(|leaver| !is_back(&leaver.node) && !leaver.post.requests.is_closed());
         let gone = old.nodes().iter().filter(|node| new.get(&node.name).is_none());
         gone.for_each(|node| metrics.forget_router(&node.name));
 
@@ -112,7 +112,7 @@ impl Workers {
         let posts = new.node_ids().zip(origins).map(|(node, origin)| {
             let assignment = Assignment::new(new, node, metrics);
             match origin.and_then(|origin| before[origin.index()].take()) {
-                Some(post) => post.sending(Errand::Reassign(assignment)),
+                Some(post) => post.sending(WorkerRequest::Reassign(assignment)),
                 None => self.hire(assignment, None),
             }
         });
@@ -123,15 +123,15 @@ impl Workers {
             .zip(old.nodes())
             .filter_map(|(post, node)| Some((post?, node.clone())));
         self.leavers.extend(left.map(|(post, node)| Leaver {
-            post: post.sending(Errand::Leave),
+            post: post.sending(WorkerRequest::Leave),
             node,
             has_tried: false,
         }));
     }
 
-    pub fn send(&self, node: NodeId, errand: Errand) {
+    pub fn send(&self, node: NodeId, request: WorkerRequest) {
         // A worker ends only when it has left.
-        let _ = self.posts[node.index()].errands.send(errand);
+        let _ = self.posts[node.index()].requests.send(request);
     }
 
     pub fn node_of(&self, worker: WorkerId) -> Option<NodeId> {
@@ -160,13 +160,13 @@ impl Workers {
 
     /// The routers that have left, and are still being tried.
     pub fn uncleared(&self) -> impl Iterator<Item = &str> {
-        self.leavers.iter().filter(|it| !it.post.errands.is_closed()).map(|it| &*it.node.name)
+        self.leavers.iter().filter(|it| !it.post.requests.is_closed()).map(|it| &*it.node.name)
     }
 }
 
 impl Post {
-    fn sending(self, errand: Errand) -> Self {
-        let _ = self.errands.send(errand);
+    fn sending(self, request: WorkerRequest) -> Self {
+        let _ = self.requests.send(request);
         self
     }
 }

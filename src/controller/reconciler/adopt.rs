@@ -42,7 +42,7 @@ impl Found {
 impl Reconciler {
     /// The routers are believed before `memory`, which a crash may have left behind the times.
     pub(super) fn adopt_at_start(&mut self, memory: Option<Memory>) {
-        self.mirror.note_missed();
+        self.shadow_fib.note_missed();
         let has_memory = memory.is_some();
         for it in self.survey(memory, &self.topology.node_ids().collect::<Vec<_>>()) {
             if has_memory && !it.is_as_remembered() {
@@ -61,7 +61,7 @@ impl Reconciler {
 
     /// Here `memory` is what has been decided, and the routers may be behind it.
     pub(super) fn adopt_again(&mut self, memory: Option<Memory>) {
-        let latecomers = self.mirror.take_latecomers();
+        let latecomers = self.shadow_fib.take_latecomers();
         for mut it in self.survey(memory, &latecomers) {
             let (installed, vpn) = (std::mem::take(&mut it.paths), it.demand.edge.vpn);
             let routes = it.remembered.iter().flat_map(|it| it.placement.routes());
@@ -69,7 +69,7 @@ impl Reconciler {
                 let Some((_, push)) = installed.iter().find(|(found, _)| found == route) else {
                     return Some((
                         route.clone(),
-                        self.services.label(route, vpn, &self.mirror).ok()?,
+                        self.services.label(route, vpn, &self.shadow_fib).ok()?,
                     ));
                 };
                 self.services.label_base.retain(push);
@@ -94,7 +94,7 @@ impl Reconciler {
     /// `newly_read` have not been surveyed before.
     fn survey(&mut self, memory: Option<Memory>, newly_read: &[NodeId]) -> Vec<Found> {
         let topology = Arc::clone(&self.topology);
-        let installed = dataplane::installed(&topology, &self.wiring, self.mirror.states());
+        let installed = dataplane::installed(&topology, &self.wiring, self.shadow_fib.states());
         let mut importer =
             Importer::new(&mut self.services.label_base, &topology, &installed.tables, None)
                 .expect("entries that keep their numbers need no new ones");
@@ -104,7 +104,7 @@ impl Reconciler {
         self.services.label_base.condemn(outside.into_iter());
         self.services
             .probes
-            .avoid(dataplane::reached(self.mirror.states(), &topology.pools.for_probes()));
+            .avoid(dataplane::reached(self.shadow_fib.states(), &topology.pools.for_probes()));
 
         self.services.clock = self.services.clock.max(memory.as_ref().map_or(0, Memory::clock));
         let mut lsps = self.match_memory(memory.map(|memory| memory.lsps).unwrap_or_default());
@@ -169,7 +169,7 @@ impl Reconciler {
     /// An address may have been a demand's second choice, beside a rival that has since gone.
     fn reclaim_probes(&mut self, id: usize, demand: &Demand) {
         let [ingress, egress] =
-            [demand.from, demand.to].map(|node| &self.mirror.states()[node.index()].routes);
+            [demand.from, demand.to].map(|node| &self.shadow_fib.states()[node.index()].routes);
         let intent = self.renderer.intent(&self.topology, &self.wiring);
         let was_its = |address: Ipv4Addr| {
             let landing = intent.probe_landing(demand.to, demand.edge.vpn, address);
@@ -256,7 +256,7 @@ impl Reconciler {
         self.work_off_agenda();
         self.services.agenda.defers_labels = false;
         let fresh = self.services.job().run(&|| false);
-        if self.services.take_labels(&fresh, &self.mirror) {
+        if self.services.take_labels(&fresh, &self.shadow_fib) {
             self.services.lower_bound = fresh.lower_bound();
         } else {
             (self.services, self.reservations) = before;

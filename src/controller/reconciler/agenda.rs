@@ -72,7 +72,7 @@ impl Reconciler {
             }
         }
         if self.services.agenda.has_outdated_labels && !self.services.agenda.defers_labels {
-            self.services.relabel_outdated(&self.mirror);
+            self.services.relabel_outdated(&self.shadow_fib);
         }
         self.services.agenda.is_thorough = false;
         self.services.agenda.unlabelled.clear();

@@ -8,10 +8,10 @@ use smallvec::SmallVec;
 
 use super::Reconciler;
 use super::links::Links;
-use super::mirror::Mirror;
 use super::notes::Motive;
 use super::service::{Service, Trouble, ends};
 use super::services::Services;
+use super::shadow_fib::ShadowFib;
 use crate::dataplane::MOST_HOPS;
 use crate::labels::{Exhausted, Slots};
 use crate::network::{Bandwidth, Demand, LinkId};
@@ -20,7 +20,7 @@ use crate::routing::{Admission, Blockage, Cause, Condition, Lsps, Placement, Rou
 pub(super) struct Binder<'a> {
     services: &'a mut Services,
     links: &'a Links,
-    mirror: &'a Mirror,
+    shadow_fib: &'a ShadowFib,
     prepared: FxHashMap<usize, Pushes>,
 }
 
@@ -28,8 +28,8 @@ type Pushes = SmallVec<[Slots; 2]>;
 
 impl Reconciler {
     pub(super) fn admission(&mut self) -> Admission<'_, Binder<'_>> {
-        let Self { topology, reservations, services, links, mirror, rules, .. } = self;
-        let binder = Binder { services, links, mirror, prepared: FxHashMap::default() };
+        let Self { topology, reservations, services, links, shadow_fib, rules, .. } = self;
+        let binder = Binder { services, links, shadow_fib, prepared: FxHashMap::default() };
         Admission::new(topology, reservations, binder, rules)
     }
 }
@@ -56,7 +56,7 @@ impl Binder<'_> {
     }
 
     fn push_for(&mut self, id: usize, demand: &Demand, route: &Route) -> Result<Slots, Blockage> {
-        let Self { services, mirror, .. } = self;
+        let Self { services, shadow_fib, .. } = self;
         let service = &services.all[id];
         let kept = service.paths().find(|(own, _)| *own == route);
         if let Some((_, push)) = kept.filter(|_| service.demand.edge.vpn == demand.edge.vpn) {
@@ -69,7 +69,7 @@ impl Binder<'_> {
         if services.agenda.defers_labels {
             return Ok(Slots::new());
         }
-        services.label(route, demand.edge.vpn, mirror).map_err(
+        services.label(route, demand.edge.vpn, shadow_fib).map_err(
             |Exhausted { node, router, .. }| {
                 services.agenda.unlabelled.push(route.clone());
                 Blockage::NoLabel { node, router }

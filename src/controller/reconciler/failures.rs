@@ -39,7 +39,7 @@ impl Reconciler {
     pub(super) fn on_router_lost(&mut self, node: NodeId) {
         let is_held_up = |service: &&Service| {
             let is_working =
-                |probe| self.mirror.is_working((service.demand.from, Key::probing(probe)));
+                |probe| self.shadow_fib.is_working((service.demand.from, Key::probing(probe)));
             service.placement.routes().zip(service.probes).any(|(route, probe)| {
                 self.topology.routers_on(route).any(|it| it == node)
                     && !probe.is_some_and(is_working)
@@ -53,7 +53,7 @@ impl Reconciler {
     /// Moves LSPs off any labels of `node` that someone else has taken over. A route for which no
     /// other label is left has failed.
     pub(super) fn yield_labels(&mut self, node: NodeId) {
-        let foreign = self.mirror.states()[node.index()].foreign.keys();
+        let foreign = self.shadow_fib.states()[node.index()].foreign.keys();
         let condemned =
             self.services.label_base.condemn(foreign.map_while(|key| Some((node, key.label()?))));
         if condemned.is_empty() {
@@ -61,7 +61,7 @@ impl Reconciler {
         }
         let dead = self.services.relabel(
             |_, _, _, push| push.iter().any(|local_label| condemned.contains(local_label)),
-            |services, route, vpn| services.label(route, vpn, &self.mirror).ok(),
+            |services, route, vpn| services.label(route, vpn, &self.shadow_fib).ok(),
         );
         self.stake_claims(&dead);
         self.admission().evict(dead, Cause::Failure);

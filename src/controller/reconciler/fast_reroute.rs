@@ -7,9 +7,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
 
-use super::mirror::{Needs, Place, labels};
 use super::render::Footprint;
 use super::services::Names;
+use super::shadow_fib::{FibKey, Needs, labels};
 use super::{Drains, Reconciler};
 use crate::dataplane::{Courses, Key, MOST_HOPS, Wanted};
 use crate::labels::{
@@ -24,7 +24,7 @@ pub(super) struct Protection {
     /// For each facility that has been seen to, what its bypass pushes, retained. `None` if it has none.
     pub pushes: BTreeMap<Facility, Option<Slots>>,
     /// The repairs of label entries.
-    places: FxHashSet<Place>,
+    places: FxHashSet<FibKey>,
     /// Other entries may be in use than when those were rendered.
     pub is_stale: bool,
 }
@@ -141,7 +141,7 @@ impl Reconciler {
             return;
         }
         let labelled = route
-            .and_then(|route| Some((self.services.label_bypass(&route, &self.mirror)?, route)));
+            .and_then(|route| Some((self.services.label_bypass(&route, &self.shadow_fib)?, route)));
         self.drop_bypass(facility);
         let protection = &mut self.renderer.protection;
         protection.pushes.insert(facility, labelled.as_ref().map(|(push, _)| push.clone()));
@@ -161,7 +161,7 @@ impl Reconciler {
         protection.bypasses.remove(&facility);
         let Some(Some(push)) = protection.pushes.remove(&facility) else { return };
         let node = self.topology.tail(facility.arc);
-        let ingresses = self.mirror.repairs(node).map(|key| (node, key)).collect();
+        let ingresses = self.shadow_fib.repairs(node).map(|key| (node, key)).collect();
         self.renderer.outgoing.push(Footprint {
             ingresses,
             bypass_slots: push.to_vec(),
@@ -246,9 +246,9 @@ impl Reconciler {
         let before = std::mem::replace(&mut self.renderer.protection.places, places);
         before
             .difference(&self.renderer.protection.places)
-            .for_each(|&place| self.mirror.want(place, None));
+            .for_each(|&place| self.shadow_fib.want(place, None));
         repairs.into_iter().for_each(|(Wanted { node, key, route }, needs)| {
-            self.mirror.want((node, key), Some((route, needs)))
+            self.shadow_fib.want((node, key), Some((route, needs)))
         });
     }
 

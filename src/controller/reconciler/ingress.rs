@@ -5,10 +5,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::mirror::{Needs, Place, labels};
 use super::render::Footprint;
 use super::service::Service;
 use super::services::Names;
+use super::shadow_fib::{FibKey, Needs, labels};
 use super::{Note, Reconciler};
 use crate::dataplane::{
     Circumstances, Courses, IngressRoutes, Key, MOST_PLAIN_LSPS, Route, Table, Wanted,
@@ -184,7 +184,7 @@ impl Reconciler {
         let invalid = rendering.prefixes.extract_if(.., |(basis, _)| !still_valid.contains(basis));
         invalid.for_each(|(_, footprint)| outgoing.absorb(footprint));
         let places = outgoing.ingresses.iter().chain(&outgoing.guards);
-        places.for_each(|&place| self.mirror.want(place, None));
+        places.for_each(|&place| self.shadow_fib.want(place, None));
         self.renderer.outgoing.push(outgoing);
         rendering
     }
@@ -242,14 +242,14 @@ impl Reconciler {
                 .map(|(table, it)| (node, Key::ingress_routes(table, it)));
             let awaited = ingress_routes.filter(|_| is_new && basis.is_routed);
             self.renderer.deferred.extend(awaited.map(|_| (now + GRACE, (node, key))));
-            self.mirror.want((node, key), Some((route, awaited.into_iter().collect())));
+            self.shadow_fib.want((node, key), Some((route, awaited.into_iter().collect())));
             footprint.guards.push((node, key));
         }
         footprint
     }
 
     /// Renders one ingress route and its counterpart at the egress, and returns where that is.
-    fn steer(&mut self, sketch: &Sketch, key: Key, footprint: &mut Footprint) -> Option<Place> {
+    fn steer(&mut self, sketch: &Sketch, key: Key, footprint: &mut Footprint) -> Option<FibKey> {
         let landing = self.checker().intent.landing_for(&sketch.lsp, key);
         let landing = landing.map(|landing| self.share(landing, footprint));
         if let Some(wanted) =
@@ -265,14 +265,14 @@ impl Reconciler {
         &mut self,
         wanted: Wanted,
         Sketch { push, fallback, .. }: &Sketch,
-        landing: Option<Place>,
+        landing: Option<FibKey>,
         footprint: &mut Footprint,
     ) {
         if let Some(Fallback { courses, standby, bypasses }) = fallback
             && let Some(Wanted { node, key, route }) =
                 self.checker().intent.repair(&wanted, courses, &self.liveness.keys)
         {
-            self.mirror.want(
+            self.shadow_fib.want(
                 (node, key),
                 Some((route, labels(standby).chain(labels(bypasses)).collect())),
             );
@@ -282,13 +282,13 @@ impl Reconciler {
         let labels = labels(push).filter(|_| route.next_hop().is_some());
         let objects = route.nexthops().iter().map(|&id| (node, Key::Nexthop(id)));
         let needs = labels.chain(objects).chain(landing).collect();
-        self.mirror.want((node, key), Some((route, needs)));
+        self.shadow_fib.want((node, key), Some((route, needs)));
         footprint.ingresses.push((node, key));
     }
 
-    fn share(&mut self, Wanted { node, key, route }: Wanted, footprint: &mut Footprint) -> Place {
+    fn share(&mut self, Wanted { node, key, route }: Wanted, footprint: &mut Footprint) -> FibKey {
         *self.renderer.landings.entry((node, key)).or_default() += 1;
-        self.mirror.want((node, key), Some((route, Needs::new())));
+        self.shadow_fib.want((node, key), Some((route, Needs::new())));
         footprint.landings.push((node, key));
         (node, key)
     }

@@ -20,9 +20,9 @@ impl Reconciler {
     ) {
         // Any of it may be carrying traffic through a router that has never been seen. It then stays
         // until that router has, and all is adopted anew.
-        let is_lasting = self.mirror.has_missed();
+        let is_lasting = self.shadow_fib.has_missed();
         if !is_lasting {
-            self.mirror.disinherit_all();
+            self.shadow_fib.disinherit_all();
         }
         // An ingress that falls silent keeps its own labels, and holds up no others.
         let mut own: Vec<Footprint> =
@@ -34,7 +34,7 @@ impl Reconciler {
         }
         let mut kept: Vec<_> =
             importer.missing().map(|(node, label)| (node, Key::Label(label))).collect();
-        for (node, state) in self.topology.node_ids().zip(self.mirror.states()) {
+        for (node, state) in self.topology.node_ids().zip(self.shadow_fib.states()) {
             let keeps_all = is_lasting && newly_read.contains(&node);
             for (&key, route) in &state.routes {
                 let is_ingress = key.label().is_none() && route.leads_on() && !keeps_all;
@@ -42,7 +42,7 @@ impl Reconciler {
                     .push((node, key));
             }
         }
-        kept.into_iter().for_each(|place| self.mirror.inherit(place));
+        kept.into_iter().for_each(|place| self.shadow_fib.inherit(place));
         let ingresses = own.iter().flat_map(|it| &it.ingresses).copied().collect();
         let whole = Footprint {
             ingresses,
@@ -69,6 +69,6 @@ impl Reconciler {
                 && pools.iter().any(|it| it.contains(&address))
                 && !owned.contains(&address)
         };
-        self.mirror.states().iter().flat_map(|state| &state.routes).filter(is_orphan).count()
+        self.shadow_fib.states().iter().flat_map(|state| &state.routes).filter(is_orphan).count()
     }
 }

@@ -50,7 +50,8 @@ impl Reconciler {
         }
         for node in route.iter().map(|&arc| self.topology.head(arc)) {
             let is_taken = |local_label| {
-                self.mirror.is_taken(local_label) || self.services.promised.contains(&local_label)
+                self.shadow_fib.is_taken(local_label)
+                    || self.services.promised.contains(&local_label)
             };
             let free = self.services.label_base.lowest_free(node, &is_taken);
             self.services.promised.extend(free.map(|label| (node, label)));

@@ -154,9 +154,9 @@ impl Liveness {
 impl Reconciler {
     /// Tells each watchdog what has changed for it. Returns whether a start can go on.
     pub(super) fn instruct_watchdogs(&mut self, now: Instant) -> bool {
-        let Self { liveness, topology, wiring, mirror, .. } = self;
+        let Self { liveness, topology, wiring, shadow_fib, .. } = self;
         let is_due = self.failing_since.is_none() && std::mem::take(&mut liveness.is_stale);
-        for node in topology.node_ids().filter(|&node| is_due && mirror.is_reachable(node)) {
+        for node in topology.node_ids().filter(|&node| is_due && shadow_fib.is_reachable(node)) {
             let is_ready = |link| wiring.is_addressed(link) || liveness.has_failed(link);
             let Liveness { timers, is_lasting, .. } = *liveness;
             let watch = Watch {

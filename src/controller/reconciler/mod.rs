@@ -1,7 +1,7 @@
 //! The controller as a pure state machine: events and the time go in, actions come out.
 //!
 //! [`links`] judges which links to trust, the [`agenda`] puts [`services`] before admission for their
-//! routes and labels, [`render`] turns those into the routes that routers should hold, and [`mirror`]
+//! routes and labels, [`render`] turns those into the routes that routers should hold, and [`shadow_fib`]
 //! writes each one as soon as all that it leads to is in place.
 
 mod adopt;
@@ -18,7 +18,6 @@ mod links;
 mod liveness;
 mod memory;
 mod metering;
-mod mirror;
 mod notes;
 mod rehearsal;
 mod reload;
@@ -27,6 +26,7 @@ mod resizing;
 mod revisions;
 mod service;
 mod services;
+mod shadow_fib;
 mod status;
 mod successors;
 #[cfg(test)]
@@ -50,12 +50,12 @@ use links::Links;
 pub(crate) use liveness::LinkFault;
 use liveness::Liveness;
 pub(crate) use memory::{Memory, Remembered};
-use mirror::Mirror;
 pub(crate) use notes::Note;
 use render::Renderer;
 use resizing::Sizes;
 pub(crate) use resizing::{Resizing, Usage};
 use services::Services;
+use shadow_fib::ShadowFib;
 pub(crate) use status::{Outlook, State, Status};
 use upkeep::Upkeep;
 pub(crate) use upkeep::{Fresh, Job};
@@ -116,7 +116,7 @@ pub(crate) struct Reconciler {
     /// The file's, with the interfaces that its links really have and with all that is still leaving.
     topology: Arc<Topology>,
     rules: Recovery,
-    mirror: Mirror,
+    shadow_fib: ShadowFib,
     wiring: Wiring,
     links: Links,
     liveness: Liveness,
@@ -163,11 +163,11 @@ impl Reconciler {
         let resized = memory.as_ref().filter(|_| timing.auto_bandwidth.is_some());
         let mut sizes = resized.map(|memory| Sizes::recall(&demands, memory)).unwrap_or_default();
         let demands: Vec<_> = demands.into_iter().map(|it| Arc::new(sizes.apply(it))).collect();
-        let mirror = Mirror::new(&topology, timing.resync, now);
+        let shadow_fib = ShadowFib::new(&topology, timing.resync, now);
         Self {
             file: Arc::clone(file),
             rules: options.tuning.recovery,
-            wiring: Wiring::new(&topology, mirror.states()),
+            wiring: Wiring::new(&topology, shadow_fib.states()),
             links: Links::new(&topology, file.links().len(), timing.timers.hold),
             liveness: Liveness::new(&topology, timing.timers, options.fast_reroute.is_some()),
             reservations: options.reservations(&topology, demands.iter().map(|it| &**it)),
@@ -189,7 +189,7 @@ impl Reconciler {
             actions: Vec::new(),
             now,
             topology,
-            mirror,
+            shadow_fib,
         }
     }
 
@@ -215,7 +215,7 @@ impl Reconciler {
 
     pub fn handle(&mut self, now: Instant, event: Event) {
         match event {
-            Event::Read(node, _) if !self.mirror.is_reading(node) => {}
+            Event::Read(node, _) if !self.shadow_fib.is_reading(node) => {}
             Event::Read(node, state) => {
                 let (intent, before) = (self.checker().intent, self.router(node));
                 let has_other_ways = intent.ways(node, before) != intent.ways(node, &state);
@@ -229,7 +229,7 @@ impl Reconciler {
                 if has_other_ways {
                     self.renderer.redo_replies();
                 }
-                if let Some(damage) = self.mirror.observe(now, node, state) {
+                if let Some(damage) = self.shadow_fib.observe(now, node, state) {
                     self.schedule_audit(now);
                     if damage > 0 && self.has_converged {
                         self.note(Note::Damaged(node, damage));
@@ -239,18 +239,18 @@ impl Reconciler {
                 self.rewire(now);
                 self.yield_labels(node);
             }
-            Event::Written(node, refused) => self.mirror.written(now, node, &refused),
+            Event::Written(node, refused) => self.shadow_fib.written(now, node, &refused),
             Event::Unreachable { node, is_gone } => {
-                if self.mirror.is_reachable(node) {
+                if self.shadow_fib.is_reachable(node) {
                     self.on_router_lost(node);
                 }
-                self.mirror.lose(now, node, is_gone);
+                self.shadow_fib.lose(now, node, is_gone);
                 self.liveness.forget(node);
                 self.renderer.redo_sites();
                 self.rewire(now);
             }
             Event::News(node, news) => {
-                self.mirror.hear(now, node, &news);
+                self.shadow_fib.hear(now, node, &news);
                 match news {
                     News::CarrierLost(_) => self.rewire(now),
                     News::Verdicts(verdicts) => self.on_verdicts(now, node, Ok(verdicts)),
@@ -271,12 +271,12 @@ impl Reconciler {
         }
         self.now = now;
         self.follow_file(now);
-        let is_heard = (self.mirror.have_all_answered()
+        let is_heard = (self.shadow_fib.have_all_answered()
             || self.starting_until.is_none_or(|it| now >= it))
             && self.instruct_watchdogs(now);
         if self.starting_until.is_some()
             && is_heard
-            && self.topology.node_ids().any(|node| self.mirror.is_reachable(node))
+            && self.topology.node_ids().any(|node| self.shadow_fib.is_reachable(node))
         {
             let memory = self.inherited_memory.take();
             self.links.cut_leavers();
@@ -319,7 +319,7 @@ impl Reconciler {
         let soon =
             self.has_leavers() && self.renderer.is_idle() || !self.services.agenda.is_empty();
         let timers = [
-            self.mirror.deadline(),
+            self.shadow_fib.deadline(),
             self.links.deadline(),
             self.liveness.deadline().filter(|&it| it > self.now && self.starting_until.is_some()),
             self.renderer.deadline(),
@@ -360,7 +360,7 @@ impl Reconciler {
 
     /// Takes in what the routers now say of their interfaces.
     fn rewire(&mut self, now: Instant) {
-        let wiring = Wiring::new(&self.topology, self.mirror.states());
+        let wiring = Wiring::new(&self.topology, self.shadow_fib.states());
         if !wiring.has_layout_of(&self.wiring) {
             self.renderer.redo_all();
         }
@@ -375,9 +375,10 @@ impl Reconciler {
 
     fn judge_links(&mut self, now: Instant) {
         let changed = self.liveness.judge(&self.topology, &self.wiring);
-        let is_reachable = |node| self.mirror.is_reachable(node);
-        let why_unwired =
-            |link| dataplane::why_unwired(&self.topology, self.mirror.states(), link).to_string();
+        let is_reachable = |node| self.shadow_fib.is_reachable(node);
+        let why_unwired = |link| {
+            dataplane::why_unwired(&self.topology, self.shadow_fib.states(), link).to_string()
+        };
         let notes = self.links.update(
             now,
             &self.topology,
@@ -409,7 +410,7 @@ impl Reconciler {
 
     fn decide(&mut self, now: Instant) {
         self.follow_links(now);
-        if self.mirror.take_freed_labels() {
+        if self.shadow_fib.take_freed_labels() {
             self.services.agenda.on_labels_freed();
         }
         if !self.services.agenda.is_empty() {
@@ -444,13 +445,13 @@ impl Reconciler {
             .then(|| self.renderer.intent(&self.topology, &self.wiring));
         let label_base = &self.services.label_base;
         let jobs = self
-            .mirror
+            .shadow_fib
             .dispatch(now, intent, self.failing_since.is_some(), |node| label_base.highest(node));
         self.actions.extend(jobs);
         if intent.is_none() {
             return;
         }
-        if self.mirror.is_writing() {
+        if self.shadow_fib.is_writing() {
             self.busy_since.get_or_insert(now);
             return;
         }

@@ -14,7 +14,7 @@ impl Reconciler {
         change(&mut copy);
         for link in copy.topology.link_ids() {
             let ends = copy.topology.links()[link.index()].endpoints;
-            if ends.iter().any(|&node| !copy.mirror.has_answered(node)) {
+            if ends.iter().any(|&node| !copy.shadow_fib.has_answered(node)) {
                 copy.links.assume_up(link);
             }
         }
@@ -26,7 +26,7 @@ impl Reconciler {
                 break;
             }
             copy.services.label_base = copy.services.label_base.reduced_to(copy.services.pushes());
-            copy.mirror.forget_own_labels();
+            copy.shadow_fib.forget_own_labels();
             copy.services.agenda.on_labels_freed();
         }
         Some(copy)

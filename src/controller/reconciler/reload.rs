@@ -32,7 +32,7 @@ impl Reconciler {
     }
 
     pub(super) fn awaits_newcomers(&self, now: Instant) -> bool {
-        !self.mirror.have_all_answered()
+        !self.shadow_fib.have_all_answered()
             && self.reloaded_at.is_some_and(|then| now < then + NEWCOMER_PATIENCE)
     }
 
@@ -52,7 +52,7 @@ impl Reconciler {
         let is_quiet = self.links.are_leavers_cut()
             && self.services.agenda.is_empty()
             && self.renderer.is_idle()
-            && !self.mirror.is_writing();
+            && !self.shadow_fib.is_writing();
         let continuity = if std::mem::take(&mut self.doubts_interfaces) && self.follow_cables() {
             Some(Continuity::Interfaces)
         } else if self.starting_until.is_some() {
@@ -60,7 +60,7 @@ impl Reconciler {
         } else if self.has_leavers() && (is_quiet || is_overdue) {
             Some(Continuity::Interfaces)
         } else {
-            self.mirror.has_latecomer().then_some(Continuity::Full)
+            self.shadow_fib.has_latecomer().then_some(Continuity::Full)
         };
         if let Some(continuity) = continuity {
             let wanted = self
@@ -83,7 +83,7 @@ impl Reconciler {
     fn follow_cables(&mut self) -> bool {
         let is_unnamed = |link: &LinkId| self.file.links()[link.index()].interfaces.is_none();
         let unnamed = self.file.link_ids().filter(is_unnamed);
-        let found = trace_cables(&self.topology, self.mirror.states(), &self.wiring, unnamed);
+        let found = trace_cables(&self.topology, self.shadow_fib.states(), &self.wiring, unnamed);
         for (link, names) in &found {
             self.note(Note::Recabled(*link, names.clone()));
             let topology = Arc::make_mut(&mut self.topology);
@@ -126,10 +126,10 @@ impl Reconciler {
         let before =
             std::mem::replace(&mut self.services, Services::new(&topology, options, &demands));
         self.carry_over(before);
-        self.mirror.carry_over(now, &succession.origins());
+        self.shadow_fib.carry_over(now, &succession.origins());
         self.links.carry_over(&succession, self.file.links().len());
         self.liveness.carry_over(&succession);
-        self.wiring = Wiring::new(&topology, self.mirror.states());
+        self.wiring = Wiring::new(&topology, self.shadow_fib.states());
         self.stale_meters = topology.node_ids().collect();
         self.topology = topology;
         self.actions.push(Action::Rearrange(Arc::clone(&self.topology), succession.origins()));

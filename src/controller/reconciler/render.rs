@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Reconciler;
 use super::fast_reroute::Protection;
 use super::ingress::Rendering;
-use super::mirror::{Needs, Place, labels};
+use super::shadow_fib::{FibKey, Needs, labels};
 use crate::dataplane::{Intent, Key, Reply, Wanted, Wiring, has_ipv6_sites};
 use crate::labels::LocalLabel;
 use crate::network::{NodeId, Topology};
@@ -17,14 +17,14 @@ use crate::network::{NodeId, Topology};
 /// What one rendering of a service put in place.
 #[derive(Clone, Default)]
 pub(super) struct Footprint {
-    pub ingresses: Vec<Place>,
+    pub ingresses: Vec<FibKey>,
     /// Retained, as are the `landings`, for as long as `ingresses` may lead to them.
     pub local_labels: Vec<LocalLabel>,
     /// Retained too. Only bypasses lead to these, so they need no repairs.
     pub bypass_slots: Vec<LocalLabel>,
     /// The routes at its egress, and the anchors of its groups. Services may share these.
-    pub landings: Vec<Place>,
-    pub guards: Vec<Place>,
+    pub landings: Vec<FibKey>,
+    pub guards: Vec<FibKey>,
     /// It stands for all that an earlier run left behind.
     pub is_inheritance: bool,
 }
@@ -53,11 +53,11 @@ pub(super) struct Renderer {
     pub outgoing: Vec<Footprint>,
     /// No ingress leads to these. They go at the time given.
     draining: VecDeque<(Instant, Footprint)>,
-    pub landings: FxHashMap<Place, u32>,
-    replies: FxHashSet<Place>,
-    site_routes: FxHashSet<Place>,
+    pub landings: FxHashMap<FibKey, u32>,
+    replies: FxHashSet<FibKey>,
+    site_routes: FxHashSet<FibKey>,
     /// Guards that wait for their ingress route, and the time at which they stop waiting.
-    pub deferred: VecDeque<(Instant, Place)>,
+    pub deferred: VecDeque<(Instant, FibKey)>,
     is_all_stale: bool,
     are_replies_stale: bool,
     are_sites_stale: bool,
@@ -156,7 +156,7 @@ impl Reconciler {
             names.extend(services.all.keys().cloned());
             local_labels.extend(services.label_base.local_labels());
             renderer.are_replies_stale = true;
-            self.mirror.check_groundwork();
+            self.shadow_fib.check_groundwork();
         }
 
         self.bind_bypasses(&mut names, self.renderer.are_replies_stale);
@@ -184,7 +184,10 @@ impl Reconciler {
             self.render_sites();
         }
         let due = self.renderer.deferred.partition_point(|&(due, _)| due <= now);
-        self.renderer.deferred.drain(..due).for_each(|(_, place)| self.mirror.waive_needs(place));
+        self.renderer
+            .deferred
+            .drain(..due)
+            .for_each(|(_, place)| self.shadow_fib.waive_needs(place));
     }
 
     fn render_sites(&mut self) {
@@ -192,21 +195,23 @@ impl Reconciler {
         let mut stale = std::mem::take(&mut self.renderer.site_routes);
         for node in self.topology.node_ids() {
             for Wanted { key, route, .. } in
-                intent.site_routes(node, &self.mirror.states()[node.index()])
+                intent.site_routes(node, &self.shadow_fib.states()[node.index()])
             {
-                self.mirror.want((node, key), Some((route, Needs::new())));
+                self.shadow_fib.want((node, key), Some((route, Needs::new())));
                 stale.remove(&(node, key));
                 self.renderer.site_routes.insert((node, key));
             }
         }
-        stale.into_iter().for_each(|place| self.mirror.want(place, None));
+        stale.into_iter().for_each(|place| self.shadow_fib.want(place, None));
     }
 
     fn retire(&mut self, now: Instant) {
-        let Self { renderer, mirror, services, .. } = self;
+        let Self { renderer, shadow_fib, services, .. } = self;
         let left = renderer.outgoing.extract_if(.., |footprint| {
-            let is_awaited = |node| !footprint.is_inheritance || mirror.is_reachable(node);
-            footprint.ingresses.retain(|&place| is_awaited(place.0) && !mirror.is_settled(place));
+            let is_awaited = |node| !footprint.is_inheritance || shadow_fib.is_reachable(node);
+            footprint
+                .ingresses
+                .retain(|&place| is_awaited(place.0) && !shadow_fib.is_settled(place));
             footprint.ingresses.is_empty()
         });
         renderer.draining.extend(left.map(|footprint| (now + renderer.drain, footprint)));
@@ -222,11 +227,11 @@ impl Reconciler {
                 *users -= 1;
                 if *users == 0 {
                     renderer.landings.remove(&place);
-                    mirror.want(place, None);
+                    shadow_fib.want(place, None);
                 }
             }
             if footprint.is_inheritance {
-                mirror.disinherit_all();
+                shadow_fib.disinherit_all();
             }
         }
     }
@@ -237,7 +242,7 @@ impl Reconciler {
             let wanted = self.services.label_base.entry(local_label).and_then(|(entry, onward)| {
                 Some((intent.entry(node, &entry)?, labels(onward).collect()))
             });
-            self.mirror.want((node, Key::Label(label)), wanted);
+            self.shadow_fib.want((node, Key::Label(label)), wanted);
         }
     }
 
@@ -251,7 +256,7 @@ impl Reconciler {
             let is_shunned = |link| {
                 !self.links.is_trusted(link) || self.links.is_drained(&self.topology, link, &[root])
             };
-            let replies = intent.replies(self.mirror.states(), root, is_shunned);
+            let replies = intent.replies(self.shadow_fib.states(), root, is_shunned);
             let repairs = (!failures.is_empty())
                 .then(|| intent.reply_repairs(root, &replies, &failures, &self.liveness.keys));
             let routes = replies
@@ -265,11 +270,11 @@ impl Reconciler {
                     .copied()
                     .into_iter()
                     .collect();
-                self.mirror.want((node, key), Some((route, needs)));
+                self.shadow_fib.want((node, key), Some((route, needs)));
                 stale.remove(&(node, key));
                 self.renderer.replies.insert((node, key));
             }
         }
-        stale.into_iter().for_each(|place| self.mirror.want(place, None));
+        stale.into_iter().for_each(|place| self.shadow_fib.want(place, None));
     }
 }

@@ -6,8 +6,8 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::agenda::Agenda;
-use super::mirror::Mirror;
 use super::service::{Service, ends};
+use super::shadow_fib::ShadowFib;
 use crate::dataplane::DEEPEST_STACK;
 use crate::labels::{Exhausted, LabelBase, LocalLabel, Slots};
 use crate::network::{Demand, Topology, VpnId};
@@ -147,18 +147,18 @@ impl Services {
         &mut self,
         route: &Route,
         vpn: Option<VpnId>,
-        mirror: &Mirror,
+        shadow_fib: &ShadowFib,
     ) -> Result<Slots, Exhausted> {
         let is_taken =
-            |local_label| mirror.is_taken(local_label) || self.promised.contains(&local_label);
+            |local_label| shadow_fib.is_taken(local_label) || self.promised.contains(&local_label);
         self.label_base
             .carry(route, vpn, &is_taken)
             .inspect_err(|_| self.agenda.lacks_labels = true)
     }
 
-    pub fn label_bypass(&mut self, route: &Route, mirror: &Mirror) -> Option<Slots> {
+    pub fn label_bypass(&mut self, route: &Route, shadow_fib: &ShadowFib) -> Option<Slots> {
         let is_taken =
-            |local_label| mirror.is_taken(local_label) || self.promised.contains(&local_label);
+            |local_label| shadow_fib.is_taken(local_label) || self.promised.contains(&local_label);
         self.label_base.carry_bypass(route, &is_taken).ok()
     }
 
@@ -205,10 +205,10 @@ impl Services {
     }
 
     /// Routes that were labelled under other options get new labels as soon as there are enough.
-    pub fn relabel_outdated(&mut self, mirror: &Mirror) {
+    pub fn relabel_outdated(&mut self, shadow_fib: &ShadowFib) {
         let left = self.relabel(
             |label_base, route, vpn, push| !label_base.is_in_form(route, vpn, push),
-            |services, route, vpn| services.label(route, vpn, mirror).ok(),
+            |services, route, vpn| services.label(route, vpn, shadow_fib).ok(),
         );
         self.agenda.has_outdated_labels = !left.is_empty();
     }

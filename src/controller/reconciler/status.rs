@@ -92,12 +92,13 @@ impl Reconciler {
             matches!(status.state, State::Pending | State::Down)
                 && status.lsps.first().is_some_and(|lsp| self.refuser(lsp).is_some())
         };
-        let is_any_refusing = self.topology.node_ids().any(|node| self.mirror.is_refusing(node));
+        let is_any_refusing =
+            self.topology.node_ids().any(|node| self.shadow_fib.is_refusing(node));
         self.has_converged && !(is_any_refusing && self.statuses().any(is_held_up))
     }
 
     fn refuser(&self, lsp: &Lsp) -> Option<NodeId> {
-        self.topology.routers_on(&lsp.route).find(|&node| self.mirror.is_refusing(node))
+        self.topology.routers_on(&lsp.route).find(|&node| self.shadow_fib.is_refusing(node))
     }
 
     pub fn statuses(&self) -> impl Iterator<Item = Status<'_>> {
@@ -193,7 +194,8 @@ impl Reconciler {
             None => service.lsps().map(|(lsp, _)| lsp).collect(),
         };
         let demand = if service.is_carried() { &service.demand } else { &service.wanted };
-        let is_working = |lsp: &Lsp| self.mirror.is_working((demand.from, Key::probing(lsp.probe)));
+        let is_working =
+            |lsp: &Lsp| self.shadow_fib.is_working((demand.from, Key::probing(lsp.probe)));
         let has_backup = lsps.get(1).is_some_and(is_working);
         let (state, reason) = match (&service.trouble, lsps.first()) {
             (Some(trouble), Some(lsp)) if self.is_repaired(service, lsp) => {
@@ -280,12 +282,12 @@ impl Reconciler {
 
     pub fn why_unwired(&self, link: LinkId) -> Option<dataplane::Error> {
         let is_unwired = self.wiring.port(link.arcs()[0]).is_none();
-        is_unwired.then(|| dataplane::why_unwired(&self.topology, self.mirror.states(), link))
+        is_unwired.then(|| dataplane::why_unwired(&self.topology, self.shadow_fib.states(), link))
     }
 
     pub(super) fn checker(&self) -> Checker<'_> {
         let intent = self.renderer.intent(&self.topology, &self.wiring);
-        Checker { intent, states: self.mirror.states() }
+        Checker { intent, states: self.shadow_fib.states() }
     }
 
     /// The state of a demand whose LSP lacks anything in any kernel, and the reason.
@@ -299,7 +301,7 @@ impl Reconciler {
                 Some(format!("its ingress has a route to {key} that is not ours")),
             ));
         }
-        let is_installed = keys.iter().all(|&key| self.mirror.is_working((ingress, key)));
+        let is_installed = keys.iter().all(|&key| self.shadow_fib.is_working((ingress, key)));
         let refuser = self.refuser(lsp);
         if !is_installed && refuser.is_none() {
             return Some((State::Pending, None));
@@ -308,7 +310,8 @@ impl Reconciler {
         let intent = Intent { php: self.services.label_base.ends_bare(push), ..intent };
         match (Checker { intent, ..self.checker() }).demand(lsp) {
             Err(Fault { node, cause }) => {
-                let state = if self.mirror.is_mending(node) { State::Pending } else { State::Down };
+                let state =
+                    if self.shadow_fib.is_mending(node) { State::Pending } else { State::Down };
                 Some((state, Some(format!("at {}: {cause}", self.topology.name_of(node)))))
             }
             Ok(()) => refuser.filter(|_| !is_installed).map(|node| {
@@ -358,7 +361,7 @@ impl Reconciler {
     }
 
     pub fn is_refusing(&self, node: NodeId) -> bool {
-        self.mirror.is_refusing(node)
+        self.shadow_fib.is_refusing(node)
     }
 
     /// How many labels of ours the router was last known to hold.
@@ -368,11 +371,11 @@ impl Reconciler {
 
     /// As it was last read or written.
     pub fn router(&self, node: NodeId) -> &RouterState {
-        &self.mirror.states()[node.index()]
+        &self.shadow_fib.states()[node.index()]
     }
 
     pub fn is_reachable(&self, node: NodeId) -> bool {
-        self.mirror.is_reachable(node)
+        self.shadow_fib.is_reachable(node)
     }
 
     pub fn is_live(&self, link: LinkId) -> bool {

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use super::mirror::Mirror;
 use super::services::Services;
+use super::shadow_fib::ShadowFib;
 use super::{Note, Reconciler};
 use crate::labels::{Assignment, Effort, Importer, Stack, Tables};
 use crate::network::{Topology, VpnId};
@@ -119,7 +119,7 @@ impl Reconciler {
                 .into_iter()
                 .zip(planned)
                 .any(|(running, planned)| running * 100 > planned * allowed)
-            && self.services.take_labels(&fresh, &self.mirror)
+            && self.services.take_labels(&fresh, &self.shadow_fib)
         {
             self.note(Note::Reoptimised { from, to });
         }
@@ -145,10 +145,14 @@ impl Services {
 
     /// Moves every route to the labels of `fresh`, and tells whether there were enough beside those
     /// in use. One that is newer than `fresh` is fitted in among them.
-    pub fn take_labels(&mut self, Fresh { job, assignment }: &Fresh, mirror: &Mirror) -> bool {
+    pub fn take_labels(
+        &mut self,
+        Fresh { job, assignment }: &Fresh,
+        shadow_fib: &ShadowFib,
+    ) -> bool {
         let Some(Assignment { forwarding, .. }) = assignment else { return false };
         let is_taken =
-            |local_label| mirror.is_taken(local_label) || self.promised.contains(&local_label);
+            |local_label| shadow_fib.is_taken(local_label) || self.promised.contains(&local_label);
         let Ok(mut importer) =
             Importer::new(&mut self.label_base, &job.topology, &forwarding.tables, Some(&is_taken))
         else {
@@ -165,7 +169,7 @@ impl Services {
                 let planned = planned.and_then(|push| importer.translate(route[0], push));
                 planned
                     .inspect(|push| services.label_base.retain(push))
-                    .or_else(|| services.label(route, vpn, mirror).ok())
+                    .or_else(|| services.label(route, vpn, shadow_fib).ok())
             },
         );
         self.dropped.push(importer.finish().into());

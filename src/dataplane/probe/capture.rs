@@ -11,7 +11,7 @@ use socket2::{Socket, Type};
 
 use super::packet::{self, MAC_PREFIX, Mark, Packet, Transport};
 use super::socket::{self, LARGEST_FRAME, if_waiting};
-use super::{Arrival, Seen, Sighting};
+use super::{Arrival, CapturedProbe, Seen};
 use crate::network::Family;
 
 const PACKET_IGNORE_OUTGOING: i32 = 23;
@@ -62,24 +62,24 @@ impl Capture {
         }
     }
 
-    pub fn collect(&self) -> io::Result<Vec<Sighting>> {
-        let (mut buffer, mut sightings) = (vec![0; LARGEST_FRAME], Vec::new());
+    pub fn collect(&self) -> io::Result<Vec<CapturedProbe>> {
+        let (mut buffer, mut captured) = (vec![0; LARGEST_FRAME], Vec::new());
         while let Some(frame) = next_frame(&self.arrivals, &mut buffer)? {
             // A bridge floods frames to routers that they are not for.
             if frame.link.pkttype() != libc::PACKET_OTHERHOST {
-                sightings.extend(self.arrival(&frame, &buffer[..frame.length]));
+                captured.extend(self.arrival(&frame, &buffer[..frame.length]));
             }
         }
-        let Some(departures) = &self.departures else { return Ok(sightings) };
+        let Some(departures) = &self.departures else { return Ok(captured) };
         while let Some(Frame { length, link, .. }) = next_frame(departures, &mut buffer)? {
             let serial = packet::word(&buffer[..length], MAC_PREFIX.len());
             let serial = serial.filter(|_| link.pkttype() == libc::PACKET_OUTGOING);
-            sightings.extend(serial.map(|serial| (serial, Seen::Departure)));
+            captured.extend(serial.map(|serial| (serial, Seen::Departure)));
         }
-        Ok(sightings)
+        Ok(captured)
     }
 
-    fn arrival(&self, Frame { link, time, .. }: &Frame, bytes: &[u8]) -> Option<Sighting> {
+    fn arrival(&self, Frame { link, time, .. }: &Frame, bytes: &[u8]) -> Option<CapturedProbe> {
         let ether_type = u16::from_be(link.protocol());
         let (stack, packet) = packet::unwrap(ether_type, bytes);
         let (serial, is_reply) = packet::identify(packet, self.tag)?;

@@ -53,7 +53,7 @@ pub(crate) enum Injection {
 }
 
 /// Something that happened to the probe of that serial number.
-pub(crate) type Sighting = (u32, Seen);
+pub(crate) type CapturedProbe = (u32, Seen);
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Seen {
@@ -157,12 +157,12 @@ impl Tap {
     }
 
     /// All that is waiting.
-    pub fn collect(&mut self) -> io::Result<Vec<Sighting>> {
-        let mut sightings = self.pinger.collect()?;
+    pub fn collect(&mut self) -> io::Result<Vec<CapturedProbe>> {
+        let mut captured = self.pinger.collect()?;
         if let Some(trap) = &mut self.trap {
-            sightings.extend(trap.collect()?);
+            captured.extend(trap.collect()?);
         }
-        sightings.extend(self.capture.collect()?);
-        Ok(sightings)
+        captured.extend(self.capture.collect()?);
+        Ok(captured)
     }
 }

@@ -8,7 +8,7 @@ use nix::sys::socket::{MsgFlags, recv};
 use socket2::{Domain, Protocol, Socket, Type};
 
 use super::socket::{self, LARGEST_FRAME, if_waiting};
-use super::{Seen, Sighting, packet};
+use super::{CapturedProbe, Seen, packet};
 use crate::network::Family;
 
 #[derive(Debug)]
@@ -49,8 +49,8 @@ impl Pinger {
         self.socket.send_to(&request, &SocketAddr::new(to, 0).into()).map(drop)
     }
 
-    pub fn collect(&self) -> io::Result<Vec<Sighting>> {
-        let (mut buffer, mut sightings) = (vec![0; LARGEST_FRAME], Vec::new());
+    pub fn collect(&self) -> io::Result<Vec<CapturedProbe>> {
+        let (mut buffer, mut captured) = (vec![0; LARGEST_FRAME], Vec::new());
         while let Some(length) =
             if_waiting(recv(self.socket.as_raw_fd(), &mut buffer, MsgFlags::empty()))?
         {
@@ -60,8 +60,8 @@ impl Pinger {
                 Family::Ipv6 => packet::identify_echo(self.family, &buffer[..length], self.tag),
             };
             let seen = |is_reply| if is_reply { Seen::Reply } else { Seen::Delivery };
-            sightings.extend(echo.map(|(serial, is_reply)| (serial, seen(is_reply))));
+            captured.extend(echo.map(|(serial, is_reply)| (serial, seen(is_reply))));
         }
-        Ok(sightings)
+        Ok(captured)
     }
 }

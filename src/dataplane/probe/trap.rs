@@ -8,7 +8,7 @@ use std::io;
 use rustc_hash::FxHashMap;
 
 use super::packet::{self, EGRESS_AT, SERIAL_AT, TAG_AT, Transport};
-use super::{Filter, Seen, Sighting};
+use super::{CapturedProbe, Filter, Seen};
 use crate::dataplane::netlink::nftables::{Chain, Hook, Nftables, Step, TraceEvent};
 use crate::dataplane::traffic_control::METER_TABLE;
 use crate::network::Family;
@@ -65,12 +65,12 @@ impl Trap {
         Ok(Self { nftables, table: format!("inet {table}"), traced: FxHashMap::default() })
     }
 
-    pub fn collect(&mut self) -> io::Result<Vec<Sighting>> {
+    pub fn collect(&mut self) -> io::Result<Vec<CapturedProbe>> {
         let events = self.nftables.traces()?;
         Ok(events.into_iter().filter_map(|event| self.interpret(event)).collect())
     }
 
-    fn interpret(&mut self, event: TraceEvent) -> Option<Sighting> {
+    fn interpret(&mut self, event: TraceEvent) -> Option<CapturedProbe> {
         let TraceEvent { packet, transport, network, output, mark, table, chain, rule, is_dropped } =
             event;
         if table == self.table && chain == ERRORS {

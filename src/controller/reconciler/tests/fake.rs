@@ -30,7 +30,7 @@ const FIRST_INDEX: u32 = 2;
 /// Slow enough that many writes overtake a packet, and fast enough to arrive within the drain.
 const HOP: Duration = Duration::from_millis(15);
 
-enum Errand {
+enum InFlight {
     Read,
     Write { changes: Vec<Change>, done: usize, refused: Vec<usize> },
 }
@@ -55,13 +55,13 @@ pub struct Sim {
     pub broken: Option<BTreeSet<String>>,
     pub reconciler: Reconciler,
     pub routers: Vec<RouterState>,
-    /// Takes errands and never answers.
+    /// Takes requests and never answers.
     pub silent: Option<NodeId>,
     pub now: Instant,
     pub random: Pcg64,
     pub writes: Vec<(NodeId, Change)>,
     pub notes: Vec<Note>,
-    errands: BTreeMap<NodeId, Errand>,
+    requests: BTreeMap<NodeId, InFlight>,
     job: Option<Job>,
     imbalance: Option<Box<Imbalance>>,
     /// The LSPs that must deliver at every moment.
@@ -91,7 +91,7 @@ impl Sim {
                 ..Default::default()
             }
         };
-        let (writes, notes, errands, watched, packets) = Default::default();
+        let (writes, notes, requests, watched, packets) = Default::default();
         let mut sim = Self {
             routers: topology.node_ids().map(router).collect(),
             reconciler: Reconciler::new(
@@ -114,7 +114,7 @@ impl Sim {
             now,
             writes,
             notes,
-            errands,
+            requests,
             watched,
             packets,
         };
@@ -141,7 +141,7 @@ impl Sim {
     }
 
     pub fn restart(&mut self, memory: Option<Memory>) {
-        self.errands.clear();
+        self.requests.clear();
         (self.job, self.imbalance) = (None, None);
         let (demands, options) = (demands_of(&self.network), self.options.clone());
         self.reconciler =
@@ -213,10 +213,13 @@ impl Sim {
     pub fn step(&mut self) {
         for action in self.reconciler.poll(self.now) {
             match action {
-                Action::Read(node) => assert!(self.errands.insert(node, Errand::Read).is_none()),
+                Action::Read(node) => assert!(self.requests.insert(node, InFlight::Read).is_none()),
                 Action::Write(node, changes) => {
-                    let write = Errand::Write { changes, done: 0, refused: Vec::new() };
-                    assert!(matches!(self.errands.insert(node, write), None | Some(Errand::Read)));
+                    let write = InFlight::Write { changes, done: 0, refused: Vec::new() };
+                    assert!(matches!(
+                        self.requests.insert(node, write),
+                        None | Some(InFlight::Read)
+                    ));
                 }
                 Action::Plan(job) => assert!(self.job.replace(job).is_none()),
                 Action::Balance(lsps) => assert!(self.imbalance.replace(lsps).is_none()),
@@ -229,7 +232,7 @@ impl Sim {
             "it would spin"
         );
         let busy: Vec<NodeId> =
-            self.errands.keys().copied().filter(|&node| Some(node) != self.silent).collect();
+            self.requests.keys().copied().filter(|&node| Some(node) != self.silent).collect();
         if let Some(job) = self.job.take_if(|_| self.random.random_bool(0.1)) {
             self.reconciler.handle(self.now, Event::Planned(job.run(&|| false)));
         } else if let Some(lsps) = self.imbalance.take_if(|_| self.random.random_bool(0.1)) {
@@ -246,12 +249,12 @@ impl Sim {
 
     fn advance(&mut self, node: NodeId) {
         let router = &mut self.routers[node.index()];
-        let event = match self.errands.get_mut(&node).unwrap() {
-            Errand::Read => Event::Read(node, router.clone()),
-            Errand::Write { changes, done, refused } if *done == changes.len() => {
+        let event = match self.requests.get_mut(&node).unwrap() {
+            InFlight::Read => Event::Read(node, router.clone()),
+            InFlight::Write { changes, done, refused } if *done == changes.len() => {
                 Event::Written(node, refused.clone())
             }
-            Errand::Write { changes, done, refused } => {
+            InFlight::Write { changes, done, refused } => {
                 let change = &changes[*done];
                 // A watchdog takes a route and its repair as one.
                 let own = change.key().and_then(Key::repair);
@@ -267,7 +270,7 @@ impl Sim {
                 return self.walk_all();
             }
         };
-        self.errands.remove(&node);
+        self.requests.remove(&node);
         self.reconciler.handle(self.now, event);
     }
 

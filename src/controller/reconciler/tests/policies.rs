@@ -42,7 +42,7 @@ proptest! {
 
         let link = cut.index(shape.links().len());
         let scenario = Scenario::singles(&network.topology).swap_remove(link);
-        let impact = WhatIf::new(&network, &plan, false).unwrap().suffer(scenario).unwrap();
+        let impact = WhatIf::new(&network, &plan, false).unwrap().evaluate(scenario).unwrap();
         sim.set_link(link as u32, false);
         sim.run(MOMENT);
         for (demand, outcome) in &impact.outcomes {

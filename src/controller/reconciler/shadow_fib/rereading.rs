@@ -28,7 +28,7 @@ pub(super) struct Rereading {
     is_for_churn: bool,
     /// Something has changed that bears on what is to be written.
     is_suspect: bool,
-    /// The last errand was a reading, so that endless news cannot keep us from writing.
+    /// The last request was a reading, so that endless news cannot keep us from writing.
     is_fresh: bool,
     /// Those that the reading under way will settle, and those that have come since it started.
     doubts: [Doubts; 2],

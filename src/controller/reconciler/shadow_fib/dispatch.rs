@@ -3,13 +3,13 @@
 use std::time::Instant;
 
 use super::super::Action;
-use super::{Contact, Errand, Mirror};
+use super::{Contact, InFlight, ShadowFib};
 use crate::dataplane::{Change, Intent, Key, LabelUse, Setting};
 use crate::labels::Label;
 use crate::network::NodeId;
 
-impl Mirror {
-    /// Gives each idle router its next errand. Without an `intent`, nothing is written. Writes that
+impl ShadowFib {
+    /// Gives each idle router its next request. Without an `intent`, nothing is written. Writes that
     /// `are_urgent` wait for a reading only where their own key is in doubt.
     pub fn dispatch(
         &mut self,
@@ -25,9 +25,9 @@ impl Mirror {
                 view.refused.clear();
                 view.needs_groundwork = true;
             }
-            let is_reading = match view.errand {
+            let is_reading = match view.in_flight {
                 None => false,
-                Some(Errand::Read) if are_urgent => true,
+                Some(InFlight::Read) if are_urgent => true,
                 Some(_) => continue,
             };
             let is_current = !is_reading && view.rereading.is_current();
@@ -43,14 +43,14 @@ impl Mirror {
                 view.unsure.extend(changes.iter().filter_map(Change::key));
                 // Or the link's other end could be given another subnet while this write is under way.
                 changes.iter().for_each(|change| change.reserve_in(&mut self.states[node.index()]));
-                view.errand = Some(Errand::Write(changes.clone()));
+                view.in_flight = Some(InFlight::Write(changes.clone()));
                 view.rereading.note_write();
                 if is_reading {
                     view.rereading.suspect();
                 }
                 actions.push(Action::Write(node, changes));
             } else if !is_reading && view.rereading.is_due(now) {
-                view.errand = Some(Errand::Read);
+                view.in_flight = Some(InFlight::Read);
                 view.rereading.start(now);
                 actions.push(Action::Read(node));
             }
@@ -105,9 +105,9 @@ impl Mirror {
 
     /// Whether any write is under way, or waits only for a reading to end.
     pub fn is_writing(&self) -> bool {
-        (0..).map(NodeId).zip(&self.views).any(|(node, view)| match view.errand {
-            Some(Errand::Write(_)) => true,
-            Some(Errand::Read) if view.contact == Contact::Reachable => {
+        (0..).map(NodeId).zip(&self.views).any(|(node, view)| match view.in_flight {
+            Some(InFlight::Write(_)) => true,
+            Some(InFlight::Read) if view.contact == Contact::Reachable => {
                 let mut waiting =
                     view.differing.iter().filter(|&&key| !view.refused.contains(&Some(key)));
                 view.awaits_effects || waiting.any(|&key| self.is_ready((node, key)))
@@ -117,7 +117,7 @@ impl Mirror {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        let idle = self.views.iter().filter(|view| view.errand.is_none());
+        let idle = self.views.iter().filter(|view| view.in_flight.is_none());
         idle.flat_map(|view| [Some(view.rereading.deadline()), view.retry_at]).flatten().min()
     }
 }

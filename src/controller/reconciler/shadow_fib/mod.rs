@@ -25,11 +25,11 @@ const LAST_RETRY: Duration = Duration::from_secs(2);
 const LAST_RECONNECT: Duration = Duration::from_secs(8);
 
 /// Where a route is.
-pub(super) type Place = (NodeId, Key);
-pub(super) type Needs = SmallVec<[Place; 3]>;
+pub(super) type FibKey = (NodeId, Key);
+pub(super) type Needs = SmallVec<[FibKey; 3]>;
 
 /// Where the entries of `local_labels` are.
-pub(super) fn labels(local_labels: &[LocalLabel]) -> impl Iterator<Item = Place> {
+pub(super) fn labels(local_labels: &[LocalLabel]) -> impl Iterator<Item = FibKey> {
     local_labels.iter().map(|&(node, label)| (node, Key::Label(label)))
 }
 
@@ -43,7 +43,7 @@ enum Contact {
 }
 
 #[derive(Clone)]
-enum Errand {
+enum InFlight {
     Read,
     Write(Vec<Change>),
 }
@@ -62,7 +62,7 @@ struct View {
     retry_at: Option<Instant>,
     backoff: Duration,
     contact: Contact,
-    errand: Option<Errand>,
+    in_flight: Option<InFlight>,
     rereading: Rereading,
     needs_groundwork: bool,
     /// The delivery devices that labels or anchors have been wanted to lead into.
@@ -76,7 +76,7 @@ struct View {
 }
 
 #[derive(Clone)]
-pub(super) struct Mirror {
+pub(super) struct ShadowFib {
     states: Vec<RouterState>,
     views: Vec<View>,
     resync: Duration,
@@ -84,7 +84,7 @@ pub(super) struct Mirror {
     has_freed_labels: bool,
 }
 
-impl Mirror {
+impl ShadowFib {
     pub fn new(topology: &Topology, resync: Duration, now: Instant) -> Self {
         let states = vec![RouterState::default(); topology.nodes().len()];
         let views = vec![View::new(resync, now); states.len()];
@@ -100,7 +100,7 @@ impl Mirror {
     }
 
     pub fn is_reading(&self, node: NodeId) -> bool {
-        matches!(self.views[node.index()].errand, Some(Errand::Read))
+        matches!(self.views[node.index()].in_flight, Some(InFlight::Read))
     }
 
     pub fn has_answered(&self, node: NodeId) -> bool {
@@ -126,27 +126,27 @@ impl Mirror {
     }
 
     /// Whether the router is known to be as wanted here, be that with a route or with none.
-    pub fn is_settled(&self, (node, key): Place) -> bool {
+    pub fn is_settled(&self, (node, key): FibKey) -> bool {
         let view = &self.views[node.index()];
         !view.differing.contains(&key) && !view.unsure.contains(&key)
     }
 
     /// Whether the route here is in place, and so is all that it leads to.
-    pub fn is_working(&self, place @ (node, key): Place) -> bool {
+    pub fn is_working(&self, place @ (node, key): FibKey) -> bool {
         // Another program's IP route may do the job of ours, but its label or object means something else.
         let is_taken_over =
             key.table().is_none() && self.states[node.index()].foreign.contains_key(&key);
         !is_taken_over && self.is_settled(place) && self.has_needs_met(place)
     }
 
-    fn has_needs_met(&self, (node, key): Place) -> bool {
+    fn has_needs_met(&self, (node, key): FibKey) -> bool {
         let wanted = self.views[node.index()].wanted.get(&key);
         wanted.is_some_and(|(_, needs)| needs.iter().all(|&need| self.is_working(need)))
     }
 
     /// Whether the change that is wanted here can be written. A repair changes with its route or after
     /// it, since the old route may be on the old repair's way.
-    fn is_ready(&self, place @ (node, key): Place) -> bool {
+    fn is_ready(&self, place @ (node, key): FibKey) -> bool {
         let (state, view) = (&self.states[node.index()], &self.views[node.index()]);
         let follows = |route: Key| {
             !view.rereading.is_in_doubt(route)
@@ -163,7 +163,7 @@ impl Mirror {
         keys.copied().filter(|key| key.protected().is_some())
     }
 
-    pub fn want(&mut self, place @ (node, key): Place, wanted: Option<(Route, Needs)>) {
+    pub fn want(&mut self, place @ (node, key): FibKey, wanted: Option<(Route, Needs)>) {
         let view = &mut self.views[node.index()];
         // An ingress route that is ours to decide again must also be ours to remove.
         if key.label().is_none()
@@ -187,7 +187,7 @@ impl Mirror {
     }
 
     /// Lets a route be written whether or not what it waited for is in place.
-    pub fn waive_needs(&mut self, (node, key): Place) {
+    pub fn waive_needs(&mut self, (node, key): FibKey) {
         self.views[node.index()]
             .wanted
             .get_mut(&key)
@@ -202,13 +202,13 @@ impl Mirror {
     /// Whether what the router lacks besides routes may be about to be mended.
     pub fn is_mending(&self, node: NodeId) -> bool {
         let view = &self.views[node.index()];
-        let is_under_way = matches!(&view.errand, Some(Errand::Write(changes)) if changes.iter().any(|it| it.key().is_none()));
+        let is_under_way = matches!(&view.in_flight, Some(InFlight::Write(changes)) if changes.iter().any(|it| it.key().is_none()));
         self.is_reachable(node)
             && !view.is_refusing
             && (is_under_way || view.awaits_effects || view.needs_groundwork)
     }
 
-    fn compare(&mut self, (node, key): Place) {
+    fn compare(&mut self, (node, key): FibKey) {
         let (state, view) = (&self.states[node.index()], &mut self.views[node.index()]);
         let differs = match (view.goal(state, key), state.routes.get(&key)) {
             (Some(wanted), held) => held != Some(wanted) && !state.foreign.contains_key(&key),
@@ -239,7 +239,7 @@ impl Mirror {
         if view.contact != Contact::Reachable {
             view.backoff = FIRST_RETRY;
         }
-        (view.contact, view.errand) = (Contact::Reachable, None);
+        (view.contact, view.in_flight) = (Contact::Reachable, None);
         view.unsure.clear();
         view.awaits_effects = false;
         view.rereading.finish(now);
@@ -283,8 +283,8 @@ impl Mirror {
 
     pub fn written(&mut self, now: Instant, node: NodeId, refused: &[usize]) {
         let view = &mut self.views[node.index()];
-        let errand = view.errand.take_if(|errand| matches!(errand, Errand::Write(_)));
-        let Some(Errand::Write(changes)) = errand else { return };
+        let in_flight = view.in_flight.take_if(|in_flight| matches!(in_flight, InFlight::Write(_)));
+        let Some(InFlight::Write(changes)) = in_flight else { return };
         view.unsure.clear();
         if !refused.is_empty() {
             view.refused.extend(refused.iter().map(|&position| changes[position].key()));
@@ -321,7 +321,7 @@ impl Mirror {
     }
 
     /// A watchdog drops a repair once its route is another.
-    fn drop_outdated_repair(&mut self, (node, key): Place) {
+    fn drop_outdated_repair(&mut self, (node, key): FibKey) {
         let routes = &mut self.states[node.index()].routes;
         let is_outdated = |at: &Key| {
             routes
@@ -338,7 +338,7 @@ impl Mirror {
     pub fn lose(&mut self, now: Instant, node: NodeId, is_gone: bool) {
         let view = &mut self.views[node.index()];
         let is_known = is_gone || matches!(view.contact, Contact::Reachable | Contact::Lost);
-        (view.contact, view.errand) =
+        (view.contact, view.in_flight) =
             (if is_known { Contact::Lost } else { Contact::Unknown }, None);
         let due = view.back_off(now, if is_gone { LAST_RETRY } else { LAST_RECONNECT });
         view.rereading.fail(due);
@@ -368,7 +368,7 @@ impl Mirror {
                 let lost = state.interfaces.iter_mut().filter(|interface| interface.index == index);
                 lost.for_each(|interface| interface.has_carrier = false);
                 view.rereading.schedule(now);
-                if matches!(view.errand, Some(Errand::Read)) {
+                if matches!(view.in_flight, Some(InFlight::Read)) {
                     view.rereading.suspect();
                 }
                 // If ours has gone with the link, the foreign one is now the first.
@@ -397,7 +397,7 @@ impl View {
             retry_at: None,
             backoff: FIRST_RETRY,
             contact: Contact::Awaited,
-            errand: None,
+            in_flight: None,
             rereading: Rereading::new(resync, now),
             needs_groundwork: true,
             deliveries: SmallVec::new(),

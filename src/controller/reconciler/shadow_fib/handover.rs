@@ -4,11 +4,11 @@ use std::time::Instant;
 
 use rustc_hash::FxHashSet;
 
-use super::{Contact, Mirror, Place, View};
+use super::{Contact, FibKey, ShadowFib, View};
 use crate::network::NodeId;
 
-impl Mirror {
-    pub fn inherit(&mut self, place @ (node, key): Place) {
+impl ShadowFib {
+    pub fn inherit(&mut self, place @ (node, key): FibKey) {
         self.views[node.index()].inherited.insert(key);
         self.compare(place);
     }
