@@ -16,7 +16,7 @@ use super::{
 };
 
 /// Every variable moves this many times as far as the plain method would take it; two is unstable.
-pub(super) const MOMENTUM: f32 = 1.7;
+pub(super) const OVER_RELAXATION: f32 = 1.7;
 
 /// A suffix's scale is this multiple of its cheapest way, plus a floor that lets bids rise from nothing.
 const SCALE_PER_BID: f32 = 0.9;
@@ -47,7 +47,7 @@ struct Block {
 /// A tile's copy of an item.
 #[derive(Clone, Copy)]
 struct Account {
-    forecast: f32,
+    extrapolation: f32,
     income: f32,
 }
 
@@ -89,30 +89,32 @@ impl Bidders {
         Self { tiles: tiles.into(), blocks, offers, income: vec![0.0; opening_bids.len()] }
     }
 
-    /// Moves flows and then bids, given a forecast of each item's level.
-    pub fn step(&mut self, forecasts: &[f32]) {
+    /// Moves flows and then bids, given an extrapolation of each item's level.
+    pub fn step(&mut self, extrapolations: &[f32]) {
         let mut wishes = Vec::new();
-        self.each_block(forecasts, |block, rows, offers, accounts| {
-            let (flow_stride, bid_stride) = (0.5 / block.scale, 0.5 * MOMENTUM * block.scale);
+        self.each_block(extrapolations, |block, rows, offers, accounts| {
+            let (flow_step_size, bid_step_size) =
+                (0.5 / block.scale, 0.5 * OVER_RELAXATION * block.scale);
             wishes.resize(block.rows, Lanes::ZERO);
             let mut highest = Lanes::splat(f32::MIN);
             for ((wish, offer), total) in
                 wishes.iter_mut().zip(&*offers).zip(totals(block.counts, offers))
             {
-                *wish = offer.flow - flow_stride * total;
+                *wish = offer.flow - flow_step_size * total;
                 highest = highest.fast_max(*wish);
             }
             block.waterline = waterline(&wishes, highest, block.waterline);
 
             for ((row, offer), &wish) in iter::zip(rows, offers).zip(&wishes) {
                 let change = positive(wish - block.waterline) - offer.flow;
-                let forecast = offer.flow + change + change;
-                offer.flow = positive(offer.flow + MOMENTUM * change);
+                let extrapolation = offer.flow + change + change;
+                offer.flow = positive(offer.flow + OVER_RELAXATION * change);
                 for (slots, bids) in iter::zip(row, &mut offer.bids) {
                     let mut levels = [0.0; LANES];
-                    (0..LANES)
-                        .for_each(|lane| levels[lane] = accounts[slots[lane] as usize].forecast);
-                    *bids = positive(*bids + bid_stride * (forecast - Lanes::new(levels)));
+                    (0..LANES).for_each(|lane| {
+                        levels[lane] = accounts[slots[lane] as usize].extrapolation
+                    });
+                    *bids = positive(*bids + bid_step_size * (extrapolation - Lanes::new(levels)));
                     credit(accounts, slots, bids);
                 }
             }
@@ -120,8 +122,8 @@ impl Bidders {
     }
 
     /// Moves each scale halfway to what now fits, and adds it to the income of the suffix's items.
-    pub fn rescale(&mut self, forecasts: &[f32]) {
-        self.each_block(forecasts, |block, rows, offers, accounts| {
+    pub fn rescale(&mut self, extrapolations: &[f32]) {
+        self.each_block(extrapolations, |block, rows, offers, accounts| {
             block.scale = 0.5 * (block.scale + fitting_scale(block.counts, offers));
             rows.as_flattened().iter().for_each(|slots| credit(accounts, slots, &block.scale));
         });
@@ -130,17 +132,18 @@ impl Bidders {
     /// Hands `work` each block with its rows and its tile's accounts, and then adds those to the income.
     fn each_block(
         &mut self,
-        forecasts: &[f32],
+        extrapolations: &[f32],
         mut work: impl FnMut(&mut Block, &[[[Slot; LANES]; 2]], &mut [Offers], &mut [Account]),
     ) {
         let (mut blocks, mut offers) = (self.blocks.iter_mut(), &mut self.offers[..]);
         let mut accounts = Vec::new();
         for tile in &*self.tiles {
             accounts.clear();
-            let account = |&item: &_| Account { forecast: forecasts[item as usize], income: 0.0 };
+            let account =
+                |&item: &_| Account { extrapolation: extrapolations[item as usize], income: 0.0 };
             accounts.extend(tile.items.iter().map(account));
             // An endless supply, so that nothing is bid for it.
-            accounts[GIVEN as usize].forecast = f32::INFINITY;
+            accounts[GIVEN as usize].extrapolation = f32::INFINITY;
             let mut rows = &tile.rows[..];
             for block in blocks.by_ref().take(tile.counts.len()) {
                 let (own_rows, own_offers);

@@ -15,7 +15,7 @@ use std::iter;
 
 use rayon::prelude::*;
 
-use super::{Search, goal::Goal, lexicon::Lexicon, parses::Parses, progress::Progress};
+use super::{Search, goal::Goal, parses::Parses, progress::Progress, subpath_index::SubpathIndex};
 use crate::labels::Objective;
 
 /// A price of one, in fixed point.
@@ -51,7 +51,7 @@ struct Payer<'a> {
 struct Market<'a> {
     payers: Vec<Payer<'a>>,
     depth: usize,
-    /// These three are by run of the lexicon.
+    /// These three are by run of the subpath index.
     routers: Vec<usize>,
     least_shares: Vec<f32>,
     /// The logarithm of how far each is open.
@@ -60,20 +60,20 @@ struct Market<'a> {
     prices: Vec<f32>,
 }
 
-/// No labels that carry the lexicon's routes within `depth` have a lower total, or largest table.
+/// No labels that carry the subpath index's routes within `depth` have a lower total, or largest table.
 pub(super) fn bound(
-    lexicon: &Lexicon,
+    subpath_index: &SubpathIndex,
     depth: usize,
     objective: Objective,
     goal: &Goal,
     search: &Search,
 ) -> usize {
-    let work: usize = lexicon.lengths.iter().map(|&length| Parses::work(length, depth)).sum();
+    let work: usize = subpath_index.lengths.iter().map(|&length| Parses::work(length, depth)).sum();
     if !(1..=MOST_WORK_PER_STEP).contains(&work) {
         return 0;
     }
     let steps = ((WORK / work as f64).clamp(STEPS[0], STEPS[1]) * search.effort).ceil() as u64;
-    let mut market = Market::new(lexicon, depth, goal);
+    let mut market = Market::new(subpath_index, depth, goal);
     let mut bound = 0;
     for step in Progress::new(search, steps).iterations(steps) {
         market.choose(HOT * (COLD / HOT).powf(step as f32 / steps as f32));
@@ -91,17 +91,23 @@ pub(super) fn bound(
 
 impl<'a> Market<'a> {
     /// With each price shared evenly.
-    fn new(lexicon: &'a Lexicon, depth: usize, goal: &Goal) -> Self {
+    fn new(subpath_index: &'a SubpathIndex, depth: usize, goal: &Goal) -> Self {
         let payer = |(runs, &length): (&'a [u32], &usize)| {
             let (shares, odds) = (vec![1.0; runs.len()], vec![0.0; runs.len()]);
             Payer { runs, length, shares, odds, cost: 0.0, temperature: 0.0 }
         };
-        let first_steps = lexicon.spellings.iter().map(|steps| steps.first());
+        let first_steps = subpath_index.subpaths.iter().map(|steps| steps.first());
         let mut market = Self {
-            payers: iter::zip(lexicon.runs.iter(), &lexicon.lengths).map(payer).collect(),
+            payers: iter::zip(subpath_index.runs.iter(), &subpath_index.lengths)
+                .map(payer)
+                .collect(),
             depth,
             routers: first_steps.map(|step| step.map_or(0, |&step| goal.router(step))).collect(),
-            least_shares: lexicon.places.iter().map(|it| LEAST_SHARE / it.len() as f32).collect(),
+            least_shares: subpath_index
+                .places
+                .iter()
+                .map(|it| LEAST_SHARE / it.len() as f32)
+                .collect(),
             levels: Vec::new(),
             prices: vec![1.0; goal.limits.len()],
         };

@@ -11,9 +11,9 @@ use smallvec::SmallVec;
 use super::{
     Search,
     goal::{Goal, Labels},
-    lexicon::{Lexicon, Place},
     nesting::Nesting,
     progress::Progress,
+    subpath_index::{Occurrence, SubpathIndex},
 };
 
 const ROUNDS: u64 = 400;
@@ -33,33 +33,34 @@ const ATTEMPTS: usize = 6;
 const MOST_ADDED: usize = 3;
 
 /// A label too many costs more for each round that its table stays too large, up to this.
-const HIGHEST_FINE: i64 = 12;
+const HIGHEST_PENALTY: i64 = 12;
 
 /// While settling, what a label costs above the largest table so far, and above a limit.
-const PEAK_FINE: i64 = 1 << 10;
-const LIMIT_FINE: i64 = 1 << 20;
+const PEAK_PENALTY: i64 = 1 << 10;
+const LIMIT_PENALTY: i64 = 1 << 20;
 
 /// Labels that are no worse than `start`, which must carry the routes within `depth`.
 pub(super) fn improve<'a>(
-    lexicon: &Lexicon<'a>,
+    subpath_index: &SubpathIndex<'a>,
     start: &Labels,
     depth: usize,
     goal: &Goal,
     search: &Search,
     random: &mut impl Rng,
 ) -> Labels<'a> {
-    let mut best = lexicon.numbers(start);
-    let mut state = State::new(lexicon, goal, depth, &best);
+    let mut best = subpath_index.numbers(start);
+    let mut state = State::new(subpath_index, goal, depth, &best);
     let mut record = goal.rank(&state.loads);
-    let work = (lexicon.runs.values().len() as f64 * WORK_PER_RUN).min(MOST_WORK) * search.effort;
+    let work =
+        (subpath_index.runs.values().len() as f64 * WORK_PER_RUN).min(MOST_WORK) * search.effort;
     // One move on long routes can take the work of many rounds, which then go without.
     let mut credit = 0.0;
     for round in Progress::new(search, ROUNDS).iterations(ROUNDS) {
         let is_settling = round >= ROUNDS - SETTLING_ROUNDS;
         if round == ROUNDS - SETTLING_ROUNDS && (goal.levels_tables || record[0] > 0) {
-            state = State::new(lexicon, goal, depth, &best);
+            state = State::new(subpath_index, goal, depth, &best);
         }
-        state.set_fines(record[1], is_settling);
+        state.set_penalties(record[1], is_settling);
         let odds = HOTTEST * (1.0 - round as f64 / ROUNDS as f64);
         credit += work / ROUNDS as f64 - std::mem::take(&mut state.nesting.work) as f64;
         while (state.nesting.work as f64) < credit && !state.labels.is_empty() {
@@ -71,11 +72,11 @@ pub(super) fn improve<'a>(
             }
         }
     }
-    best.into_iter().map(|run| lexicon.spellings[run as usize]).collect()
+    best.into_iter().map(|run| subpath_index.subpaths[run as usize]).collect()
 }
 
 struct State<'a> {
-    lexicon: &'a Lexicon<'a>,
+    subpath_index: &'a SubpathIndex<'a>,
     goal: &'a Goal<'a>,
     depth: usize,
     labels: Vec<u32>,
@@ -85,23 +86,23 @@ struct State<'a> {
     witnesses: Vec<u32>,
     /// By router.
     loads: Vec<usize>,
-    /// By router, the fines for exceeding its limit and the size sought for the largest table.
-    fines: Vec<[i64; 2]>,
+    /// By router, the penalties for exceeding its limit and the size sought for the largest table.
+    penalties: Vec<[i64; 2]>,
     peak: Option<usize>,
     nesting: Nesting,
 }
 
 impl<'a> State<'a> {
-    fn new(lexicon: &'a Lexicon, goal: &'a Goal, depth: usize, labels: &[u32]) -> Self {
+    fn new(subpath_index: &'a SubpathIndex, goal: &'a Goal, depth: usize, labels: &[u32]) -> Self {
         let mut state = Self {
-            lexicon,
+            subpath_index,
             goal,
             depth,
             labels: labels.to_vec(),
-            is_label: vec![false; lexicon.spellings.len()],
-            witnesses: vec![0; lexicon.spellings.len()],
+            is_label: vec![false; subpath_index.subpaths.len()],
+            witnesses: vec![0; subpath_index.subpaths.len()],
             loads: vec![0; goal.limits.len()],
-            fines: vec![[1; 2]; goal.limits.len()],
+            penalties: vec![[1; 2]; goal.limits.len()],
             peak: None,
             nesting: Nesting::default(),
         };
@@ -109,17 +110,20 @@ impl<'a> State<'a> {
         state
     }
 
-    fn set_fines(&mut self, largest: usize, is_settling: bool) {
+    fn set_penalties(&mut self, largest: usize, is_settling: bool) {
         self.peak = self.goal.levels_tables.then(|| largest.saturating_sub((!is_settling).into()));
-        for (router, fines) in self.fines.iter_mut().enumerate() {
-            let adjusted = |fine: i64, size: Option<usize>| {
+        for (router, penalties) in self.penalties.iter_mut().enumerate() {
+            let adjusted = |penalty: i64, size: Option<usize>| {
                 let excess = size.map_or(0, |size| self.loads[router] as i64 - size as i64);
-                (fine + excess.signum()).clamp(1, HIGHEST_FINE)
+                (penalty + excess.signum()).clamp(1, HIGHEST_PENALTY)
             };
-            *fines = if is_settling {
-                [LIMIT_FINE, PEAK_FINE]
+            *penalties = if is_settling {
+                [LIMIT_PENALTY, PEAK_PENALTY]
             } else {
-                [adjusted(fines[0], self.goal.limits[router]), adjusted(fines[1], self.peak)]
+                [
+                    adjusted(penalties[0], self.goal.limits[router]),
+                    adjusted(penalties[1], self.peak),
+                ]
             };
         }
     }
@@ -131,7 +135,7 @@ impl<'a> State<'a> {
         self.flip(dropped);
         let mut budget = allowance + self.price(dropped);
         let mut added = SmallVec::<[u32; MOST_ADDED]>::new();
-        let places = &self.lexicon.places[dropped as usize];
+        let places = &self.subpath_index.places[dropped as usize];
         let witness = self.witnesses[dropped as usize] as usize;
         for at in (witness..places.len()).chain(0..witness) {
             if self.carries(places[at].text as usize) {
@@ -159,13 +163,13 @@ impl<'a> State<'a> {
     fn mend(
         &mut self,
         dropped: u32,
-        place: Place,
+        place: Occurrence,
         budget: i64,
         random: &mut impl Rng,
     ) -> Option<(u32, i64)> {
         let (text, end) = (place.text as usize, place.end as usize);
-        let start = end - self.lexicon.spellings[dropped as usize].len();
-        let length = self.lexicon.lengths[text];
+        let start = end - self.subpath_index.subpaths[dropped as usize].len();
+        let length = self.subpath_index.lengths[text];
         for _ in 0..ATTEMPTS {
             // Most labels that can stand in for another share one of its ends.
             let (start, end) = match random.random_range(0..3) {
@@ -176,7 +180,7 @@ impl<'a> State<'a> {
                     (start, random.random_range(start..length) + 1)
                 }
             };
-            let run = self.lexicon.run(text, start, end);
+            let run = self.subpath_index.run(text, start, end);
             if run == dropped || self.is_label[run as usize] {
                 continue;
             }
@@ -193,16 +197,16 @@ impl<'a> State<'a> {
     }
 
     fn carries(&mut self, text: usize) -> bool {
-        let labels = self.lexicon.endings(text, &self.is_label);
-        self.nesting.least_depth(self.lexicon.lengths[text], self.depth, &labels).is_some()
+        let labels = self.subpath_index.endings(text, &self.is_label);
+        self.nesting.least_depth(self.subpath_index.lengths[text], self.depth, &labels).is_some()
     }
 
     /// What it would cost to make the run a label.
     fn price(&self, run: u32) -> i64 {
         let router = self.router(run);
-        let fines = iter::zip([self.goal.limits[router], self.peak], self.fines[router]);
-        let due = fines.filter(|(size, _)| size.is_some_and(|size| self.loads[router] >= size));
-        1 + due.map(|(_, fine)| fine).sum::<i64>()
+        let penalties = iter::zip([self.goal.limits[router], self.peak], self.penalties[router]);
+        let due = penalties.filter(|(size, _)| size.is_some_and(|size| self.loads[router] >= size));
+        1 + due.map(|(_, penalty)| penalty).sum::<i64>()
     }
 
     fn flip(&mut self, run: u32) {
@@ -213,6 +217,6 @@ impl<'a> State<'a> {
     }
 
     fn router(&self, run: u32) -> usize {
-        self.goal.router(self.lexicon.spellings[run as usize][0])
+        self.goal.router(self.subpath_index.subpaths[run as usize][0])
     }
 }

@@ -13,9 +13,9 @@ use super::{
     forest::Forest,
     goal::{Goal, Labels},
     model::{GIVEN, Model},
+    multipliers::Multipliers,
     progress::{Progress, Schedule},
     relaxation::Relaxation,
-    tolls::Tolls,
 };
 use crate::network::ArcId;
 
@@ -98,18 +98,19 @@ fn dive(
     let prices: Vec<f32> =
         items.iter().map(|(_, size)| size * (1.0 + random.random_range(-NOISE..NOISE))).collect();
 
-    // Twice the usual steps, as there is no survey and the tolls have to settle.
+    // Twice the usual steps, as there is no root relaxation and the multipliers have to settle.
     let steps = Schedule::new(&model, search.effort).dive_steps.saturating_mul(2);
     let mut relaxation = Relaxation::new(&model);
-    let mut tolls = Tolls::new(goal, random);
+    let mut multipliers = Multipliers::new(goal, random);
     for step in Progress::new(search, steps).iterations(steps) {
         let mut loads: Vec<f32> = held.iter().map(|&load| load as f32).collect();
         for (&(router, size), level) in iter::zip(&items, relaxation.levels()) {
             loads[router] += size * level;
         }
-        tolls.follow(&loads);
-        let (tolls, elapsed) = (tolls.prices(), step as f32 / steps as f32);
-        relaxation.reprice(|item, level| bent(prices[item] * tolls[items[item].0], level, elapsed));
+        multipliers.follow(&loads);
+        let (multipliers, elapsed) = (multipliers.prices(), step as f32 / steps as f32);
+        relaxation
+            .reprice(|item, level| bent(prices[item] * multipliers[items[item].0], level, elapsed));
         relaxation.step();
     }
     let open = relaxation.rounded().open;

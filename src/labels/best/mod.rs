@@ -1,37 +1,37 @@
 //! The optimiser behind the method `best`: where to cut each route so that the fewest labels carry
 //! them all, and a proof of how few any cuts could need.
 //!
-//! This file finds the fewest labels for a stack of two; `ladder` goes on to other depths and goals.
+//! This file finds the fewest labels for a stack of two; `continuation` goes on to other depths and goals.
 //! Neither knows the time. `docs/planner.md` explains the method.
 
 mod annealing;
 mod bids;
 mod bound;
 mod branching;
-mod climber;
+mod continuation;
+#[cfg(test)]
+mod continuation_tests;
 mod cost_sharing;
 mod crossover;
+mod depth_search;
 mod dive;
 mod exchange;
 mod forest;
 mod goal;
-mod ladder;
-#[cfg(test)]
-mod ladder_tests;
 mod layers;
-mod lexicon;
 mod lists;
 mod model;
+mod multipliers;
 mod nesting;
 mod parses;
 mod progress;
 mod proof;
 mod relaxation;
-mod survey;
+mod root;
+mod subpath_index;
 #[cfg(test)]
 mod tests;
 mod tiling;
-mod tolls;
 mod words;
 mod zero_half;
 
@@ -40,7 +40,7 @@ use std::iter;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
-pub(super) use self::ladder::climb;
+pub(super) use self::continuation::climb;
 use self::{
     crossover::cross,
     dive::Diver,
@@ -49,7 +49,7 @@ use self::{
     progress::{Progress, Schedule},
     proof::{Budget, Proof},
     relaxation::Relaxation,
-    survey::Survey,
+    root::Root,
 };
 use crate::network::{ArcId, NodeId};
 use crate::search::Search;
@@ -107,14 +107,14 @@ fn optimise(model: &Model, search: &Search) -> (Choice, u64) {
     let own_bound = model
         .truncated
         .contains(&true)
-        .then(|| Survey::new(&model.without_truncated(), schedule.survey_steps, &progress).bound);
-    let Survey { relaxation, best, bound, promising } =
-        Survey::new(model, schedule.survey_steps, &progress);
+        .then(|| Root::new(&model.without_truncated(), schedule.root_steps, &progress).bound);
+    let Root { relaxation, best, bound, promising } =
+        Root::new(model, schedule.root_steps, &progress);
     let bound = own_bound.unwrap_or(bound);
     if best.cost <= bound {
         return (best, bound);
     }
-    progress.skip_to(schedule.survey_steps);
+    progress.skip_to(schedule.root_steps);
 
     let random = &mut Pcg64Mcg::seed_from_u64(search.seed);
     let (core, originals) = model.restricted_to(promising);

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::lexicon::position;
+use super::subpath_index::position;
 
 /// Working space, reused from one run to the next.
 #[derive(Default)]
@@ -76,7 +76,7 @@ impl Parses {
     }
 
     /// Where a parse is as likely as the product of its labels' `weights`, sets each label's chance
-    /// of being used. Labels are in the lexicon's order.
+    /// of being used. Labels are in the subpath index's order.
     pub fn chances(&mut self, length: usize, depth: usize, weights: &[f64], chances: &mut [f32]) {
         let (chart, Self { inside, outside }) = (Chart::new(length, depth), self);
         inside.resize(chart.size(), 0.0);

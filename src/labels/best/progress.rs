@@ -18,7 +18,7 @@ const FEWEST_PROOF_STEPS: u64 = 1_000;
 
 /// The iterations allowed to each stage. Large models get fewer, as each one visits every way.
 pub(super) struct Schedule {
-    pub survey_steps: u64,
+    pub root_steps: u64,
     pub waves: u64,
     /// The steps of the relaxation in one dive, and also the sweeps of annealing that follow them.
     pub dive_steps: u64,
@@ -32,7 +32,7 @@ impl Schedule {
         // The iterations that a number of visits to ways pays for.
         let afford = |visits: f64, least: f64, most: f64| (visits / ways).clamp(least, most);
         Self {
-            survey_steps: (afford(8.6e8, 80.0, 1000.0) * effort).ceil() as u64,
+            root_steps: (afford(8.6e8, 80.0, 1000.0) * effort).ceil() as u64,
             // Extra effort is split evenly between more dives and slower ones.
             waves: (afford(2e5, 1.0, 4.0).floor() * effort.sqrt()).ceil() as u64,
             dive_steps: (afford(4e8, 110.0, 400.0) * effort.sqrt()).ceil() as u64,
@@ -46,7 +46,7 @@ impl Schedule {
         self.waves
             .saturating_mul(2 * WAVE)
             .saturating_mul(self.dive_steps)
-            .saturating_add(self.survey_steps)
+            .saturating_add(self.root_steps)
             .saturating_add(self.proof_steps[1])
     }
 }

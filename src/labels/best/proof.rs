@@ -1,4 +1,4 @@
-//! The last stage, for a gap that the survey and the dives have left: cutting planes and branching
+//! The last stage, for a gap that the root relaxation and the dives have left: cutting planes and branching
 //! raise the bound, and dives from the tighter relaxation look for better plans.
 
 use std::iter;

@@ -3,14 +3,14 @@
 //! It reads as a market. An item is open to a *level* between zero and one. Suffixes bid for the items
 //! of their ways (see `bids`), and an item transfers income to any item that it needs and is ahead of.
 //! A level rises while the item's income exceeds its price. The bids and transfers are the Lagrange
-//! multipliers; each answers to a forecast of the levels, which is what makes the method converge.
+//! multipliers; each answers to an extrapolation of the levels, which is what makes the method converge.
 
 use std::{iter, sync::Arc};
 
 use rayon::prelude::*;
 
 use super::{
-    bids::{Bidders, MOMENTUM},
+    bids::{Bidders, OVER_RELAXATION},
     model::{Choice, GIVEN, Item, Model},
     tiling::tiles,
 };
@@ -61,7 +61,7 @@ impl Inequality {
 pub(super) struct CuttingPlane {
     pub inequality: Inequality,
     pub multiplier: f32,
-    stride: f32,
+    step_size: f32,
 }
 
 /// The state of the method. Its vectors of numbers are by item.
@@ -75,10 +75,10 @@ pub(super) struct Relaxation<'a> {
     pub fixed: Vec<(Item, bool)>,
     prices: Vec<f32>,
     levels: Vec<f32>,
-    forecasts: Vec<f32>,
+    extrapolations: Vec<f32>,
     income: Vec<f32>,
     /// How far a unit of profit moves the level.
-    strides: Vec<f32>,
+    step_sizes: Vec<f32>,
     steps: u64,
 }
 
@@ -104,9 +104,9 @@ impl<'a> Relaxation<'a> {
             fixed: Vec::new(),
             prices,
             levels: zeros.clone(),
-            forecasts: zeros.clone(),
+            extrapolations: zeros.clone(),
             income: zeros.clone(),
-            strides: zeros,
+            step_sizes: zeros,
             steps: 0,
         }
     }
@@ -116,7 +116,7 @@ impl<'a> Relaxation<'a> {
             self.rescale();
         }
         self.steps += 1;
-        self.shards.par_iter_mut().for_each(|shard| shard.step(&self.forecasts));
+        self.shards.par_iter_mut().for_each(|shard| shard.step(&self.extrapolations));
         self.collect_income();
         self.move_levels();
     }
@@ -124,28 +124,28 @@ impl<'a> Relaxation<'a> {
     /// Takes out the planes that no longer bind, and adds these.
     pub fn cut(&mut self, inequalities: Vec<Inequality>) {
         self.planes.retain(|plane| plane.multiplier > 0.0);
-        let plane = |inequality| CuttingPlane { inequality, multiplier: 0.0, stride: 0.0 };
+        let plane = |inequality| CuttingPlane { inequality, multiplier: 0.0, step_size: 0.0 };
         self.planes.extend(inequalities.into_iter().map(plane));
         self.steps = 0;
     }
 
-    /// Sets each stride to the largest that is stable against everything that pulls on the item.
+    /// Sets each step size to the largest that is stable against everything that pulls on the item.
     fn rescale(&mut self) {
-        self.shards.par_iter_mut().for_each(|shard| shard.rescale(&self.forecasts));
-        let pulls = &mut self.strides;
+        self.shards.par_iter_mut().for_each(|shard| shard.rescale(&self.extrapolations));
+        let pulls = &mut self.step_sizes;
         drain(&mut self.shards, pulls);
         for transfer in &self.transfers {
             pulls[transfer.item as usize] += TRANSFER_SCALE;
             pulls[transfer.need as usize] += TRANSFER_SCALE;
         }
-        for CuttingPlane { inequality, multiplier, stride } in &mut self.planes {
+        for CuttingPlane { inequality, multiplier, step_size } in &mut self.planes {
             let (scale, mut size) = (MIN_PLANE_SCALE + SCALE_PER_MULTIPLIER * *multiplier, 0.0);
             for &(item, factor) in &*inequality.terms {
                 pulls[item as usize] += scale * factor.abs() as f32;
                 size += factor.abs() as f32
                     * if self.levels[item as usize] > 0.0 { 1.0 } else { CLOSED_WEIGHT };
             }
-            *stride = MOMENTUM * scale / size;
+            *step_size = OVER_RELAXATION * scale / size;
         }
         pulls.iter_mut().for_each(|pull| *pull = pull.max(f32::EPSILON).recip());
     }
@@ -153,13 +153,14 @@ impl<'a> Relaxation<'a> {
     fn collect_income(&mut self) {
         drain(&mut self.shards, &mut self.income);
         for Transfer { item, need, amount } in &mut self.transfers {
-            let lead = self.forecasts[*item as usize] - self.forecasts[*need as usize];
-            *amount = (*amount + MOMENTUM * TRANSFER_SCALE / 2.0 * lead).max(0.0);
+            let lead = self.extrapolations[*item as usize] - self.extrapolations[*need as usize];
+            *amount = (*amount + OVER_RELAXATION * TRANSFER_SCALE / 2.0 * lead).max(0.0);
             self.income[*item as usize] -= *amount;
             self.income[*need as usize] += *amount;
         }
-        for CuttingPlane { inequality, multiplier, stride } in &mut self.planes {
-            *multiplier = (*multiplier - *stride * inequality.slack(&self.forecasts)).max(0.0);
+        for CuttingPlane { inequality, multiplier, step_size } in &mut self.planes {
+            *multiplier =
+                (*multiplier - *step_size * inequality.slack(&self.extrapolations)).max(0.0);
             for &(item, factor) in &*inequality.terms {
                 self.income[item as usize] += factor as f32 * *multiplier;
             }
@@ -168,17 +169,17 @@ impl<'a> Relaxation<'a> {
 
     fn move_levels(&mut self) {
         let profits = iter::zip(&self.income, &self.prices).map(|(income, price)| income - price);
-        let moves = profits.zip(&self.strides).map(|(profit, stride)| profit * stride);
-        for ((level, forecast), wanted) in
-            iter::zip(&mut self.levels, &mut self.forecasts).zip(moves)
+        let moves = profits.zip(&self.step_sizes).map(|(profit, step_size)| profit * step_size);
+        for ((level, extrapolation), wanted) in
+            iter::zip(&mut self.levels, &mut self.extrapolations).zip(moves)
         {
             let change = (*level + wanted).clamp(0.0, 1.0) - *level;
-            *forecast = *level + 2.0 * change;
-            *level = (*level + MOMENTUM * change).clamp(0.0, 1.0);
+            *extrapolation = *level + 2.0 * change;
+            *level = (*level + OVER_RELAXATION * change).clamp(0.0, 1.0);
         }
         for &(item, is_open) in self.fixed.iter().chain(&[(GIVEN, true)]) {
             self.levels[item as usize] = is_open.into();
-            self.forecasts[item as usize] = is_open.into();
+            self.extrapolations[item as usize] = is_open.into();
         }
     }
 

@@ -72,13 +72,13 @@ fn lengthen(
         None => (0..forest.hops.len() as u32).collect(),
     };
     // A word gets its number when it is met for the second time.
-    let (mut spellings, mut numbers) = (FxHashMap::default(), Vec::new());
+    let (mut subpaths, mut numbers) = (FxHashMap::default(), Vec::new());
     let mut spell = |suffix: u32| {
         let Hop { arc, rest } = forest.hops[suffix as usize]?;
         let rest =
             Some(word_at[rest as usize]).filter(|rest| rest.is_some() || shorter.is_none())?;
-        let spelling: u32 = *spellings.entry((arc, rest)).or_insert(numbers.len() as u32);
-        match numbers.get_mut(spelling as usize) {
+        let subpath: u32 = *subpaths.entry((arc, rest)).or_insert(numbers.len() as u32);
+        match numbers.get_mut(subpath as usize) {
             None => numbers.push(None),
             Some(number @ None) => {
                 *number = Some(rests.len() as u32);
@@ -86,7 +86,7 @@ fn lengthen(
             }
             Some(Some(_)) => {}
         }
-        Some(Occurrence { suffix, word: spelling })
+        Some(Occurrence { suffix, word: subpath })
     };
     let mut found: Vec<Occurrence> = suffixes.into_iter().filter_map(&mut spell).collect();
     found.retain_mut(|it| numbers[it.word as usize].map(|number| it.word = number).is_some());

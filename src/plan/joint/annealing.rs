@@ -9,7 +9,7 @@ use rand_pcg::Pcg64Mcg;
 use rustc_hash::FxHashMap;
 
 use super::bundle::{Bundle, Way};
-use super::census::Census;
+use super::ref_counts::RefCounts;
 use super::search::{NEW_LABEL, Prices, Request, Searcher};
 use crate::labels::Effort;
 use crate::network::Topology;
@@ -28,7 +28,7 @@ pub(super) struct Annealing<'a> {
     topology: &'a Topology,
     bundles: &'a [Bundle],
     ways: Vec<Way>,
-    census: Census,
+    ref_counts: RefCounts,
     reservations: Reservations,
     searcher: Searcher<'a>,
 }
@@ -38,12 +38,12 @@ impl<'a> Annealing<'a> {
         topology: &'a Topology,
         bundles: &'a [Bundle],
         ways: Vec<Way>,
-        census: Census,
+        ref_counts: RefCounts,
         stacks: bool,
     ) -> Self {
         let reservations = Reservations::shortest(topology);
         let searcher = Searcher::new(topology, stacks);
-        let mut annealing = Self { topology, bundles, ways, census, reservations, searcher };
+        let mut annealing = Self { topology, bundles, ways, ref_counts, reservations, searcher };
         (0..bundles.len() as u32).for_each(|bundle| annealing.lay(bundle));
         annealing
     }
@@ -54,11 +54,11 @@ impl<'a> Annealing<'a> {
         let usual = (WORK_PER_BUNDLE * self.bundles.len() as f64).min(MOST_WORK);
         let total = (usual * search.effort) as u64;
         let mut random = Pcg64Mcg::seed_from_u64(search.seed);
-        let mut fewest = self.census.cost();
+        let mut fewest = self.ref_counts.cost();
         // Where the bundles that have moved since then were when the labels were fewest.
         let mut best = FxHashMap::default();
         while self.searcher.work < total
-            && self.census.len() > 0
+            && self.ref_counts.len() > 0
             && (search.watch)(self.searcher.work, total).is_continue()
         {
             let left = effort
@@ -75,11 +75,13 @@ impl<'a> Annealing<'a> {
                 salt: random.random(),
             };
             let lifted = self.choose(&mut random);
-            for (bundle, old) in self.relay(&lifted, prices, self.census.cost() + slack as usize) {
+            for (bundle, old) in
+                self.relay(&lifted, prices, self.ref_counts.cost() + slack as usize)
+            {
                 best.entry(bundle).or_insert(old);
             }
-            if self.census.cost() < fewest {
-                fewest = self.census.cost();
+            if self.ref_counts.cost() < fewest {
+                fewest = self.ref_counts.cost();
                 best.clear();
             }
         }
@@ -91,22 +93,24 @@ impl<'a> Annealing<'a> {
     /// mostly along their ways, but a stranger may hold the capacity that they need.
     fn choose(&self, random: &mut Pcg64Mcg) -> Vec<u32> {
         let any = |random: &mut Pcg64Mcg| {
-            self.census.users_of_nth(random.random_range(0..self.census.len()))
+            self.ref_counts.users_of_nth(random.random_range(0..self.ref_counts.len()))
         };
         // Where a table has too many labels, half the moves look for one of those.
-        let looks = if self.census.cost() > self.census.len() && random.random() { 32 } else { 0 };
-        let mut draws = (0..looks).map(|_| random.random_range(0..self.census.len()));
-        let surplus = draws.find(|&label| self.census.overflows_at_nth(label));
-        let first = surplus.map_or_else(|| any(random), |label| self.census.users_of_nth(label));
+        let looks =
+            if self.ref_counts.cost() > self.ref_counts.len() && random.random() { 32 } else { 0 };
+        let mut draws = (0..looks).map(|_| random.random_range(0..self.ref_counts.len()));
+        let surplus = draws.find(|&label| self.ref_counts.overflows_at_nth(label));
+        let first =
+            surplus.map_or_else(|| any(random), |label| self.ref_counts.users_of_nth(label));
         let mut chosen: Vec<u32> = first.sample(random, MOST_LIFTED).copied().collect();
         while random.random_bool(0.5) {
             let users = if random.random_bool(0.25) {
                 any(random)
             } else {
                 let way = &self.ways[chosen[random.random_range(0..chosen.len())] as usize];
-                let stops = self.census.stops(self.topology, way);
+                let stops = self.ref_counts.stops(self.topology, way);
                 let label = stops.choose(random).and_then(|stop| stop.label);
-                label.map_or(&[][..], |label| self.census.users(label))
+                label.map_or(&[][..], |label| self.ref_counts.users(label))
             };
             if chosen.len() + users.len() <= MOST_LIFTED {
                 chosen.extend(users);
@@ -119,13 +123,13 @@ impl<'a> Annealing<'a> {
     }
 
     /// Finds new ways for `lifted` and returns the old ones, or changes nothing if one of them
-    /// finds no room or the labels, with their fines, would come to over `most_labels`.
+    /// finds no room or the labels, with their penalties, would come to over `most_labels`.
     fn relay(&mut self, lifted: &[u32], prices: Prices, most_labels: usize) -> Vec<(u32, Way)> {
         lifted.iter().for_each(|&bundle| self.lift(bundle));
         let mut replaced = Vec::with_capacity(lifted.len());
         for &bundle in lifted {
             let Some(way) =
-                self.find(bundle, prices, most_labels.saturating_sub(self.census.cost()))
+                self.find(bundle, prices, most_labels.saturating_sub(self.ref_counts.cost()))
             else {
                 for (bundle, old) in replaced {
                     self.lift(bundle);
@@ -148,18 +152,18 @@ impl<'a> Annealing<'a> {
                 && self.reservations.has_room(&[arc], bundle.bandwidth)
         };
         let request = Request { bundle, is_open: &is_open, prices, most_new_labels };
-        self.searcher.cheapest(&self.census, &request)
+        self.searcher.cheapest(&self.ref_counts, &request)
     }
 
     fn lay(&mut self, bundle: u32) {
         let way = &self.ways[bundle as usize];
-        self.census.add(self.topology, bundle, way);
+        self.ref_counts.add(self.topology, bundle, way);
         self.reservations.reserve(&way.route, self.bundles[bundle as usize].bandwidth);
     }
 
     fn lift(&mut self, bundle: u32) {
         let way = &self.ways[bundle as usize];
-        self.census.remove(self.topology, bundle, way);
+        self.ref_counts.remove(self.topology, bundle, way);
         self.reservations.release(&way.route, self.bundles[bundle as usize].bandwidth);
         self.searcher.work += way.route.len() as u64;
     }

@@ -7,13 +7,13 @@
 
 mod annealing;
 mod bundle;
-mod census;
+mod ref_counts;
 mod search;
 #[cfg(test)]
 mod tests;
 
 use self::annealing::Annealing;
-use self::census::Census;
+use self::ref_counts::RefCounts;
 use super::{Cause, LabelSpace, Plan, PlanError};
 use crate::labels::{self, Effort, Objective};
 use crate::network::Network;
@@ -36,10 +36,10 @@ pub(super) fn plan(
     if bundles.iter().all(|bundle| bundle.is_fixed) {
         return Ok(plan);
     }
-    let census =
-        Census::new(&plan.topology, options.php, options.label_space == LabelSpace::PerLink);
+    let ref_counts =
+        RefCounts::new(&plan.topology, options.php, options.label_space == LabelSpace::PerLink);
     let stacks = options.depth() > 1 && options.method.about().deepest != Some(1);
-    let annealing = Annealing::new(&plan.topology, &bundles, ways, census, stacks);
+    let annealing = Annealing::new(&plan.topology, &bundles, ways, ref_counts, stacks);
     let ways = effort.keeping(KEPT_FOR_LABELS, |effort| annealing.run(effort));
 
     let (mut lsps, mut ends) = (plan.lsps.clone(), vec![Vec::new(); plan.lsps.len()]);

@@ -10,7 +10,7 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashMap;
 
 use super::bundle::{Bundle, Way};
-use super::census::{Census, Steps, scramble};
+use super::ref_counts::{RefCounts, Steps, scramble};
 use crate::network::{ArcId, Metric, NodeId, Topology};
 
 /// The least price of a label that nobody uses yet.
@@ -47,7 +47,7 @@ pub(super) struct Request<'a> {
     pub bundle: &'a Bundle,
     pub is_open: &'a dyn Fn(ArcId) -> bool,
     pub prices: Prices,
-    /// With their fines.
+    /// With their penalties.
     pub most_new_labels: usize,
 }
 
@@ -85,13 +85,13 @@ impl<'a> Searcher<'a> {
         Self { topology, stacks, distances, states, frontier, visits, work }
     }
 
-    pub fn cheapest(&mut self, census: &Census, request: &Request) -> Option<Way> {
+    pub fn cheapest(&mut self, ref_counts: &RefCounts, request: &Request) -> Option<Way> {
         let &Bundle { from, to, vpn, .. } = request.bundle;
         self.measure_from(from);
         self.states.clear();
         self.frontier.clear();
         self.visits.clear();
-        let (base, tunnel, onward) = (Some(census.delivery(to, vpn)), None, None);
+        let (base, tunnel, onward) = (Some(ref_counts.delivery(to, vpn)), None, None);
         self.offer(
             0,
             State { node: to, base, tunnel, metric: 0.0, hops: 0, new_labels: 0, onward },
@@ -108,7 +108,7 @@ impl<'a> Searcher<'a> {
                 break;
             }
             if self.visit(&state, request.bundle) {
-                self.expand(census, request, price, index);
+                self.expand(ref_counts, request, price, index);
             }
         }
         None
@@ -125,7 +125,7 @@ impl<'a> Searcher<'a> {
         is_worth
     }
 
-    fn expand(&mut self, census: &Census, request: &Request, price: u64, index: usize) {
+    fn expand(&mut self, ref_counts: &RefCounts, request: &Request, price: u64, index: usize) {
         let (topology, bundle, state) = (self.topology, request.bundle, self.states[index]);
         if bundle.max_hops == Some(state.hops) {
             return;
@@ -141,27 +141,28 @@ impl<'a> Searcher<'a> {
                 continue;
             }
             let longer = |steps: Option<Steps>| {
-                steps.map(|steps| steps.after(arc)).filter(|&steps| census.is_trodden(steps))
+                steps.map(|steps| steps.after(arc)).filter(|&steps| ref_counts.is_trodden(steps))
             };
             let base = longer(state.base);
             for &is_base in kinds {
                 let steps = if is_base { state.base } else { state.tunnel };
                 let users = steps.map_or(Some(0), |steps| {
-                    census
+                    ref_counts
                         .label(arc, steps, is_egress && bundle.vpn.is_none())
-                        .map(|label| census.users(label).len())
+                        .map(|label| ref_counts.users(label).len())
                 });
-                let cost = if users == Some(0) { census.cost_of_new(arc) } else { 0 };
+                let cost = if users == Some(0) { ref_counts.cost_of_new(arc) } else { 0 };
                 let new_labels = state.new_labels + cost;
                 if new_labels > request.most_new_labels {
                     continue;
                 }
                 let tunnel =
                     longer(if is_base { Some(Steps::ending_at(state.node)) } else { steps });
-                let toll = users.map_or(0, |users| request.prices.of(users, state.node, is_base));
+                let multiplier =
+                    users.map_or(0, |users| request.prices.of(users, state.node, is_base));
                 let (hops, onward) = (state.hops + 1, Some((arc, is_base, index)));
                 let next = State { node, base, tunnel, metric, hops, new_labels, onward };
-                self.offer(price + toll * cost.max(1) as u64, next);
+                self.offer(price + multiplier * cost.max(1) as u64, next);
             }
         }
     }

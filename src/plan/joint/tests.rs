@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::bundle;
-use super::census::Census;
+use super::ref_counts::RefCounts;
 use crate::network::{ArcId, Bandwidth, Demand, Link, Network, NodeId, Protection, Topology};
 use crate::plan::{LabelSpace, Plan, PlanOptions, Routing};
 use crate::routing::tests::all_routes;
@@ -164,15 +164,15 @@ proptest! {
     }
 
     #[test]
-    fn the_census_counts_what_the_binder_makes(shape in topologies(10), wishes in wishes(40), php: bool, per_link: bool) {
+    fn the_reference_counts_have_what_the_binder_makes(shape in topologies(10), wishes in wishes(40), php: bool, per_link: bool) {
         let network = network(&shape, 30, &wishes, false);
         let plan = Plan::new(&network, &options(Method::Best, php, per_link)).unwrap();
         let (_, ways) = bundle::gather(&plan, &network, 1.0);
-        let mut census = Census::new(&shape, php, per_link);
-        ways.iter().zip(0..).for_each(|(way, bundle)| census.add(&shape, bundle, way));
-        prop_assert_eq!(census.len(), plan.summary.labels);
-        ways.iter().zip(0..).for_each(|(way, bundle)| census.remove(&shape, bundle, way));
-        prop_assert_eq!(census.len(), 0);
+        let mut ref_counts = RefCounts::new(&shape, php, per_link);
+        ways.iter().zip(0..).for_each(|(way, bundle)| ref_counts.add(&shape, bundle, way));
+        prop_assert_eq!(ref_counts.len(), plan.summary.labels);
+        ways.iter().zip(0..).for_each(|(way, bundle)| ref_counts.remove(&shape, bundle, way));
+        prop_assert_eq!(ref_counts.len(), 0);
     }
 
     #[test]

@@ -14,14 +14,14 @@ use super::{
 /// Bounding and rounding cost a few steps, so they are done only this often.
 const STEPS_PER_CHECK: usize = 25;
 
-/// The survey ends when this many checks in a row have not raised the bound by `NOTABLE_GAIN` of itself.
+/// The root relaxation ends when this many checks in a row have not raised the bound by `NOTABLE_GAIN` of itself.
 const PATIENCE: u32 = 3;
 const NOTABLE_GAIN: f64 = 1e-4;
 
 /// The level at which an item counts as used.
 const TRACE: f32 = 0.001;
 
-pub(super) struct Survey<'a> {
+pub(super) struct Root<'a> {
     pub relaxation: Relaxation<'a>,
     pub best: Choice,
     pub bound: u64,
@@ -29,7 +29,7 @@ pub(super) struct Survey<'a> {
     pub promising: Vec<bool>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Root<'a> {
     pub fn new(model: &'a Model, steps: u64, progress: &Progress) -> Self {
         let mut relaxation = Relaxation::new(model);
         let mut best = model.choose(|_| false);

@@ -1,4 +1,4 @@
-//! One rung of the ladder: better labels for a given depth and goal.
+//! One step of the continuation over depth: better labels for a given depth and goal.
 
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
@@ -7,8 +7,8 @@ use super::{
     Search, cost_sharing, exchange,
     goal::{Goal, Labels},
     layers,
-    lexicon::Lexicon,
     progress::Stages,
+    subpath_index::SubpathIndex,
 };
 use crate::{labels::Objective, network::ArcId};
 
@@ -25,15 +25,15 @@ const FIRST_CUT: usize = 10;
 const STEPS_PER_BUILD: usize = 50_000;
 const MOST_PLANS: usize = 6;
 
-pub(super) struct Climber<'a> {
+pub(super) struct DepthSearch<'a> {
     routes: &'a [&'a [ArcId]],
-    lexicon: Option<Lexicon<'a>>,
+    subpath_index: Option<SubpathIndex<'a>>,
     stages: &'a Stages<'a>,
 }
 
-impl<'a> Climber<'a> {
+impl<'a> DepthSearch<'a> {
     pub fn new(routes: &'a [&'a [ArcId]], stages: &'a Stages<'a>) -> Self {
-        Self { routes, lexicon: Lexicon::new(routes), stages }
+        Self { routes, subpath_index: SubpathIndex::new(routes), stages }
     }
 
     /// How many stages `improve` takes.
@@ -44,9 +44,10 @@ impl<'a> Climber<'a> {
     /// No labels within `depth` do better by the objective. It takes one stage.
     pub fn bound(&self, depth: usize, objective: Objective, goal: &Goal) -> usize {
         let bound = self.stages.run(|search| {
-            let sample = self.lexicon.is_none().then(|| Lexicon::sampled(self.routes)).flatten();
-            let lexicon = self.lexicon.as_ref().or(sample.as_ref())?;
-            Some(cost_sharing::bound(lexicon, depth, objective, goal, search))
+            let sample =
+                self.subpath_index.is_none().then(|| SubpathIndex::sampled(self.routes)).flatten();
+            let subpath_index = self.subpath_index.as_ref().or(sample.as_ref())?;
+            Some(cost_sharing::bound(subpath_index, depth, objective, goal, search))
         });
         bound.flatten().unwrap_or(0)
     }
@@ -104,7 +105,14 @@ impl<'a> Climber<'a> {
         random: &mut Pcg64Mcg,
     ) -> Labels<'a> {
         let improved = self.stages.run(|search| {
-            Some(exchange::improve(self.lexicon.as_ref()?, &labels, depth, goal, search, random))
+            Some(exchange::improve(
+                self.subpath_index.as_ref()?,
+                &labels,
+                depth,
+                goal,
+                search,
+                random,
+            ))
         });
         improved.flatten().unwrap_or(labels)
     }

@@ -7,11 +7,12 @@ use std::iter;
 
 use super::{
     Search, Solution,
-    climber::Climber,
+    depth_search::DepthSearch,
     goal::{Goal, Labels},
-    layers, lexicon,
+    layers,
     lists::Lists,
     progress::Stages,
+    subpath_index,
 };
 use crate::{
     labels::{
@@ -39,8 +40,8 @@ pub(crate) fn climb(problem: &Problem, search: &Search) -> Result<Assignment, Er
     let levels_tables = problem.objective == Objective::Max;
     let goal = Goal { tails: &tails, heads: &heads, limits, levels_tables };
 
-    let for_total: u64 = depths(problem.depth).skip(1).map(Climber::stages).sum();
-    let for_goal = if goal.is_plain() { 0 } else { Climber::stages(2) + for_total };
+    let for_total: u64 = depths(problem.depth).skip(1).map(DepthSearch::stages).sum();
+    let for_goal = if goal.is_plain() { 0 } else { DepthSearch::stages(2) + for_total };
     let for_bounds = u64::from(problem.depth > 2) + u64::from(levels_tables);
     let stages = Stages::new(search, 1 + for_bounds + for_total + for_goal);
     let first = super::Problem { routes: problem.routes, heads: &heads, php: problem.php };
@@ -79,13 +80,14 @@ fn ascend(
     drop(ends);
     let mut fittest = fewest.clone();
 
-    let climber = Climber::new(&routes, stages);
+    let depth_search = DepthSearch::new(&routes, stages);
     if problem.depth > 2 {
         best.lower_bound =
-            best.lower_bound.max(climber.bound(problem.depth, Objective::Total, goal));
+            best.lower_bound.max(depth_search.bound(problem.depth, Objective::Total, goal));
     }
     if goal.levels_tables {
-        best.table_bound = best.table_bound.max(climber.bound(problem.depth, Objective::Max, goal));
+        best.table_bound =
+            best.table_bound.max(depth_search.bound(problem.depth, Objective::Max, goal));
     }
     for depth in depths(problem.depth) {
         let [excess, largest, total] = problem.rank(&best.forwarding.tables);
@@ -93,14 +95,14 @@ fn ascend(
         if is_optimal || stages.is_stopped() {
             break;
         }
-        if depth > 2 && climber.improve(&mut fewest, depth, &goal.plain()) {
-            offer(problem, best, lexicon::cuts(&routes, &fewest));
+        if depth > 2 && depth_search.improve(&mut fewest, depth, &goal.plain()) {
+            offer(problem, best, subpath_index::cuts(&routes, &fewest));
             fittest = goal.better(fittest, fewest.clone());
         }
         if goal.is_met_by(&fewest) {
-            stages.skip(if goal.is_plain() { 0 } else { Climber::stages(depth) });
-        } else if climber.improve(&mut fittest, depth, goal) {
-            offer(problem, best, lexicon::cuts(&routes, &fittest));
+            stages.skip(if goal.is_plain() { 0 } else { DepthSearch::stages(depth) });
+        } else if depth_search.improve(&mut fittest, depth, goal) {
+            offer(problem, best, subpath_index::cuts(&routes, &fittest));
         }
     }
 }

@@ -8,7 +8,7 @@ use rand::{Rng, RngExt};
 
 use super::goal::Goal;
 
-/// The share by which a toll moves in a step, for a table that is off by its whole size.
+/// The share by which a multiplier moves in a step, for a table that is off by its whole size.
 const LIMIT_PACE: f32 = 1.0;
 /// Slower, because the largest table is a moving target.
 const PEAK_PACE: f32 = 0.15;
@@ -23,7 +23,7 @@ const PEAK_WORTH: f32 = 2.0;
 const LEAST_SHARE: f32 = 0.02;
 
 /// Its vectors are by router.
-pub(super) struct Tolls<'a> {
+pub(super) struct Multipliers<'a> {
     goal: &'a Goal<'a>,
     /// Multiplies the paces. No one value suits every network, so each dive draws its own.
     haste: f32,
@@ -31,7 +31,7 @@ pub(super) struct Tolls<'a> {
     for_peak: Vec<f32>,
 }
 
-impl<'a> Tolls<'a> {
+impl<'a> Multipliers<'a> {
     pub fn new(goal: &'a Goal, random: &mut impl Rng) -> Self {
         let share = if goal.levels_tables { PEAK_WORTH } else { 0.0 };
         let routers = goal.limits.len();
@@ -40,10 +40,13 @@ impl<'a> Tolls<'a> {
     }
 
     pub fn follow(&mut self, loads: &[f32]) {
-        for ((toll, load), limit) in iter::zip(&mut self.for_limits, loads).zip(&self.goal.limits) {
+        for ((multiplier, load), limit) in
+            iter::zip(&mut self.for_limits, loads).zip(&self.goal.limits)
+        {
             if let Some(limit) = *limit {
                 let excess = (load / limit.max(1) as f32 - 1.0).clamp(-0.5, 0.5);
-                *toll = (*toll * (1.0 + self.haste * LIMIT_PACE * excess)).clamp(1.0, HIGHEST);
+                *multiplier =
+                    (*multiplier * (1.0 + self.haste * LIMIT_PACE * excess)).clamp(1.0, HIGHEST);
             }
         }
         if self.goal.levels_tables {
@@ -59,10 +62,10 @@ impl<'a> Tolls<'a> {
 
     /// The price of a label at each router. They average one, as the relaxation expects.
     pub fn prices(&self) -> Vec<f32> {
-        let tolls: Vec<f32> =
+        let multipliers: Vec<f32> =
             iter::zip(&self.for_limits, &self.for_peak).map(|(limit, peak)| limit + peak).collect();
-        let mean = mean(&tolls);
-        tolls.into_iter().map(|toll| toll / mean).collect()
+        let mean = mean(&multipliers);
+        multipliers.into_iter().map(|multiplier| multiplier / mean).collect()
     }
 }
 

@@ -34,7 +34,7 @@ pub(super) fn scramble(word: u64) -> u64 {
 }
 
 /// An entry beyond its table's `max_labels` costs as much as this many more.
-const FINE: usize = 8;
+const PENALTY: usize = 8;
 
 struct Holding {
     table: usize,
@@ -42,7 +42,7 @@ struct Holding {
     users: Vec<u32>,
 }
 
-pub(super) struct Census {
+pub(super) struct RefCounts {
     php: bool,
     per_link: bool,
     labels: IndexMap<Steps, Holding, FxBuildHasher>,
@@ -55,7 +55,7 @@ pub(super) struct Census {
     trodden: FxHashMap<Steps, u32>,
 }
 
-impl Census {
+impl RefCounts {
     pub fn new(topology: &Topology, php: bool, per_link: bool) -> Self {
         let table = |arc: ArcId| if per_link { arc.index() } else { topology.head(arc).index() };
         let mut rooms = vec![0; topology.nodes().len().max(2 * topology.links().len())];
@@ -79,14 +79,14 @@ impl Census {
         self.labels.len()
     }
 
-    /// The labels, and the fines for those that are too many.
+    /// The labels, and the penalties for those that are too many.
     pub fn cost(&self) -> usize {
-        self.len() + FINE * self.excess
+        self.len() + PENALTY * self.excess
     }
 
     /// What a new label at the head of `arc` adds to that.
     pub fn cost_of_new(&self, arc: ArcId) -> usize {
-        if self.rooms[self.tables[arc.index()]] > 0 { 1 } else { 1 + FINE }
+        if self.rooms[self.tables[arc.index()]] > 0 { 1 } else { 1 + PENALTY }
     }
 
     pub fn users(&self, label: Steps) -> &[u32] {

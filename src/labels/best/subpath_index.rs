@@ -62,32 +62,32 @@ pub(super) fn cuts(routes: &[&[ArcId]], labels: &Labels) -> impl Fn(usize) -> Cu
 }
 
 /// Every run in the *texts*: the routes less their first steps, and less those that end another.
-pub(super) struct Lexicon<'a> {
+pub(super) struct SubpathIndex<'a> {
     trie: Trie,
     /// By run.
-    pub spellings: Vec<&'a [ArcId]>,
+    pub subpaths: Vec<&'a [ArcId]>,
     /// By text.
     pub lengths: Vec<usize>,
     /// By text, its runs in order of end and then of length.
     pub runs: Lists<u32>,
     /// By run, where it occurs.
-    pub places: Lists<Place>,
+    pub places: Lists<Occurrence>,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
+pub(super) struct Occurrence {
     pub text: u32,
     pub end: u32,
 }
 
-impl<'a> Lexicon<'a> {
+impl<'a> SubpathIndex<'a> {
     /// `None` if there are too many runs.
     pub fn new(routes: &[&'a [ArcId]]) -> Option<Self> {
         let mut texts: Vec<&[ArcId]> = routes.iter().map(|route| &route[1..]).collect();
         texts.sort_by_key(|text| Reverse(text.len()));
         let mut trie = Trie::default();
         let mut covered = FxHashSet::default();
-        let (mut spellings, mut lengths, mut runs) = (vec![&[][..]], Vec::new(), Lists::new());
+        let (mut subpaths, mut lengths, mut runs) = (vec![&[][..]], Vec::new(), Lists::new());
         let mut places = Vec::new();
         for text in texts {
             if text.is_empty() || trie.find(text).is_some_and(|run| covered.contains(&run)) {
@@ -101,10 +101,10 @@ impl<'a> Lexicon<'a> {
                 let mut run = 0;
                 for start in (0..end).rev() {
                     run = trie.add(text[start], run);
-                    if run as usize == spellings.len() {
-                        spellings.push(&text[start..end]);
+                    if run as usize == subpaths.len() {
+                        subpaths.push(&text[start..end]);
                     }
-                    places.push((run, Place { text: lengths.len() as u32, end: end as u32 }));
+                    places.push((run, Occurrence { text: lengths.len() as u32, end: end as u32 }));
                 }
             }
             covered.extend(trie.suffixes(text));
@@ -112,15 +112,15 @@ impl<'a> Lexicon<'a> {
             lengths.push(text.len());
         }
         let places = places.iter().map(|&(run, place)| (run as usize, place));
-        let places = Lists::grouped(spellings.len(), places);
-        Some(Self { trie, spellings, lengths, runs, places })
+        let places = Lists::grouped(subpaths.len(), places);
+        Some(Self { trie, subpaths, lengths, runs, places })
     }
 
     /// That of as many of the routes as fit, evenly spread. What bounds those bounds them all.
     pub fn sampled(routes: &[&'a [ArcId]]) -> Option<Self> {
         let runs: usize = routes.iter().map(|route| runs_up_to(route.len())).sum();
-        let stride = (4 * runs).div_ceil(MAX_OCCURRENCES).max(1);
-        Self::new(&routes.iter().copied().step_by(stride).collect::<Vec<_>>())
+        let step_size = (4 * runs).div_ceil(MAX_OCCURRENCES).max(1);
+        Self::new(&routes.iter().copied().step_by(step_size).collect::<Vec<_>>())
     }
 
     /// The labels' runs, ascending.
