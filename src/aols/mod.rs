@@ -25,7 +25,7 @@ use block::Block;
 pub(crate) use emulator::{Fate, Passage};
 pub(crate) use header::HeaderFormat;
 pub(crate) use parts::{Parts, Prices};
-pub(crate) use traffic::{Contention, Loss, Offer};
+pub(crate) use traffic::{Contention, Loss, PacketLoad};
 
 /// What a block can do to a packet's labels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]

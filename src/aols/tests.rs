@@ -60,7 +60,7 @@ fn one_node_loses_what_the_binomial_formula_says() {
     ] {
         let found =
             funnel(inputs, Specification { contention, wavelengths, ..Specification::default() })
-                .offer(Offer { load, slots: 60_000, seed: 1 });
+                .offer(PacketLoad { load, slots: 60_000, seed: 1 });
         let servers = if contention == Contention::Convert { wavelengths as i32 } else { 1 };
         let (sources, chance) = (inputs as i32 * servers, load / f64::from(inputs));
         let ways = |count: i32| {
@@ -86,7 +86,7 @@ fn one_node_loses_what_the_binomial_formula_says() {
 #[test]
 fn deflection_trades_loss_for_hops() {
     let [dropped, deflected] = [Contention::Drop, Contention::Deflect].map(|contention| {
-        funnel(4, Specification { contention, ..Specification::default() }).offer(Offer {
+        funnel(4, Specification { contention, ..Specification::default() }).offer(PacketLoad {
             load: 0.5,
             slots: 20_000,
             seed: 1,
@@ -118,7 +118,7 @@ fn the_combinations_that_are_refused_would_indeed_misforward() {
         let mut hardware = Hardware::new(&plan, sound).unwrap();
         hardware.specification.contention = contention;
         assert!(
-            hardware.offer(Offer { load: 0.9, slots: 2000, seed: 1 }).misdelivered > 0,
+            hardware.offer(PacketLoad { load: 0.9, slots: 2000, seed: 1 }).misdelivered > 0,
             "{policy:?}"
         );
     }
@@ -133,7 +133,7 @@ proptest! {
         let specification = Specification { design: Design::suiting(&plan.options), policy: Policy::ALL[policy], wavelengths, ..Specification::default() };
         let hardware = Hardware::new(&plan, specification).unwrap();
         prop_assert!(hardware.broken().is_empty() && hardware.flows.len() == plan.lsps.len());
-        prop_assert_eq!(hardware.offer(Offer { load: 0.7, slots: 40, seed: 0 }).misdelivered, 0);
+        prop_assert_eq!(hardware.offer(PacketLoad { load: 0.7, slots: 40, seed: 0 }).misdelivered, 0);
 
         let parts = hardware.parts(40e9);
         prop_assert_eq!(parts.blocks, plan.topology.arc_ids().count() * wavelengths);

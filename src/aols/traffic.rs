@@ -28,7 +28,7 @@ pub(crate) enum Contention {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Offer {
+pub(crate) struct PacketLoad {
     /// The packets offered in a slot to the busiest wavelength of any fibre.
     pub load: f64,
     pub slots: usize,
@@ -89,7 +89,7 @@ impl Hardware {
     }
 
     /// Each flow has a source on every wavelength that it may use, and all sources are alike.
-    pub fn offer(&self, Offer { load, slots, seed }: Offer) -> Loss {
+    pub fn offer(&self, PacketLoad { load, slots, seed }: PacketLoad) -> Loss {
         let wavelengths = self.specification.wavelengths;
         let colours = |own: Option<usize>| own.map_or(0..wavelengths, |colour| colour..colour + 1);
         let sources: Vec<(usize, usize)> = self

@@ -10,7 +10,7 @@ use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::{Planning, plan, warn_of_gaps};
 use crate::aols::{
-    self, Contention, Design, Hardware, HeaderFormat, Offer, Policy, Prices, Specification,
+    self, Contention, Design, Hardware, HeaderFormat, PacketLoad, Policy, Prices, Specification,
 };
 use crate::labels::Label;
 use crate::network::{Bandwidth, suggestion};
@@ -285,9 +285,9 @@ impl AolsCommand {
 }
 
 impl Emulation {
-    fn offers(&self, seed: u64) -> Result<Vec<Offer>, Failure> {
+    fn offers(&self, seed: u64) -> Result<Vec<PacketLoad>, Failure> {
         let offer = |&load: &f64| match load {
-            0.0..=1.0 => Ok(Offer { load, slots: self.slots as usize, seed }),
+            0.0..=1.0 => Ok(PacketLoad { load, slots: self.slots as usize, seed }),
             _ => Err(Failure::input(format!("--load {load}: a load is a share from 0 to 1"))),
         };
         self.load.iter().map(offer).collect()

@@ -18,7 +18,7 @@ use tokio::sync::{broadcast::error::RecvError, watch};
 
 use super::netlink::{DATAGRAM, messages, nexthop, route};
 use super::reader::Tables;
-use super::router::Place;
+use super::router::Location;
 use super::{Error, Key, Local, PROTOCOL, Router, Table, Verdicts, failed};
 
 const GROUPS: [Group; 11] = [
@@ -65,8 +65,8 @@ pub(crate) fn watch(
     mut tell: impl FnMut(News) + Send + 'static,
 ) -> Result<Pin<Box<dyn Future<Output = ()> + Send>>, Error> {
     let mut news = match &mut router.place {
-        Place::Here(local) => return Ok(Box::pin(watch_here(local, tell)?)),
-        Place::There(remote) => remote.watch()?,
+        Location::Here(local) => return Ok(Box::pin(watch_here(local, tell)?)),
+        Location::There(remote) => remote.watch()?,
     };
     Ok(Box::pin(async move {
         while let Some(news) = news.recv().await {

@@ -20,18 +20,18 @@ use crate::network::{NodeId, Target, Topology};
 pub(crate) struct Router {
     pub name: String,
     pub identity: Identity,
-    pub(super) place: Place,
+    pub(super) place: Location,
 }
 
 #[derive(Debug)]
-pub(super) enum Place {
+pub(super) enum Location {
     Here(Local),
     There(Remote),
 }
 
 impl From<Local> for Router {
     fn from(local: Local) -> Self {
-        Self { name: local.name.clone(), identity: local.identity, place: Place::Here(local) }
+        Self { name: local.name.clone(), identity: local.identity, place: Location::Here(local) }
     }
 }
 
@@ -63,27 +63,27 @@ impl Router {
         let Target::Ssh(ssh) = target else { return Local::attach(address).map(Self::from) };
         let name = address.router.clone();
         let (remote, identity) = Remote::connect(ssh, address, reach)?;
-        Ok(Self { name, identity, place: Place::There(remote) })
+        Ok(Self { name, identity, place: Location::There(remote) })
     }
 
     fn ask(&mut self, request: Request) -> Result<Answer, Error> {
         match &mut self.place {
-            Place::Here(local) => local.answer(request),
-            Place::There(remote) => remote.ask(request),
+            Location::Here(local) => local.answer(request),
+            Location::There(remote) => remote.ask(request),
         }
     }
 
     pub fn local(&mut self) -> Option<&mut Local> {
-        if let Place::Here(local) = &mut self.place { Some(local) } else { None }
+        if let Location::Here(local) = &mut self.place { Some(local) } else { None }
     }
 
     pub fn is_remote(&self) -> bool {
-        matches!(self.place, Place::There(_))
+        matches!(self.place, Location::There(_))
     }
 
     /// Whether its name no longer leads to it. An agent sees to that by itself.
     pub fn is_replaced(&self) -> bool {
-        matches!(&self.place, Place::Here(local) if local.is_replaced())
+        matches!(&self.place, Location::Here(local) if local.is_replaced())
     }
 
     /// Becomes the only Shimmer that may write here, for as long as this value lives.
@@ -98,19 +98,19 @@ impl Router {
     /// Once that has been called, readings may fail as [`Error::Interrupted`] until the next write.
     pub fn interrupter(&self) -> Interrupter {
         match &self.place {
-            Place::Here(local) => {
+            Location::Here(local) => {
                 let interrupt = Arc::clone(&local.reader.interrupt);
                 Box::new(move || interrupt.store(true, Ordering::Relaxed))
             }
-            Place::There(remote) => remote.interrupter(),
+            Location::There(remote) => remote.interrupter(),
         }
     }
 
     /// Attempts every change, in order.
     pub fn write(&mut self, changes: &[Change]) -> Result<Vec<Refusal>, Error> {
         let refused: Vec<Refusal> = match &mut self.place {
-            Place::Here(local) => local.write(changes),
-            Place::There(_) => {
+            Location::Here(local) => local.write(changes),
+            Location::There(_) => {
                 ask!(self, Request::Write(changes.to_vec()), Answer::Refusals(refused) => refused)
             }
         }?;

@@ -51,12 +51,12 @@ pub(super) fn line_after(bytes: &[u8]) -> usize {
 /// What is wrong with a text, before it is known which file held it.
 #[derive(Debug)]
 pub(super) struct Fault {
-    place: Place,
+    place: Position,
     pub cause: String,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Place {
+enum Position {
     Anywhere,
     Line(usize),
     /// Of a slice of the text. Readers pass slices around anyway, so none has to count lines.
@@ -65,16 +65,16 @@ enum Place {
 
 impl Fault {
     pub fn new(cause: impl Into<String>) -> Self {
-        Self { place: Place::Anywhere, cause: cause.into() }
+        Self { place: Position::Anywhere, cause: cause.into() }
     }
 
     pub fn at(line: usize, cause: impl Into<String>) -> Self {
-        Self { place: Place::Line(line.max(1)), cause: cause.into() }
+        Self { place: Position::Line(line.max(1)), cause: cause.into() }
     }
 
     /// At the line where `slice`, which is part of the file's text, begins.
     pub fn near(slice: &str, cause: impl ToString) -> Self {
-        Self { place: Place::Address(slice.as_ptr().addr()), cause: cause.to_string() }
+        Self { place: Position::Address(slice.as_ptr().addr()), cause: cause.to_string() }
     }
 
     /// From a parser that writes the position into its message.
@@ -85,9 +85,9 @@ impl Fault {
     /// `None` if it has no place, or one in another text.
     pub fn line_in(&self, text: &str) -> Option<usize> {
         match self.place {
-            Place::Anywhere => None,
-            Place::Line(line) => Some(line),
-            Place::Address(address) => {
+            Position::Anywhere => None,
+            Position::Line(line) => Some(line),
+            Position::Address(address) => {
                 let offset = address.checked_sub(text.as_ptr().addr())?;
                 text.as_bytes().get(..offset).map(line_after)
             }

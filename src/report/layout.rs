@@ -11,7 +11,7 @@ use rand_pcg::Pcg64;
 
 use crate::network::{Node, NodeId, Topology};
 
-pub(super) type Place = [f64; 2];
+pub(super) type Point = [f64; 2];
 
 /// Distances are kept to this many pairs, and beyond that only from some of the routers.
 const MOST_PAIRS: usize = 300_000;
@@ -20,7 +20,7 @@ const ROUNDS: i32 = 30;
 const MOST_SPREAD: usize = 1_000;
 
 /// By node. The longer side runs from 0 to 1, the other from 0, and y grows downwards.
-pub(super) fn places(topology: &Topology) -> Vec<Place> {
+pub(super) fn places(topology: &Topology) -> Vec<Point> {
     let random = &mut Pcg64::seed_from_u64(0);
     let mut places = given(topology).unwrap_or_else(|| widest_across(by_stress(topology, random)));
     fit(&mut places);
@@ -32,21 +32,21 @@ pub(super) fn places(topology: &Topology) -> Vec<Place> {
 }
 
 /// A router with no position of its own goes amid its neighbours.
-fn given(topology: &Topology) -> Option<Vec<Place>> {
+fn given(topology: &Topology) -> Option<Vec<Point>> {
     let nodes = topology.nodes();
     let on_globe = |node: &Node| Some([node.longitude?, -node.latitude?]);
     let on_plane = |node: &Node| Some([node.x?, -node.y?].map(|part| part.clamp(-1e100, 1e100)));
     let [mut globe, plane] =
         [on_globe, on_plane].map(|place| nodes.iter().map(place).collect::<Vec<_>>());
     project(&mut globe);
-    let is_telling = |known: &Vec<Option<Place>>| {
+    let is_telling = |known: &Vec<Option<Point>>| {
         let mut places = known.iter().flatten();
         2 * places.clone().count() > nodes.len()
             && places.clone().next().is_some_and(|first| places.any(|other| other != first))
     };
     let known = [globe, plane].into_iter().find(is_telling)?;
     let centre = mean(known.iter().flatten().copied())?;
-    let mut places: Vec<Place> = known.iter().map(|place| place.unwrap_or(centre)).collect();
+    let mut places: Vec<Point> = known.iter().map(|place| place.unwrap_or(centre)).collect();
     for _ in 0..ROUNDS {
         for node in topology.node_ids().filter(|node| known[node.index()].is_none()) {
             let neighbours =
@@ -58,7 +58,7 @@ fn given(topology: &Topology) -> Option<Vec<Place>> {
 }
 
 /// Equirectangular, true to scale at the middle latitude, and cut where the widest gap is.
-fn project(places: &mut [Option<Place>]) {
+fn project(places: &mut [Option<Point>]) {
     let mut longitudes: Vec<f64> = places.iter().flatten().map(|[x, _]| *x).collect();
     longitudes.sort_by(f64::total_cmp);
     let Some(([_, middle], last)) = mean(places.iter().flatten().copied()).zip(longitudes.last())
@@ -74,7 +74,7 @@ fn project(places: &mut [Option<Place>]) {
     }
 }
 
-fn by_stress(topology: &Topology, random: &mut Pcg64) -> Vec<Place> {
+fn by_stress(topology: &Topology, random: &mut Pcg64) -> Vec<Point> {
     let count = topology.nodes().len();
     let pivots = index::sample(random, count, count.min((MOST_PAIRS / count.max(1)).max(8)));
     let ends = topology.links().iter().map(|link| link.endpoints.map(NodeId::index));
@@ -86,7 +86,7 @@ fn by_stress(topology: &Topology, random: &mut Pcg64) -> Vec<Place> {
         let others = hops.into_iter().enumerate().filter(|&(other, _)| other != pivot);
         pairs.extend(others.map(|(other, hops)| ([pivot, other], hops.map_or(apart, f64::from))));
     }
-    let mut places: Vec<Place> = (0..count).map(|_| [random.random(), random.random()]).collect();
+    let mut places: Vec<Point> = (0..count).map(|_| [random.random(), random.random()]).collect();
     let longest = pairs.iter().map(|(_, hops)| *hops).fold(1.0, f64::max);
     for round in 0..ROUNDS {
         let step = longest.powi(2)
@@ -112,7 +112,7 @@ fn hops_from(topology: &Topology, root: NodeId) -> Vec<Option<u32>> {
 }
 
 /// Moves two places `share` of the way to being `wanted` apart.
-fn approach(places: &mut [Place], [one, other]: [usize; 2], wanted: f64, share: f64) {
+fn approach(places: &mut [Point], [one, other]: [usize; 2], wanted: f64, share: f64) {
     let apart = distance(places[one], places[other]).max(1e-12);
     let pull = [0, 1].map(|axis| {
         (places[other][axis] - places[one][axis]) * share * (apart - wanted) / apart / 2.0
@@ -124,7 +124,7 @@ fn approach(places: &mut [Place], [one, other]: [usize; 2], wanted: f64, share: 
 }
 
 /// Turned so that its longest extent is level, as screens are wide.
-fn widest_across(places: Vec<Place>) -> Vec<Place> {
+fn widest_across(places: Vec<Point>) -> Vec<Point> {
     let [centre_x, centre_y] = mean(places.iter().copied()).unwrap_or_default();
     let moments = places
         .iter()
@@ -136,7 +136,7 @@ fn widest_across(places: Vec<Place>) -> Vec<Place> {
 }
 
 /// Parts the routers that would hide each other, such as those of one city.
-fn spread(places: &mut [Place], random: &mut Pcg64) {
+fn spread(places: &mut [Point], random: &mut Pcg64) {
     let least = (0.3 / (places.len() as f64).sqrt()).min(0.035);
     places.iter_mut().flatten().for_each(|part| *part += random.random_range(0.0..1e-6));
     for _ in 0..ROUNDS {
@@ -150,7 +150,7 @@ fn spread(places: &mut [Place], random: &mut Pcg64) {
     }
 }
 
-fn fit(places: &mut [Place]) {
+fn fit(places: &mut [Point]) {
     let ends = |axis: usize| {
         let parts = places.iter().map(|place| place[axis]);
         [parts.clone().fold(f64::INFINITY, f64::min), parts.fold(f64::NEG_INFINITY, f64::max)]
@@ -160,11 +160,11 @@ fn fit(places: &mut [Place]) {
     places.iter_mut().for_each(|[x, y]| (*x, *y) = ((*x - left) / size, (*y - top) / size));
 }
 
-fn distance([x, y]: Place, [other_x, other_y]: Place) -> f64 {
+fn distance([x, y]: Point, [other_x, other_y]: Point) -> f64 {
     ((x - other_x).powi(2) + (y - other_y).powi(2)).sqrt()
 }
 
-fn mean(places: impl Iterator<Item = Place>) -> Option<Place> {
+fn mean(places: impl Iterator<Item = Point>) -> Option<Point> {
     let ([x, y], count) = places.fold(([0.0; 2], 0.0), |([x, y], count), place| {
         ([x + place[0], y + place[1]], count + 1.0)
     });

@@ -7,7 +7,7 @@ use slab::Slab;
 
 use super::engine::{self, Clock, Connection, Model, Request, Traffic};
 use super::market::{Market, Terms};
-use super::{Run, Survey};
+use super::{Run, RunMeans};
 use crate::network::{Availabilities, Bandwidth, Demand, LinkId, Topology};
 use crate::plan::{PlanError, PlanOptions, Routes};
 use crate::routing::{Admission, Fate, Overlay, Placement, Reservations};
@@ -46,7 +46,7 @@ impl Offer<'_> {
             self.topology.allows(arc) && load.share(Bandwidth::ZERO).is_some()
         });
         let limited = limited.count() as f64;
-        let survey = Survey {
+        let survey = RunMeans {
             utilisation: utilisation.get().filter(|_| limited > 0.0).map(|sum| sum / limited),
             peak_utilisation: peak.get(),
             availability: availability.get(),
@@ -56,7 +56,7 @@ impl Offer<'_> {
             busiest_link: busiest.get(),
             labels: labels.get(),
             preempted: network.means.preempted.get().filter(|_| options.tuning.recovery.preempts),
-            ..Survey::default()
+            ..RunMeans::default()
         };
         let alpha = options.routing.weighs_interference().then_some(options.tuning.alpha);
         Ok(Run {
@@ -87,7 +87,7 @@ impl Offer<'_> {
         let routes: Routes =
             routes.filter(|route| !route.is_empty()).map(|route| (&route[..], None)).collect();
         let labels = options.count_labels(self.topology, &routes)? as f64;
-        let survey = Some(Survey { labels: Some(labels), ..market.survey() });
+        let survey = Some(RunMeans { labels: Some(labels), ..market.survey() });
         let (policy, alpha) =
             (terms.pricing.name(), terms.pricing.trades().then_some(options.tuning.alpha));
         Ok((Run { policy, alpha, load: traffic.load(), measures, survey }, tunnels))

@@ -29,12 +29,12 @@ pub(crate) struct Run {
     pub load: Option<f64>,
     pub measures: Measures,
     /// Only requests for LSPs have one.
-    pub survey: Option<Survey>,
+    pub survey: Option<RunMeans>,
 }
 
 /// Means over a run, where they apply and are known.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
-pub(crate) struct Survey {
+pub(crate) struct RunMeans {
     /// Over time, and over the limited arcs.
     pub utilisation: Option<f64>,
     pub peak_utilisation: Option<f64>,

@@ -31,7 +31,7 @@ pub(super) struct SimulateCommand {
     #[arg(long, value_delimiter = ',', value_name = "ALPHA,...", value_parser = between(0.0, 1.0))]
     alpha: Vec<f64>,
     #[command(flatten)]
-    offer: Offer,
+    offer: LoadArgs,
     #[command(flatten)]
     lsps: lsps::Lsps,
     #[command(flatten)]
@@ -52,7 +52,7 @@ pub(super) struct SimulateCommand {
 
 #[derive(Args)]
 #[command(next_help_heading = "Traffic")]
-struct Offer {
+struct LoadArgs {
     /// Over the whole network, shared equally by the file's demands or else by all pairs
     #[arg(long, value_name = "ERLANGS,...", value_delimiter = ',', default_value = "25,50,100,200", value_parser = between(1e-3, 1e9))]
     load: Vec<f64>,
@@ -116,7 +116,7 @@ fn sweep<P: Sync, T: Send, E: Send>(
     runs.par_iter().with_max_len(1).map(run).collect()
 }
 
-impl Offer {
+impl LoadArgs {
     fn traffics(&self) -> Vec<Traffic> {
         let Self { requests, seed, .. } = *self;
         if let Some(size) = self.burst {

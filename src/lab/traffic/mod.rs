@@ -37,7 +37,7 @@ pub(crate) struct Options {
 }
 
 /// A demand that is to be sent.
-struct Offer<'a> {
+struct TestFlow<'a> {
     name: &'a str,
     /// In bytes a second.
     rate: f64,
@@ -75,9 +75,9 @@ pub(crate) fn run(
             let bytes = rate * options.duration.as_secs_f64();
             Carriage::new(&survey, &stations, &survey.plan.lsps[position], number, bytes, overhead)
         });
-        Offer { name, rate, carriage }
+        TestFlow { name, rate, carriage }
     });
-    let offers: Vec<Offer> = offers.collect();
+    let offers: Vec<TestFlow> = offers.collect();
     let flows = || offers.iter().flat_map(|offer| &offer.carriage);
 
     let idle = fleet.each(|_, router| router.measure())?;

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Offer, Options};
+use super::{Options, TestFlow};
 use crate::dataplane::{Counts, Measurement, Receipt, Survey};
 use crate::network::{ArcId, Bandwidth};
 
@@ -57,7 +57,7 @@ impl Report {
     /// `measurements` are those of each router, a while before, just before, and after.
     pub(super) fn new(
         survey: &Survey,
-        offers: &[Offer],
+        offers: &[TestFlow],
         counts: &Counts,
         measurements: [&[Measurement]; 3],
         options: Options,
@@ -121,7 +121,7 @@ impl Options {
 }
 
 impl DemandTraffic {
-    fn new(offer: &Offer, counts: &Counts, options: Options) -> Self {
+    fn new(offer: &TestFlow, counts: &Counts, options: Options) -> Self {
         let carriage = offer.carriage.as_ref().ok();
         let receipt = carriage.and_then(|it| counts.flows.get(&it.flow.number));
         let Receipt { sent, received, delay } = receipt.copied().unwrap_or_default();
@@ -144,7 +144,7 @@ impl DemandTraffic {
     }
 }
 
-fn limits_of_machines(offers: &[Offer], counts: &Counts) -> Vec<String> {
+fn limits_of_machines(offers: &[TestFlow], counts: &Counts) -> Vec<String> {
     // The packets that each machine was to send, and those that it did.
     let mut machines = std::collections::BTreeMap::<_, [f64; 2]>::new();
     for carriage in offers.iter().flat_map(|offer| &offer.carriage) {

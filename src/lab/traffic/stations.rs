@@ -12,7 +12,7 @@ use crate::network::{Family, NodeId, SiteId, Target, Topology, VpnId};
 use crate::plan::{Lsp, Plan};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Place {
+enum Endpoint {
     Router(NodeId),
     Host(SiteId),
 }
@@ -32,7 +32,7 @@ pub(super) struct Stations<'a> {
     /// For each router, the first one of its machine.
     machines: Vec<NodeId>,
     /// Each with its position among those of its machine.
-    listeners: FxHashMap<Place, (usize, Listener)>,
+    listeners: FxHashMap<Endpoint, (usize, Listener)>,
     /// The demand that each prefix leads into, by ingress and VPN.
     ingress_routes: FxHashMap<(NodeId, Option<VpnId>, IpNet), &'a str>,
 }
@@ -47,16 +47,16 @@ impl<'a> Stations<'a> {
         let (machines, listeners) = (machines(topology), FxHashMap::default());
         let mut stations =
             Self { plan, machines, listeners, ingress_routes: ingress_routes.collect() };
-        let mut taps = indexmap::IndexMap::<(NodeId, Place), bool>::new();
+        let mut taps = indexmap::IndexMap::<(NodeId, Endpoint), bool>::new();
         for lsp in lsps {
             let ends =
                 [(lsp.ingress(topology), false), (lsp.egress(topology), lsp.edge.vpn.is_some())];
             for ((node, has_tap), site) in ends.into_iter().zip(lsp.edge.sites) {
                 let machine = stations.machines[node.index()];
-                *taps.entry((machine, Place::Router(node))).or_default() |= has_tap;
+                *taps.entry((machine, Endpoint::Router(node))).or_default() |= has_tap;
                 let site =
                     site.filter(|&it| host_namespace_name(topology, &topology.sites[it]).is_some());
-                taps.extend(site.map(|site| ((machine, Place::Host(site)), false)));
+                taps.extend(site.map(|site| ((machine, Endpoint::Host(site)), false)));
             }
         }
         let on = |machine| taps.iter().filter(move |((own, _), _)| *own == machine);
@@ -89,27 +89,28 @@ impl<'a> Stations<'a> {
     /// To its site's host if there is one, and otherwise to its probe address.
     pub fn way(&self, lsp: &Lsp) -> Option<Way> {
         let (ingress, egress) = (lsp.ingress(&self.plan.topology), lsp.egress(&self.plan.topology));
-        let way = |from: Place, to: Place, address: IpAddr| {
+        let way = |from: Endpoint, to: Endpoint, address: IpAddr| {
             let port = self.listeners.get(&to)?.1.ports[Family::of(address.into()) as usize]?;
             Some(Way {
                 machine: self.machines[ingress.index()],
                 from: self.listeners.get(&from)?.0,
                 to: SocketAddr::new(address, port),
-                is_tapped: to == Place::Router(egress) && lsp.edge.vpn.is_some(),
-                ends_at_host: to != Place::Router(egress),
+                is_tapped: to == Endpoint::Router(egress) && lsp.edge.vpn.is_some(),
+                ends_at_host: to != Endpoint::Router(egress),
             })
         };
-        let [source, target] = lsp.edge.sites.map(|site| site.map(Place::Host));
+        let [source, target] = lsp.edge.sites.map(|site| site.map(Endpoint::Host));
         // A router's own packets are in no VPN.
-        let router = lsp.edge.vpn.is_none().then_some(Place::Router(ingress));
+        let router = lsp.edge.vpn.is_none().then_some(Endpoint::Router(ingress));
         let mut sources = source.into_iter().chain(router);
         let to_host =
             sources.find_map(|from| way(from, target?, self.address(lsp, from, target?)?));
-        to_host.or_else(|| way(Place::Router(ingress), Place::Router(egress), lsp.probe.into()))
+        to_host
+            .or_else(|| way(Endpoint::Router(ingress), Endpoint::Router(egress), lsp.probe.into()))
     }
 
     /// An address of `to` that `from` can send to, and that leads into `lsp` and no other.
-    fn address(&self, lsp: &Lsp, from: Place, to: Place) -> Option<IpAddr> {
+    fn address(&self, lsp: &Lsp, from: Endpoint, to: Endpoint) -> Option<IpAddr> {
         let [own, theirs] =
             [from, to].map(|it| self.listeners.get(&it).map(|(_, it)| &it.addresses));
         let (own, ingress) = (own?, lsp.ingress(&self.plan.topology));
@@ -134,10 +135,10 @@ fn machines(topology: &Topology) -> Vec<NodeId> {
     topology.node_ids().map(|node| *first.entry(machine(node)).or_insert(node)).collect()
 }
 
-fn station(topology: &Topology, place: Place, has_tap: bool) -> Station {
+fn station(topology: &Topology, place: Endpoint, has_tap: bool) -> Station {
     let (namespace, node) = match place {
-        Place::Router(node) => (namespace_name(topology, node), node),
-        Place::Host(site) => {
+        Endpoint::Router(node) => (namespace_name(topology, node), node),
+        Endpoint::Host(site) => {
             (host_namespace_name(topology, &topology.sites[site]), topology.sites[site].node)
         }
     };

@@ -10,7 +10,7 @@ mod relocation;
 #[cfg(test)]
 mod tests;
 
-use super::Survey;
+use super::RunMeans;
 use super::engine::{Clock, Connection, Model, Request};
 use super::lsps::{Mean, Offer};
 use crate::network::{ArcId, Availabilities, Bandwidth, Demand};
@@ -163,9 +163,14 @@ impl<'a> Market<'a> {
         self.placements.iter().map(|(placement, _)| placement.clone()).zip(sizes).collect()
     }
 
-    pub fn survey(&self) -> Survey {
+    pub fn survey(&self) -> RunMeans {
         let (trades, relocations) = (Some(self.exchange.trades), Some(self.relocations));
-        Survey { availability: self.availability.get(), trades, relocations, ..Survey::default() }
+        RunMeans {
+            availability: self.availability.get(),
+            trades,
+            relocations,
+            ..RunMeans::default()
+        }
     }
 }
 
