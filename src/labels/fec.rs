@@ -1,4 +1,5 @@
-//! What a label stands for, which is its forwarding equivalence class (FEC, RFC 3031): the steps that a packet takes until that label's work is done.
+//! What a label stands for, which is its forwarding equivalence class (FEC, RFC 3031): the steps
+//! that a packet takes until that label's work is done.
 //!
 //! A base label means the rest of its route, delivery included. A tunnel label means the rest of
 //! its segment. With penultimate-hop popping no label delivers, so a base label and a tunnel label

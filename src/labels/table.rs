@@ -104,7 +104,8 @@ impl fmt::Display for Stack {
     }
 }
 
-/// An entry of the incoming label map (RFC 3031), with its next hop. It removes the top label, puts on `out`, and sends the packet along `next` or else delivers it.
+/// An entry of the incoming label map (RFC 3031), with its next hop. It removes the top label,
+/// puts on `out`, and sends the packet along `next` or else delivers it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct IlmEntry {
     pub out: Stack,
