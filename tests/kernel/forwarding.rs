@@ -72,8 +72,9 @@ fn ping_and_tcpdump_show_a_two_label_stack() {
 fn bulk_tcp_crosses_a_stacked_lsp() {
     let lab = Lab::up("bulk", &topology("tunnel"), &[]);
     let _server = lab.start("x", "iperf3 --server --one-off --forceflush", "listening");
-    let result =
-        lab.run("a", "timeout 120 iperf3 --json --bytes 16M --client 192.0.2.1").exits(0).json();
+    // iperf3 stops counting when the sender has written its last byte. Small buffers bound what is then on its way.
+    let client = "timeout 120 iperf3 --json --bytes 16M --window 128K --client 192.0.2.1";
+    let result = lab.run("a", client).exits(0).json();
     assert!(result["end"]["sum_received"]["bytes"].as_u64().unwrap() > 8 << 20, "{result}");
     let counters = lab.ip("q", "-json stats show dev eth1 group afstats subgroup mpls");
     let counters: serde_json::Value = serde_json::from_str(&counters).unwrap();

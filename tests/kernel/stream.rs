@@ -5,7 +5,7 @@ use std::fs::File;
 use std::net::UdpSocket;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::sched::{CloneFlags, setns};
 use nix::sys::socket::{setsockopt, sockopt};
@@ -82,7 +82,13 @@ impl Streams {
     #[track_caller]
     pub fn finish(self) -> u64 {
         self.shared.lock().unwrap().flows.iter_mut().for_each(|flow| flow.is_on = false);
-        thread::sleep(Duration::from_millis(500));
+        // What has not arrived by then is lost.
+        let deadline = Instant::now() + Duration::from_secs(10);
+        let is_waiting =
+            || self.shared.lock().unwrap().flows.iter().any(|it| it.received < it.sent);
+        while is_waiting() && Instant::now() < deadline {
+            thread::sleep(Duration::from_millis(10));
+        }
         self.shared.lock().unwrap().is_over = true;
         self.pump.join().unwrap();
         let shared = self.shared.lock().unwrap();
