@@ -71,13 +71,32 @@ has_static_busybox() {
     return 1
 }
 
-# Without dpkg, a program of the package's name is the best sign that there is.
+# Without dpkg, only what a package provides can tell.
 is_installed() {
     if has dpkg-query; then
         dpkg-query --show --showformat '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
     else
-        has "$1"
+        is_provided "$1"
     fi
+}
+
+is_provided() {
+    case $1 in
+    chromium) has chromium || has chromium-browser ;;
+    chromium-driver) has chromedriver ;;
+    fonts-dejavu-core) fc-list 2>/dev/null | grep -q DejaVu ;;
+    frr) [ -x /usr/lib/frr/zebra ] ;;
+    glpk-utils) has glpsol ;;
+    graphviz) has dot ;;
+    groff-base) has groff ;;
+    libclang-dev) ldconfig -p 2>/dev/null | grep -q libclang ;;
+    nftables) has nft ;;
+    openssh-client) has ssh ;;
+    openssh-server) has sshd ;;
+    procps) has ps ;;
+    python3-*) /usr/bin/python3 -c "import ${1#python3-}" 2>/dev/null ;;
+    *) has "$1" ;;
+    esac
 }
 
 # Container images usually come without apt's lists.
