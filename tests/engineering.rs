@@ -75,6 +75,7 @@ fn bad_constraints_are_refused_with_their_line() {
     run("apply --mesh --protection 1+1", &file).fails(2, &["cannot duplicate"]);
     run("whatif --mesh --fail a-d", &file).fails(2, &["no link, node or srlg"]);
     run("weights --mesh", &file).fails(2, &["no demand with a bandwidth"]);
+    run("weights --link-capacity 0", &topology("europe")).fails(2, &["a capacity of 0"]);
     run("simulate --routing lioa --wavelengths 4", &file).fails(2, &["choose one kind"]);
 }
 
@@ -208,6 +209,16 @@ fn results_are_the_same_on_any_number_of_threads() {
         });
         assert_eq!(one, three);
     }
+}
+
+#[test]
+fn the_load_of_a_link_with_no_capacity_is_not_printed_in_full() {
+    let scratch = Scratch::new();
+    let network = "links: [{endpoints: [a, b], capacity: 0}, {endpoints: [b, c], capacity: 4G}]
+demands: [{from: a, to: c, bandwidth: 1G}]";
+    let table = run("weights", &scratch.write("shut.yaml", network)).ok();
+    assert!(table.contains(">1000000.0%") && table.contains(" 25.0%"), "{table}");
+    assert!(table.split_whitespace().all(|word| word.len() < 16), "{table}");
 }
 
 #[test]

@@ -18,6 +18,21 @@ fn gap(score: &Score, found: &Optimised) -> f64 {
     if found.bound.peak > 0.0 { (score.peak / found.bound.peak - 1.0).max(0.0) } else { 0.0 }
 }
 
+/// Traffic on a link of no capacity gives shares beyond this, whose digits mean nothing.
+const LARGEST_SHARE: f64 = 1e4;
+
+fn load(utilisation: f64) -> String {
+    if utilisation > LARGEST_SHARE {
+        format!(">{}", share(LARGEST_SHARE))
+    } else {
+        share(utilisation)
+    }
+}
+
+fn excess(gap: f64) -> String {
+    if gap > LARGEST_SHARE { load(gap) } else { super::gap(gap) }
+}
+
 pub(crate) fn json(topology: &Topology, found: &Optimised) -> Value {
     let weight = |(arc, [from, to]): (ArcId, [&str; 2])| {
         let (weight, utilisation) =
@@ -45,7 +60,7 @@ pub(crate) fn write(out: &mut dyn Write, topology: &Topology, found: &Optimised)
             &from,
             &to,
             &found.metrics[arc.index()],
-            &share(found.utilisations[arc.index()]),
+            &load(found.utilisations[arc.index()]),
         ]);
     }
     table.write(out)?;
@@ -68,15 +83,15 @@ pub(crate) fn write(out: &mut dyn Write, topology: &Topology, found: &Optimised)
                 .map(|count| if count == 0 { String::new() } else { count.to_string() });
         table.row(&[
             &name,
-            &share(score.peak),
-            &super::gap(gap(score, found)),
+            &load(score.peak),
+            &excess(gap(score, found)),
             &overloaded,
             &crowded,
             &astray,
         ]);
     }
     table.without_empty_columns().write(out)?;
-    let [least, reached] = [found.bound.peak, found.bound.reached].map(share);
+    let [least, reached] = [found.bound.peak, found.bound.reached].map(load);
     let reached = if reached == least { String::new() } else { format!(", and one has {reached}") };
     writeln!(
         out,

@@ -81,6 +81,10 @@ impl<'a> Traffic<'a> {
         if scarcities.iter().all(|&scarcity| scarcity == 0.0) {
             return Err(Error::NoCapacity);
         }
+        let is_shut = |arc| topology.capacity(arc) == Some(Bandwidth::ZERO);
+        if topology.arc_ids().filter(|&arc| topology.allows(arc)).all(is_shut) {
+            return Err(Error::NoRoom);
+        }
         let mut pinned = vec![[0.0; 2]; scarcities.len()];
         let mut by_sink: BTreeMap<NodeId, Vec<&Demand>> = BTreeMap::new();
         for demand in network.demands.iter() {

@@ -55,6 +55,8 @@ pub(crate) struct Options {
 pub(crate) enum Error {
     #[error("no link has a capacity, so none can be overloaded; pass --link-capacity")]
     NoCapacity,
+    #[error("every link has a capacity of 0, so no weights are better than others")]
+    NoRoom,
     #[error(
         "no demand with a bandwidth can be routed; pass --demands, or make some with `shimmer generate --topology FILE --traffic gravity`"
     )]
