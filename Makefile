@@ -15,7 +15,7 @@ test:
 # The tests that read public data from ../shared, which is not part of the project.
 test-shared:
 	scripts/setup.sh python3 python3-jsonschema python3-yaml
-	cargo test --locked --test shared --test kernel -- --ignored
+	cargo test --locked --test shared --test released --test kernel -- --ignored
 
 # `exact` with HiGHS, whose first build takes minutes. It reads ../shared too. The solver does the
 # work, so optimising our own code would only lengthen the build.
