@@ -113,6 +113,7 @@ impl Reading {
 #[derive(Args, Clone)]
 pub(super) struct Input {
     /// The network: a file in any known format, or a name from `shimmer examples`
+    #[arg(help_heading = None::<&str>)]
     pub file: PathBuf,
     /// In place of the file's demands, one for every ordered pair of routers
     #[arg(long, help_heading = "Reading")]

@@ -184,7 +184,7 @@ fn hold_signals() -> Result<Signals, Failure> {
 
 /// Remove a lab, even a half-built one, and nothing that it did not make
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer lab down europe")]
+#[command(after_help = "Example:\n  shimmer lab down europe", mut_args = super::help::hide_planning)]
 pub(super) struct Down {
     /// Planning options are taken and ignored, so that `up` can be turned into `down`
     #[command(flatten)]
@@ -251,7 +251,7 @@ pub(super) struct Shell {
     #[command(flatten)]
     shaping: Shaping,
     /// Run this in place of the shell
-    #[arg(last = true, value_name = "CMD")]
+    #[arg(last = true, value_name = "CMD", help_heading = None::<&str>)]
     command: Vec<OsString>,
 }
 

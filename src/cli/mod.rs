@@ -8,6 +8,7 @@ mod cut;
 mod discover;
 mod experiments;
 mod failure;
+mod help;
 mod input;
 mod lab;
 mod log;
@@ -30,7 +31,7 @@ mod whatif;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{FromArgMatches, Parser, Subcommand};
 
 use failure::Outcome;
 
@@ -110,7 +111,8 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = help::grouped().get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     cli.log.start(matches!(cli.command, Command::Serve(_) | Command::Watchdog));
     ExitCode::from(cli.command.run().unwrap_or_else(failure::Failure::report))
 }

@@ -106,6 +106,7 @@ pub(super) struct TraceCommand {
     #[command(flatten)]
     planning: Planning,
     /// The demand's name; with --mesh, FROM-TO
+    #[arg(help_heading = None::<&str>)]
     lsp: String,
     #[command(flatten)]
     output: Output,

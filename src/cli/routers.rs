@@ -185,7 +185,7 @@ impl VerifyCommand {
 
 /// Take everything that Shimmer added off the routers, and nothing else
 #[derive(Args)]
-#[command(after_help = "Example:\n  shimmer clear lab.clab.yml")]
+#[command(after_help = "Example:\n  shimmer clear lab.clab.yml", mut_args = super::help::hide_planning)]
 pub(super) struct ClearCommand {
     /// Planning options are taken and ignored, so that `apply` can be turned into `clear`
     #[command(flatten)]
