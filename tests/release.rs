@@ -79,6 +79,31 @@ for name in sys.argv[1:]: jsonschema.validate(yaml.safe_load(open(name)), schema
 }
 
 #[test]
+fn a_file_named_json_gets_json_that_states_its_version_once() {
+    let scratch = Scratch::new();
+    for command in [
+        "plan europe",
+        "compare europe --method none,merge",
+        "trace europe gold",
+        "whatif europe",
+        "weights europe --effort 0.1",
+        "aols europe",
+        "aols europe --compare --method merge",
+        "groom nsfnet --mesh --mesh-bandwidth OC-3 --method s2s",
+        "rwa nsfnet --mesh",
+        "simulate nsfnet --link-capacity 20 --load 250",
+        "convert europe",
+        "examples",
+        "examples europe",
+    ] {
+        let text = elsewhere(&scratch, &format!("shimmer {command} -o a.json; cat a.json")).ok();
+        let result: serde_json::Value = serde_json::from_str(&text).expect(command);
+        assert_eq!(result["version"], 1, "{command}");
+        assert_eq!(text.matches("\"version\":").count(), 1, "{command}");
+    }
+}
+
+#[test]
 fn a_closed_pipe_is_no_error() {
     for command in [
         "plan nsfnet --mesh",

@@ -38,7 +38,7 @@ impl ExamplesCommand {
             Failure::input(format!("there is no example named {name:?}{hint}"))
         })?;
         let network = formats::example(name);
-        self.output.or_json_by_name().emit(
+        self.output.emit_document(
             || network.as_ref().map(network_writer::json),
             |out| out.write_all(text.as_bytes()),
         )?;

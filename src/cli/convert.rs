@@ -60,15 +60,16 @@ impl ConvertCommand {
                 counted(count, "demand")
             );
         }
-        self.output.or_json_by_name().emit(|| export.json(), |out| export.yaml(out))?;
+        self.output.emit_document(|| export.json(), |out| export.yaml(out))?;
         Ok(SUCCESS)
     }
 }
 
 fn write(network: &Network, output: Output) -> Outcome {
-    output
-        .or_json_by_name()
-        .emit(|| network_writer::json(network), |out| network_writer::yaml(out, network))?;
+    output.emit_document(
+        || network_writer::json(network),
+        |out| network_writer::yaml(out, network),
+    )?;
     Ok(SUCCESS)
 }
 

@@ -46,8 +46,7 @@ pub(super) struct DiscoverCommand {
 }
 
 impl DiscoverCommand {
-    pub fn run(mut self) -> Outcome {
-        self.output = self.output.or_json_by_name();
+    pub fn run(self) -> Outcome {
         let is_file = |word: &str| {
             let is_namespace =
                 !word.contains('/') && Path::new(NAMESPACE_DIRECTORY).join(word).exists();
@@ -84,7 +83,7 @@ impl DiscoverCommand {
         let network =
             cabling.network(name.as_deref().unwrap_or("discovered")).map_err(Failure::input)?;
         let loose = cabling.loose_ports();
-        self.output.emit(
+        self.output.emit_document(
             || network_writer::json(&network),
             |out: &mut dyn Write| {
                 network_writer::yaml(out, &network)
@@ -111,7 +110,7 @@ impl DiscoverCommand {
         warn_of_doubts(&cabling);
         let links = network.topology.links().len();
         self.output.emit(
-            || serde_json::json!({"version": 1, "links": links, "differences": differences}),
+            || serde_json::json!({"links": links, "differences": differences}),
             |out| discovery::write_differences(out, &differences, links),
         )?;
         Ok(if differences.is_empty() { SUCCESS } else { CHECK_FAILED })

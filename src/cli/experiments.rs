@@ -8,7 +8,7 @@ use clap::Args;
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::quietly;
 use super::log::Progress;
-use super::output::Output;
+use super::output::{Output, Versioned};
 use crate::experiments::{self, Error, Experiment, Setup};
 use crate::formats::Format;
 use crate::network::Topology;
@@ -43,7 +43,10 @@ impl ExperimentsCommand {
             seed: self.seed,
         };
         let results = run_all(&setup)?;
-        self.output.emit(|| &results, |out| report::experiments::write(out, &results))?;
+        self.output.emit_document(
+            || results.iter().map(Versioned::new).collect::<Vec<_>>(),
+            |out| report::experiments::write(out, &results),
+        )?;
         Ok(SUCCESS)
     }
 }

@@ -17,31 +17,48 @@ pub(super) struct Output {
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
-    /// Write the result to this file
+    /// Write the result to this file, as JSON if its name ends in .json
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
 }
 
+/// A result beside the version of its form, which rises if a field ever changes its meaning.
+#[derive(Serialize)]
+pub(super) struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    result: T,
+}
+
+impl<T> Versioned<T> {
+    pub fn new(result: T) -> Self {
+        Self { version: 1, result }
+    }
+}
+
 impl Output {
-    /// JSON too if the file is named so.
-    pub fn or_json_by_name(self) -> Self {
-        Self {
-            json: self.json || self.output.as_ref().is_some_and(|path| ends_in(path, "json")),
-            ..self
-        }
-    }
-
+    /// By the option, or by the file's name.
     pub fn is_json(&self) -> bool {
-        self.json
+        self.json || self.output.as_ref().is_some_and(|path| ends_in(path, "json"))
     }
 
+    /// For a result that is one object, to which this adds `version`.
     pub fn emit<T: Serialize>(
         &self,
         json: impl FnOnce() -> T,
         text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), Failure> {
+        self.emit_document(|| Versioned::new(json()), text)
+    }
+
+    /// For a document that states its own version, or whose form is another program's.
+    pub fn emit_document<T: Serialize>(
+        &self,
+        json: impl FnOnce() -> T,
+        text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Failure> {
         let write = |out: &mut dyn Write| {
-            if !self.json {
+            if !self.is_json() {
                 return text(out);
             }
             serde_json::to_writer(&mut *out, &json())?;

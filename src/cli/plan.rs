@@ -44,7 +44,8 @@ impl PlanCommand {
             write_file(path, |out| program.write_lp(out))?;
         }
         let plan = self.planning.plan_for(&network)?;
-        self.output.emit(|| plan_json::document(&plan), |out| report::plan::write(out, &plan))?;
+        self.output
+            .emit_document(|| plan_json::document(&plan), |out| report::plan::write(out, &plan))?;
         Ok(SUCCESS)
     }
 }

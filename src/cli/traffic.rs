@@ -67,9 +67,7 @@ impl TrafficCommand {
             let _ = progress.show(elapsed.as_millis() as u64, self.duration.as_millis() as u64);
         })?;
         drop(progress);
-        self.output
-            .or_json_by_name()
-            .emit(|| &report, |out| crate::report::traffic::write(out, &report))?;
+        self.output.emit_document(|| &report, |out| crate::report::traffic::write(out, &report))?;
         report.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         match report.demands.iter().all(|demand| demand.unsent.is_some()) {
             true => Err(Failure::new(

@@ -102,7 +102,7 @@ impl GroomCommand {
                 slots::emulate(&design, &demands, capacity, trial),
             );
         }
-        self.output.emit(|| &report, |out| report.write(out))?;
+        self.output.emit_document(|| &report, |out| report.write(out))?;
         Ok(SUCCESS)
     }
 
@@ -141,7 +141,7 @@ impl RwaCommand {
             rwa::assign(&network, self.fibres.into(), self.search.seed, self.search.effort)?;
         warn_of_gaps(&network, &assignment.blocked);
         let report = Assigned::new(&network.topology, &assignment);
-        self.output.emit(|| &report, |out| report.write(out))?;
+        self.output.emit_document(|| &report, |out| report.write(out))?;
         Ok(SUCCESS)
     }
 }

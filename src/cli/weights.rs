@@ -90,7 +90,7 @@ impl WeightsCommand {
             self.output.output.take_if(|path| ends_in(path, "yaml") || ends_in(path, "yml"));
         self.emit.iter().chain(&as_yaml).try_for_each(|path| write_network(path, &network))?;
         let topology = &network.topology;
-        self.output.emit(
+        self.output.emit_document(
             || report::weights::json(topology, &found),
             |out| report::weights::write(out, topology, &found),
         )?;

@@ -89,7 +89,8 @@ impl WhatIfCommand {
         let intact = what_if.evaluate(Scenario::NOTHING)?;
         let findings =
             Findings { plan: &plan, intact, impacts, top: self.top.unwrap_or(usize::MAX) };
-        self.output.emit(|| findings.json(), |out| findings.write(out, !self.fail.is_empty()))?;
+        self.output
+            .emit_document(|| findings.json(), |out| findings.write(out, !self.fail.is_empty()))?;
         Ok(SUCCESS)
     }
 

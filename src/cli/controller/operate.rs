@@ -7,6 +7,7 @@ use clap::Args;
 
 use super::Session;
 use crate::cli::failure::{Failure, Outcome, SUCCESS};
+use crate::cli::output::Versioned;
 use crate::controller::api::Effects;
 use crate::controller::client;
 use crate::report::{controller as show, counted, share};
@@ -59,7 +60,7 @@ impl EventsCommand {
             for event in std::mem::take(&mut list.events) {
                 last = event.id;
                 let written = match self.session.output.is_json() {
-                    true => writeln!(out, "{}", serde_json::json!(event)),
+                    true => writeln!(out, "{}", serde_json::json!(Versioned::new(&event))),
                     false => show::write_event(&mut out, &event),
                 };
                 if written.and_then(|()| out.flush()).is_err() {

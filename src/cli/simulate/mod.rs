@@ -97,7 +97,7 @@ impl SimulateCommand {
             (_, true) => html::write(out, network.name(), &html::sweep(network.name(), &runs)),
             _ => write_table(out, &runs),
         };
-        self.output.or_json_by_name().emit(|| json(&runs), write)?;
+        self.output.emit_document(|| json(&runs), write)?;
         Ok(SUCCESS)
     }
 }
