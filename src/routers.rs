@@ -5,9 +5,9 @@ use std::sync::Arc;
 use crate::dataplane::{self, ApplyOptions, Fleet, Reach};
 use crate::lab::hosts::Arrears;
 use crate::lab::{self, Lab, host, hosts};
-use crate::network::{Invalid, Network, Target, Topology};
+use crate::network::{Network, Target, Topology};
 use crate::plan::{LabelSpace, Plan};
-use crate::verify;
+use crate::{Error, ErrorKind, verify};
 
 /// The Linux routers of one network.
 ///
@@ -47,26 +47,28 @@ pub struct Verification {
 /// Why routers could not be reached, programmed or probed.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct RouterError(Box<Cause>);
+pub struct RouterError(Error);
 
-#[derive(Debug, thiserror::Error)]
-enum Cause {
-    #[error("{0}.\n{cure}", cure = .0.cure())]
-    Host(#[from] host::Lack),
-    #[error(transparent)]
-    Network(#[from] Invalid),
-    #[error(transparent)]
-    Lab(#[from] lab::Error),
-    #[error(transparent)]
-    Dataplane(#[from] dataplane::Error),
-    #[error("{0}; make the plan for `Network::managed_part`")]
-    Unmanaged(dataplane::Error),
-    #[error("{0}")]
-    Plan(&'static str),
+impl RouterError {
+    /// What sort of failure it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind()
+    }
+
+    /// The router that it is about, if it is about one.
+    pub fn router(&self) -> Option<&str> {
+        self.0.router()
+    }
 }
 
-fn failure(cause: impl Into<Cause>) -> RouterError {
-    RouterError(Box::new(cause.into()))
+impl From<RouterError> for Error {
+    fn from(error: RouterError) -> Self {
+        error.0
+    }
+}
+
+fn failure(cause: impl Into<Error>) -> RouterError {
+    RouterError(cause.into())
 }
 
 impl Drop for Routers {
@@ -146,7 +148,10 @@ impl Routers {
                 .map(|node| &node.name))
         };
         if self.is_attached {
-            dataplane::check_managed(&plan.topology).map_err(|it| failure(Cause::Unmanaged(it)))?;
+            dataplane::check_managed(&plan.topology).map_err(|it| {
+                let cause = format!("{it}; make the plan for `Network::managed_part`");
+                failure(Error::new(ErrorKind::PlanMismatch, cause))
+            })?;
         }
         let cause = if !is_alike(&plan.topology) {
             "the plan is for a network with other nodes"
@@ -159,6 +164,6 @@ impl Routers {
         } else {
             return Ok(plan.clone());
         };
-        Err(failure(Cause::Plan(cause)))
+        Err(failure(Error::new(ErrorKind::PlanMismatch, cause)))
     }
 }

@@ -21,6 +21,7 @@ use serde::Serialize;
 
 use crate::network::{ArcId, NodeId, Topology};
 use crate::plan::{LabelSpace, Plan, PlanError, PlanOptions};
+use crate::{ErrorKind, Remedy};
 use block::Block;
 pub(crate) use emulator::{Fate, Passage};
 pub(crate) use header::HeaderFormat;
@@ -136,7 +137,7 @@ impl Default for Specification {
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error(
-        "--php is not possible: an optical switch routes by the label alone, so a packet carries one on its last hop too"
+        "penultimate-hop popping is not possible: an optical switch routes by the label alone, so a packet carries one on its last hop too"
     )]
     Php,
     #[error("no design suits `sr`, which both swaps labels and stacks any number of them")]
@@ -145,14 +146,23 @@ pub(crate) enum Error {
     Multicast(String),
     #[error("the plan stacks {depth} labels, and the {} design has room for {}", design.name(), design.pulses())]
     TooDeep { design: Design, depth: usize },
-    #[error(
-        "the stripping design generates no labels, and this plan swaps them; use --method strip"
-    )]
+    #[error("the stripping design generates no labels, and this plan swaps them")]
     Swaps,
     #[error("a {} label space would misforward with {}", .0.name(), .1)]
     Misforwards(Policy, &'static str),
     #[error(transparent)]
     Plan(#[from] PlanError),
+}
+
+impl From<Error> for crate::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Plan(error) => error.into(),
+            Error::Multicast(_) => Self::new(ErrorKind::InvalidInput, error),
+            Error::Swaps => Self::options(error).remedied([Remedy::new("method", "strip")]),
+            _ => Self::options(error),
+        }
+    }
 }
 
 /// An LSP as its ingress sends it.

@@ -1,10 +1,8 @@
 //! Errors as the user meets them: one message, and an exit status that tells its kind.
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 
-use crate::controller::{client, daemon};
-use crate::lab::{self, guest, host};
-use crate::{PlanError, ReadError, aols, dataplane, solver, wavelength};
+use crate::{Error, ErrorKind, Invalid, PlanError, ReadError, Remedy, RouterError};
 
 pub(super) const SUCCESS: u8 = 0;
 pub(super) const CHECK_FAILED: u8 = 1;
@@ -39,109 +37,45 @@ impl Failure {
     }
 }
 
-impl From<ReadError> for Failure {
-    fn from(error: ReadError) -> Self {
-        Self::input(error)
-    }
-}
-
-impl From<PlanError> for Failure {
-    fn from(error: PlanError) -> Self {
-        let status = match error {
-            _ if error.is_usage() => BAD_INPUT,
-            _ if error.is_too_large() => HOST_LACKS,
-            _ => CHECK_FAILED,
-        };
-        Self::new(status, error)
-    }
-}
-
-impl From<aols::Error> for Failure {
-    fn from(error: aols::Error) -> Self {
-        match error {
-            aols::Error::Plan(error) => error.into(),
-            _ => Self::input(error),
-        }
-    }
-}
-
-impl From<wavelength::Error> for Failure {
-    fn from(error: wavelength::Error) -> Self {
-        let status = match error {
-            wavelength::Error::Solver(solver::Error::TooLarge) => HOST_LACKS,
-            wavelength::Error::Solver(_) | wavelength::Error::Rejected(_) => CHECK_FAILED,
-            _ => BAD_INPUT,
-        };
-        Self::new(status, error)
-    }
-}
-
-impl From<dataplane::Error> for Failure {
-    fn from(error: dataplane::Error) -> Self {
-        use dataplane::Error::{
-            IsHost, OtherLab, Parked, SameNamespace, TooDeep, TooLong, Unmanaged, Unwritable,
-        };
-        let status = match error {
-            IsHost(_)
-            | Parked(_)
-            | OtherLab { .. }
-            | SameNamespace(..)
-            | Unwritable { .. }
-            | Unmanaged(_)
-            | TooLong(_)
-            | TooDeep(_) => BAD_INPUT,
-            _ if error.is_lack() => HOST_LACKS,
-            _ => CHECK_FAILED,
-        };
-        Self::new(status, error)
-    }
-}
-
-impl From<lab::Error> for Failure {
-    fn from(error: lab::Error) -> Self {
-        let status = match error {
-            lab::Error::Dataplane(error) => return error.into(),
-            lab::Error::AlreadyUp(_)
-            | lab::Error::Taken(_)
-            | lab::Error::NotALab(_)
-            | lab::Error::NoHost(_) => BAD_INPUT,
-            lab::Error::Io { ref source, .. } if source.kind() == ErrorKind::PermissionDenied => {
-                HOST_LACKS
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        use ErrorKind::*;
+        let status = match error.kind() {
+            Unreadable | InvalidInput | InvalidOptions | TooLarge | PlanMismatch | WrongTarget => {
+                BAD_INPUT
             }
+            HostLacks | SolverTooSmall => HOST_LACKS,
             _ => CHECK_FAILED,
         };
-        Self::new(status, error)
-    }
-}
-
-impl From<daemon::Error> for Failure {
-    fn from(error: daemon::Error) -> Self {
-        match error {
-            daemon::Error::Routers(error) => error.into(),
-            daemon::Error::Runtime(_) | daemon::Error::Disk { .. } => Self::new(HOST_LACKS, error),
-            daemon::Error::Running(_) => Self::new(CHECK_FAILED, error),
-            _ => Self::input(error),
+        let ways_out: Vec<String> = error.remedies().iter().map(as_arguments).collect();
+        match ways_out.is_empty() {
+            true => Self::new(status, error),
+            false => Self::new(status, format!("{error}; pass {}", ways_out.join(" or "))),
         }
     }
 }
 
-impl From<client::Error> for Failure {
-    fn from(error: client::Error) -> Self {
-        let is_ours = matches!(error, client::Error::Rejected(_) | client::Error::Ambiguous(_));
-        Self::new(if is_ours { BAD_INPUT } else { CHECK_FAILED }, error)
-    }
+fn as_arguments(Remedy { option, values, .. }: &Remedy) -> String {
+    let flag = match *option {
+        "mappings" => "map",
+        "sheets" => "sheet",
+        "series" => "matrix",
+        "allowed_hosts" => "allow-host",
+        same => same,
+    };
+    values.iter().map(|value| format!("--{flag} {value}")).collect::<Vec<_>>().join(" ")
 }
 
-impl From<guest::Error> for Failure {
-    fn from(error: guest::Error) -> Self {
-        Self::new(HOST_LACKS, error)
-    }
+/// Lets `?` take each of these errors to a [`Failure`], by way of the library's [`Error`].
+macro_rules! fails_as_library_error {
+    ($($source:ty),*) => {$(
+        impl From<$source> for Failure {
+            fn from(error: $source) -> Self {
+                Error::from(error).into()
+            }
+        }
+    )*};
 }
+pub(super) use fails_as_library_error;
 
-impl From<host::Lack> for Failure {
-    fn from(lack: host::Lack) -> Self {
-        let guest = "With no change to this host, `shimmer lab shell FILE` gives a shell with the lab \
-                     up, and `shimmer vm -- CMD` runs any command.";
-        Self::new(HOST_LACKS, format!("{lack}; {}.\n{guest}", lack.cure()))
-    }
-}
+fails_as_library_error!(Invalid, PlanError, ReadError, RouterError);

@@ -9,6 +9,7 @@ mod discover;
 mod experiments;
 mod failure;
 mod help;
+mod inner_failures;
 mod input;
 mod lab;
 mod log;

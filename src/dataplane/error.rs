@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{DEEPEST_STACK, Key};
 use crate::plan::PlanError;
+use crate::{ErrorKind, Remedy};
 
 #[derive(Debug, thiserror::Error, Serialize, Deserialize)]
 pub(crate) enum Error {
@@ -13,7 +14,7 @@ pub(crate) enum Error {
     Absent { router: String, namespace: String, is_lab: bool },
     #[error("router {0} is parked: its container is stopped; start it first")]
     Parked(String),
-    #[error("router {0} is the host's own namespace; to program it, pass `--allow-host {0}`")]
+    #[error("router {0} is the host's own namespace, which is programmed only if that is allowed")]
     IsHost(String),
     #[error("{0} has `managed: false`, so it is not to be programmed")]
     Unmanaged(String),
@@ -49,7 +50,7 @@ pub(crate) enum Error {
     Site { router: String, site: String, cause: String },
     #[error("the LSP {0} has more hops than a packet's TTL allows")]
     TooLong(String),
-    #[error("the plan stacks {0} labels, and Linux takes {DEEPEST_STACK}; pass a --depth")]
+    #[error("the plan stacks {0} labels, and Linux takes {DEEPEST_STACK}")]
     TooDeep(usize),
     #[error(
         "router {router} already has a route to {key} that is not ours (protocol {protocol}); \
@@ -87,14 +88,54 @@ fn cure_for_absence(name: &str, is_lab: bool) -> String {
 }
 
 impl Error {
-    /// Whether the cure is a different kernel or more privileges.
-    pub fn is_lack(&self) -> bool {
-        matches!(self, Self::NoMpls(_) | Self::Io { is_denied: true, .. })
-    }
-
     /// Whether the router is known not to be forwarding.
     pub fn is_gone(&self) -> bool {
         matches!(self, Self::Absent { .. } | Self::Parked(_))
+    }
+
+    /// Its kind, and the router that it is about.
+    fn classified(&self) -> (ErrorKind, Option<&str>) {
+        use ErrorKind::*;
+        match self {
+            Self::Absent { router, .. } | Self::Unreachable { router, .. } => {
+                (Unreachable, Some(router))
+            }
+            Self::Parked(router)
+            | Self::IsHost(router)
+            | Self::SameNamespace(router, _)
+            | Self::OtherLab { router, .. } => (WrongTarget, Some(router)),
+            Self::Unmanaged(_) => (WrongTarget, None),
+            Self::Busy(router) => (Busy, Some(router)),
+            Self::NoMpls(router) | Self::Io { router, is_denied: true, .. } => {
+                (HostLacks, Some(router))
+            }
+            Self::Io { router, .. } => (Refused, Some(router)),
+            Self::Interrupted | Self::Abandoned { .. } => (Refused, None),
+            Self::NoInterface { router, .. }
+            | Self::NoSubnet { router, .. }
+            | Self::NoAddress { router, .. }
+            | Self::NoLoopback(router)
+            | Self::Takeover { router, .. }
+            | Self::Site { router, .. }
+            | Self::Foreign { router, .. }
+            | Self::PutDown { router, .. }
+            | Self::NoIpv6 { router, .. } => (Conflict, Some(router)),
+            Self::Plan(_) => (Conflict, None),
+            Self::TooLong(_) | Self::TooDeep(_) => (TooLarge, None),
+            Self::Unwritable { router, .. } => (InvalidInput, Some(router)),
+        }
+    }
+}
+
+impl From<Error> for crate::Error {
+    fn from(error: Error) -> Self {
+        let remedy = match &error {
+            Error::IsHost(router) => Some(Remedy::new("allowed_hosts", router)),
+            Error::TooDeep(_) => Some(Remedy::new("depth", DEEPEST_STACK)),
+            _ => None,
+        };
+        let (kind, router) = error.classified();
+        Self::new(kind, &error).at(router).remedied(remedy)
     }
 }
 

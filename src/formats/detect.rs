@@ -9,8 +9,7 @@ use super::{
     Fault, Source, containerlab, dot, foreign, gnpy, net2plan, netlab, network_file, repetita,
     rocketfuel, rwa, sndlib, xml,
 };
-
-pub(super) const HOLDS_DEMANDS: &str = "this holds demands, not a network; pass it with --demands, or with --format links if these are links";
+use crate::Remedy;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Format {
@@ -76,7 +75,7 @@ pub(super) fn network(source: &Source) -> Result<Option<Format>, Fault> {
     } else if rwa::is_one(source.text) {
         Ok(Some(Format::Rwa))
     } else if is_repetita_demands(source) || is_traffic(source) && has_repeats(source) {
-        Err(Fault::near(source.text.trim_start(), HOLDS_DEMANDS))
+        Err(holds_demands(source.text.trim_start()))
     } else {
         Ok(opening().any(is_yaml).then_some(Format::Network))
     }
@@ -90,7 +89,13 @@ pub(super) fn last_resort(source: &Source) -> Result<Format, Fault> {
         return Ok(Format::Network);
     }
     let formats = Format::ALL.map(|(_, name, _)| name).join(", ");
-    Err(Fault::near(first, format!("this is in no known format; --format takes {formats}")))
+    let cause = format!("this is in no known format; those are {formats}");
+    Err(Fault::near(first, cause).remedied([Remedy::new("format", "NAME")]))
+}
+
+pub(super) fn holds_demands(text: &str) -> Fault {
+    Fault::near(text, "this holds demands, not a network, unless its rows are links")
+        .remedied([Remedy::new("demands", "FILE"), Remedy::new("format", "links")])
 }
 
 /// Lightpaths repeat, and links hardly do.

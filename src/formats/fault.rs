@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::network::Invalid;
+use crate::{Error, ErrorKind, Remedy};
 
 /// A message quotes the file, and must stay readable whatever that holds.
 const LONGEST_CAUSE: usize = 600;
@@ -14,11 +15,20 @@ pub struct ReadError {
     path: PathBuf,
     pub(super) line: Option<usize>,
     pub(super) cause: String,
+    kind: ErrorKind,
+    remedies: Vec<Remedy>,
+}
+
+impl From<ReadError> for Error {
+    fn from(error: ReadError) -> Self {
+        Self::new(error.kind, &error).remedied(error.remedies)
+    }
 }
 
 impl ReadError {
     pub(super) fn new(path: &Path, text: &str, fault: Fault) -> Self {
-        let (line, cause) = (fault.line_in(text), fault.cause);
+        let line = fault.line_in(text);
+        let Fault { cause, kind, remedies, .. } = fault;
         let shown = cause.chars().flat_map(|letter| {
             letter
                 .escape_debug()
@@ -29,7 +39,22 @@ impl ReadError {
         if cause.chars().count() > LONGEST_CAUSE {
             cause.push_str("...");
         }
-        Self { path: path.to_owned(), line, cause }
+        Self { path: path.to_owned(), line, cause, kind, remedies }
+    }
+
+    /// What sort of failure it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The file at fault.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The line at fault, from 1, if it is one line.
+    pub fn line(&self) -> Option<usize> {
+        self.line
     }
 }
 
@@ -53,6 +78,8 @@ pub(super) fn line_after(bytes: &[u8]) -> usize {
 pub(super) struct Fault {
     place: Position,
     pub cause: String,
+    kind: ErrorKind,
+    remedies: Vec<Remedy>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -65,16 +92,30 @@ enum Position {
 
 impl Fault {
     pub fn new(cause: impl Into<String>) -> Self {
-        Self { place: Position::Anywhere, cause: cause.into() }
+        let (cause, kind) = (cause.into(), ErrorKind::InvalidInput);
+        Self { place: Position::Anywhere, cause, kind, remedies: Vec::new() }
+    }
+
+    pub fn of_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+
+    pub fn remedied(self, remedies: impl IntoIterator<Item = Remedy>) -> Self {
+        Self { remedies: remedies.into_iter().collect(), ..self }
+    }
+
+    /// The same in other words, and at that line or else at none.
+    pub fn restated(self, line: Option<usize>, cause: String) -> Self {
+        Self { place: line.map_or(Position::Anywhere, Position::Line), cause, ..self }
     }
 
     pub fn at(line: usize, cause: impl Into<String>) -> Self {
-        Self { place: Position::Line(line.max(1)), cause: cause.into() }
+        Self { place: Position::Line(line.max(1)), ..Self::new(cause) }
     }
 
     /// At the line where `slice`, which is part of the file's text, begins.
     pub fn near(slice: &str, cause: impl ToString) -> Self {
-        Self { place: Position::Address(slice.as_ptr().addr()), cause: cause.to_string() }
+        Self { place: Position::Address(slice.as_ptr().addr()), ..Self::new(cause.to_string()) }
     }
 
     /// From a parser that writes the position into its message.
@@ -108,6 +149,6 @@ pub(super) trait Near<T> {
 
 impl<T> Near<T> for Result<T, Invalid> {
     fn near(self, slice: &str) -> Result<T, Fault> {
-        self.map_err(|invalid| Fault::near(slice, invalid.cause))
+        self.map_err(|invalid| Fault::near(slice, invalid.cause).remedied(invalid.remedies))
     }
 }

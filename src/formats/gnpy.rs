@@ -13,6 +13,7 @@ use super::fault::Near;
 use super::import::{self, Graph, Vertex};
 use super::json::Json;
 use super::{Fault, Notes, Source, number};
+use crate::Remedy;
 use crate::network::{Demand, MOST_LINKS, Network, NodeId, Unit, within_limit};
 
 const REQUESTS: &str = "path-request";
@@ -101,8 +102,8 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
 fn elements(root: Json) -> Result<Elements, Fault> {
     let [Some(listed), Some(connections)] = ["elements", "connections"].map(|it| part(root, it, 2))
     else {
-        let cause = "there are no `elements` and `connections`; path requests go to --demands";
-        return Err(Fault::near(root.0, cause));
+        let cause = "there are no `elements` and `connections`, and path requests are demands";
+        return Err(Fault::near(root.0, cause).remedied([Remedy::new("demands", "FILE")]));
     };
     let mut elements = Elements::default();
     listed.items(|json| {

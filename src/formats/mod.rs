@@ -47,6 +47,7 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
 
+use crate::ErrorKind;
 use crate::network::Network;
 pub(crate) use attributes::Mapping;
 use attributes::Role;
@@ -138,7 +139,8 @@ impl Source<'_> {
 }
 
 fn load(path: &Path) -> Result<Vec<u8>, Fault> {
-    let unreadable = |error| Fault::new(format!("cannot read it: {error}"));
+    let unreadable =
+        |error| Fault::new(format!("cannot read it: {error}")).of_kind(ErrorKind::Unreadable);
     let file = File::open(path).map_err(unreadable)?;
     // A pipe or a device has no size to go by, so the reading is limited too.
     let size = file.metadata().map_or(0, |file| file.len());
@@ -148,7 +150,8 @@ fn load(path: &Path) -> Result<Vec<u8>, Fault> {
         file.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(unreadable)?;
     }
     if size.max(bytes.len() as u64) > LARGEST_FILE {
-        return Err(Fault::new(format!("it is over the limit of {} MiB", LARGEST_FILE >> 20)));
+        let cause = format!("it is over the limit of {} MiB", LARGEST_FILE >> 20);
+        return Err(Fault::new(cause).of_kind(ErrorKind::TooLarge));
     }
     Ok(bytes)
 }

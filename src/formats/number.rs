@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::str::FromStr;
 
+use crate::Remedy;
 use crate::network::Invalid;
 
 /// The mark before the decimals. The other one may group thousands.
@@ -76,9 +77,10 @@ impl Numbers {
             None => [Decimal::Point, Decimal::Comma].map(|decimal| decimal.plain(cell)),
         };
         match readings {
-            [Some(point), Some(comma)] if point != comma => Err(Invalid::new(format!(
-                "{cell:?} could be {point} or {comma}; say which with --decimal point or --decimal comma"
-            ))),
+            [Some(point), Some(comma)] if point != comma => {
+                Err(Invalid::new(format!("{cell:?} could be {point} or {comma}"))
+                    .remedied(["point", "comma"].map(|mark| Remedy::new("decimal", mark))))
+            }
             [Some(plain), _] | [None, Some(plain)] => Ok(plain),
             [None, None] => Err(Invalid::new(format!(
                 "{cell:?} is not a number written like the others in the file"

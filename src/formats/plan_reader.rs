@@ -156,7 +156,9 @@ pub(crate) fn read(json: &[u8], topology: &Arc<Topology>) -> Result<Plan, Invali
         tables,
         lower_bound: summary.lower_bound,
     };
-    let mut plan = draft.check().map_err(|error| Invalid::new(error.to_string()))?;
+    let mut plan = draft.check().map_err(|error| {
+        Invalid::new(error.walk_fault().map_or_else(|| error.to_string(), ToString::to_string))
+    })?;
     plan.summary.table_lower_bound = summary.table_lower_bound;
     Ok(match summary.peak_lower_bound {
         Some(bound) => plan.with_peak(bound.max(0.0)),

@@ -12,6 +12,7 @@ use super::{
     graphml, import, load, net2plan, netlab, network_file, node_link, repetita, rocketfuel, rwa,
     sndlib, sndlib_xml, table, text,
 };
+use crate::ErrorKind;
 use crate::network::{Network, Unit};
 
 pub(super) struct Reading<'a> {
@@ -46,7 +47,8 @@ impl<'a> Reading<'a> {
                 _ => (Format::Workbook, Workbook { sheets, source }.read_network(notes)?),
             };
             if source.options.merge_cities && format != Format::Rocketfuel {
-                return Err(Fault::new("--merge-cities is only for Rocketfuel maps"));
+                return Err(Fault::new("cities are merged only in Rocketfuel maps")
+                    .of_kind(ErrorKind::InvalidOptions));
             }
             // A lab's own file is the usual thing to pass, and needs no remark.
             let is_plain =

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::fault::Near;
 use super::import::{self, Edge, Graph};
-use super::{Fault, Notes, Source, number, rows};
+use super::{Fault, Notes, Source, detect, number, rows};
 use crate::network::{Bandwidth, Demand, MOST_LINKS, Network};
 
 pub(super) fn is_heading(line: &str) -> bool {
@@ -37,10 +37,7 @@ pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault>
         rows::below_title(source.text, |line| is_heading(line) || is_count(line), notes);
     let heading = lines.next().unwrap_or(source.text);
     if is_count(heading) {
-        return Err(Fault::near(
-            heading,
-            "this holds demands, not a network; pass it with --demands",
-        ));
+        return Err(detect::holds_demands(heading));
     }
     let [nodes, arcs] =
         rows::fields(heading, "NODES ARCS")?.map(|count| number::count(count).near(heading));

@@ -9,6 +9,7 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 use super::fault::line_after;
 use super::{Fault, Notes, foreign, json};
+use crate::Remedy;
 
 pub(super) fn decode(
     bytes: Vec<u8>,
@@ -117,10 +118,10 @@ fn legacy(bytes: &[u8], offset: usize, notes: &mut Notes) -> Result<String, Faul
         return Ok(text);
     }
     let cause = format!(
-        "the byte {:#04x} is not UTF-8; save the file as UTF-8, or name its encoding, as in --encoding windows-1250",
+        "the byte {:#04x} is not UTF-8, so the file needs saving as UTF-8, or its encoding named",
         bytes[offset]
     );
-    Err(Fault::at(line_after(&bytes[..offset]), cause))
+    Err(Fault::at(line_after(&bytes[..offset]), cause).remedied([Remedy::new("encoding", "NAME")]))
 }
 
 /// The encoding in an XML declaration.

@@ -17,7 +17,7 @@ pub(crate) use cut::{cut, mend};
 pub(crate) use hosts::Hosts;
 pub(crate) use names::{down, enter, is_up, publish};
 
-use crate::dataplane;
+use crate::{ErrorKind, dataplane};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -45,6 +45,31 @@ pub(crate) enum Error {
     Several(Vec<Error>),
     #[error(transparent)]
     Dataplane(#[from] dataplane::Error),
+}
+
+impl From<Error> for crate::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error {
+            Error::Dataplane(error) => return error.into(),
+            Error::AlreadyUp(_) | Error::Taken(_) | Error::NotALab(_) | Error::NoHost(_) => {
+                ErrorKind::WrongTarget
+            }
+            Error::Io { ref source, .. } if source.kind() == io::ErrorKind::PermissionDenied => {
+                ErrorKind::HostLacks
+            }
+            Error::AbsentHost { .. } | Error::Remote(_) => ErrorKind::Unreachable,
+            Error::Io { .. } | Error::Several(_) => ErrorKind::Refused,
+        };
+        Self::new(kind, error)
+    }
+}
+
+impl From<host::Lack> for crate::Error {
+    fn from(lack: host::Lack) -> Self {
+        let guest = "With no change to this host, `shimmer lab shell FILE` gives a shell with the lab \
+                     up, and `shimmer vm -- CMD` runs any command.";
+        Self::new(ErrorKind::HostLacks, format!("{lack}; {}.\n{guest}", lack.cure()))
+    }
 }
 
 impl Error {

@@ -26,7 +26,7 @@ use rayon::prelude::*;
 
 use crate::network::{ArcId, NodeId, Topology, VpnId};
 use crate::search::Search;
-use crate::solver;
+use crate::{ErrorKind, Remedy, solver};
 pub(crate) use bypass::{Bypass, Bypasses, Detour, FastReroute, Journey, Protector, Sending};
 pub(crate) use fec::Interpreter;
 pub(crate) use label_base::{Importer, LabelBase, Slots, labels as stack_of};
@@ -132,9 +132,9 @@ impl Assignment {
 pub(crate) enum Error {
     #[error(transparent)]
     Exhausted(#[from] Exhausted),
-    #[error("`{}` needs a depth of {needed} for these routes; pass --depth {needed}", method.name())]
+    #[error("`{}` needs a depth of {needed} for these routes", method.name())]
     TooShallow { method: Method, needed: usize },
-    #[error("`{}` works up to a depth of {deepest}; lower --depth, or use --method best", method.name())]
+    #[error("`{}` works up to a depth of {deepest}", method.name())]
     TooDeep { method: Method, deepest: usize },
     #[error(transparent)]
     Solver(#[from] solver::Error),
@@ -149,6 +149,30 @@ pub(crate) enum Error {
     TooManyTables,
     #[error("the plan failed its own check, which is a bug in Shimmer: {0}")]
     Unsound(#[from] WalkFault),
+}
+
+impl Error {
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Exhausted(_) | Self::TooManyTables => ErrorKind::OutOfLabels,
+            Self::TooShallow { .. } | Self::TooDeep { .. } | Self::NoSegments => {
+                ErrorKind::InvalidOptions
+            }
+            Self::Solver(error) => error.kind(),
+            Self::TooManySegments => ErrorKind::TooLarge,
+            Self::Unsound(_) => ErrorKind::Internal,
+        }
+    }
+
+    pub fn remedies(&self) -> Vec<Remedy> {
+        match self {
+            Self::TooShallow { needed, .. } => vec![Remedy::new("depth", needed)],
+            Self::TooDeep { deepest, .. } => {
+                vec![Remedy::new("depth", deepest), Remedy::new("method", "best")]
+            }
+            _ => Vec::new(),
+        }
+    }
 }
 
 impl<'a> Problem<'a> {

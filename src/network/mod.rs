@@ -23,6 +23,7 @@ mod views;
 
 use std::sync::Arc;
 
+use crate::{Error, ErrorKind, Remedy};
 pub(crate) use availability::{ASSUMED_AVAILABILITY, Availabilities, parse_availability};
 pub(crate) use bandwidth_range::BandwidthRange;
 pub(crate) use constraints::{Constraints, Disjoint, Protection};
@@ -140,20 +141,31 @@ pub(crate) const MOST_LINKS: usize = 500_000;
 pub(crate) const MOST_DEMANDS: usize = 2_000_000;
 const LONGEST_NAME: usize = 1_000;
 
-/// Why a node, link, site or demand was refused.
+/// Why a value, or a node, link, site or demand, was refused.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]
-pub(crate) struct Invalid {
-    pub cause: String,
+pub struct Invalid {
+    pub(crate) cause: String,
     /// The attribute at fault, where one can be singled out.
-    pub attribute: Option<&'static str>,
+    pub(crate) attribute: Option<&'static str>,
     /// The position within that attribute, if it is a list.
-    pub item: Option<usize>,
+    pub(crate) item: Option<usize>,
+    pub(crate) remedies: Vec<Remedy>,
+}
+
+impl From<Invalid> for Error {
+    fn from(invalid: Invalid) -> Self {
+        Self::new(ErrorKind::InvalidInput, invalid.cause).remedied(invalid.remedies)
+    }
 }
 
 impl Invalid {
     pub(crate) fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), attribute: None, item: None }
+        Self { cause: cause.into(), attribute: None, item: None, remedies: Vec::new() }
+    }
+
+    pub(crate) fn remedied(self, remedies: impl IntoIterator<Item = Remedy>) -> Self {
+        Self { remedies: remedies.into_iter().collect(), ..self }
     }
 
     fn about(self, attribute: &'static str) -> Self {

@@ -1,5 +1,6 @@
 //! A network routed, labelled and checked: the value that everything downstream works from.
 
+mod error;
 mod fast_reroute;
 mod joint;
 mod lsp;
@@ -19,13 +20,14 @@ use ipnet::IpNet;
 use serde::Serialize;
 
 use crate::labels::{
-    self, Assignment, Bypasses, Effort, Exhausted, Forwarding, Hop, Objective, Problem, Stacking,
-    Tables, WalkFault,
+    self, Assignment, Bypasses, Effort, Forwarding, Hop, Objective, Problem, Stacking, Tables,
 };
-use crate::network::{Demand, Edge, Invalid, Network, NodeId, Topology};
+use crate::network::{Demand, Edge, Network, NodeId, Topology};
 use crate::routing::Routing;
 use crate::search::Search;
-use crate::solver::{self, Program};
+use crate::solver::Program;
+use error::Cause;
+pub use error::PlanError;
 pub(crate) use fast_reroute::{BypassLoad, Coverage, Interim, Stopgap};
 pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};
 pub(crate) use measures::{Overflow, Rank};
@@ -74,57 +76,6 @@ pub struct Summary {
     /// No routing of the same demands and reserving backups, each on one path, has a lower peak.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub peak_lower_bound: Option<Utilisation>,
-}
-
-/// Why no plan could be made. Demands that find no route are not an error.
-#[derive(Debug, thiserror::Error)]
-#[error(transparent)]
-pub struct PlanError(#[from] Cause);
-
-#[derive(Debug, thiserror::Error)]
-enum Cause {
-    #[error("{0}")]
-    Options(&'static str),
-    #[error(transparent)]
-    Labels(labels::Error),
-    #[error(transparent)]
-    Network(Invalid),
-}
-
-impl From<Exhausted> for PlanError {
-    fn from(exhausted: Exhausted) -> Self {
-        labels::Error::from(exhausted).into()
-    }
-}
-
-impl From<WalkFault> for PlanError {
-    fn from(fault: WalkFault) -> Self {
-        labels::Error::from(fault).into()
-    }
-}
-
-impl PlanError {
-    /// Whether other options are the cure.
-    pub(crate) fn is_usage(&self) -> bool {
-        use labels::Error::{NoSegments, TooDeep, TooManySegments, TooShallow};
-        matches!(
-            self.0,
-            Cause::Options(_)
-                | Cause::Network(_)
-                | Cause::Labels(TooShallow { .. } | TooDeep { .. } | NoSegments | TooManySegments)
-        )
-    }
-
-    /// Whether a stronger solver is.
-    pub(crate) fn is_too_large(&self) -> bool {
-        matches!(self.0, Cause::Labels(labels::Error::Solver(solver::Error::TooLarge)))
-    }
-}
-
-impl From<labels::Error> for PlanError {
-    fn from(error: labels::Error) -> Self {
-        Self(Cause::Labels(error))
-    }
 }
 
 /// The parts of a plan, before the walker has seen them.

@@ -174,10 +174,8 @@ impl<'a> WhatIf<'a> {
         const MOST_HITS: usize = 20_000_000;
         let links = scenarios.iter().flat_map(|scenario| &scenario.links);
         if links.map(|link| self.crossing[link.index()].len()).sum::<usize>() > MOST_HITS {
-            let cure = "narrow them with --only, --fail or a lower --coverage";
-            return Err(Invalid::new(format!(
-                "these failures hit over {MOST_HITS} LSPs between them; {cure}"
-            )));
+            let cause = format!("these failures hit over {MOST_HITS} LSPs between them");
+            return Err(Invalid::new(format!("{cause}; try fewer at once")));
         }
         Ok(())
     }

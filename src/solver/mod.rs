@@ -11,6 +11,8 @@ use good_lp::{
     variable,
 };
 
+use crate::ErrorKind;
+
 /// The embedded solver is a plain simplex with branch and bound, and takes minutes beyond this.
 #[cfg(not(feature = "highs"))]
 pub(crate) const MOST_ROWS: usize = 12_000;
@@ -23,7 +25,7 @@ pub(crate) enum Error {
     #[cfg_attr(
         not(feature = "highs"),
         error(
-            "the integer program is too large for the embedded solver, which takes {MOST_ROWS} constraints; build Shimmer with `--features highs`"
+            "the integer program is too large for the embedded solver, which takes {MOST_ROWS} constraints; build Shimmer with the cargo feature `highs`"
         )
     )]
     #[cfg_attr(
@@ -37,6 +39,15 @@ pub(crate) enum Error {
     TimedOut,
     #[error("the solver failed: {0}")]
     Failed(String),
+}
+
+impl Error {
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::TooLarge => ErrorKind::SolverTooSmall,
+            _ => ErrorKind::NoSolution,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -14,7 +14,7 @@ pub(crate) mod rwa;
 use serde::Serialize;
 
 use crate::network::{Demand, Invalid, Network, NodeId};
-use crate::solver;
+use crate::{ErrorKind, solver};
 pub(crate) use occupancy::Occupancy;
 pub(crate) use paths::{Path, Paths};
 pub(crate) use plant::{Equipment, Plant, SpanId};
@@ -48,7 +48,7 @@ pub(crate) enum Error {
     #[error("{task} takes at most {limit} {things}")]
     TooLarge { task: &'static str, limit: usize, things: &'static str },
     #[error(
-        "--max-length needs the length of every link, and {0} has neither a `length` nor nodes with coordinates"
+        "a limit on length needs the length of every link, and {0} has neither a `length` nor nodes with coordinates"
     )]
     NoLength(String),
     #[error(transparent)]
@@ -57,6 +57,18 @@ pub(crate) enum Error {
     Solver(#[from] solver::Error),
     #[error("the checker rejects the result, which is a bug in Shimmer: {0}")]
     Rejected(#[from] check::Fault),
+}
+
+impl From<Error> for crate::Error {
+    fn from(error: Error) -> Self {
+        let kind = match &error {
+            Error::Multicast(_) | Error::NoLength(_) | Error::Invalid(_) => ErrorKind::InvalidInput,
+            Error::TooLarge { .. } => ErrorKind::TooLarge,
+            Error::Solver(error) => error.kind(),
+            Error::Rejected(_) => ErrorKind::Internal,
+        };
+        Self::new(kind, error)
+    }
 }
 
 fn at_most(

@@ -175,7 +175,8 @@ fn of_a_series_the_user_picks_one_or_the_peak() {
         assert_eq!(taken("peak").demands(), "1>2 9, 2>3 6, 3>1 2");
         assert_eq!(taken("busiest").demands(), "1>2 4, 2>3 6");
         taken("4").fails(2, &["series of 3 matrices"]);
-        with_demands(LINE, series, "").fails(2, &["--matrix 1 to 3, peak or busiest"]);
+        with_demands(LINE, series, "")
+            .fails(2, &["from 1 to 3; pass --matrix N or --matrix peak or --matrix busiest"]);
     }
     with_demands(LINE, "1,2,5\n", "--matrix peak").fails(0, &["--matrix has no effect"]);
 }

@@ -195,7 +195,8 @@ impl Attributes {
             Ok(value) => return Ok(value.map(|value| (role, value))),
             Err(invalid) if trust == Trust::Sure || trust == Trust::Likely && is_table => {
                 let column = if is_table && name.parse::<usize>().is_ok() { "column " } else { "" };
-                return Err(Fault::near(at, format!("{column}{name}: {invalid}")));
+                return Err(Fault::near(at, format!("{column}{name}: {invalid}"))
+                    .remedied(invalid.remedies));
             }
             Err(_) => trust != Trust::IfRate || is_table || text.contains(char::is_numeric),
         };

@@ -9,6 +9,7 @@ use super::attributes::fold;
 use super::notes::listed;
 use super::table::{self, Contents};
 use super::{Fault, Format, Notes, ReadOptions, Source, import};
+use crate::Remedy;
 use crate::network::{Invalid, Network, Unit};
 pub(super) use sheets::{Sheet, is_one, load};
 
@@ -196,12 +197,9 @@ impl<'a> Workbook<'a> {
     /// A fault's line is the number of its row.
     fn place(&self, fault: Fault) -> Fault {
         let found = self.sheets.iter().find_map(|sheet| Some((fault.line_in(&sheet.text)?, sheet)));
-        found.map_or_else(
-            || Fault::new(&fault.cause),
-            |(row, sheet)| {
-                Fault::at(row, format!("in the sheet {:?}: {}", sheet.name, fault.cause))
-            },
-        )
+        let sheet = found.map(|(_, sheet)| format!("in the sheet {:?}: ", sheet.name));
+        let cause = sheet.unwrap_or_default() + &fault.cause;
+        fault.restated(found.map(|(row, _)| row), cause)
     }
 }
 
@@ -214,8 +212,6 @@ fn names<'a>(sheets: impl IntoIterator<Item = &'a Sheet>) -> String {
 }
 
 fn which<'a>(kind: &str, sheets: impl IntoIterator<Item = &'a Sheet>) -> Fault {
-    Fault::new(format!(
-        "which sheet holds the {kind} is not clear; pass --sheet {kind}=NAME, with one of {}",
-        names(sheets)
-    ))
+    let cause = format!("which sheet holds the {kind} is not clear, of {}", names(sheets));
+    Fault::new(cause).remedied([Remedy::new("sheets", format!("{kind}=NAME"))])
 }

@@ -14,8 +14,8 @@ mod tests;
 
 use self::annealing::Annealing;
 use self::ref_counts::RefCounts;
-use super::{Cause, LabelSpace, Plan, PlanError};
-use crate::labels::{self, Effort, Objective};
+use super::{LabelSpace, Plan, PlanError};
+use crate::labels::{Effort, Objective};
 use crate::network::Network;
 
 /// The share of a time limit that is kept back from the first labelling, and then from the search.
@@ -54,7 +54,7 @@ pub(super) fn plan(
     }
     match Plan::labelled(&network.topology, options, (lsps, plan.blocked.clone()), &ends, effort) {
         Ok(moved) if rank(&moved) < rank(&plan) => Ok(moved),
-        Err(bug @ PlanError(Cause::Labels(labels::Error::Unsound(_)))) => Err(bug),
+        Err(bug) if bug.walk_fault().is_some() => Err(bug),
         // A method may refuse the new routes, as too long for its stack or too many for its solver.
         _ => Ok(plan),
     }

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Names, Reader, series};
+use crate::Remedy;
 use crate::formats::attributes::{Role, end_named};
 use crate::formats::fault::Near;
 use crate::formats::network_file::{flag, whole_number};
@@ -273,10 +274,9 @@ fn check_no_bandwidth_is_missed(row: &Row, columns: &Columns) -> Result<(), Faul
     match numeric.next() {
         Some((_, heading)) => Err(Fault::near(
             row.at,
-            format!(
-                "if the column {heading:?} is the bandwidth, call it `bandwidth` or name it in --map bandwidth=NAME; if not, add one"
-            ),
-        )),
+            format!("no column is called `bandwidth`, and the column {heading:?} may be that"),
+        )
+        .remedied([Remedy::new("mappings", "bandwidth=NAME")])),
         None => Ok(()),
     }
 }

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use indexmap::IndexMap;
 
+use crate::Remedy;
 use crate::formats::Fault;
 use crate::network::{Bandwidth, Demand, Invalid};
 
@@ -51,15 +52,11 @@ pub(super) fn choose(
 
 /// For a series of `count` matrices, of which the user has chosen none, or one that is not there.
 pub(super) fn unchosen(text: &str, count: usize) -> Fault {
-    Fault::near(
-        text,
-        match count {
-            1 => "there is only one matrix here".into(),
-            _ => format!(
-                "this is a series of {count} matrices; take one with --matrix 1 to {count}, peak or busiest"
-            ),
-        },
-    )
+    if count == 1 {
+        return Fault::near(text, "there is only one matrix here");
+    }
+    let cause = format!("this is a series of {count} matrices, numbered from 1 to {count}");
+    Fault::near(text, cause).remedied(["N", "peak", "busiest"].map(|it| Remedy::new("series", it)))
 }
 
 /// Of a list whose rows each have a time. Its times are numbered as they first appear.

@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counts;
+use crate::Remedy;
 use crate::formats::attributes::{Attribute, Role, Trust, is_blank, is_infinite, is_transposed};
 use crate::formats::import::{Graph, is_any};
 use crate::formats::table::sheet::Row;
@@ -197,8 +198,9 @@ impl<'a> Matrix<'a> {
         match (self.rows.iter().all(is_link), self.is_hollow()) {
             (true, true) if !is_symmetric => Err(Fault::near(
                 self.rows[0].at,
-                "this could be an adjacency matrix or a table of links; pass --format adjacency or --format links",
-            )),
+                "this could be an adjacency matrix or a table of links",
+            )
+            .remedied(["adjacency", "links"].map(|name| Remedy::new("format", name)))),
             (could_be_list, is_hollow) => Ok(is_hollow
                 || !could_be_list && (is_symmetric && self.rows.len() > 2 || has_only_ticks)),
         }

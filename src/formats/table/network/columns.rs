@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use crate::Remedy;
 use crate::formats::attributes::{Attributes, Owner, end_named, is_blank, names_a_node};
 use crate::formats::table::sheet::Row;
 use crate::formats::table::{TITLE_ROWS, is_number};
@@ -125,10 +126,12 @@ pub(super) fn guess_ends(
     };
     if is_doubtful {
         let [a, b, c] = columns.map(|column| column + 1);
-        let cause = format!(
-            "which columns are a link's ends is not clear; pass --map from={a} --map to={b}, or --map from={b} --map to={c}"
-        );
-        return Err(Fault::near(opening.at, cause));
+        let ends = |(from, to)| Remedy {
+            option: "mappings",
+            values: vec![format!("from={from}"), format!("to={to}")],
+        };
+        let fault = Fault::near(opening.at, "which columns are a link's ends is not clear");
+        return Err(fault.remedied([(a, b), (b, c)].map(ends)));
     }
     Ok([columns[0], columns[1]])
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
+use crate::Remedy;
 use crate::formats::fault::Near;
 use crate::formats::table::sheet::Row;
 use crate::formats::{Fault, Format, rows};
@@ -91,10 +92,10 @@ fn are_counts(
     let could_be_link =
         nodes != links && ends.contains(&links) && !(ends.contains(&0) && highest < nodes);
     match (agree, could_be_link) {
-        (true, true) if format.is_none() => Err(Fault::near(
-            rows[0].at,
-            "this could be a link, or the numbers of nodes and links; pass --format links or --format counted-links",
-        )),
+        (true, true) if format.is_none() => {
+            Err(Fault::near(rows[0].at, "this could be a link, or the numbers of nodes and links")
+                .remedied(["links", "counted-links"].map(|name| Remedy::new("format", name))))
+        }
         (true, _) => Ok(format.is_none() || !could_be_link),
         // A file that has been cut off must not pass for one with no counts.
         (false, _) => Ok(format.is_none()

@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 
 use super::TITLE_ROWS;
 use super::sheet::{Row, Sheet};
-use crate::formats::detect::HOLDS_DEMANDS;
+use crate::formats::detect::holds_demands;
 use crate::formats::import::Graph;
 use crate::formats::notes::listed;
 use crate::formats::{Fault, Format, Notes, Source};
@@ -96,7 +96,7 @@ fn add_links<'a>(
     }
     let Some(list) = List::find(rows, source, format, notes)? else { return Ok(None) };
     if format.is_none() && list.holds_demands(graph) {
-        return Err(Fault::near(source.text, HOLDS_DEMANDS));
+        return Err(holds_demands(source.text));
     }
     let format = if list.is_counted() { Format::CountedLinks } else { Format::Links };
     Ok(Some((format, list.add_to(graph, notes)?)))

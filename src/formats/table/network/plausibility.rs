@@ -3,11 +3,15 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::loading;
+use crate::Remedy;
 use crate::formats::Fault;
 use crate::formats::table::is_number;
 use crate::formats::table::sheet::Row;
 
-const CURE: &str = "--format links takes each row for a link";
+/// The user may know that each row is a link all the same.
+fn unlike_links(row: &Row, cause: String) -> Fault {
+    Fault::near(row.at, cause).remedied([Remedy::new("format", "links")])
+}
 
 /// Links stand in columns, and share nodes or have numbers. An error names what else they may be.
 pub(super) fn are_links(rows: &[Row]) -> Result<bool, Fault> {
@@ -21,10 +25,7 @@ pub(super) fn are_links(rows: &[Row]) -> Result<bool, Fault> {
         return Ok(false);
     }
     let doubt = |other: &str| {
-        Err(Fault::near(
-            rows[0].at,
-            format!("this could be {other}, which Shimmer does not read; {CURE}"),
-        ))
+        Err(unlike_links(&rows[0], format!("this could be {other}, which Shimmer does not read")))
     };
     let is_unbalanced = |cell: &str| cell.matches('(').count() != cell.matches(')').count();
     if rows.iter().any(|row| (0..2).any(|end| is_unbalanced(row.cell(end)))) {
@@ -48,9 +49,9 @@ pub(super) fn are_links(rows: &[Row]) -> Result<bool, Fault> {
         return Ok(false);
     }
     let cause = format!("this row's width is {}, and that of most is {width}", odd.width());
-    Err(Fault::near(
-        odd.at,
-        format!("{cause}. It could be an adjacency list, which Shimmer does not read; {CURE}"),
+    Err(unlike_links(
+        odd,
+        format!("{cause}. It could be an adjacency list, which Shimmer does not read"),
     ))
 }
 
@@ -76,10 +77,10 @@ pub(super) fn check_no_matrix(rows: &[Row], [from, to]: [usize; 2]) -> Result<()
     let is_odd = width > WIDEST || 4 * loops >= rows.len() || nodes.len() == 2 && rows.len() > 2;
     if width > 2 && is_odd && rows.iter().flat_map(Row::filled).all(|(_, cell)| is_number(cell)) {
         let cause = format!(
-            "these {} rows of {width} numbers are no square adjacency matrix, and hardly links; {CURE}",
+            "these {} rows of {width} numbers are no square adjacency matrix, and hardly links",
             rows.len()
         );
-        return Err(Fault::near(rows[0].at, cause));
+        return Err(unlike_links(&rows[0], cause));
     }
     Ok(())
 }
