@@ -1,4 +1,4 @@
-//! Plans a network, programs it into new namespaces, and proves that they forward it.
+//! Plans a network, programs it into new namespaces, proves that they forward it, and clears them.
 //!
 //! It needs root and a kernel with MPLS, which `shimmer vm` provides:
 //!
@@ -9,7 +9,7 @@
 
 use std::error::Error;
 
-use shimmer::{Plan, PlanOptions, Routers, Routing};
+use shimmer::{ApplyOptions, ClearOptions, ErrorKind, Plan, PlanOptions, Routers, Routing};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let network = match std::env::args_os().nth(1) {
@@ -27,12 +27,24 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     println!("{} labels instead of {}", plan.summary().labels, plan.summary().unreduced);
 
-    let mut routers = Routers::lab(&network)?;
+    let mut routers = match Routers::lab(&network) {
+        Err(error) if error.kind() == ErrorKind::HostLacks => {
+            return Err(format!("run this under `shimmer vm`: {error}").into());
+        }
+        routers => routers?,
+    };
+    let mut rehearsal = ApplyOptions::default();
+    rehearsal.dry_run = true;
+    println!("{} changes to make", routers.apply_with(&plan, &rehearsal)?.changes().count());
     println!("{} changes written", routers.apply(&plan)?.written);
+
     let verification = routers.verify(&plan)?;
-    println!("{} LSPs verified", verification.verified);
-    match verification.failures.into_iter().next() {
-        Some(failure) => Err(failure.into()),
-        None => Ok(()),
+    println!("{} of {} LSPs verified", verification.verified, verification.lsps);
+    if let Some(failure) = verification.failed.first() {
+        return Err(format!("{} fails at {}: {}", failure.name, failure.node, failure.cause).into());
     }
+
+    println!("{} routes cleared", routers.clear(&ClearOptions::default())?.routes);
+    println!("{} LSPs verified after that", routers.verify(&plan)?.verified);
+    Ok(())
 }

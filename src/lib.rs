@@ -24,7 +24,18 @@
 //! # Ok::<(), shimmer::PlanError>(())
 //! ```
 //!
-//! Warnings go to [`tracing`].
+//! | To | See |
+//! |---|---|
+//! | Build or edit a network in code | [`spec`] |
+//! | Read one from a file or from text | [`ReadOptions`] |
+//! | Read a plan's LSPs and tables | [`Plan::lsps`], [`Plan::entries`] |
+//! | Save a plan, and read it back | [`Plan::write_json`], [`Plan::read`] |
+//! | Compare methods, try failures, price AOLS, groom, assign wavelengths | [`study`] |
+//! | Dry-run, apply, verify and clear | [`Routers`] |
+//! | Tell failures apart | [`Error`], [`ErrorKind`] |
+//!
+//! Warnings go to [`tracing`]. So does the progress of long work, as events with the target
+//! `shimmer::progress`, the level `TRACE`, and the fields `done` and `total`.
 
 mod aols;
 #[doc(hidden)]
@@ -47,15 +58,27 @@ mod search;
 mod simulation;
 mod solver;
 mod statistics;
+pub mod study;
 #[cfg(test)]
 mod testing;
+mod text;
 mod verify;
 mod wavelength;
 
 pub use error::{Error, ErrorKind, Remedy};
 pub use formats::{ReadError, ReadOptions, example, read_network};
-pub use labels::{Method, Objective};
-pub use network::{Invalid, Network};
+pub use labels::{FastReroute, Method, Objective};
+pub use network::{Bandwidth, Invalid, Network, Scale, spec};
+pub use plan::view::{Lsp, TableEntry};
 pub use plan::{LabelSpace, Plan, PlanError, PlanOptions, Summary, Utilisation};
-pub use routers::{Changes, RouterError, Routers, Verification};
-pub use routing::{Routing, Tuning};
+pub use routers::{
+    Applied, ApplyOptions, AttachOptions, Change, Changes, ClearOptions, Cleared, RouterError,
+    Routers, Verification, VerifyOptions,
+};
+pub use routing::{HybridCost, Routing, Tuning};
+pub use verify::LspFailure;
+
+/// The values of [`ReadOptions`].
+pub mod reading {
+    pub use crate::formats::{Decimal, Encoding, Format, Mapping, Series, SheetChoice};
+}

@@ -12,3 +12,11 @@ pub(crate) struct Search<'a> {
     pub effort: f64,
     pub watch: Watch<'a>,
 }
+
+/// Of the events at the level `TRACE` that tell how far a long piece of work has come.
+const PROGRESS: &str = "shimmer::progress";
+
+pub(crate) fn report_progress(done: u64, total: u64) -> ControlFlow<()> {
+    tracing::trace!(target: PROGRESS, done, total);
+    ControlFlow::Continue(())
+}

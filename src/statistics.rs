@@ -9,14 +9,17 @@ const T: f64 = 2.093;
 
 /// The true value lies within `margin` of `mean`, with 95% confidence.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub(crate) struct Estimate {
+#[non_exhaustive]
+pub struct Estimate {
+    /// The estimate.
     pub mean: f64,
+    /// Half the width of its interval.
     pub margin: f64,
 }
 
 impl Estimate {
     /// The ratio of two sums, each given batch by batch as a part and a whole.
-    pub fn of_ratio(batches: &[[f64; 2]; BATCHES]) -> Self {
+    pub(crate) fn of_ratio(batches: &[[f64; 2]; BATCHES]) -> Self {
         let [part, whole] = [0, 1].map(|side| batches.iter().map(|batch| batch[side]).sum::<f64>());
         if whole == 0.0 {
             return Self::default();

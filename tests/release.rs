@@ -6,17 +6,15 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::{Ran, SHIMMER, Scratch, finish, project};
+use common::{Ran, SHIMMER, Scratch, finish, project, search_path};
 
 /// In an empty directory, with `shimmer` on the path.
 fn elsewhere(scratch: &Scratch, script: &str) -> Ran {
-    let path = format!(
-        "{}:{}",
-        Path::new(SHIMMER).parent().unwrap().display(),
-        std::env::var("PATH").unwrap()
-    );
     finish(
-        Command::new("bash").args(["-ec", script]).current_dir(scratch.path("")).env("PATH", path),
+        Command::new("bash")
+            .args(["-ec", script])
+            .current_dir(scratch.path(""))
+            .env("PATH", search_path()),
     )
 }
 

@@ -25,32 +25,42 @@ use crate::{ErrorKind, Remedy};
 use block::Block;
 pub(crate) use emulator::{Fate, Passage};
 pub(crate) use header::HeaderFormat;
-pub(crate) use parts::{Parts, Prices};
-pub(crate) use traffic::{Contention, Loss, PacketLoad};
+pub use parts::{Parts, Prices};
+pub(crate) use traffic::PacketLoad;
+pub use traffic::{Contention, Loss};
 
 /// What a block can do to a packet's labels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Design {
+#[non_exhaustive]
+pub enum Design {
+    /// It replaces the one label.
     Swapping,
+    /// It replaces the top label of two with none, one or two.
     #[default]
     Stacking,
+    /// It only takes a label off.
     Stripping,
 }
 
 /// Which blocks of a node share their labels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Policy {
+#[non_exhaustive]
+pub enum Policy {
+    /// All of them.
     #[default]
     Global,
+    /// Those of one incoming fibre.
     PerFibre,
+    /// Those of one colour.
     PerColour,
+    /// None: each colour of each incoming fibre has its own.
     PerWavelength,
 }
 
 impl Design {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Swapping => "swapping",
             Self::Stacking => "stacking",
@@ -68,7 +78,7 @@ impl Design {
     }
 
     /// The design that plans made with `options` call for.
-    pub fn suiting(options: &PlanOptions) -> Self {
+    pub(crate) fn suiting(options: &PlanOptions) -> Self {
         match options.method.about().deepest.unwrap_or(usize::MAX).min(options.depth()) {
             _ if options.method == crate::Method::Strip => Self::Stripping,
             1 => Self::Swapping,
@@ -78,9 +88,10 @@ impl Design {
 }
 
 impl Policy {
-    pub const ALL: [Self; 4] = [Self::Global, Self::PerFibre, Self::PerColour, Self::PerWavelength];
+    pub(crate) const ALL: [Self; 4] =
+        [Self::Global, Self::PerFibre, Self::PerColour, Self::PerWavelength];
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Global => "global",
             Self::PerFibre => "per-fibre",
@@ -89,7 +100,7 @@ impl Policy {
         }
     }
 
-    pub fn label_space(self) -> LabelSpace {
+    pub(crate) fn label_space(self) -> LabelSpace {
         if matches!(self, Self::PerFibre | Self::PerWavelength) {
             LabelSpace::PerLink
         } else {

@@ -12,19 +12,29 @@ use crate::network::NodeId;
 /// In standard single-mode fibre at 1550 nm, whose group index is 1.468.
 const METRES_PER_SECOND: f64 = 299_792_458.0 / 1.468;
 
+/// The optical parts of a block, a node or a network.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub(crate) struct Parts {
+#[non_exhaustive]
+pub struct Parts {
+    /// One for each wavelength of each incoming fibre.
     pub blocks: usize,
-    /// Those of the largest label space, and the width that they need.
+    /// Those of the largest label space.
     pub labels: usize,
+    /// The width that they need.
     pub label_bits: u32,
+    /// One for each label of each block.
     pub correlators: usize,
+    /// Optical delay lines, incoming and outgoing.
     pub odls: usize,
+    /// Those that make the addresses to compare with.
     pub incoming_odls: usize,
+    /// Those that make new labels.
     pub outgoing_odls: usize,
     /// What `outgoing_odls` would be with code words in the labels' order.
     pub outgoing_odls_in_order: usize,
+    /// The length of the incoming ones together.
     pub incoming_odl_metres: f64,
+    /// That of the outgoing ones.
     pub outgoing_odl_metres: f64,
     /// One on each correlator's line.
     pub flip_flops: usize,
@@ -32,7 +42,9 @@ pub(crate) struct Parts {
     pub flip_flops_by_port: usize,
     /// For stacking, each pulse is split, and one copy is delayed by the length of a label (3.2).
     pub splitters: usize,
+    /// One for each splitter.
     pub label_delays: usize,
+    /// Their length together.
     pub label_delay_metres: f64,
     /// Of the cross-connect between the local addresses and the correlators.
     pub address_ports: usize,
@@ -40,16 +52,25 @@ pub(crate) struct Parts {
     pub label_ports: usize,
 }
 
-/// For one of each, in any unit.
+/// The price of one of each part, in any unit.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Prices {
+#[non_exhaustive]
+pub struct Prices {
+    /// A block, beside its parts.
     pub block: f64,
+    /// A correlator.
     pub correlator: f64,
+    /// An optical delay line.
     pub odl: f64,
+    /// A metre of any delay line.
     pub metre: f64,
+    /// A flip-flop.
     pub flip_flop: f64,
+    /// A port of a cross-connect.
     pub port: f64,
+    /// A splitter.
     pub splitter: f64,
+    /// A delay of one label's length.
     pub delay: f64,
 }
 
@@ -70,7 +91,7 @@ impl Default for Prices {
 }
 
 impl Parts {
-    pub fn cost(&self, prices: &Prices) -> f64 {
+    pub(crate) fn cost(&self, prices: &Prices) -> f64 {
         let counted = [
             (self.blocks, prices.block),
             (self.correlators, prices.correlator),

@@ -8,7 +8,7 @@ use crate::testing::{seeded, topologies};
 
 fn mesh(topology: Topology, method: Method) -> Plan {
     let mut network = Network::new(topology);
-    network.add_mesh().unwrap();
+    network.add_mesh(Default::default()).unwrap();
     Plan::new(&network, &PlanOptions { method, ..PlanOptions::default() }).unwrap()
 }
 

@@ -17,9 +17,12 @@ use crate::statistics::{BATCHES, Estimate};
 const MOST_DEFLECTIONS: u8 = 8;
 
 /// What becomes of a packet whose wavelength is taken on its way out.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Contention {
+#[non_exhaustive]
+pub enum Contention {
+    /// It is lost.
+    #[default]
     Drop,
     /// It takes any free wavelength of the same fibre.
     Convert,
@@ -35,10 +38,15 @@ pub(crate) struct PacketLoad {
     pub seed: u64,
 }
 
-#[derive(Debug, Serialize)]
-pub(crate) struct Loss {
+/// What random traffic loses at one load.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Loss {
+    /// Of the busiest wavelength.
     pub load: f64,
+    /// Those that were sent.
     pub packets: u64,
+    /// The share of them that was lost.
     pub loss: Estimate,
     /// Dropped at a node that was not their egress. Anything but zero is a fault.
     pub misdelivered: u64,

@@ -1,22 +1,14 @@
 //! `aols`: a plan as all-optical hardware.
 
-use std::time::Instant;
-
-use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
-use rayon::prelude::*;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
+use super::input::warn_of_no_demands;
 use super::output::Output;
-use super::planning::{Planning, plan, warn_of_gaps};
-use crate::aols::{
-    self, Contention, Design, Hardware, HeaderFormat, PacketLoad, Policy, Prices, Specification,
-};
-use crate::labels::Label;
-use crate::network::{Bandwidth, suggestion};
-use crate::report::aols::{Bill, Rates, Speed, Summary, write_comparison};
-use crate::report::aols_trace::Trace;
-use crate::{Method, Network, PlanOptions};
+use super::planning::Planning;
+use super::progress::follow;
+use crate::study::aols::{self, Contention, Design, Policy, Prices};
+use crate::{Bandwidth, Method, Network};
 
 /// Price a plan in all-optical label swapping hardware, and send packets through the parts
 #[derive(Args)]
@@ -71,10 +63,10 @@ struct Emulation {
     #[arg(long, value_name = "LSP", conflicts_with_all = ["load", "benchmark"])]
     trace: Option<String>,
     /// Take the correlator for this label out of that node's blocks
-    #[arg(long, value_name = "NODE:LABEL")]
-    remove: Vec<String>,
+    #[arg(long, value_name = "NODE:LABEL", value_parser = correlator)]
+    remove: Vec<(String, u32)>,
     /// Offer random traffic, at these loads of the busiest wavelength
-    #[arg(long, value_name = "SHARE,...", value_delimiter = ',')]
+    #[arg(long, value_name = "SHARE,...", value_delimiter = ',', value_parser = super::values::between(0.0, 1.0))]
     load: Vec<f64>,
     /// What becomes of a packet whose way out is taken
     #[arg(long, value_enum, default_value_t)]
@@ -109,100 +101,73 @@ enum Resolution {
     Deflect,
 }
 
-impl ValueEnum for Policy {
-    fn value_variants<'a>() -> &'a [Self] {
-        &Self::ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        let (aliases, help): (&[&'static str], _) = match self {
-            Self::Global => (&["per-router"], "Each node"),
-            Self::PerFibre => (&["per-link", "per-fiber"], "Each incoming fibre"),
-            Self::PerColour => (&["per-color"], "Each colour of each node"),
-            Self::PerWavelength => (&[], "Each colour of each incoming fibre"),
-        };
-        Some(PossibleValue::new(self.name()).aliases(aliases).help(help))
-    }
+fn correlator(text: &str) -> Result<(String, u32), &'static str> {
+    let parts = text.rsplit_once(':');
+    parts
+        .and_then(|(node, label)| Some((node.into(), label.parse().ok()?)))
+        .ok_or("expected NODE:LABEL")
 }
 
 impl AolsCommand {
     pub fn run(self) -> Outcome {
-        let (mut network, rates) = (self.planning.input.read()?, self.rates()?);
-        if let Some(bits) = self.bits {
-            network.limit_labels(1 << bits);
+        let network = self.planning.input.read()?;
+        let options = self.options(&network)?;
+        if !network.has_demands() {
+            warn_of_no_demands();
         }
-        if self.wavelengths > 1
-            && network.topology.links().iter().any(|link| link.lighttour.is_some())
-        {
-            tracing::warn!(
-                "a lighttour has one wavelength, so --wavelengths counts only for other links"
-            );
-        }
-        if self.compare {
-            return self.compare(&network, &rates);
-        }
-        let (options, specification) = self.choices();
-        specification.check(&options)?;
-        let started = Instant::now();
-        let plan = plan(&network, &options)?;
-        let planned = Instant::now();
-        let mut hardware = Hardware::new(&plan, specification)?;
-        let times = [planned - started, planned.elapsed()].map(|time| time.as_secs_f64());
-        if self.bits.is_none() {
-            warn_of_gaps(&plan);
-        }
-        self.emulation.remove.iter().try_for_each(|place| remove(&mut hardware, place))?;
-        if let Some(name) = &self.emulation.trace {
-            return self.trace(&hardware, name);
-        }
-        let mut bill = Bill::new(
-            options.method,
-            &hardware,
-            &rates,
-            self.bits,
-            self.blocks || self.output.is_json(),
-        );
-        let offers = self.emulation.offers(options.seed)?;
-        bill.traffic = offers.into_par_iter().map(|offer| hardware.offer(offer)).collect();
-        bill.speed = self.emulation.benchmark.map(|packets| speed(&hardware, packets, times));
-        self.output.emit(|| &bill, |out| bill.write(out))?;
-        Ok(if bill.is_sound() { SUCCESS } else { CHECK_FAILED })
+        let is_sound = if self.compare {
+            let methods = self.planning.method.as_slice();
+            self.output
+                .show(&follow("planning", || aols::compare(&network, &options, methods))?)?;
+            true
+        } else if let Some(lsp) = &self.emulation.trace {
+            let trace = follow("planning", || aols::trace(&network, &options, lsp))?;
+            self.output.show(&trace)?;
+            trace.arrives
+        } else {
+            let report = follow("planning", || aols::run(&network, &options))?;
+            self.output.show(&report)?;
+            report.is_sound()
+        };
+        Ok(if is_sound { SUCCESS } else { CHECK_FAILED })
     }
 
-    /// A design that is named sets the method and the depth, where those are not.
-    fn choices(&self) -> (PlanOptions, Specification) {
-        let mut options = self.planning.options();
-        let design = match self.design {
-            Some(DesignName::Swapping) => Design::Swapping,
-            Some(DesignName::Stripping) => Design::Stripping,
-            None if options.method == Method::Strip => Design::Stripping,
-            Some(DesignName::Stacking) | None => Design::Stacking,
-        };
-        match (design, self.planning.method) {
-            (Design::Swapping, None) => _ = options.depth.get_or_insert(1),
-            (Design::Stripping, None) => options.method = Method::Strip,
+    fn options(&self, network: &Network) -> Result<aols::Options, Failure> {
+        let mut options = aols::Options::default();
+        options.plan = self.planning.options(network);
+        options.design = self.design.map(|name| match name {
+            DesignName::Swapping => Design::Swapping,
+            DesignName::Stacking => Design::Stacking,
+            DesignName::Stripping => Design::Stripping,
+        });
+        // A design that is named sets the method and the depth, where those are not.
+        match (options.design, self.planning.method) {
+            (Some(Design::Swapping), None) => _ = options.plan.depth.get_or_insert(1),
+            (Some(Design::Stripping), None) => options.plan.method = Method::Strip,
             _ => {}
         }
-        let policy = self.planning.label_space();
-        let contention = match self.emulation.contention {
+        options.label_space = self.planning.model.label_space;
+        options.wavelengths = self.wavelengths.into();
+        options.bits = self.bits;
+        options.bit_rate = self.bit_rate;
+        options.guard_bits = self.guard_bits;
+        options.cos_bits = self.cos_bits;
+        options.cos_per_label = self.cos_per_label;
+        options.prices = self.prices()?;
+        options.blocks = self.blocks || self.output.is_json();
+        options.removed.clone_from(&self.emulation.remove);
+        options.loads.clone_from(&self.emulation.load);
+        options.contention = match self.emulation.contention {
             Resolution::Drop => Contention::Drop,
             Resolution::Convert => Contention::Convert,
             Resolution::Deflect => Contention::Deflect,
         };
-
-        (
-            options,
-            Specification {
-                design,
-                policy,
-                contention,
-                wavelengths: self.wavelengths.into(),
-                bits: self.bits.unwrap_or(1),
-            },
-        )
+        options.slots = self.emulation.slots;
+        options.benchmark = self.emulation.benchmark;
+        Ok(options)
     }
 
-    fn rates(&self) -> Result<Rates, Failure> {
+    fn prices(&self) -> Result<Prices, Failure> {
         let mut prices = Prices::default();
         for setting in &self.price {
             let refusal = || {
@@ -227,100 +192,6 @@ impl AolsCommand {
                 .filter(|price| (0.0..1e15).contains(price))
                 .ok_or_else(refusal)?;
         }
-        if self.bit_rate == Bandwidth::ZERO {
-            return Err(Failure::input("--bit-rate must be above zero"));
-        }
-        let header = HeaderFormat {
-            guard_bits: self.guard_bits.into(),
-            class_bits: self.cos_bits.into(),
-            has_class_per_label: self.cos_per_label,
-        };
-        Ok(Rates { bit_rate: self.bit_rate.as_f64(), header, prices })
-    }
-
-    /// Each method on the design that it calls for, in each label space that can work.
-    fn compare(&self, network: &Network, rates: &Rates) -> Outcome {
-        let (options, specification) = self.choices();
-        Specification { policy: Policy::Global, ..specification }.check(&options)?;
-        let is_wanted = |method: &&Method| {
-            let is_usual = !method.about().uses_solver && **method != Method::SegmentRouting;
-            self.planning.method.map_or(is_usual, |named| named == **method)
-        };
-        let mut rows = Vec::new();
-        for &method in Method::ALL.iter().filter(is_wanted) {
-            let options =
-                PlanOptions { method, label_space: Default::default(), ..options.clone() };
-            let plan = plan(network, &options)?;
-            for (order, policy) in Policy::ALL.into_iter().enumerate() {
-                let specification =
-                    Specification { design: Design::suiting(&options), policy, ..specification };
-                match Hardware::new(&plan, specification) {
-                    Err(aols::Error::Misforwards(..)) => {}
-                    hardware => rows.push((order, Summary::new(method, &hardware?, rates))),
-                }
-            }
-        }
-        rows.sort_by_key(|&(order, _)| order);
-        let rows: Vec<Summary> = rows.into_iter().map(|(_, row)| row).collect();
-        self.output.emit(
-            || serde_json::json!({ "comparison": rows }),
-            |out| write_comparison(out, &rows),
-        )?;
-        Ok(SUCCESS)
-    }
-
-    fn trace(&self, hardware: &Hardware, name: &str) -> Outcome {
-        let flow = hardware.flows.iter().find(|flow| flow.name == name).ok_or_else(|| {
-            let hint = suggestion(name, hardware.flows.iter().map(|flow| flow.name.as_str()));
-            Failure::input(format!("there is no LSP named {name:?}{}", hint.unwrap_or_default()))
-        })?;
-        let trace = Trace::new(hardware, flow);
-        self.output.emit(|| &trace, |out| trace.write(out))?;
-        Ok(if hardware.send(flow, 0) == crate::aols::Fate::Arrived {
-            SUCCESS
-        } else {
-            CHECK_FAILED
-        })
-    }
-}
-
-impl Emulation {
-    fn offers(&self, seed: u64) -> Result<Vec<PacketLoad>, Failure> {
-        let offer = |&load: &f64| match load {
-            0.0..=1.0 => Ok(PacketLoad { load, slots: self.slots as usize, seed }),
-            _ => Err(Failure::input(format!("--load {load}: a load is a share from 0 to 1"))),
-        };
-        self.load.iter().map(offer).collect()
-    }
-}
-
-fn remove(hardware: &mut Hardware, place: &str) -> Result<(), Failure> {
-    let refusal = |cause: &str| Failure::input(format!("--remove {place}: {cause}"));
-    let (node, label) = place
-        .rsplit_once(':')
-        .and_then(|(node, label)| Some((node, Label(label.parse().ok()?))))
-        .ok_or_else(|| refusal("expected NODE:LABEL"))?;
-    let node = hardware.topology.find(node).map_err(|invalid| refusal(&invalid.cause))?;
-    hardware
-        .remove_correlator(node, label)
-        .then_some(())
-        .ok_or_else(|| refusal("that node has no such label"))
-}
-
-fn speed(
-    hardware: &Hardware,
-    packets: usize,
-    [planning_seconds, dimensioning_seconds]: [f64; 2],
-) -> Speed {
-    let started = Instant::now();
-    let arrived =
-        hardware.flows.iter().cycle().take(packets).filter(|flow| {
-            std::hint::black_box(hardware).send(flow, 0) == crate::aols::Fate::Arrived
-        });
-    let hops: usize = arrived.map(|flow| flow.route.len()).sum();
-    Speed {
-        planning_seconds,
-        dimensioning_seconds,
-        hops_per_second: hops as f64 / started.elapsed().as_secs_f64(),
+        Ok(prices)
     }
 }

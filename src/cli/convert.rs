@@ -195,7 +195,7 @@ impl GenerateCommand {
             .build(
                 &format!("{name}{nodes}"),
                 nodes,
-                self.reading.link_capacity.map(|it| it.amount),
+                self.reading.link_capacity.as_deref().map(str::parse).transpose()?,
                 random,
             )
             .map(Network::new)

@@ -8,7 +8,7 @@ use clap::Args;
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::input::Reading;
 use super::output::Output;
-use super::routers::{Access, managed};
+use super::router_options::Access;
 use crate::Network;
 use crate::dataplane::{Fleet, NAMESPACE_DIRECTORY};
 use crate::discovery::{Cabling, router_name};
@@ -62,7 +62,7 @@ impl DiscoverCommand {
     }
 
     fn discover(&self, topology: &Topology) -> Result<Cabling, Failure> {
-        let mut fleet = Fleet::attach(topology, &self.access.reach(topology)?)?;
+        let mut fleet = Fleet::attach(topology, &self.access.options().reach(topology)?)?;
         let targets = topology.nodes().iter().map(|node| node.target.clone());
         let mut cabling = Cabling::discover(&mut fleet, targets, &self.ignore)?;
         cabling.cables.iter_mut().for_each(|cable| cable.is_management &= !self.keep_management);
@@ -104,7 +104,7 @@ impl DiscoverCommand {
     }
 
     fn compare(&self, file: &Path) -> Outcome {
-        let network = managed(self.reading.read(file, None)?)?;
+        let network = self.reading.read(file, None)?.programmable();
         let cabling = self.discover(&network.topology)?;
         let differences = cabling.differences(&network.topology);
         warn_of_doubts(&cabling);

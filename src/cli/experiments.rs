@@ -7,8 +7,8 @@ use clap::Args;
 
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::quietly;
-use super::log::Progress;
 use super::output::{Output, Versioned};
+use super::progress::Progress;
 use crate::experiments::{self, Error, Experiment, Setup};
 use crate::formats::Format;
 use crate::network::Topology;

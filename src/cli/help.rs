@@ -1,9 +1,7 @@
 //! How `--help` is laid out: commands by task, and only the options that matter.
 
 use clap::builder::Styles;
-use clap::{Arg, Command, CommandFactory};
-
-use super::Cli;
+use clap::{Arg, Command};
 
 /// Every command that users see is under one of these.
 pub(super) const TASKS: [(&str, &[&str]); 7] = [
@@ -20,8 +18,7 @@ pub(super) const TASKS: [(&str, &[&str]); 7] = [
 ];
 
 /// The command line, with its commands listed by task.
-pub(super) fn grouped() -> Command {
-    let root = Cli::command();
+pub(super) fn grouped(root: Command) -> Command {
     let lists: String = TASKS.iter().map(|(task, names)| list(&root, task, names)).collect();
     let styles = Styles::default();
     let heading = styles.get_header();
@@ -45,21 +42,27 @@ fn list(root: &Command, task: &'static str, names: &[&'static str]) -> String {
     format!("{}\n", program.render_help().ansi())
 }
 
+/// The options that change a network's demands, or its room for them.
+pub(super) const DEMAND_OPTIONS: [&str; 8] = [
+    "mesh",
+    "mesh_bandwidth",
+    "demands",
+    "series",
+    "protection",
+    "disjoint",
+    "ignore_capacity",
+    "link_capacity",
+];
+
 /// Hides an option that only shapes a plan. A command that undoes another still accepts it, so
 /// that one word of a command line can be changed.
 pub(super) fn hide_planning(option: Arg) -> Arg {
     const HEADINGS: [&str; 4] = ["Planning", "Routing", "Liveness", "Bandwidth"];
-    const OTHERS: [&str; 8] = [
-        "mesh",
-        "mesh_bandwidth",
-        "demands",
-        "series",
-        "protection",
-        "disjoint",
-        "ignore_capacity",
-        "link_capacity",
-    ];
     let is_planning = option.get_help_heading().is_some_and(|heading| HEADINGS.contains(&heading))
-        || OTHERS.contains(&option.get_id().as_str());
+        || DEMAND_OPTIONS.contains(&option.get_id().as_str());
     if is_planning { option.hide(true) } else { option }
+}
+
+pub(super) fn hide_bandwidth(option: Arg) -> Arg {
+    if option.get_help_heading() == Some("Bandwidth") { option.hide(true) } else { option }
 }

@@ -1,15 +1,14 @@
 //! The arguments that say which network to take, and how to read it.
 
-use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use encoding_rs::Encoding;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::failure::Failure;
-use crate::formats::{Decimal, Format, Mapping, Series, SheetChoice, examples};
-use crate::network::{Constraints, Disjoint, Protection, StatedBandwidth};
+use super::values::bandwidth;
+use crate::reading::{Decimal, Encoding, Format, Mapping, Series, SheetChoice};
+use crate::spec::{Disjoint, NetworkSpec, Protection};
 use crate::{Network, ReadOptions};
 
 /// How a network is read, for the commands that need none of its demands.
@@ -17,11 +16,11 @@ use crate::{Network, ReadOptions};
 #[command(next_help_heading = "Reading")]
 pub(super) struct Reading {
     /// The network's format [default: told by its contents]
-    #[arg(long, value_parser = format_parser())]
+    #[arg(long, value_enum)]
     format: Option<Format>,
     /// The encoding of files that are not Unicode, such as windows-1250
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
-    encoding: Option<&'static Encoding>,
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<Encoding>,
     /// The decimal mark of CSV, where the numbers leave it open
     #[arg(long, value_name = "MARK", value_parser = decimal_parser())]
     decimal: Option<Decimal>,
@@ -44,20 +43,8 @@ pub(super) struct Reading {
     #[arg(long)]
     ignore_capacity: bool,
     /// Give every link this capacity, each way
-    #[arg(long, value_name = "BANDWIDTH", conflicts_with = "ignore_capacity")]
-    pub link_capacity: Option<StatedBandwidth>,
-}
-
-fn format_parser() -> impl TypedValueParser<Value = Format> {
-    let names = PossibleValuesParser::new(
-        Format::ALL.map(|(_, name, help)| PossibleValue::new(name).help(help)),
-    );
-    names.map(|given| {
-        Format::ALL
-            .into_iter()
-            .find(|(_, name, _)| *name == given)
-            .map_or(Format::Network, |(format, ..)| format)
-    })
+    #[arg(long, value_name = "BANDWIDTH", conflicts_with = "ignore_capacity", value_parser = bandwidth)]
+    pub link_capacity: Option<String>,
 }
 
 fn decimal_parser() -> impl TypedValueParser<Value = Decimal> {
@@ -65,49 +52,50 @@ fn decimal_parser() -> impl TypedValueParser<Value = Decimal> {
         .map(|mark| if mark == "point" { Decimal::Point } else { Decimal::Comma })
 }
 
-fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(name.as_bytes())
-        .ok_or("it is none that browsers know, such as latin2, windows-1251 or shift_jis")
-}
-
 impl Reading {
     pub fn read(&self, file: &Path, demands: Option<PathBuf>) -> Result<Network, Failure> {
-        let Self {
-            format, encoding, decimal, merge_cities, two_way, series, link_capacity, ..
-        } = *self;
-        let options = ReadOptions {
-            demands,
-            merge_cities,
-            two_way,
-            format,
-            encoding,
-            decimal,
-            mappings: self.mappings.clone(),
-            sheets: self.sheets.clone(),
-            series,
-            drops_capacities: self.ignore_capacity || link_capacity.is_some(),
-        };
-        let example =
-            |name: Option<&OsStr>| examples::text(name?.to_str()?).filter(|_| !file.exists());
-        let mut network = match example(Some(file.as_os_str())) {
-            Some(text) => options.read_text(file, text)?,
-            None => options.read(file).map_err(|error| {
-                match (example(file.file_stem()), file.file_stem()) {
-                    (Some(_), Some(name)) => {
-                        Failure::input(format!("{error}; the built-in example is just {name:?}"))
-                    }
-                    _ if !file.exists() => Failure::input(format!(
-                        "{error}; name a network file, or one from `shimmer examples`"
-                    )),
-                    _ => error.into(),
-                }
-            })?,
-        };
-        if options.drops_capacities {
-            network.set_capacities(link_capacity.map(|it| it.in_unit_of(&network.topology)));
-        }
-        Ok(network)
+        let mut options = ReadOptions::default();
+        options.demands = demands;
+        options.merge_cities = self.merge_cities;
+        options.two_way = self.two_way;
+        options.format = self.format;
+        options.encoding = self.encoding;
+        options.decimal = self.decimal;
+        options.mappings.clone_from(&self.mappings);
+        options.sheets.clone_from(&self.sheets);
+        options.series = self.series;
+        options.ignore_capacity = self.ignore_capacity || self.link_capacity.is_some();
+        let network = read_file_or_example(file, &options)?;
+        let Some(capacity) = &self.link_capacity else { return Ok(network) };
+        let capacity = Some(network.bandwidth(capacity)?);
+        edited(network, |spec| spec.links.iter_mut().for_each(|link| link.capacity = capacity))
     }
+}
+
+fn read_file_or_example(file: &Path, options: &ReadOptions) -> Result<Network, Failure> {
+    if file.exists() {
+        return Ok(options.read(file)?);
+    }
+    if let Some(example) = file.to_str().and_then(|name| options.read_example(name)) {
+        return Ok(example?);
+    }
+    options.read(file).map_err(|error| {
+        let stem = file.file_stem().and_then(|stem| stem.to_str());
+        Failure::input(match stem.filter(|stem| crate::example(stem).is_some()) {
+            Some(name) => format!("{error}; the built-in example is just {name:?}"),
+            None => format!("{error}; name a network file, or one from `shimmer examples`"),
+        })
+    })
+}
+
+pub(super) fn edited(
+    network: Network,
+    edit: impl FnOnce(&mut NetworkSpec),
+) -> Result<Network, Failure> {
+    let mut spec = network.spec();
+    drop(network);
+    edit(&mut spec);
+    Ok(spec.build()?)
 }
 
 #[derive(Args, Clone)]
@@ -119,8 +107,8 @@ pub(super) struct Input {
     #[arg(long, help_heading = "Reading")]
     mesh: bool,
     /// The bandwidth of each demand of --mesh [default: 0]
-    #[arg(long, value_name = "BANDWIDTH", requires = "mesh", help_heading = "Reading")]
-    mesh_bandwidth: Option<StatedBandwidth>,
+    #[arg(long, value_name = "BANDWIDTH", requires = "mesh", value_parser = bandwidth, help_heading = "Reading")]
+    mesh_bandwidth: Option<String>,
     /// In place of the file's demands, those of this file: a table, a workbook, .demands, .trf or a network
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
     pub demands: Option<PathBuf>,
@@ -141,37 +129,49 @@ impl Input {
 
     /// As with `--mesh`, if there are no demands.
     pub fn read_or_mesh(&self) -> Result<Network, Failure> {
-        self.read_with(|network| self.mesh || network.demands.iter().len() == 0)
+        self.read_with(|network| self.mesh || network.spec().demands.is_empty())
     }
 
     fn read_with(&self, wants_mesh: impl Fn(&Network) -> bool) -> Result<Network, Failure> {
-        let refuse =
-            |flag, invalid| Failure::input(format!("{}: {flag}: {invalid}", self.file.display()));
+        let refuse = |flag: &str, failure: Failure| {
+            Failure::input(format!("{}: {flag}: {}", self.file.display(), failure.into_message()))
+        };
         let mut network = self.reading.read(&self.file, self.demands.clone())?;
         if wants_mesh(&network) {
-            if self.demands.is_none() {
-                network.demands = Default::default();
-            }
-            network
-                .add_mesh_of(self.mesh_bandwidth.unwrap_or_default().in_unit_of(&network.topology))
-                .map_err(|invalid| refuse("--mesh", invalid))?;
+            network = self.with_mesh(network).map_err(|failure| refuse("--mesh", failure))?;
         }
         if self.protection.is_some() || self.disjoint.is_some() {
-            let protected = network.with_demands(|demand| {
-                demand.protect = self.protection.unwrap_or(demand.protect);
-                if let Some(disjoint) = self.disjoint.filter(|_| demand.protect != Protection::None)
-                {
-                    let own = demand.constraints.take().unwrap_or_default();
-                    demand.constraints = Constraints { disjoint, ..*own }.boxed();
-                }
-            });
-            network = protected.map_err(|invalid| refuse("--protection", invalid))?;
-        }
-        if self.disjoint.is_some() && !network.demands.iter().any(|demand| demand.is_protected()) {
-            tracing::warn!("--disjoint has no effect, as no demand is protected; add --protection");
+            let protected = edited(network, |spec| self.protect(spec));
+            network = protected.map_err(|failure| refuse("--protection", failure))?;
         }
         Ok(network)
     }
+
+    fn with_mesh(&self, mut network: Network) -> Result<Network, Failure> {
+        if self.demands.is_none() && network.has_demands() {
+            network = edited(network, |spec| spec.demands.clear())?;
+        }
+        network.add_mesh(network.bandwidth(self.mesh_bandwidth.as_deref().unwrap_or("0"))?)?;
+        Ok(network)
+    }
+
+    fn protect(&self, spec: &mut NetworkSpec) {
+        let mut is_any_protected = false;
+        for demand in &mut spec.demands {
+            demand.protect = self.protection.unwrap_or(demand.protect);
+            if demand.protect != Protection::None {
+                demand.disjoint = self.disjoint.unwrap_or(demand.disjoint);
+                is_any_protected = true;
+            }
+        }
+        if self.disjoint.is_some() && !is_any_protected {
+            tracing::warn!("--disjoint has no effect, as no demand is protected; add --protection");
+        }
+    }
+}
+
+pub(super) fn warn_of_no_demands() {
+    tracing::warn!("there are no demands; add some, or pass --mesh");
 }
 
 /// Does `work` without its remarks, which have been or will be made elsewhere.

@@ -15,15 +15,18 @@ use signal_hook::iterator::Signals;
 use super::cut::{Cut, Mend};
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::input::{Reading, quietly};
+use super::invocation::Invocation;
 use super::machine::{move_to_guest, own_path};
 use super::output::Output;
-use super::planning::Planning;
-use super::routers::{Liveness, Proof, Shaping};
-use crate::dataplane::{self, Applied, ApplyOptions, Fleet, Reach, TrafficOptions, namespace_name};
+use super::planning::PlanSource;
+use super::recall;
+use super::router_options::{Liveness, Shaping};
+use super::routers::Proof;
+use crate::dataplane::{self, Fleet, Reach, namespace_name};
 use crate::lab::{self, Lab, host};
 use crate::network::Target;
-use crate::report::{counted, plan::summary, routers};
-use crate::{Network, Plan};
+use crate::report::counted;
+use crate::{Applied, ApplyOptions, Network, Plan, Routers};
 
 /// Build routers out of network namespaces, and work in them
 #[derive(Subcommand)]
@@ -39,15 +42,15 @@ pub(super) enum LabCommand {
 }
 
 impl LabCommand {
-    pub fn run(self) -> Outcome {
+    pub fn run(self, invocation: &Invocation) -> Outcome {
         match self {
             Self::Run(command) => command.run(),
-            Self::Up(command) => command.run(),
+            Self::Up(command) => command.run(invocation),
             Self::Down(command) => command.run(),
             Self::Cut(command) => command.run(),
             Self::Mend(command) => command.run(),
             Self::Exec(command) => command.run(),
-            Self::Shell(command) => command.run(),
+            Self::Shell(command) => command.run(invocation),
         }
     }
 }
@@ -57,7 +60,7 @@ impl LabCommand {
 #[command(after_help = "Example:\n  shimmer lab run nsfnet --mesh")]
 pub(super) struct Run {
     #[command(flatten)]
-    planning: Planning,
+    source: PlanSource,
     #[command(flatten)]
     shaping: Shaping,
     #[command(flatten)]
@@ -67,25 +70,23 @@ pub(super) struct Run {
 impl Run {
     fn run(self) -> Outcome {
         if let Err(lack) = host::prepare() {
-            quietly(|| self.planning.read_for_routers())?;
+            check(&self.source)?;
             let results = [&self.proof.pcap, &self.proof.output.output].into_iter().flatten();
             return move_to_guest(
                 lack,
                 results.filter_map(|path| nearest_directory(path)).collect(),
             );
         }
-        let mut network = self.planning.read_for_routers()?;
+        let mut network = read(&self.source)?;
         if network.topology.nodes().iter().any(|node| node.target != Target::Lab) {
             tracing::info!(
                 "this runs on stand-ins; `shimmer apply` programs the network's own routers"
             );
             network = network.stand_in();
         }
-        let (mut built, applied) =
-            build(self.planning.plan_for(&network)?, self.shaping.options(&network))?;
-        let outcome = self.proof.run(&mut built, applied.survey.plan);
-        built.wind_down();
-        outcome
+        let plan = self.source.plan_for(&network)?;
+        let (built, _) = build(&plan, &self.shaping.options())?;
+        self.proof.run(&mut Routers::of_lab(&plan.topology, built), &plan)
     }
 }
 
@@ -98,15 +99,28 @@ fn nearest_directory(path: &Path) -> Option<PathBuf> {
         .map(Path::to_owned)
 }
 
-fn build(plan: Plan, traffic: TrafficOptions) -> Result<(Lab, Applied), Failure> {
+/// A lab builds even what has `managed: false`.
+fn read(source: &PlanSource) -> Result<Network, Failure> {
+    let network = source.planning.read_for_linux()?;
+    network.check_installable()?;
+    Ok(network)
+}
+
+/// Refuses bad input before a guest is booted for it.
+fn check(source: &PlanSource) -> Result<(), Failure> {
+    quietly(|| {
+        let network = read(source)?;
+        source.plan.iter().try_for_each(|_| Ok(source.plan_for(&network)?.check_installable()?))
+    })
+}
+
+fn build(plan: &Plan, options: &ApplyOptions) -> Result<(Lab, Applied), Failure> {
+    plan.check_installable()?;
+    let options = dataplane::ApplyOptions { timers: None, ..options.checked(plan)? };
     let mut built = lab::build(&plan.topology)?;
     tracing::debug!("built {}", counted(built.fleet.routers.len(), "router"));
-    let applied = dataplane::apply(
-        &mut built.fleet,
-        plan,
-        &ApplyOptions { traffic, ..ApplyOptions::default() },
-    )?;
-    Ok((built, applied))
+    let applied = dataplane::apply(&mut built.fleet, plan.clone(), &options)?;
+    Ok((built, Applied::new(applied, false, Vec::new())))
 }
 
 /// Build and program a lab that stays
@@ -114,7 +128,7 @@ fn build(plan: Plan, traffic: TrafficOptions) -> Result<(Lab, Applied), Failure>
 #[command(after_help = "Example:\n  shimmer lab up europe")]
 pub(super) struct Up {
     #[command(flatten)]
-    planning: Planning,
+    source: PlanSource,
     #[command(flatten)]
     liveness: Liveness,
     #[command(flatten)]
@@ -124,20 +138,21 @@ pub(super) struct Up {
 }
 
 impl Up {
-    fn run(self) -> Outcome {
-        let network = self.planning.read_for_routers()?;
+    fn run(self, invocation: &Invocation) -> Outcome {
+        let network = read(&self.source)?;
         host::prepare()?;
         if lab::is_up(network.name())? {
             return Err(lab::Error::AlreadyUp(network.name().to_owned()).into());
         }
-        let traffic = self.shaping.options(&network);
-        let (built, applied) = build(self.planning.plan_for(&network)?, traffic)?;
+        let (plan, options) =
+            (self.source.plan_for(&network)?, self.liveness.options(&self.shaping));
+        let (built, applied) = build(&plan, &options)?;
         // Once the first name is given, a signal must not stop the rest.
         let _held = hold_signals()?;
-        publish(built, &applied, &self.liveness, traffic)?;
-        self.output.emit(
-            || routers::applied_json(&applied, false, &[]),
-            |out| writeln!(out, "{}\n{}", summary(&applied.survey.plan), whereabouts(&network)),
+        publish(built, &plan, &options, invocation)?;
+        self.output.emit_document(
+            || &applied,
+            |out| writeln!(out, "{plan:#}\n{}", whereabouts(&network)),
         )?;
         Ok(SUCCESS)
     }
@@ -146,16 +161,15 @@ impl Up {
 /// Names the namespaces. A watchdog keeps a router for as long as it has its name, so repairs come last.
 fn publish(
     mut built: Lab,
-    applied: &Applied,
-    liveness: &Liveness,
-    traffic: TrafficOptions,
+    plan: &Plan,
+    options: &ApplyOptions,
+    invocation: &Invocation,
 ) -> Result<(), Failure> {
-    let plan = &applied.survey.plan;
     lab::publish(&plan.topology, &mut built)?;
     drop(built);
+    recall::note_built(invocation, plan);
     if plan.options.fast_reroute.is_some() {
-        let options =
-            ApplyOptions { timers: Some(liveness.timers()), traffic, ..ApplyOptions::default() };
+        let options = quietly(|| options.checked(plan))?;
         let named = Fleet::attach(&plan.topology, &Reach::default());
         if let Err(error) =
             named.and_then(|mut fleet| dataplane::apply(&mut fleet, plan.clone(), &options))
@@ -188,7 +202,7 @@ fn hold_signals() -> Result<Signals, Failure> {
 pub(super) struct Down {
     /// Planning options are taken and ignored, so that `up` can be turned into `down`
     #[command(flatten)]
-    planning: Planning,
+    source: PlanSource,
     #[command(flatten)]
     _liveness: Liveness,
     #[command(flatten)]
@@ -199,7 +213,7 @@ pub(super) struct Down {
 
 impl Down {
     fn run(self) -> Outcome {
-        let network = self.planning.input.read()?;
+        let network = self.source.planning.input.read()?;
         let removed = lab::down(network.name())?;
         self.output.emit(
             || serde_json::json!({ "removed": removed }),
@@ -245,7 +259,7 @@ fn cannot_run(program: &OsStr, error: &io::Error) -> Failure {
 #[command(after_help = "Example:\n  shimmer lab shell tunnel")]
 pub(super) struct Shell {
     #[command(flatten)]
-    planning: Planning,
+    source: PlanSource,
     #[command(flatten)]
     liveness: Liveness,
     #[command(flatten)]
@@ -256,20 +270,21 @@ pub(super) struct Shell {
 }
 
 impl Shell {
-    fn run(self) -> Outcome {
+    fn run(self, invocation: &Invocation) -> Outcome {
         if let Err(lack) = host::prepare() {
-            quietly(|| self.planning.read_for_routers())?;
+            check(&self.source)?;
             return move_to_guest(lack, Vec::new());
         }
-        let network = self.planning.read_for_routers()?;
+        let network = read(&self.source)?;
         if lab::is_up(network.name())? {
             tracing::info!("the lab is already up, and will stay so");
             return self.attend(hold_signals()?);
         }
-        let traffic = self.shaping.options(&network);
-        let (built, applied) = build(self.planning.plan_for(&network)?, traffic)?;
+        let (plan, options) =
+            (self.source.plan_for(&network)?, self.liveness.options(&self.shaping));
+        let (built, _) = build(&plan, &options)?;
         let signals = hold_signals()?;
-        publish(built, &applied, &self.liveness, traffic)?;
+        publish(built, &plan, &options, invocation)?;
         if self.command.is_empty() {
             tracing::info!("{}; `exit` removes it", whereabouts(&network));
         }

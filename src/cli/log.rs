@@ -1,21 +1,19 @@
-//! Logs and progress, both on standard error.
+//! Logs, on standard error.
 
 use std::fmt;
-use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use indicatif::{ProgressBar, ProgressStyle};
 use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::Layer;
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{Targets, filter_fn};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
 use tracing_subscriber::util::SubscriberInitExt;
+
+use super::progress;
 
 #[derive(Args)]
 #[command(next_help_heading = "Logging")]
@@ -56,9 +54,11 @@ impl Log {
             Format::Text if is_daemon => lines.boxed(),
             Format::Text => lines.event_format(Terse).boxed(),
         };
+        let targets = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
         tracing_subscriber::registry()
-            .with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level))
-            .with(lines)
+            .with(targets.with_target(progress::TARGET, LevelFilter::TRACE))
+            .with(progress::Follower)
+            .with(lines.with_filter(filter_fn(|event| event.target() != progress::TARGET)))
             .init();
     }
 }
@@ -85,40 +85,5 @@ where
         })?;
         context.format_fields(out.by_ref(), event)?;
         writeln!(out)
-    }
-}
-
-/// A bar that shows only on a terminal, and only once the work has proved slow.
-pub(super) struct Progress(ProgressBar, AtomicU64);
-
-impl Progress {
-    pub fn new(activity: &'static str) -> Self {
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {elapsed}");
-        let bar = if tracing::enabled!(Level::INFO) {
-            ProgressBar::no_length()
-        } else {
-            ProgressBar::hidden()
-        };
-        bar.set_style(style.expect("the template is valid"));
-        Self(bar.with_message(activity), AtomicU64::new(0))
-    }
-
-    /// One more of `total` pieces of work is done, on any thread.
-    pub fn advance(&self, total: usize) {
-        let _ = self.show(self.1.fetch_add(1, Ordering::Relaxed) + 1, total as u64);
-    }
-
-    pub fn show(&self, done: u64, total: u64) -> ControlFlow<()> {
-        if self.0.elapsed() > Duration::from_millis(300) {
-            self.0.set_length(total);
-            self.0.set_position(done);
-        }
-        ControlFlow::Continue(())
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        self.0.finish_and_clear();
     }
 }

@@ -1,12 +1,13 @@
-//! `vm` and `doctor`: getting a kernel with MPLS, and saying what this host lacks.
+//! What runs on a machine as a whole: `vm`, `doctor`, `agent` and `watchdog`.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::Args;
 
-use super::failure::{Failure, HOST_LACKS, Outcome, SUCCESS};
+use super::failure::{CHECK_FAILED, Failure, HOST_LACKS, Outcome, SUCCESS};
 use super::output::Output;
+use crate::dataplane;
 use crate::lab::{guest, host};
 
 /// Run a command on a kernel with MPLS, in a QEMU guest that sees this machine's files
@@ -73,4 +74,15 @@ impl DoctorCommand {
         self.output.emit(|| &report, |out| write!(out, "{report}"))?;
         Ok(if report.can_run_labs() { SUCCESS } else { HOST_LACKS })
     }
+}
+
+/// Serves a remote controller.
+pub(super) fn agent() -> Outcome {
+    // This loads the MPLS modules if it can. Whatever is still lacking shows in the first answer.
+    let _ = host::prepare();
+    dataplane::agent::serve().map(|()| SUCCESS).map_err(|error| Failure::new(CHECK_FAILED, error))
+}
+
+pub(super) fn watchdog() -> Outcome {
+    dataplane::serve_watchdog().map(|()| SUCCESS).map_err(Failure::input)
 }

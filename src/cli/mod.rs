@@ -1,7 +1,13 @@
 //! The command line: arguments in, text and an exit status out.
 
+#![allow(
+    clippy::field_reassign_with_default,
+    reason = "options are built as programs outside the crate must build them"
+)]
+
 mod about;
 mod aols;
+mod choices;
 mod controller;
 mod convert;
 mod cut;
@@ -9,8 +15,10 @@ mod discover;
 mod experiments;
 mod failure;
 mod help;
+mod idle;
 mod inner_failures;
 mod input;
+mod invocation;
 mod lab;
 mod log;
 mod machine;
@@ -18,12 +26,16 @@ mod optics;
 mod output;
 mod plan;
 mod planning;
+mod progress;
+mod recall;
 mod report;
+mod router_options;
 mod routers;
 mod routing;
 mod simulate;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod traffic;
 mod values;
 mod wavelength;
@@ -32,9 +44,10 @@ mod whatif;
 
 use std::process::ExitCode;
 
-use clap::{FromArgMatches, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use failure::Outcome;
+use invocation::Invocation;
 
 /// Plan the fewest MPLS labels, program Linux routers, and prove that they forward.
 #[derive(Parser)]
@@ -56,7 +69,7 @@ Exit status: 0 success, 1 a check failed, 2 bad input or usage, 3 the host lacks
 enum Command {
     Plan(plan::PlanCommand),
     Compare(plan::CompareCommand),
-    Trace(plan::TraceCommand),
+    Trace(trace::TraceCommand),
     #[command(alias = "what-if")]
     Whatif(whatif::WhatIfCommand),
     Report(report::ReportCommand),
@@ -112,29 +125,41 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let matches = help::grouped().get_matches();
-    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    cli.log.start(matches!(cli.command, Command::Serve(_) | Command::Watchdog));
-    ExitCode::from(cli.command.run().unwrap_or_else(failure::Failure::report))
+    crate::dataplane::start_own_watchdogs();
+    let root = help::grouped(Cli::command());
+    let given =
+        Invocation::parse(&root, std::env::args_os().collect()).unwrap_or_else(|it| it.exit());
+    let parse = |it: &Invocation| Cli::from_arg_matches(&it.matches).unwrap_or_else(|it| it.exit());
+    parse(&given).log.start(matches!(&*given.name, "serve" | "watchdog"));
+
+    let inherited = recall::inherited(&given);
+    let completed = (!inherited.is_empty())
+        .then(|| given.with(&root, &inherited).unwrap_or_else(|it| it.exit()));
+    let whole = completed.as_ref().unwrap_or(&given);
+    idle::warnings(&given, whole).iter().for_each(|warning| tracing::warn!("{warning}"));
+    ExitCode::from(parse(whole).command.run(whole).unwrap_or_else(failure::Failure::report))
 }
 
 impl Command {
-    fn run(self) -> Outcome {
+    fn run(self, invocation: &Invocation) -> Outcome {
         match self {
             Self::Plan(command) => command.run(),
             Self::Compare(command) => command.run(),
             Self::Trace(command) => command.run(),
             Self::Whatif(command) => command.run(),
             Self::Weights(command) => command.run(),
-            Self::Lab(command) => command.run(),
+            Self::Lab(command) => command.run(invocation),
             Self::Discover(command) => command.run(),
-            Self::Apply(command) => command.run(),
+            Self::Apply(command) => command
+                .run(|network, plan| recall::note_programmed(invocation, network, Some(plan))),
             Self::Verify(command) => command.run(),
             Self::Traffic(command) => command.run(),
             Self::Clear(command) => command.run(),
-            Self::Agent => routers::agent(),
-            Self::Watchdog => routers::watchdog(),
-            Self::Serve(command) => command.run(),
+            Self::Agent => machine::agent(),
+            Self::Watchdog => machine::watchdog(),
+            Self::Serve(command) => {
+                command.run(|network| recall::note_programmed(invocation, network, None))
+            }
             Self::Status(command) => command.run(),
             Self::Events(command) => command.run(),
             Self::Reload(command) => command.run(),

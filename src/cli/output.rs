@@ -1,5 +1,6 @@
 //! Where a result goes, and in what form.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -9,7 +10,6 @@ use serde::Serialize;
 
 use super::failure::Failure;
 use crate::Network;
-use crate::formats::network_writer;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -40,6 +40,11 @@ impl Output {
     /// By the option, or by the file's name.
     pub fn is_json(&self) -> bool {
         self.json || self.output.as_ref().is_some_and(|path| ends_in(path, "json"))
+    }
+
+    /// For a result of the library, which has both forms.
+    pub fn show(&self, result: &(impl Serialize + Display)) -> Result<(), Failure> {
+        self.emit_document(|| result, |out| write!(out, "{result}"))
     }
 
     /// For a result that is one object, to which this adds `version`.
@@ -106,8 +111,8 @@ pub(super) fn write_file(
 /// In JSON if the file is named so, and otherwise in YAML.
 pub(super) fn write_network(path: &Path, network: &Network) -> Result<(), Failure> {
     write_file(path, |out| match ends_in(path, "json") {
-        true => Ok(serde_json::to_writer(out, &network_writer::json(network))?),
-        false => network_writer::yaml(out, network),
+        true => Ok(serde_json::to_writer(out, network)?),
+        false => write!(out, "{network}"),
     })
 }
 

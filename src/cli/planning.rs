@@ -1,24 +1,19 @@
 //! The arguments that say how to plan.
 
-use std::collections::HashSet;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::builder::{EnumValueParser, PossibleValue, TypedValueParser};
-use clap::{Args, ValueEnum};
+use clap::Args;
+use clap::builder::{EnumValueParser, TypedValueParser};
 
 use super::failure::Failure;
-use super::input::Input;
-use super::log::Progress;
+use super::input::{Input, warn_of_no_demands};
+use super::progress::follow;
 use super::routing::Parameters;
 use super::values::{between, duration};
-use crate::aols;
-use crate::controller::client::Client;
-use crate::labels::{FastReroute, Label, LabelRange};
-use crate::network::Protection;
-use crate::plan::{Lsp, Overflow};
-use crate::report::counted;
-use crate::{LabelSpace, Method, Network, Objective, Plan, PlanError, PlanOptions, Routing};
+use crate::study::aols::Policy;
+use crate::{FastReroute, LabelSpace, Method, Network, Objective, Plan, PlanOptions, Routing};
 
 /// All the planning options but the method.
 #[derive(Args)]
@@ -37,8 +32,8 @@ pub(super) struct Model {
     #[arg(long, value_enum, default_value_t)]
     objective: Objective,
     /// What has a label table of its own
-    #[arg(long, default_value = "per-router", value_parser = EnumValueParser::<LabelSpace>::new().map(aols::Policy::from))]
-    label_space: aols::Policy,
+    #[arg(long, default_value = "per-router", value_parser = EnumValueParser::<LabelSpace>::new().map(Policy::from))]
+    pub label_space: Policy,
     /// The numbers that labels may have, to keep clear of another program's
     #[arg(long, value_name = "FIRST-LAST", default_value = "16-1048574", value_parser = label_range)]
     label_range: RangeInclusive<u32>,
@@ -61,7 +56,7 @@ pub(super) struct Model {
     #[arg(long, value_parser = between(0.0, 1.0), help_heading = "Routing")]
     alpha: Option<f64>,
     #[command(flatten)]
-    parameters: Parameters,
+    pub parameters: Parameters,
 }
 
 fn label_range(text: &str) -> Result<RangeInclusive<u32>, &'static str> {
@@ -70,48 +65,35 @@ fn label_range(text: &str) -> Result<RangeInclusive<u32>, &'static str> {
         .or(text.split_once(['-', ':']))
         .and_then(|(first, last)| Some(first.parse().ok()?..=last.parse().ok()?));
     let is_usable = |range: &RangeInclusive<u32>| {
-        !range.is_empty()
-            && [range.start(), range.end()].iter().all(|&&end| LabelRange::ALL.contains(Label(end)))
+        let widest = PlanOptions::default().label_range;
+        !range.is_empty() && widest.contains(range.start()) && widest.contains(range.end())
     };
     ends.filter(is_usable)
         .ok_or("it must be two labels in order, from 16 to 1048574, such as 100000-199999")
 }
 
 impl Model {
-    fn routing(&self) -> Routing {
-        match self.routing {
+    pub fn options(&self, method: Method, network: &Network) -> PlanOptions {
+        let mut options = PlanOptions::default();
+        options.routing = match self.routing {
             Routing::Joint { .. } => Routing::Joint { max_stretch: self.max_stretch },
             routing => routing,
+        };
+        options.tuning = self.parameters.tuning(self.alpha, network);
+        options.method = method;
+        options.depth = self.depth.map(usize::from);
+        options.php = self.php;
+        options.objective = self.objective;
+        if matches!(self.label_space, Policy::PerFibre | Policy::PerWavelength) {
+            options.label_space = LabelSpace::PerLink;
         }
+        options.label_range = self.label_range.clone();
+        options.seed = self.seed;
+        options.effort = self.effort;
+        options.time_limit = self.time_limit;
+        options.fast_reroute = self.fast_reroute;
+        options
     }
-
-    pub fn warn(&self, network: &Network) {
-        self.parameters.warn(&network.topology, &[self.routing], self.alpha.is_some());
-    }
-
-    pub fn options(&self, method: Method) -> PlanOptions {
-        let Self { depth, php, objective, label_space, seed, effort, time_limit, .. } = *self;
-        let (routing, depth) = (self.routing(), depth.map(usize::from));
-        PlanOptions {
-            routing,
-            tuning: self.parameters.tuning(self.alpha),
-            method,
-            depth,
-            php,
-            objective,
-            label_space: label_space.label_space(),
-            label_range: self.label_range.clone(),
-            seed,
-            effort,
-            time_limit,
-            fast_reroute: self.fast_reroute,
-        }
-    }
-}
-
-pub(super) fn plan(network: &Network, options: &PlanOptions) -> Result<Plan, PlanError> {
-    let progress = Progress::new("planning");
-    Plan::watched(network, options, &|done, total| progress.show(done, total))
 }
 
 #[derive(Args)]
@@ -126,144 +108,66 @@ pub(super) struct Planning {
 }
 
 impl Planning {
-    pub fn plan(&self) -> Result<Plan, Failure> {
-        self.plan_for(&self.input.read()?)
+    pub fn options(&self, network: &Network) -> PlanOptions {
+        self.model.options(self.method.unwrap_or_default(), network)
     }
 
     pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
-        self.model.warn(network);
-        let plan = plan(network, &self.options())?;
-        warn_of_gaps(&plan);
-        warn_of_shared_routers(network, &plan);
-        Ok(plan)
+        let options = self.options(network);
+        Ok(warned(follow("planning", || Plan::new(network, &options))?, network))
     }
 
-    /// That of the routers' controller if they have one, and otherwise the one that `apply` makes.
-    pub fn installed_plan(
-        &self,
-        network: &Network,
-        controller: Option<&Client>,
-    ) -> Result<Plan, Failure> {
-        let Some(controller) = controller else { return self.plan_for(network) };
-        tracing::info!("a controller runs these routers, so its plan is the one that counts");
-        Ok(controller.plan(&network.topology).inspect(warn_of_gaps)?)
-    }
-
-    /// Reads the network, and refuses what real routers could not forward.
-    pub fn read_for_routers(&self) -> Result<Network, Failure> {
-        let network = self.input.read()?;
-        network.check_installable().map_err(Failure::input)?;
-        if self.label_space() != aols::Policy::Global {
+    /// Reads the network, with options that real routers can follow.
+    pub fn read_for_linux(&self) -> Result<Network, Failure> {
+        if self.model.label_space != Policy::Global {
             return Err(Failure::input(
                 "--label-space per-link is for planning only: Linux has one label table for all links",
             ));
         }
-        Ok(network)
+        self.input.read()
     }
 
-    pub fn options(&self) -> PlanOptions {
-        self.model.options(self.method.unwrap_or_default())
-    }
-
-    pub fn has_coverage(&self) -> bool {
-        self.model.parameters.coverage.is_some()
-    }
-
-    /// Only `aols` accepts those that depend on the wavelength.
-    pub fn label_space(&self) -> aols::Policy {
-        self.model.label_space
+    /// The part of it that can be programmed.
+    pub fn read_installable(&self) -> Result<Network, Failure> {
+        Ok(self.read_for_linux()?.installable()?)
     }
 }
 
-fn warn_of_shared_routers(network: &Network, plan: &Plan) {
-    let shares_router = |lsps: &&[Lsp]| match lsps {
-        [lsp, backup] => (network.demands.get(&lsp.name))
-            .is_some_and(|demand| demand.shares_router(&plan.topology, &lsp.route, &backup.route)),
-        _ => false,
-    };
-    if let exposed @ [first, ..] =
-        &plan.with_backups().filter(shares_router).collect::<Vec<_>>()[..]
-    {
-        let count = counted(exposed.len(), "demand");
-        tracing::warn!("only the links are disjoint for {count}, starting with {}", first[0].name);
-    }
+/// A plan to make, or one that was saved.
+#[derive(Args)]
+pub(super) struct PlanSource {
+    /// Take the plan that `plan --json` saved in this file, with its demands and options
+    #[arg(long, value_name = "FILE", help_heading = "Planning")]
+    pub plan: Option<PathBuf>,
+    #[command(flatten)]
+    pub planning: Planning,
 }
 
-pub(super) fn warn_of_gaps(plan: &Plan) {
-    let protected = |lsp: &&Lsp| lsp.protection != Protection::None && lsp.backup_of.is_none();
-    let backed: HashSet<&str> =
-        plan.lsps.iter().filter_map(|lsp| lsp.backup_of.as_deref()).collect();
-    let exposed: Vec<&Lsp> =
-        plan.lsps.iter().filter(protected).filter(|lsp| !backed.contains(&*lsp.name)).collect();
-    if let Some(first) = exposed.first() {
-        let count = counted(exposed.len(), "protected demand");
-        tracing::warn!("no disjoint backup for {count}, starting with {}", first.name);
-    }
-    if let overflows @ [first, ..] = &plan.overflows()[..] {
-        let (count, Overflow { node, labels, max_labels }) =
-            (counted(overflows.len(), "table"), first);
-        tracing::warn!(
-            "max_labels is not met in {count}, starting with {node}: {labels} labels, not {max_labels}"
-        );
-    }
-    match &plan.blocked[..] {
-        [] if plan.lsps.is_empty() => {
-            tracing::warn!("there are no demands; add some, or pass --mesh")
-        }
-        [] => {}
-        [first, ..] => {
-            let count = counted(plan.blocked.len(), "demand");
-            tracing::warn!("{count} blocked, starting with {}: {}", first.name, first.reason);
+impl PlanSource {
+    pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
+        match &self.plan {
+            Some(file) => Ok(warned(Plan::read(file, network)?, network)),
+            None => self.planning.plan_for(network),
         }
     }
-}
 
-impl ValueEnum for Method {
-    fn value_variants<'a>() -> &'a [Self] {
-        Self::ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(self.about().help))
-    }
-}
-
-impl ValueEnum for Objective {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Total, Self::Max]
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(match self {
-            Self::Total => PossibleValue::new("total").help("The entries in all tables together"),
-            Self::Max => PossibleValue::new("max").help("The largest table, and then the total"),
-        })
+    /// Unless a plan is named, that of the routers' `controller` counts, if they have one.
+    pub fn installed_plan(
+        &self,
+        network: &Network,
+        controller: impl FnOnce() -> Result<Option<Plan>, Failure>,
+    ) -> Result<Plan, Failure> {
+        let running = if self.plan.is_none() { controller()? } else { None };
+        let Some(plan) = running else { return self.plan_for(network) };
+        tracing::info!("a controller runs these routers, so its plan is the one that counts");
+        Ok(warned(plan, network))
     }
 }
 
-impl ValueEnum for FastReroute {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Node, Self::Link]
+fn warned(plan: Plan, network: &Network) -> Plan {
+    plan.warnings(network).iter().for_each(|warning| tracing::warn!("{warning}"));
+    if plan.lsps().len() == 0 && plan.blocked().next().is_none() {
+        warn_of_no_demands();
     }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(match self {
-            Self::Node => "The failure of a link or a router, as with no value",
-            Self::Link => "That of a link only, for fewer labels",
-        }))
-    }
-}
-
-impl ValueEnum for LabelSpace {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::PerRouter, Self::PerLink]
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(match self {
-            Self::PerRouter => PossibleValue::new("per-router").help("Each router, as in Linux"),
-            Self::PerLink => PossibleValue::new("per-link")
-                .help("Each incoming link, as the papers count; for planning only"),
-        })
-    }
+    plan
 }

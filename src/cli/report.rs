@@ -6,14 +6,12 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::failure::{Failure, Outcome, SUCCESS};
-use super::optics::Optics;
-use super::output::{deliver, ends_in, make_directory, write_file};
-use super::planning::Planning;
-use super::routers::managed;
+use super::optics::{self, Optics};
+use super::output::{Versioned, deliver, ends_in, make_directory, write_file};
+use super::planning::PlanSource;
 use crate::dataplane::batch_files;
 use crate::report::html::{self, Lighttours, View};
 use crate::report::{counted, dot};
-use crate::wavelength::{self, groom};
 
 /// Draw a plan as one HTML page that works offline: a map, the tables, and charts
 #[derive(Args)]
@@ -21,14 +19,14 @@ use crate::wavelength::{self, groom};
     after_help = "Examples:\n  shimmer report europe -o report.html\n  shimmer report nsfnet --mesh --lighttours -o report.html"
 )]
 pub(super) struct ReportCommand {
-    /// Write the page to this file
+    /// Write the page to this file, or only its data if the name ends in .json
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Also groom the demands, and draw the routes of each wavelength; --wavelengths implies it
     #[arg(long)]
     lighttours: bool,
     #[command(flatten)]
-    planning: Planning,
+    source: PlanSource,
     #[command(flatten)]
     optics: Optics,
 }
@@ -40,23 +38,20 @@ impl ReportCommand {
                 "a page is for a browser; name its file, as in -o report.html",
             ));
         }
-        let network = self.planning.input.read()?;
-        let plan = self.planning.plan_for(&network)?;
+        let network = self.source.planning.input.read()?;
+        let plan = self.source.plan_for(&network)?;
         let mut view = View::compared(&plan);
         if self.lighttours || self.optics.fibres.wavelengths.is_some() {
-            let options = groom::Options {
-                method: groom::Method::Search,
-                weights: groom::Weights::PUBLISHED[0],
-                seed: plan.options.seed,
-                effort: plan.options.effort,
-                time_limit: std::time::Duration::ZERO,
-            };
-            let (design, demands) =
-                (self.optics.groom(&network, &options)?, wavelength::unicast(&network)?);
-            view.lighttours = Some(Lighttours::new(self.optics.architecture(), &demands, &design));
+            let mut options = self.optics.options(&network)?;
+            (options.seed, options.effort) = (plan.options.seed, plan.options.effort);
+            view.lighttours = Some(Lighttours::new(&optics::groom(&network, &options)?));
         }
-        deliver(self.output.as_deref(), |out| html::write(out, network.name(), &view))
-            .map(|()| SUCCESS)
+        let is_json = self.output.as_ref().is_some_and(|path| ends_in(path, "json"));
+        deliver(self.output.as_deref(), |out| match is_json {
+            true => Ok(serde_json::to_writer(out, &Versioned::new(&view))?),
+            false => html::write(out, network.name(), &view),
+        })?;
+        Ok(SUCCESS)
     }
 }
 
@@ -66,14 +61,14 @@ impl ReportCommand {
     after_help = "Examples:\n  shimmer export europe --to dot -o europe.dot\n  shimmer export europe --to ip-batch -o europe-lab"
 )]
 pub(super) struct ExportCommand {
-    /// What to write [default: dot, for a file that is named so]
+    /// Write this form [default: dot or the plan's JSON, for a file that is named so]
     #[arg(long, value_enum, value_name = "FORMAT", required_unless_present = "output")]
     to: Option<Written>,
     /// Write the result to this file, or for ip-batch into this directory
     #[arg(short, long, value_name = "FILE", required_if_eq("to", "ip-batch"))]
     output: Option<PathBuf>,
     #[command(flatten)]
-    planning: Planning,
+    source: PlanSource,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -92,11 +87,12 @@ impl ExportCommand {
             &self.output,
         ) {
             (Some(Written::Dot), output) => {
-                let plan = self.planning.plan()?;
+                let plan = self.source.plan_for(&self.source.planning.input.read()?)?;
                 deliver(output.as_deref(), |out| dot::write(out, &plan))?;
             }
             (Some(Written::IpBatch), Some(directory)) => {
-                let plan = self.planning.plan_for(&managed(self.planning.read_for_routers()?)?)?;
+                let plan = self.source.plan_for(&self.source.planning.read_installable()?)?;
+                plan.check_installable()?;
                 if let Some(lsp) = plan.lsps.iter().find(|lsp| lsp.edge.is_policed) {
                     tracing::warn!(
                         "`police`, as of {}, is left out; `shimmer apply` sets it",
@@ -113,6 +109,10 @@ impl ExportCommand {
                     counted(files.len(), "file"),
                     directory.display()
                 );
+            }
+            (None, Some(file)) if ends_in(file, "json") => {
+                let plan = self.source.plan_for(&self.source.planning.input.read()?)?;
+                write_file(file, |out| plan.write_json(out))?;
             }
             _ => {
                 return Err(Failure::input("say what to write: --to dot, or --to ip-batch -o DIR"));

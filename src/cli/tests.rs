@@ -1,6 +1,6 @@
 use clap::{Command, CommandFactory, Parser};
 
-use super::{Cli, help};
+use super::{Cli, Invocation, help, idle};
 
 /// Every command that users see, with the words that lead to it.
 fn commands(command: &Command, words: &str) -> Vec<(String, Command)> {
@@ -36,7 +36,7 @@ fn the_help_lists_each_command_once_under_its_task() {
     let root = Cli::command();
     let visible = root.get_subcommands().filter(|command| !command.is_hide_set());
     let mut names: Vec<&str> = visible.map(Command::get_name).collect();
-    let text = help::grouped().render_help().to_string();
+    let text = help::grouped(root.clone()).render_help().to_string();
     let (lists, _) = text.split_once("Options:").unwrap();
     let entries = lists.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
     let mut listed: Vec<&str> = entries.filter(|name| !name.is_empty()).collect();
@@ -69,5 +69,40 @@ fn a_command_that_undoes_another_takes_its_options_and_does_not_show_them() {
             assert!(!help.contains(option.split('=').next().unwrap()), "{words} shows {option}");
             Cli::try_parse_from(words.split(' ').chain(["europe", option])).unwrap();
         }
+    }
+}
+
+#[test]
+fn an_option_that_has_no_effect_says_so_and_one_that_has_is_silent() {
+    let root = Cli::command();
+    let warnings = |line: &str| {
+        let words = ["shimmer"].into_iter().chain(line.split(' ')).map(Into::into).collect();
+        let invocation = Invocation::parse(&root, words).unwrap();
+        idle::warnings(&invocation, &invocation)
+    };
+    for (command, option, cure) in [
+        ("plan x", "--max-stretch 3", "--routing joint"),
+        ("plan x", "--alpha 1", "--routing lioa"),
+        ("plan x", "--coverage 0.9", "--routing frga"),
+        ("plan x --method merge", "--seed 1", "--routing balanced"),
+        ("apply x", "--hello 10ms", "--fast-reroute"),
+        ("aols x", "--slots 100", "--load 0.5"),
+        ("groom x", "--time-limit 5s", "--method exact"),
+        ("report x", "--conversion", "--lighttours"),
+        ("simulate x", "--fibres 2", "--wavelengths 4"),
+        ("simulate x -w 4", "--retries 2", "--policy suggested"),
+    ] {
+        let flag = option.split(' ').next().unwrap();
+        let idle = warnings(&format!("{command} {option}"));
+        assert!(
+            matches!(&idle[..], [it] if it.starts_with(&format!("{flag} has no effect"))),
+            "{idle:?}"
+        );
+        assert_eq!(warnings(&format!("{command} {option} {cure}")), [""; 0], "{command} {option}");
+    }
+    for line in
+        ["clear x --php", "verify x --shape", "lab run x --plan p --mesh", "plan x --recovery fsfr"]
+    {
+        assert_eq!(warnings(line).len(), 1, "{line}");
     }
 }

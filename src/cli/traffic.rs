@@ -5,15 +5,15 @@ use std::time::Duration;
 use clap::Args;
 
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
-use super::log::Progress;
 use super::output::Output;
-use super::planning::Planning;
-use super::routers::{Access, Scaling, managed};
+use super::planning::PlanSource;
+use super::progress::Progress;
+use super::router_options::{Access, Afresh, Scaling};
 use super::values::{duration, share};
-use crate::Network;
 use crate::controller::client::Client;
 use crate::lab::traffic::{self, Options};
 use crate::network::Bandwidth;
+use crate::{Network, Plan};
 
 /// Send every demand's bandwidth as real packets, and report what arrived
 #[derive(Args)]
@@ -31,7 +31,9 @@ pub(super) struct TrafficCommand {
     #[command(flatten)]
     scaling: Scaling,
     #[command(flatten)]
-    planning: Planning,
+    source: PlanSource,
+    #[command(flatten)]
+    _afresh: Afresh,
     #[command(flatten)]
     access: Access,
     #[command(flatten)]
@@ -47,7 +49,7 @@ fn run_time(text: &str) -> Result<Duration, String> {
 
 impl TrafficCommand {
     pub fn run(self) -> Outcome {
-        let network = managed(self.planning.read_for_routers()?)?;
+        let network = self.source.planning.read_installable()?;
         let real = network.topology.node_ids().find(|&node| !network.topology.is_lab(node));
         if let Some(node) = real.filter(|_| !self.allow_real_routers) {
             return Err(Failure::input(format!(
@@ -56,9 +58,11 @@ impl TrafficCommand {
             )));
         }
         let controller = Client::of_network(network.name());
-        let demands = bandwidths(&network, controller.as_ref())?;
-        let mut fleet = self.access.attach(&network)?;
-        let plan = self.planning.installed_plan(&network, controller.as_ref())?;
+        let running = || controller.as_ref().map(|it| it.plan(&network.topology)).transpose();
+        let plan = self.source.installed_plan(&network, || Ok(running()?))?;
+        plan.check_installable()?;
+        let demands = bandwidths(&network, &plan, controller.as_ref())?;
+        let mut fleet = self.access.options().attach(&network.topology)?;
         let options =
             Options { duration: self.duration, load: self.load, scale: self.scaling.scale };
         tracing::info!("sending for {}", humantime::format_duration(self.duration));
@@ -82,9 +86,16 @@ impl TrafficCommand {
 /// Those that were asked for, whatever the controller has resized them to.
 fn bandwidths(
     network: &Network,
+    plan: &Plan,
     controller: Option<&Client>,
 ) -> Result<Vec<(String, Bandwidth)>, Failure> {
     let mut demands: Vec<(String, Bandwidth)> = match controller {
+        // A saved plan brings its own demands.
+        _ if plan.is_saved => {
+            let carried = plan.with_backups().map(|it| (it[0].name.clone(), it[0].bandwidth));
+            let blocked = plan.blocked().filter_map(|(name, _)| network.demands.get(name));
+            carried.chain(blocked.map(|it| (it.name.clone(), it.bandwidth))).collect()
+        }
         None => network.demands.iter().map(|it| (it.name.clone(), it.bandwidth)).collect(),
         Some(controller) => (controller.list()?.demands.into_iter())
             .filter_map(|it| {

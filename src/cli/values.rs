@@ -47,3 +47,17 @@ pub(super) fn duration(text: &str) -> Result<Duration, String> {
     };
     if duration > LONGEST { Err("it is longer than a year".into()) } else { Ok(duration) }
 }
+
+/// A bandwidth stays text until the network's unit is known.
+pub(super) fn bandwidth(text: &str) -> Result<String, crate::Invalid> {
+    text.parse::<crate::Bandwidth>().map(|_| text.to_owned())
+}
+
+/// Reads `0.999` or `99.9%`.
+pub(super) fn probability(text: &str) -> Result<f64, &'static str> {
+    // Shifting the digits is exact where dividing is not.
+    let number =
+        text.trim().strip_suffix('%').map_or(text.into(), |it| format!("{}e-2", it.trim()));
+    let share = number.trim().parse().ok().filter(|share| (0.0..=1.0).contains(share));
+    share.ok_or("it is not a share from 0 to 1, such as 0.9999 or 99.99%")
+}

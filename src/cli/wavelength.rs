@@ -5,15 +5,13 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum, value_parser};
 
-use super::failure::{Failure, Outcome, SUCCESS};
+use super::failure::{Outcome, SUCCESS};
 use super::input::Input;
-use super::optics::{Optics, warn_of_gaps};
+use super::optics::{self, Optics, warn_of_blocking};
 use super::output::{Output, write_network};
 use super::values::{Search, between, duration};
-use crate::report::wavelength::{Assigned, Groomed};
-use crate::wavelength::groom::slots::{self, Trial};
-use crate::wavelength::groom::{Method, Options, Weights};
-use crate::wavelength::{self, rwa};
+use crate::study::groom::{self, Method};
+use crate::study::rwa;
 
 /// Groom demands into lightpaths or lighttours, with the fewest switchings
 #[derive(Args)]
@@ -32,10 +30,10 @@ pub(super) struct GroomCommand {
     #[command(flatten)]
     search: Search,
     /// For s2s, of a fibre with a free wavelength
-    #[arg(long, alias = "fiber-weight", default_value_t = Weights::PUBLISHED[0].fibre, value_name = "WEIGHT")]
+    #[arg(long, alias = "fiber-weight", default_value_t = groom::Options::default().fibre_weight, value_name = "WEIGHT")]
     fibre_weight: u32,
     /// For s2s, of a ride on an existing route
-    #[arg(long, default_value_t = Weights::PUBLISHED[0].tour, value_name = "WEIGHT")]
+    #[arg(long, default_value_t = groom::Options::default().tour_weight, value_name = "WEIGHT")]
     tour_weight: u32,
     /// For exact
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = duration)]
@@ -82,40 +80,30 @@ enum MethodName {
 impl GroomCommand {
     pub fn run(self) -> Outcome {
         let network = self.input.read()?;
-        let (design, demands) =
-            (self.optics.groom(&network, &self.options())?, wavelength::unicast(&network)?);
-
-        if let Some(path) = &self.emit {
-            let virtual_network =
-                design.virtual_network(&network.topology, &demands).map_err(Failure::input)?;
-            write_network(path, &virtual_network)?;
-        }
-        let mut report =
-            Groomed::new(self.optics.architecture(), &network.topology, &demands, &design);
-        if let Emulation { emulate: true, load, slots, no_monitors } = self.emulation {
-            let capacity =
-                super::input::quietly(|| self.optics.capacity.in_unit_of(&network.topology));
-            let trial = Trial { load, slots, seed: self.search.seed, has_monitors: !no_monitors };
-            report.add_emulation(
-                &network.topology,
-                trial,
-                slots::emulate(&design, &demands, capacity, trial),
-            );
-        }
-        self.output.emit_document(|| &report, |out| report.write(out))?;
-        Ok(SUCCESS)
-    }
-
-    fn options(&self) -> Options {
-        let method = match self.method {
+        let mut options = self.optics.options(&network)?;
+        options.method = match self.method {
             MethodName::Best => Method::Search,
             MethodName::S2s => Method::ShortestToShortest,
             MethodName::MinPhysHop => Method::FewestPhysicalHops,
             MethodName::Exact => Method::Exact,
         };
-        let (weights, Search { seed, effort }) =
-            (Weights { fibre: self.fibre_weight, tour: self.tour_weight }, &self.search);
-        Options { method, weights, seed: *seed, effort: *effort, time_limit: self.time_limit }
+        options.seed = self.search.seed;
+        options.effort = self.search.effort;
+        options.fibre_weight = self.fibre_weight;
+        options.tour_weight = self.tour_weight;
+        options.time_limit = self.time_limit;
+        if self.emulation.emulate {
+            let emulation = options.emulation.insert(groom::Emulation::default());
+            emulation.load = self.emulation.load;
+            emulation.slots = self.emulation.slots;
+            emulation.monitors = !self.emulation.no_monitors;
+        }
+        let report = optics::groom(&network, &options)?;
+        if let Some(path) = &self.emit {
+            write_network(path, &report.virtual_network()?)?;
+        }
+        self.output.show(&report)?;
+        Ok(SUCCESS)
     }
 }
 
@@ -136,12 +124,13 @@ pub(super) struct RwaCommand {
 
 impl RwaCommand {
     pub fn run(self) -> Outcome {
-        let network = self.input.read()?;
-        let assignment =
-            rwa::assign(&network, self.fibres.into(), self.search.seed, self.search.effort)?;
-        warn_of_gaps(&network, &assignment.blocked);
-        let report = Assigned::new(&network.topology, &assignment);
-        self.output.emit_document(|| &report, |out| report.write(out))?;
+        let mut options = rwa::Options::default();
+        options.fibres = self.fibres.into();
+        options.seed = self.search.seed;
+        options.effort = self.search.effort;
+        let report = rwa::run(&self.input.read()?, &options)?;
+        warn_of_blocking(report.lightpaths.len(), &report.blocked);
+        self.output.show(&report)?;
         Ok(SUCCESS)
     }
 }

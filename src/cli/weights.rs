@@ -6,8 +6,8 @@ use clap::{Args, ValueEnum};
 
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::Input;
-use super::log::Progress;
 use super::output::{Output, ends_in, write_network};
+use super::progress::Progress;
 use super::values::{Search, between};
 use crate::report::{self, counted};
 use crate::routing::weights::{self, Algorithm, Options, PenaltyKind};

@@ -4,19 +4,13 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 
-use super::failure::{Failure, Outcome, SUCCESS};
-use super::log::Progress;
+use super::failure::{Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::Planning;
-use super::routing::warn_of_assumed_availability;
+use super::progress::follow;
 use super::values::duration;
-use crate::Routing;
-use crate::network::Topology;
-use crate::plan::whatif::{Kind, Scenario, WhatIf};
-use crate::report::counted;
-use crate::report::whatif::Findings;
-use crate::routing::Recovery;
-use crate::routing::failure_states::{MOST_STATES, most_probable};
+use crate::study::whatif::{self, Failures, Kind};
+use crate::{PlanOptions, Routing};
 
 /// Fail each link, node and risk group in turn, and list what it would do, worst first
 #[derive(Args)]
@@ -67,62 +61,35 @@ enum Only {
 impl WhatIfCommand {
     pub fn run(self) -> Outcome {
         let network = self.planning.input.read()?;
-        let network = network.with_site_demands().map_err(Failure::input)?;
-        let scenarios = self.scenarios(&network.topology)?;
-        if self.preempt {
-            super::routing::warn_of_equal_priorities(&network);
-        }
-        let mut plan = self.planning.plan_for(&network)?;
-        let recovery = &mut plan.options.tuning.recovery;
-        *recovery = Recovery {
-            hold_off: self.hold_off,
-            is_marked: !self.no_marking,
-            preempts: self.preempt,
-            ..*recovery
-        };
-
-        let what_if = WhatIf::new(&network, &plan, self.replan).map_err(Failure::input)?;
-        what_if.check_size(&scenarios).map_err(Failure::input)?;
-        let (progress, total) = (Progress::new("failing"), scenarios.len());
-        let impacts = what_if.rank(scenarios, &|| progress.advance(total))?;
-        drop(progress);
-        let intact = what_if.evaluate(Scenario::NOTHING)?;
-        let findings =
-            Findings { plan: &plan, intact, impacts, top: self.top.unwrap_or(usize::MAX) };
-        self.output
-            .emit_document(|| findings.json(), |out| findings.write(out, !self.fail.is_empty()))?;
+        let mut options = whatif::Options::default();
+        options.failures = self.failures(&self.planning.options(&network));
+        options.top = self.top;
+        options.replan = self.replan;
+        options.recovery = self.planning.model.parameters.recovery(self.preempt);
+        options.recovery.hold_off = self.hold_off;
+        options.recovery.is_marked = !self.no_marking;
+        let plan = self.planning.plan_for(&network)?;
+        self.output.show(&follow("failing", || whatif::run(&network, &plan, &options))?)?;
         Ok(SUCCESS)
     }
 
-    fn scenarios(&self, topology: &Topology) -> Result<Vec<Scenario>, Failure> {
-        if !self.fail.is_empty() {
-            return Ok(vec![Scenario::named(topology, &self.fail).map_err(Failure::input)?]);
-        }
-        let options = self.planning.options();
+    fn failures(&self, options: &PlanOptions) -> Failures {
         // Only `frga` has another use for a coverage.
-        if self.probable || self.planning.has_coverage() && options.routing != Routing::Frga {
-            warn_of_assumed_availability(topology);
-            let states = most_probable(topology, options.tuning.coverage);
-            if states.len() == MOST_STATES {
-                tracing::warn!(
-                    "stopped short of the coverage, at the limit of {}",
-                    counted(MOST_STATES, "state")
-                );
-            }
-            return Ok(states
-                .into_iter()
-                .map(|state| Scenario::of_state(topology, state))
-                .collect());
-        }
+        let has_coverage =
+            self.planning.model.parameters.coverage.is_some() && options.routing != Routing::Frga;
         let kind = |only: &Only| match only {
             Only::Link => Kind::Link,
             Only::Node => Kind::Node,
             Only::Srlg => Kind::Srlg,
         };
-        let mut singles = Scenario::singles(topology);
-        singles.retain(|single| {
-            self.only.is_empty() || self.only.iter().map(kind).any(|kind| kind == single.kind)
-        });
-        Ok(singles)
+        if !self.fail.is_empty() {
+            Failures::Together(self.fail.clone())
+        } else if self.probable || has_coverage {
+            Failures::Probable(options.tuning.coverage)
+        } else if self.only.is_empty() {
+            Failures::Each
+        } else {
+            Failures::EachOf(self.only.iter().map(kind).collect())
+        }
     }
 }

@@ -4,8 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use serde::Serialize;
-
 use super::change::Change;
 use super::traffic_control::Regulation;
 use super::update::{Goal, Stage, Update};
@@ -53,7 +51,6 @@ pub(crate) struct Applied {
 }
 
 /// One change, in words.
-#[derive(Serialize)]
 pub(crate) struct Described<'a> {
     pub stage: &'static str,
     pub node: &'a str,

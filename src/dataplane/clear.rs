@@ -1,7 +1,5 @@
 //! Takes everything of ours off routers, and nothing else.
 
-use serde::Serialize;
-
 use super::device::Device;
 use super::{
     Change, Error, Fleet, Key, LOOPBACK, Route, Router, RouterState, Setting, TrafficControl,
@@ -11,7 +9,7 @@ use super::{
 /// How often what is found on reading back is removed. Several routes can lie at one key.
 const ROUNDS: u32 = 4;
 
-#[derive(Default, Serialize)]
+#[derive(Default)]
 pub(crate) struct Cleared {
     pub routes: usize,
     pub nexthops: usize,

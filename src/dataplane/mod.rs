@@ -54,7 +54,7 @@ mod watchdog;
 mod wiring;
 mod writer;
 
-pub(crate) use apply::{Applied, ApplyOptions, apply};
+pub(crate) use apply::{Applied, ApplyOptions, Described, apply};
 pub(crate) use batch::batch_files;
 pub(crate) use cabling::{is_numbered, trace_cables};
 pub(crate) use change::Change;
@@ -103,6 +103,7 @@ pub(crate) use update::MOST_HOPS;
 pub(crate) use watchdog::Health;
 pub(crate) use watchdog::{
     Damping, LinkKey, Repair, Timers, Verdict, Verdicts, Watch, Way, serve as serve_watchdog,
+    start_own_watchdogs,
 };
 pub(crate) use wiring::{ETHERNET_MTU, LAB_MTU, LABEL_BYTES, Wiring};
 

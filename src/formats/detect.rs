@@ -11,31 +11,51 @@ use super::{
 };
 use crate::Remedy;
 
+/// A format in which a network can be written.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Format {
+#[non_exhaustive]
+pub enum Format {
+    /// Shimmer's network file.
     Network,
+    /// A table of links.
     Links,
+    /// A table of links below their count.
     CountedLinks,
+    /// An adjacency matrix.
     Adjacency,
+    /// A workbook.
     Workbook,
+    /// GraphML.
     Graphml,
+    /// GML.
     Gml,
+    /// Graphviz DOT.
     Dot,
+    /// Node-link JSON.
     NodeLink,
+    /// SNDlib's native text.
     Sndlib,
+    /// SNDlib's XML.
     SndlibXml,
+    /// Rocketfuel's weights.
     Rocketfuel,
+    /// A REPETITA graph.
     Repetita,
+    /// An RWA benchmark.
     Rwa,
+    /// A Net2Plan design.
     Net2plan,
+    /// GNPy's JSON.
     Gnpy,
+    /// A containerlab lab.
     Containerlab,
+    /// A netlab topology.
     Netlab,
 }
 
 impl Format {
     /// In order, each with its name for `--format`, and what it is.
-    pub const ALL: [(Self, &str, &str); 18] = [
+    pub(crate) const ALL: [(Self, &str, &str); 18] = [
         (Self::Network, "network", "Shimmer's network file"),
         (Self::Links, "links", "a table of links"),
         (Self::CountedLinks, "counted-links", "a table of links below their count"),

@@ -18,6 +18,18 @@ enum Audience {
     Person,
 }
 
+impl Serialize for Network {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        json(self).serialize(serializer)
+    }
+}
+
+impl std::fmt::Display for Network {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        crate::text::display(f, |out| yaml(out, self))
+    }
+}
+
 pub(crate) fn json(network: &Network) -> impl Serialize {
     #[derive(Serialize)]
     struct Document<'a, Links, Demands> {
@@ -95,9 +107,16 @@ fn pools(topology: &Topology) -> Option<Value> {
 /// A list of names, unless some node has attributes.
 fn nodes(topology: &Topology) -> Value {
     let attributes = |node: &Node| {
-        record(
-            json!({"latitude": node.latitude, "longitude": node.longitude, "x": node.x, "y": node.y, "max_labels": node.max_labels, "ports": node.ports, "target": (node.target != Default::default()).then(|| node.target.to_string()), "managed": node.is_unmanaged.then_some(false)}),
-        )
+        record(json!({
+            "latitude": node.latitude,
+            "longitude": node.longitude,
+            "x": node.x,
+            "y": node.y,
+            "max_labels": node.max_labels,
+            "ports": node.ports,
+            "target": (node.target != Default::default()).then(|| node.target.to_string()),
+            "managed": node.is_unmanaged.then_some(false),
+        }))
     };
     let nodes: Map<String, Value> =
         topology.nodes().iter().map(|node| (node.name.clone(), attributes(node))).collect();

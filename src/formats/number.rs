@@ -8,8 +8,11 @@ use crate::network::Invalid;
 
 /// The mark before the decimals. The other one may group thousands.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Decimal {
+#[non_exhaustive]
+pub enum Decimal {
+    /// As in `1,250.5`.
     Point,
+    /// As in `1.250,5`.
     Comma,
 }
 

@@ -6,7 +6,7 @@ use ipnet::IpNet;
 use serde::{Serialize, Serializer};
 
 use super::lazy::List;
-use crate::labels::{Bypass, Label};
+use crate::labels::{Bypass, Label, LabelRange};
 use crate::network::{Edge, Protection, Topology};
 use crate::plan::{Blocked, Coverage, LabelSpace, Lsp, Overflow, Plan, Summary};
 use crate::routing::Facility;
@@ -20,9 +20,15 @@ impl Plan {
     }
 }
 
-pub(crate) fn document(plan: &Plan) -> impl Serialize {
+impl Serialize for Plan {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        document(self).serialize(serializer)
+    }
+}
+
+fn document(plan: &Plan) -> impl Serialize {
     let topology = &*plan.topology;
-    let branches = plan.branches();
+    let (branches, numbers) = (plan.branches(), plan.options.numbers());
     let table = |node| {
         let entries = plan
             .tables
@@ -32,11 +38,11 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
             let fed = branches.get(&(node, arc, label)).into_iter().flatten();
             EntryJson {
                 from: arc.map(|arc| topology.name_of(topology.tail(arc))),
-                in_link: arc.map(|arc| arc.link().index()),
+                in_link: arc.map(|arc| topology.position(arc.link())),
                 label,
                 out: &entry.out,
                 next: entry.next.map(|arc| topology.name_of(topology.head(arc))),
-                link: entry.next.map(|arc| arc.link().index()),
+                link: entry.next.map(|arc| topology.position(arc.link())),
                 vpn: entry.vpn.map(|vpn| topology.sites.vpn_name(vpn)),
                 replicate: fed.map(|lsp| &*lsp.name).collect(),
             }
@@ -54,6 +60,8 @@ pub(crate) fn document(plan: &Plan) -> impl Serialize {
         } else {
             "per-router"
         },
+        depth: plan.options.depth,
+        label_range: (numbers != LabelRange::ALL).then_some([numbers.first, numbers.last]),
         summary: &plan.summary,
         lsps: List(
             plan.lsps
@@ -81,6 +89,10 @@ struct Document<'a, Lsps, Blocked> {
     method: &'a str,
     php: bool,
     label_space: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    depth: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    label_range: Option<[Label; 2]>,
     summary: &'a Summary,
     lsps: Lsps,
     blocked: Blocked,
@@ -187,8 +199,8 @@ impl<'a> LspJson<'a> {
     fn new(lsp: &'a Lsp, availability: Option<f64>, topology: &'a Topology) -> Self {
         Self {
             name: &lsp.name,
-            path: topology.routers_on(&lsp.route).map(|node| topology.name_of(node)).collect(),
-            links: lsp.route.iter().map(|arc| arc.link().index()).collect(),
+            path: topology.names_on(&lsp.route),
+            links: lsp.route.iter().map(|arc| topology.position(arc.link())).collect(),
             push: &lsp.push,
             probe: lsp.probe,
             bandwidth: lsp.bandwidth.as_f64(),
@@ -227,10 +239,10 @@ impl<'a> BypassJson<'a> {
         Self {
             protects: facility.kind(),
             srlg: facility.group_name(topology),
-            link: arc.link().index(),
+            link: topology.position(arc.link()),
             next: topology.name_of(topology.head(arc)),
-            path: topology.routers_on(&bypass.route).map(|node| topology.name_of(node)).collect(),
-            links: bypass.route.iter().map(|arc| arc.link().index()).collect(),
+            path: topology.names_on(&bypass.route),
+            links: bypass.route.iter().map(|arc| topology.position(arc.link())).collect(),
             push: &bypass.push,
             depth: bypass.depth,
             shares_risk: bypass.shares_risk,

@@ -33,6 +33,9 @@ impl<'a> Reading<'a> {
         }
         self.check_mappings().map_err(|fault| ReadError::new(path, "", fault))?;
         self.report();
+        if self.options.ignore_capacity {
+            network.set_capacities(None);
+        }
         Ok(network)
     }
 
@@ -68,7 +71,7 @@ impl<'a> Reading<'a> {
         network: &mut Network,
     ) -> Result<(), ReadError> {
         network.demands = Default::default();
-        if self.options.drops_capacities {
+        if self.options.ignore_capacity {
             network.set_capacities(None);
         }
         self.parse(path, bytes, |source, sheets, notes| {
@@ -90,7 +93,9 @@ impl<'a> Reading<'a> {
         let (options, mut notes) = (self.options, Notes::default());
         let contents = bytes.and_then(|bytes| match workbook::is_one(&bytes) {
             true => Ok((String::new(), workbook::load(&bytes, options.decimal)?)),
-            false => Ok((text::decode(bytes, options.encoding, &mut notes)?, Vec::new())),
+            false => {
+                Ok((text::decode(bytes, options.encoding.map(|it| it.0), &mut notes)?, Vec::new()))
+            }
         });
         let (text, sheets) = contents.map_err(|fault| ReadError::new(path, "", fault))?;
         self.has_workbook |= !sheets.is_empty();

@@ -92,6 +92,14 @@ impl<'a> Arrears<'a> {
         Ok(arrears)
     }
 
+    /// Logs what settling does, or in a dry run what it would.
+    pub fn announce(&self, is_dry: bool) {
+        let (making, removing) =
+            if is_dry { ("would make", "would remove") } else { ("making", "removing") };
+        self.stale.iter().for_each(|name| tracing::info!("{removing} the host {name}"));
+        self.missing.iter().for_each(|site| tracing::info!("{making} the host of {}", site.name));
+    }
+
     /// Like [`Self::settle`], unless another Shimmer is programming the routers.
     pub fn settle_for(self, fleet: &mut Fleet) -> Result<(), Error> {
         if !(self.missing.is_empty() && self.stale.is_empty()) {

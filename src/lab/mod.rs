@@ -8,6 +8,7 @@ pub(crate) mod guest;
 pub(crate) mod host;
 pub(crate) mod hosts;
 mod names;
+pub(crate) mod record;
 pub(crate) mod traffic;
 
 use std::io;

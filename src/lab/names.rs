@@ -67,6 +67,7 @@ pub(crate) fn is_up(lab: &str) -> Result<bool, Error> {
 /// Removes what the lab made, however little of it there is, and returns how many names that was.
 pub(crate) fn down(lab: &str) -> Result<usize, Error> {
     let names = owned(lab, |_| true)?;
+    super::record::forget(lab);
     for name in &names {
         // A bare mount point has nothing to release. A watchdog that does not answer ends when
         // it finds the name gone.

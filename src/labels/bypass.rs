@@ -14,7 +14,8 @@ use crate::routing::{Facility, Route};
 
 /// What fast reroute protects against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FastReroute {
+#[non_exhaustive]
+pub enum FastReroute {
     /// Links and routers. Tunnels then end only at an egress.
     Node,
     /// Links only. LSPs keep the labels that they have without it.
@@ -22,7 +23,7 @@ pub(crate) enum FastReroute {
 }
 
 impl FastReroute {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         if self == Self::Node { "node" } else { "link" }
     }
 }

@@ -43,11 +43,13 @@ pub(crate) enum Purpose {
     Audit,
 }
 
+/// If it `keeps_numbers`, a label that the routers lack has its planned number wherever that is free.
 pub(crate) fn renumber(
     &Problem { topology, routes, numbers, .. }: &Problem,
     planned: &Forwarding,
     installed: &Installed,
     purpose: Purpose,
+    keeps_numbers: bool,
 ) -> Result<Forwarding, Exhausted> {
     // An audit follows the routers' own numbers, whichever range they were given.
     let numbers = if purpose == Purpose::Audit { LabelRange::ALL } else { numbers };
@@ -56,14 +58,14 @@ pub(crate) fn renumber(
     let mended = matcher.with_damaged(intact.clone(), purpose);
     if mended.numbers.len() > intact.numbers.len() {
         // Refilling a hole revives all traffic that leads into it, so all of it must be planned.
-        let forwarding = matcher.rewrite(mended)?;
+        let forwarding = matcher.rewrite(mended, keeps_numbers)?;
         let ftns = routes.iter().zip(&forwarding.pushes);
         let ftns = ftns.map(|(route, push)| Ftn { arc: route[0], push: push.clone() });
         if purpose == Purpose::Audit || installed.ftns.is_subset(&ftns.collect()) {
             return Ok(forwarding);
         }
     }
-    matcher.rewrite(intact)
+    matcher.rewrite(intact, keeps_numbers)
 }
 
 /// Planned labels paired one to one with the numbers that they take.
@@ -179,15 +181,24 @@ impl<'a> Matcher<'a> {
     }
 
     /// Gives unpaired labels the lowest numbers that nothing holds or refers to.
-    fn rewrite(&mut self, mut pairing: Pairing) -> Result<Forwarding, Exhausted> {
+    fn rewrite(
+        &mut self,
+        mut pairing: Pairing,
+        keeps_numbers: bool,
+    ) -> Result<Forwarding, Exhausted> {
+        let is_free =
+            |it: LocalLabel| !self.installed.occupied.contains(&it) && !self.missing.contains(&it);
+        for (node, label, _) in self.planned.tables.iter().filter(|_| keeps_numbers) {
+            if is_free((node, label)) {
+                pairing.offer(node, label, label);
+            }
+        }
         let mut free = vec![self.numbers.first; self.topology.nodes().len()];
         for (node, label, _) in self.planned.tables.iter() {
             while !pairing.numbers.contains_key(&(node, label)) {
                 let local_label =
                     (node, self.numbers.take(&mut free[node.index()], node, self.topology)?);
-                if !self.installed.occupied.contains(&local_label)
-                    && !self.missing.contains(&local_label)
-                {
+                if is_free(local_label) {
                     pairing.offer(node, label, local_label.1);
                 }
             }

@@ -9,7 +9,7 @@ use crate::testing::{seeded, topologies};
 
 pub(super) fn mesh(topology: &Topology) -> Vec<Vec<ArcId>> {
     let mut network = Network::new(topology.clone());
-    network.add_mesh().unwrap();
+    network.add_mesh(Default::default()).unwrap();
     let demands: Vec<_> = network.demands.iter().collect();
     route_all(topology, &demands, Routing::Cspf, &Tuning::USUAL)
         .into_iter()
@@ -147,7 +147,7 @@ proptest! {
             ftns: Default::default(),
             carriers: vec![None; routes.len()],
         };
-        let running = renumber(&problem, &planned, &foreign, Purpose::Update).unwrap();
+        let running = renumber(&problem, &planned, &foreign, Purpose::Update, false).unwrap();
         check(&problem, &running).unwrap();
         let slots: Vec<_> = running.tables.iter().map(|(node, label, _)| (node, label)).collect();
         prop_assert!(slots.iter().all(|slot| !foreign.occupied.contains(slot)));
@@ -155,7 +155,7 @@ proptest! {
 
         let mut installed = installed(&routes, &running);
         installed.occupied.extend(&foreign.occupied);
-        let recover = |installed: &Installed, purpose| renumber(&problem, &planned, installed, purpose).unwrap();
+        let recover = |installed: &Installed, purpose| renumber(&problem, &planned, installed, purpose, false).unwrap();
         prop_assert_eq!(&recover(&installed, Purpose::Update), &running);
 
         let &(node, label) = victim.get(&slots);

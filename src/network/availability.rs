@@ -16,6 +16,15 @@ const HOURS_TO_MEND_AN_AMPLIFIER: f64 = 6.0;
 pub(crate) const ASSUMED_AVAILABILITY: f64 = 0.9999;
 
 impl Topology {
+    /// A warning, if the availability of some links is not known.
+    pub fn assumed_availability(&self) -> Option<String> {
+        let unknown = self.link_ids().filter(|&link| self.known_availability(link).is_none());
+        let links = crate::text::counted(Some(unknown.count()).filter(|&it| it > 0)?, "link");
+        Some(format!(
+            "an availability of {ASSUMED_AVAILABILITY} is assumed for {links} with no `availability`, `length` or coordinates"
+        ))
+    }
+
     /// The link's `availability`, or else what its length gives.
     pub fn known_availability(&self, link: LinkId) -> Option<f64> {
         let derived = || Some(of_length(self.metres(link.arcs()[0])? as f64 / 1e3));

@@ -19,10 +19,12 @@ pub(crate) struct Constraints {
 
 /// What a backup does not share with its primary.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Disjoint {
+#[non_exhaustive]
+pub enum Disjoint {
+    /// Any link.
     #[default]
     Link,
-    /// Nor any router in transit.
+    /// Any link, or any router in transit.
     Node,
 }
 
@@ -75,7 +77,8 @@ pub(super) fn check_colours(colours: &[String]) -> Result<(), Invalid> {
 
 /// How a demand gets over a failure. Any but the first has a disjoint backup.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Protection {
+#[non_exhaustive]
+pub enum Protection {
     /// Restoration: a route is sought after the failure.
     #[default]
     None,

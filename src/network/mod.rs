@@ -16,6 +16,7 @@ mod quantity;
 mod scale;
 mod site;
 mod site_demands;
+pub mod spec;
 mod target;
 mod topology;
 mod unit;
@@ -24,23 +25,28 @@ mod views;
 use std::sync::Arc;
 
 use crate::{Error, ErrorKind, Remedy};
-pub(crate) use availability::{ASSUMED_AVAILABILITY, Availabilities, parse_availability};
+pub(crate) use availability::{Availabilities, parse_availability};
 pub(crate) use bandwidth_range::BandwidthRange;
-pub(crate) use constraints::{Constraints, Disjoint, Protection};
+pub(crate) use constraints::Constraints;
+pub use constraints::{Disjoint, Protection};
 pub(crate) use demand::{Demand, DemandSpec, parse_prefix};
 pub(crate) use demand_set::DemandSet;
 pub(crate) use family::{Family, number};
 pub(crate) use lab_site::{HOST_PORT, LabSite};
 pub(crate) use pools::Pools;
-pub(crate) use quantity::{Bandwidth, Metric};
-pub(crate) use scale::Scale;
+pub use quantity::Bandwidth;
+pub(crate) use quantity::Metric;
+pub use scale::Scale;
 pub(crate) use site::{Site, SiteId, SiteSpec, Sites, VpnId, interface_name};
 pub(crate) use site_demands::{Edge, Fallback};
 pub(crate) use target::{Ssh, Target};
 pub(crate) use topology::{ArcId, Link, LinkId, Node, NodeId, Topology};
 pub(crate) use unit::{StatedBandwidth, Unit};
 
-/// A topology and the demands to carry over it.
+/// A topology and the demands to carry over it. It is always valid.
+///
+/// One is [read](crate::read_network), parsed from text, or built from a
+/// [`NetworkSpec`](spec::NetworkSpec). It displays as a network file in YAML, and serialises as one.
 #[derive(Clone, Debug)]
 pub struct Network {
     pub(crate) topology: Arc<Topology>,
@@ -55,6 +61,21 @@ impl Network {
     /// The network's name, which also starts the names of its lab's namespaces.
     pub fn name(&self) -> &str {
         &self.topology.name
+    }
+
+    /// Whether there is anything to plan: a demand, or two sites that are to reach each other.
+    pub fn has_demands(&self) -> bool {
+        self.demands.iter().len() > 0 || self.site_demands().is_ok_and(|it| !it.is_empty())
+    }
+
+    /// Parses a bandwidth into this network's unit. `10G` is 10,000 where a file counts in Mbit/s.
+    pub fn bandwidth(&self, text: &str) -> Result<Bandwidth, Invalid> {
+        Ok(text.parse::<StatedBandwidth>()?.in_unit_of(&self.topology))
+    }
+
+    pub(crate) fn has_equal_priorities(&self) -> bool {
+        let priorities = || self.demands.iter().map(|demand| demand.priority);
+        priorities().min() == priorities().max()
     }
 
     pub(crate) fn add_demand(&mut self, spec: DemandSpec) -> Result<&Demand, Invalid> {
@@ -109,13 +130,8 @@ impl Network {
         });
     }
 
-    #[cfg(test)]
-    pub(crate) fn add_mesh(&mut self) -> Result<(), Invalid> {
-        self.add_mesh_of(Bandwidth::ZERO)
-    }
-
-    /// Adds a demand for every ordered pair of routers.
-    pub(crate) fn add_mesh_of(&mut self, bandwidth: Bandwidth) -> Result<(), Invalid> {
+    /// Adds a demand of that bandwidth for every ordered pair of routers, named `FROM-TO`.
+    pub fn add_mesh(&mut self, bandwidth: Bandwidth) -> Result<(), Invalid> {
         let count = self.topology.nodes().len();
         let (pairs, room) =
             (count * count.saturating_sub(1), MOST_DEMANDS - self.demands.iter().len());

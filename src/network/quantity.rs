@@ -9,8 +9,10 @@ use std::str::FromStr;
 use super::Invalid;
 
 /// Bits a second, or any other unit that a network uses throughout, to nine decimals.
+///
+/// It is made from a whole number, or parsed from text such as `0.25`, `2.5G` or `OC-48`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Bandwidth(u128);
+pub struct Bandwidth(u128);
 
 /// The routing cost of a link, to six decimals.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,31 +21,33 @@ pub(crate) struct Metric(u64);
 const MULTIPLES: [(&str, u32); 5] = [("P", 15), ("T", 12), ("G", 9), ("M", 6), ("k", 3)];
 
 impl Bandwidth {
+    /// No bandwidth.
     pub const ZERO: Self = Self(0);
-    pub const ONE: Self = Self(10u128.pow(Self::DECIMALS));
+    pub(crate) const ONE: Self = Self(10u128.pow(Self::DECIMALS));
     /// Far beyond any sum of bandwidths, and safe to add to itself many times over.
-    pub const UNLIMITED: Self = Self(1 << 112);
+    pub(crate) const UNLIMITED: Self = Self(1 << 112);
     const DECIMALS: u32 = 9;
     const MOST: u128 = 10u128.pow(18 + Self::DECIMALS);
     /// SONET's OC-1.
     const OPTICAL_CARRIER: u128 = 51_840_000 * 10u128.pow(Self::DECIMALS);
 
+    /// As a plain number.
     pub fn as_f64(self) -> f64 {
         self.0 as f64 / 10f64.powi(Self::DECIMALS as i32)
     }
 
     /// A measured rate, rounded to three significant digits.
-    pub fn approximately(rate: f64) -> Self {
+    pub(crate) fn approximately(rate: f64) -> Self {
         let most = Self(Self::MOST);
         format!("{:.2e}", rate.max(0.0)).parse().unwrap_or(most)
     }
 
-    pub fn times(self, count: u64) -> Self {
+    pub(crate) fn times(self, count: u64) -> Self {
         Self(self.0.saturating_mul(count.into()).min(Self::UNLIMITED.0))
     }
 
     /// Times ten to the `power`, which is from -15 to 15.
-    pub fn shifted(self, power: i32) -> Self {
+    pub(crate) fn shifted(self, power: i32) -> Self {
         let factor = 10u128.pow(power.unsigned_abs());
         Self(if power < 0 {
             self.0 / factor
@@ -53,11 +57,11 @@ impl Bandwidth {
     }
 
     /// How often `unit`, which is not zero, fits into it.
-    pub fn count_of(self, unit: Self) -> u64 {
+    pub(crate) fn count_of(self, unit: Self) -> u64 {
         (self.0 / unit.0).try_into().unwrap_or(u64::MAX)
     }
 
-    pub fn optical_carrier(level: u32) -> Self {
+    pub(crate) fn optical_carrier(level: u32) -> Self {
         Self(u128::from(level) * Self::OPTICAL_CARRIER)
     }
 
@@ -68,6 +72,12 @@ impl Bandwidth {
             .find_map(|(name, carriers)| Some((text.strip_prefix(name)?, carriers)))?;
         let level: u16 = level.trim_start_matches(['-', ' ']).trim_end_matches('c').parse().ok()?;
         (level > 0).then(|| Self::optical_carrier(u32::from(level) * carriers))
+    }
+}
+
+impl From<u64> for Bandwidth {
+    fn from(whole: u64) -> Self {
+        Self((u128::from(whole) * Self::ONE.0).min(Self::MOST))
     }
 }
 

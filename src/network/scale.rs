@@ -4,20 +4,21 @@ use std::str::FromStr;
 
 use super::{Bandwidth, Invalid};
 
-/// The bits a second that one unit of the network file stands for.
+/// The bits a second that one unit of the network file stands for. It is parsed from text such as
+/// `1e-4`, `1/1000` or `10k`, and is 1 by default.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Scale(f64);
+pub struct Scale(f64);
 
 impl Scale {
-    pub fn factor(self) -> f64 {
+    pub(crate) fn factor(self) -> f64 {
         self.0
     }
 
-    pub fn bytes_per_second(self, bandwidth: Bandwidth) -> f64 {
+    pub(crate) fn bytes_per_second(self, bandwidth: Bandwidth) -> f64 {
         bandwidth.as_f64() * self.0 / 8.0
     }
 
-    pub fn in_units(self, bytes_per_second: f64) -> f64 {
+    pub(crate) fn in_units(self, bytes_per_second: f64) -> f64 {
         bytes_per_second * 8.0 / self.0
     }
 }

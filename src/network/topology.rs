@@ -156,6 +156,8 @@ pub(crate) struct Topology {
     pub unit: Option<Unit>,
     /// That of plain numbers from elsewhere, where the file's own were converted from it to `unit`.
     pub plain_unit: Option<Unit>,
+    /// Where each link stands in the file. It is empty unless some have been left out.
+    pub(super) positions: Vec<usize>,
     by_name: FxHashMap<String, NodeId>,
     /// The arcs that LSPs may use.
     graph: DiGraph<(), ArcId>,
@@ -306,6 +308,11 @@ impl Topology {
         self.link_ids().flat_map(LinkId::arcs)
     }
 
+    /// Where the link stands among those of the file, from 0.
+    pub fn position(&self, link: LinkId) -> usize {
+        self.positions.get(link.index()).copied().unwrap_or(link.index())
+    }
+
     pub fn name_of(&self, node: NodeId) -> &str {
         &self.nodes[node.index()].name
     }
@@ -419,6 +426,11 @@ impl Topology {
     pub fn routers_on(&self, route: &[ArcId]) -> impl Iterator<Item = NodeId> {
         let ingress = route.first().map(|&arc| self.tail(arc));
         ingress.into_iter().chain(route.iter().map(|&arc| self.head(arc)))
+    }
+
+    /// Their names.
+    pub fn names_on(&self, route: &[ArcId]) -> Vec<&str> {
+        self.routers_on(route).map(|node| self.name_of(node)).collect()
     }
 
     /// The name of the interface from which `arc` leaves.

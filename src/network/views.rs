@@ -1,6 +1,7 @@
 //! A network as it is to be installed, which is not always all of it, nor always where it says.
 
-use super::{Link, Network, Node, Target, Topology};
+use super::{Invalid, Link, Network, Node, Target, Topology};
+use crate::text::counted;
 
 /// What [`Network::managed`] left out.
 #[derive(Default)]
@@ -11,11 +12,40 @@ pub(crate) struct LeftOut {
     pub demands: usize,
 }
 
+impl std::fmt::Display for LeftOut {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        const NAMES_SHOWN: usize = 8;
+        let names = self.nodes[..self.nodes.len().min(NAMES_SHOWN)].join(", ");
+        let (nodes, links) = (counted(self.nodes.len(), "node"), counted(self.links, "link"));
+        write!(f, "{nodes} ({names}), {links}, and ")?;
+        if self.sites > 0 {
+            write!(f, "{} and ", counted(self.sites, "site"))?;
+        }
+        write!(f, "{} that need them", counted(self.demands, "demand"))
+    }
+}
+
 impl Network {
     /// What is left without the nodes and links that have `managed: false`, and without the sites
     /// and demands that need them. This is the network to plan for real routers.
     pub fn managed_part(&self) -> Self {
         self.clone().managed().0
+    }
+
+    /// The [managed part](Self::managed_part), with a warning about the rest. It refuses a network
+    /// that Linux cannot forward, which is one with multicast or 1+1 protection.
+    pub fn installable(self) -> Result<Self, Invalid> {
+        self.check_installable()?;
+        Ok(self.programmable())
+    }
+
+    /// The managed part, with a warning about the rest.
+    pub(crate) fn programmable(self) -> Self {
+        let (network, left_out) = self.managed();
+        if left_out.nodes.len() + left_out.links > 0 {
+            tracing::warn!("left out, as they cannot carry our MPLS: {left_out}");
+        }
+        network
     }
 
     /// Without the nodes and links that are not ours to program, and the sites and demands that need
@@ -44,6 +74,7 @@ impl Network {
                 _ => false,
             };
             left_out.links += usize::from(!is_kept);
+            topology.positions.extend(is_kept.then(|| whole.position(id)));
         }
         let sites = whole.sites.iter().map(|(_, site)| whole.site_spec(site));
         left_out.sites = sites.filter(|site| topology.add_site(site.clone()).is_err()).count();

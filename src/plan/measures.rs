@@ -31,7 +31,35 @@ pub(crate) struct Overflow<'a> {
     pub max_labels: usize,
 }
 
+/// What a heading says of a plan.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Outline {
+    pub network: String,
+    pub routers: usize,
+    pub links: usize,
+    pub sites: usize,
+    pub lsps: usize,
+    pub blocked: usize,
+    /// Its bounds hold only for the routes that were chosen with its labels.
+    pub is_joint: bool,
+    /// Its bounds hold only for tunnels that end at the egress.
+    pub is_restricted: bool,
+}
+
 impl Plan {
+    pub(crate) fn outline(&self) -> Outline {
+        Outline {
+            network: self.topology.name.clone(),
+            routers: self.topology.nodes().len(),
+            links: self.topology.links().len(),
+            sites: self.topology.sites.iter().len(),
+            lsps: self.lsps.len(),
+            blocked: self.blocked.len(),
+            is_joint: matches!(self.options.routing, crate::Routing::Joint { .. }),
+            is_restricted: self.options.protects_nodes() && self.options.depth() > 1,
+        }
+    }
+
     /// Over every link of every LSP.
     pub(crate) fn mean_header_bytes(&self) -> f64 {
         let hops: usize = self.lsps.iter().map(|lsp| lsp.route.len()).sum();

@@ -1,5 +1,6 @@
 //! A network routed, labelled and checked: the value that everything downstream works from.
 
+mod draft;
 mod error;
 mod fast_reroute;
 mod joint;
@@ -10,6 +11,9 @@ mod options;
 mod peak;
 mod probe;
 mod routes;
+mod summary;
+pub(crate) mod view;
+mod warnings;
 pub(crate) mod whatif;
 
 use std::ops::ControlFlow;
@@ -17,25 +21,30 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
-use serde::Serialize;
 
 use crate::labels::{
-    self, Assignment, Bypasses, Effort, Forwarding, Hop, Objective, Problem, Stacking, Tables,
+    self, Assignment, Bypasses, Effort, Forwarding, Hop, Objective, Problem, Tables,
 };
-use crate::network::{Demand, Edge, Network, NodeId, Topology};
+use crate::network::{Demand, Edge, Network, NodeId, Protection, Topology};
 use crate::routing::Routing;
-use crate::search::Search;
-use crate::solver::Program;
+use crate::search::{Search, report_progress};
+use crate::{Error, text};
+pub(crate) use draft::Draft;
+use draft::is_laid_out;
 use error::Cause;
 pub use error::PlanError;
 pub(crate) use fast_reroute::{BypassLoad, Coverage, Interim, Stopgap};
 pub(crate) use lsp::{Blocked, Claim, Lsp, Part, Routes};
-pub(crate) use measures::{Overflow, Rank};
+pub(crate) use measures::{Outline, Overflow, Rank};
 pub use options::{LabelSpace, PlanOptions};
 pub use peak::Utilisation;
 pub(crate) use probe::Probes;
+pub use summary::Summary;
 
 /// Routes and label tables for a network's demands. Every LSP has been walked through the tables.
+///
+/// It serialises as `shimmer plan --json` prints it, and [`Plan::read`] reads that back. It displays
+/// as `shimmer plan` prints it, and `{:#}` writes only the closing summary.
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub(crate) topology: Arc<Topology>,
@@ -47,116 +56,14 @@ pub struct Plan {
     pub(crate) summary: Summary,
     /// The labels on all links of all LSPs.
     carried_labels: usize,
-}
-
-/// The size of a plan.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Summary {
-    /// The entries in all label tables.
-    pub labels: usize,
-    /// The entries that the same routes need with no sharing.
-    pub unreduced: usize,
-    /// No plan for these routes within the depth has fewer labels. Under fast reroute that holds for
-    /// the LSPs' own, among the plans that protect as much.
-    pub lower_bound: usize,
-    /// The most entries on one router.
-    pub max_per_node: usize,
-    /// The largest table, which is less than that only with a table for each link.
-    pub max_per_table: usize,
-    /// Under [`Objective::Max`], no plan for these routes within the depth has a smaller largest table.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub table_lower_bound: Option<usize>,
-    /// The most labels on any packet, while no link is down.
-    pub max_depth: usize,
-    /// The greatest share of any link's capacity that is reserved, in one direction. There is none
-    /// if no link is limited, or nothing has bandwidth.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub peak_utilisation: Option<Utilisation>,
-    /// No routing of the same demands and reserving backups, each on one path, has a lower peak.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub peak_lower_bound: Option<Utilisation>,
-}
-
-/// The parts of a plan, before the walker has seen them.
-pub(crate) struct Draft {
-    pub topology: Arc<Topology>,
-    pub options: PlanOptions,
-    pub lsps: Vec<Lsp>,
-    pub blocked: Vec<Blocked>,
-    pub bypasses: Bypasses,
-    pub tables: Tables,
-    pub lower_bound: usize,
-}
-
-impl Draft {
-    pub fn check(self) -> Result<Plan, PlanError> {
-        let is_laid_out = is_laid_out(&self.options, &self.lsps);
-        let plan = self.finish(is_laid_out)?;
-        plan.check_failures()?;
-        Ok(plan)
-    }
-
-    /// For LSPs of which some were labelled under other options. They need only follow their routes.
-    pub fn walk(self) -> Result<Plan, PlanError> {
-        self.finish(true)
-    }
-
-    fn finish(self, only_walks: bool) -> Result<Plan, PlanError> {
-        let Self { topology, options, lsps, blocked, bypasses, tables, lower_bound } = self;
-        let (routes, pushes) = Routes::labelled(&lsps, &bypasses);
-        let problem = options.problem(&topology, &routes);
-        let forwarding = Forwarding { pushes, tables };
-        let (unreduced, stacking) = if only_walks {
-            // For a plan that was laid out, the full check was made on the layout, where its rules
-            // hold. This one follows the LSPs through the tables that came of it.
-            let of_bypasses: usize = bypasses.values().map(|bypass| bypass.route.len() - 1).sum();
-            let mut stacking = Stacking::default();
-            for Lsp { route, push, edge, .. } in &lsps {
-                let hops = labels::walk_into(&topology, &forwarding.tables, route, push, edge.vpn)?;
-                stacking = hops
-                    .iter()
-                    .fold(stacking, |all, hop| all.and(Stacking::of_link(hop.stack.len())));
-            }
-            (stacking.labelled_links + of_bypasses, stacking)
-        } else {
-            (problem.unreduced(), labels::check(&problem, &forwarding)?)
-        };
-        let tables = forwarding.tables;
-        let max_per_node = tables.sizes_by_node(&topology).into_iter().max().unwrap_or(0);
-        let summary = Summary {
-            labels: tables.len(),
-            unreduced,
-            lower_bound,
-            max_per_node,
-            max_per_table: tables.largest(),
-            table_lower_bound: None,
-            max_depth: stacking.deepest,
-            peak_utilisation: None,
-            peak_lower_bound: None,
-        };
-        Ok(Plan {
-            topology,
-            options,
-            lsps,
-            blocked,
-            bypasses,
-            tables,
-            summary,
-            carried_labels: stacking.labels,
-        })
-    }
-}
-
-/// Whether the methods must be given another topology than the real one.
-fn is_laid_out(options: &PlanOptions, lsps: &[Lsp]) -> bool {
-    options.label_space == LabelSpace::PerLink || lsps.iter().any(Lsp::forks)
+    /// It was read from a file, and its label numbers are kept wherever routers have them free.
+    pub(crate) is_saved: bool,
 }
 
 impl Plan {
     /// Routes the network's demands and those that its sites imply, and finds labels for them.
     pub fn new(network: &Network, options: &PlanOptions) -> Result<Self, PlanError> {
-        Self::watched(network, options, &|_, _| ControlFlow::Continue(()))
+        Self::watched(network, options, &report_progress)
     }
 
     /// Plans while telling `watch` how many steps of the search are done, and of how many.
@@ -288,7 +195,7 @@ impl Plan {
         let (routes, pushes) = Routes::labelled(&self.lsps, &self.bypasses);
         let planned = Forwarding { pushes, tables: self.tables.clone() };
         let problem = self.options.problem(topology, &routes);
-        let forwarding = labels::renumber(&problem, &planned, installed, purpose)?;
+        let forwarding = labels::renumber(&problem, &planned, installed, purpose, self.is_saved)?;
         if purpose == labels::Purpose::Update {
             labels::check(&problem, &forwarding)?;
         }
@@ -305,16 +212,39 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The integer program whose optimum is the fewest labels for this plan's routes.
-    pub(crate) fn program(&self) -> Result<Program, PlanError> {
+    /// The integer program whose optimum is the fewest labels for this plan's routes, with a stack of
+    /// two. It displays in CPLEX's LP format.
+    pub fn integer_program(&self) -> Result<impl std::fmt::Display + use<>, Error> {
+        struct Lp(crate::solver::Program);
+
+        impl std::fmt::Display for Lp {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                text::display(f, |out| self.0.write_lp(out))
+            }
+        }
+        if self.options.depth() != 2 {
+            return Err(Error::options("the integer program is for a depth of 2"));
+        }
         let routes = Routes::of(&self.lsps);
         let problem = self.options.problem(&self.topology, &routes);
         let forks: Vec<bool> = self.lsps.iter().map(Lsp::forks).collect();
-        Ok(problem.laid_out(
-            self.options.label_space == LabelSpace::PerLink,
-            &forks,
-            |problem, _| Ok(problem.program()?),
-        )?)
+        let is_per_link = self.options.label_space == LabelSpace::PerLink;
+        let program = problem.laid_out(is_per_link, &forks, |problem, _| Ok(problem.program()?));
+        Ok(Lp(program.map_err(PlanError::from)?))
+    }
+
+    /// Refuses a plan that Linux cannot forward.
+    pub(crate) fn check_installable(&self) -> Result<(), Error> {
+        let lack = if self.options.label_space == LabelSpace::PerLink {
+            "has a label table for each link, and Linux has one for all links"
+        } else if self.lsps.iter().any(|lsp| lsp.part.is_some()) {
+            "has multicast, and Linux cannot replicate labelled packets"
+        } else if self.lsps.iter().any(|lsp| lsp.protection == Protection::Duplicated) {
+            "has 1+1 protection, and Linux cannot duplicate packets"
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(crate::ErrorKind::InvalidInput, format!("the plan {lack}")))
     }
 
     /// Each demand's name, its ingress, and the prefixes that it steers there, with or without an LSP.

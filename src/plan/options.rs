@@ -38,7 +38,8 @@ pub struct PlanOptions {
     pub effort: f64,
     /// Stops a search early, with the best plan so far. That plan then depends on the machine.
     pub time_limit: Option<Duration>,
-    pub(crate) fast_reroute: Option<FastReroute>,
+    /// Adds bypasses, which the router beside a failure switches to by itself.
+    pub fast_reroute: Option<FastReroute>,
 }
 
 /// What has a label table of its own.

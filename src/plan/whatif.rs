@@ -8,7 +8,7 @@ use super::{Interim, LabelSpace, Lsp, Plan, PlanError, Routes};
 use crate::labels::{Importer, LabelBase, Method, Slots};
 use crate::network::{Bandwidth, Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
-use crate::routing::{self, Admission, Fate, Outcome, Overlay, Placement, Reservations};
+use crate::routing::{self, Admission, Fate, Outcome, Overlay, Placement, Recovery, Reservations};
 
 /// Some links that are down at once.
 #[derive(Clone, Debug)]
@@ -20,11 +20,16 @@ pub(crate) struct Scenario {
     pub probability: Option<f64>,
 }
 
+/// What fails.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Kind {
+#[non_exhaustive]
+pub enum Kind {
+    /// One link.
     Link,
+    /// A router, with all its links.
     Node,
+    /// A shared risk link group.
     Srlg,
     /// Any other set of links.
     State,
@@ -79,7 +84,7 @@ impl Scenario {
             let found = singles.iter().find(|single| single.name == *name);
             found.or_else(|| singles.iter().find(loosely)).ok_or_else(|| {
                 let hint = suggestion(name, singles.iter().map(|single| &*single.name));
-                let hint = hint.as_deref().unwrap_or("; `shimmer whatif FILE` lists them all");
+                let hint = hint.as_deref().unwrap_or("; `shimmer whatif` lists them all");
                 Invalid::new(format!("there is no link, node or srlg named {name:?}{hint}"))
             })
         };
@@ -125,6 +130,7 @@ pub(crate) struct WhatIf<'a> {
     /// By link, the positions in `carried` of those that cross it.
     crossing: Vec<Vec<usize>>,
     reservations: Reservations,
+    pub recovery: Recovery,
     /// With the pushes of each of `carried`. Without it, labels are planned afresh.
     label_base: Option<(LabelBase, Vec<Vec<Slots>>)>,
     /// They are taken to stay as many.
@@ -164,6 +170,7 @@ impl<'a> WhatIf<'a> {
             carried,
             crossing,
             reservations,
+            recovery: plan.options.tuning.recovery,
             bypass_labels: plan.coverage().map_or(0, |coverage| coverage.labels),
             label_base: is_online.then(|| label_base(plan)).flatten(),
         })
@@ -199,7 +206,7 @@ impl<'a> WhatIf<'a> {
     }
 
     pub fn evaluate(&self, scenario: Scenario) -> Result<Impact<'a>, PlanError> {
-        let (topology, recovery) = (&*self.plan.topology, &self.plan.options.tuning.recovery);
+        let (topology, recovery) = (&*self.plan.topology, &self.recovery);
         let mut hit: Vec<usize> =
             scenario.links.iter().flat_map(|link| &self.crossing[link.index()]).copied().collect();
         hit.sort_unstable();

@@ -1,8 +1,8 @@
 //! Results for people: tables for a terminal, and pictures.
 
-pub(crate) mod aols;
-pub(crate) mod aols_trace;
-pub(crate) mod compare;
+mod aols;
+mod aols_trace;
+mod compare;
 pub(crate) mod controller;
 pub(crate) mod demands;
 pub(crate) mod discovery;
@@ -13,26 +13,17 @@ mod fast_reroute;
 pub(crate) mod html;
 mod layout;
 pub(crate) mod plan;
-pub(crate) mod routers;
+mod routers;
 pub(crate) mod simulation;
 mod table;
 pub(crate) mod trace;
 pub(crate) mod traffic;
-pub(crate) mod wavelength;
+mod wavelength;
 pub(crate) mod weights;
-pub(crate) mod whatif;
+mod whatif;
 
-/// A count with its noun: `1 LSP`, `1,332 LSPs`.
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
-}
-
-fn grouped(count: usize) -> String {
-    match count {
-        0..1000 => count.to_string(),
-        _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
-    }
-}
+pub(crate) use crate::text::counted;
+use crate::text::{display, grouped};
 
 fn percent(part: usize, whole: usize) -> String {
     share(if whole == 0 { 0.0 } else { part as f64 / whole as f64 })

@@ -1,18 +1,24 @@
 //! A plan: what each ingress pushes, what each router does, and how many labels that takes.
 
+use std::fmt;
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
 
 use super::table::Table;
-use super::{availability, counted, fast_reroute, gap, grouped, percent, share};
+use super::{availability, counted, display, fast_reroute, gap, grouped, percent, share};
 use crate::labels::Method;
 use crate::network::{ArcId, Topology, VpnId};
-use crate::plan::{Plan, Summary};
-use crate::routing::Routing;
+use crate::plan::{Outline, Plan, Summary};
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() { f.write_str(&summary(self)) } else { display(f, |out| write(out, self)) }
+    }
+}
 
 /// The summary comes last, where it stays in view.
-pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
+fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     let topology = &plan.topology;
     let mut lsps = Table::new(&["LSP", "VPN", "push", "probe", ">availability", "route"]);
     let mut loads = FxHashMap::default();
@@ -74,7 +80,8 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
 
 pub(crate) fn summary(plan: &Plan) -> String {
     let coverage = plan.coverage();
-    let lines = [network_line(plan), labels_line(plan, coverage.as_ref().map(|it| it.labels))];
+    let lines =
+        [network_line(&plan.outline()), labels_line(plan, coverage.as_ref().map(|it| it.labels))];
     lines
         .into_iter()
         .chain(peak_line(&plan.summary))
@@ -83,31 +90,19 @@ pub(crate) fn summary(plan: &Plan) -> String {
         .join("\n")
 }
 
-pub(super) fn network_line(plan: &Plan) -> String {
-    let routers = counted(plan.topology.nodes().len(), "router");
-    let links = counted(plan.topology.links().len(), "link");
-    let blocked = match plan.blocked.len() {
-        0 => String::new(),
-        count => format!(", {} blocked", grouped(count)),
-    };
-    let sites = match plan.topology.sites.iter().len() {
-        0 => String::new(),
-        count => format!("{}, ", counted(count, "site")),
-    };
-    format!(
-        "{}: {routers}, {links}, {sites}{}{blocked}",
-        plan.topology.name,
-        counted(plan.lsps.len(), "LSP")
-    )
+pub(super) fn network_line(outline: &Outline) -> String {
+    let mut parts = vec![counted(outline.routers, "router"), counted(outline.links, "link")];
+    parts.extend((outline.sites > 0).then(|| counted(outline.sites, "site")));
+    parts.push(counted(outline.lsps, "LSP"));
+    parts.extend((outline.blocked > 0).then(|| format!("{} blocked", grouped(outline.blocked))));
+    format!("{}: {}", outline.network, parts.join(", "))
 }
 
 /// What else a plan's bounds take as given, as the end of a sentence.
-pub(super) fn conditions(plan: &Plan) -> String {
-    let is_joint = matches!(plan.options.routing, Routing::Joint { .. });
-    let is_restricted = plan.options.protects_nodes() && plan.options.depth() > 1;
+pub(super) fn conditions(outline: &Outline) -> String {
     let all = [
-        (is_joint, " for the chosen routes"),
-        (is_restricted, " with tunnels that end at the egress"),
+        (outline.is_joint, " for the chosen routes"),
+        (outline.is_restricted, " with tunnels that end at the egress"),
     ];
     all.into_iter().filter_map(|(holds, words)| holds.then_some(words)).collect()
 }
@@ -118,7 +113,7 @@ fn labels_line(plan: &Plan, of_bypasses: Option<usize>) -> String {
     let own = labels - of_bypasses.unwrap_or(0);
     let part = of_bypasses.map(|_| format!(", {} for the LSPs", grouped(own))).unwrap_or_default();
     let is_searched = matches!(plan.options.method, Method::Best | Method::Exact);
-    let scope = conditions(plan);
+    let scope = conditions(&plan.outline());
     let quality = match own - lower_bound.min(own) {
         _ if !is_searched => String::new(),
         0 => format!(", proven optimal{scope}"),
@@ -163,7 +158,7 @@ fn peak_line(summary: &Summary) -> Option<String> {
 }
 
 pub(super) fn route(topology: &Topology, route: &[ArcId]) -> String {
-    topology.routers_on(route).map(|node| topology.name_of(node)).collect::<Vec<_>>().join(" > ")
+    topology.names_on(route).join(" > ")
 }
 
 pub(super) fn next_hop(topology: &Topology, next: Option<ArcId>, vpn: Option<VpnId>) -> String {

@@ -1,96 +1,60 @@
 //! What was done to real routers, and what they were seen to do.
 
+use std::fmt;
 use std::io::{self, Write};
 
-use serde::Serialize;
-use serde_json::json;
-
-use super::plan::summary;
 use super::table::Table;
-use super::{counted, grouped};
-use crate::dataplane::{Applied, Cleared};
-use crate::verify::{CaveatKind, Failure, Findings, Report};
+use super::{counted, display, grouped};
+use crate::verify::{CaveatKind, LspFailure, Report};
+use crate::{Applied, Cleared, Verification};
 
-/// Each verb of a change, and its past tense.
-const VERBS: [(&str, &str); 4] =
-    [("add", "added"), ("replace", "replaced"), ("remove", "removed"), ("set", "set")];
 const NAMES_SHOWN: usize = 6;
-const LINES_SHOWN: usize = 20;
+const CAVEATS_SHOWN: usize = 20;
 
-pub(crate) fn write_applied(
-    out: &mut dyn Write,
-    applied: &Applied,
-    is_dry: bool,
-) -> io::Result<()> {
-    if is_dry {
+impl fmt::Display for Applied {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        display(f, |out| write_applied(out, self))
+    }
+}
+
+impl fmt::Display for Verification {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        display(f, |out| write_verified(out, &self.report))
+    }
+}
+
+impl fmt::Display for Cleared {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        display(f, |out| write_cleared(out, self))
+    }
+}
+
+fn write_applied(out: &mut dyn Write, applied: &Applied) -> io::Result<()> {
+    if applied.dry_run {
         let mut table = Table::new(&["stage", "router", "action", "what"]);
-        for change in applied.described() {
+        for change in applied.changes() {
             table.row(&[&change.stage, &change.node, &change.action, &change.object]);
         }
         table.write(out)?;
     }
-    writeln!(out, "{}", summary(&applied.survey.plan))?;
-    let counts = VERBS.map(|(verb, past)| (applied.count(verb), past));
-    let total: usize = counts.iter().map(|(count, _)| count).sum();
-    let parts = counts
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(count, past)| format!("{} {past}", grouped(*count)));
-    let (changes, parts) = (counted(total, "change"), parts.collect::<Vec<_>>().join(", "));
-    match (total, is_dry) {
-        (0, _) => writeln!(out, "no changes: the routers already match the plan"),
+    writeln!(out, "{:#}", applied.plan())?;
+    let Applied { added, replaced, removed, set, .. } = *applied;
+    let counts = [(added, "added"), (replaced, "replaced"), (removed, "removed"), (set, "set")];
+    let parts = counts.iter().filter(|(count, _)| *count > 0);
+    let parts: Vec<String> =
+        parts.map(|(count, verb)| format!("{} {verb}", grouped(*count))).collect();
+    let (changes, parts) = (counted(added + replaced + removed + set, "change"), parts.join(", "));
+    match (parts.is_empty(), applied.dry_run) {
+        (true, _) => writeln!(out, "no changes: the routers already match the plan"),
         (_, true) => writeln!(out, "{changes} to make ({parts}); nothing was written"),
         (_, false) => writeln!(out, "{changes} made and read back ({parts})"),
     }
 }
 
-pub(crate) fn applied_json(applied: &Applied, is_dry: bool, warnings: &[String]) -> impl Serialize {
-    let [added, replaced, removed, set] = VERBS.map(|(verb, _)| applied.count(verb));
-    json!({
-        "dry_run": is_dry,
-        "summary": applied.survey.plan.summary,
-        "added": added,
-        "replaced": replaced,
-        "removed": removed,
-        "set": set,
-        "changes": applied.described().collect::<Vec<_>>(),
-        "warnings": warnings,
-    })
-}
-
-/// What an audit found, a sentence for each fault.
-pub(crate) fn warnings(findings: &Findings) -> Vec<String> {
-    let failures = by_fault(findings).into_iter().map(|group| {
-        let Failure { name, node, cause, .. } = group[0];
-        let others = match group.len() - 1 {
-            0 => String::new(),
-            count => format!(" and {}", counted(count, "other demand")),
-        };
-        format!("the traffic of {name}{others} is lost or goes astray at {node}: {cause}")
-    });
-    let caveats =
-        findings.caveats.iter().map(|caveat| format!("at {}: {}", caveat.node, caveat.cause));
-    failures.chain(caveats).collect()
-}
-
-/// The first few of `lines`, and how many more there are.
-pub(crate) fn shortened(lines: &[String]) -> impl Iterator<Item = String> {
-    let more = lines.len().checked_sub(LINES_SHOWN).filter(|&more| more > 0);
-    let more = more.map(|more| format!("and {} more, which --json lists", grouped(more)));
-    lines.iter().take(LINES_SHOWN).cloned().chain(more)
-}
-
-/// LSPs that fail at one router for one cause belong together: they are one fault.
-fn by_fault(findings: &Findings) -> Vec<Vec<&Failure>> {
-    let mut failures: Vec<&Failure> = findings.failed.iter().collect();
-    failures.sort_by_key(|failure| (&failure.node, &failure.cause));
-    failures.chunk_by(|a, b| a.node == b.node && a.cause == b.cause).map(<[_]>::to_vec).collect()
-}
-
-pub(crate) fn write_verified(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+fn write_verified(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     let findings = &report.findings;
-    for group in by_fault(findings) {
-        let Failure { name, node, expected, seen, cause } = group[0];
+    for group in findings.by_fault() {
+        let LspFailure { name, node, expected, seen, cause } = group[0];
         writeln!(
             out,
             "FAILED at {node}: {name}\n  expected  {expected}\n  seen      {seen}\n  cause     {cause}"
@@ -110,16 +74,18 @@ pub(crate) fn write_verified(out: &mut dyn Write, report: &Report) -> io::Result
         }
         writeln!(out)?;
     }
-    let caveats = findings.caveats.iter().map(|caveat| {
+    for caveat in findings.caveats.iter().take(CAVEATS_SHOWN) {
         let heading = match caveat.kind {
             CaveatKind::Partial => "PARTLY DIVERTED",
             CaveatKind::Untested => "NOT TESTED",
             CaveatKind::Blocked => "BLOCKED",
             CaveatKind::Exposed => "EXPOSED",
         };
-        format!("{heading} at {}: {}", caveat.node, caveat.cause)
-    });
-    shortened(&caveats.collect::<Vec<_>>()).try_for_each(|line| writeln!(out, "{line}"))?;
+        writeln!(out, "{heading} {caveat}")?;
+    }
+    if let more @ 1.. = findings.caveats.len().saturating_sub(CAVEATS_SHOWN) {
+        writeln!(out, "and {} more, which --json lists", grouped(more))?;
+    }
     writeln!(out, "{}", summary_line(report))
 }
 
@@ -160,13 +126,18 @@ fn summary_line(Report { lsps, verified, hops, findings, .. }: &Report) -> Strin
     clauses.join("; ")
 }
 
-pub(crate) fn write_cleared(
-    out: &mut dyn Write,
-    cleared: &Cleared,
-    is_dry: bool,
-) -> io::Result<()> {
-    let Cleared { routes, nexthops, addresses, devices, rules, traffic_controls, restored, shared } =
-        cleared;
+fn write_cleared(out: &mut dyn Write, cleared: &Cleared) -> io::Result<()> {
+    let Cleared {
+        routes,
+        nexthops,
+        addresses,
+        devices,
+        rules,
+        traffic_controls,
+        restored,
+        shared,
+        ..
+    } = cleared;
     let [routes, restored] =
         [(routes, "route"), (restored, "setting")].map(|(count, noun)| counted(*count, noun));
     let addresses =
@@ -184,7 +155,7 @@ pub(crate) fn write_cleared(
     writeln!(
         out,
         "{routes}{others} and {addresses} removed, and {restored} restored{}",
-        if is_dry { ", were this not a dry run" } else { "" }
+        if cleared.dry_run { ", were this not a dry run" } else { "" }
     )?;
     if !shared.is_empty() {
         writeln!(

@@ -64,10 +64,7 @@ fn diversions<'a>(plan: &'a Plan, lsp: &Lsp) -> Option<Vec<Vec<Diversion<'a>>>> 
             let diversion = |Detour { facility, bypass, out }: Detour| Diversion {
                 protects: facility.kind(),
                 out: out.over(&beneath),
-                path: topology
-                    .routers_on(&bypass.route)
-                    .map(|node| topology.name_of(node))
-                    .collect(),
+                path: topology.names_on(&bypass.route),
                 load: loads[&facility],
                 protected: fast_reroute::protected(topology, facility),
             };

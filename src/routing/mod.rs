@@ -28,14 +28,14 @@ use slab::Slab;
 
 use crate::network::{ArcId, Bandwidth, Demand, LinkId, Protection, Topology};
 pub(crate) use admission::{
-    Admission, Cause, Condition, Fate, Lsps, Order, Outcome, Overlay, Recovery, Right, Share,
-    Tenure,
+    Admission, Cause, Condition, Lsps, Outcome, Overlay, Right, Share, Tenure,
 };
+pub use admission::{Fate, Order, Recovery};
 pub(crate) use balanced::{Situation, rebalance};
 pub(crate) use blockage::Blockage;
 pub(crate) use bypass::Facility;
 pub(crate) use multicast::route_tree;
-pub(crate) use options::HybridCost;
+pub use options::HybridCost;
 pub use options::{Routing, Tuning};
 pub(crate) use reservations::Reservations;
 pub(crate) use tree::Tree;

@@ -112,13 +112,15 @@ pub struct Tuning {
     pub risk: f64,
     pub(crate) recovery: Recovery,
     /// For [`Routing::Hybrid`], a large demand joins a route that its pair has already.
-    pub(crate) aggregates: bool,
-    pub(crate) hybrid_cost: HybridCost,
+    pub aggregates: bool,
+    /// For [`Routing::Hybrid`], what a link costs a large demand.
+    pub hybrid_cost: HybridCost,
 }
 
 /// What a link costs a large demand under [`Routing::Hybrid`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum HybridCost {
+#[non_exhaustive]
+pub enum HybridCost {
     /// LIOA's cost with the demand on it already, as in Bagula's (4.6).
     #[default]
     Congestion,
@@ -137,10 +139,6 @@ impl Tuning {
         aggregates: true,
         hybrid_cost: HybridCost::Congestion,
     };
-
-    pub(crate) fn preempting(self, preempts: bool) -> Self {
-        Self { recovery: Recovery { preempts, ..self.recovery }, ..self }
-    }
 
     pub(crate) fn is_valid(&self) -> bool {
         let shares = [self.alpha, self.beta, self.coverage, self.risk];

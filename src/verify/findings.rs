@@ -10,6 +10,7 @@ use super::flows::{Flow, Subject, Traffic};
 use crate::dataplane::{Fault, Key, Setting, Survey};
 use crate::network::{NodeId, Topology};
 use crate::plan::Blocked;
+use crate::text::counted;
 
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Findings {
@@ -17,7 +18,7 @@ pub(crate) struct Findings {
     pub prefixes: usize,
     /// Those whose packets were all seen to enter, to follow their LSP, and to leave.
     pub forwarded: usize,
-    pub failed: Vec<Failure>,
+    pub failed: Vec<LspFailure>,
     #[serde(serialize_with = "as_list")]
     pub caveats: IndexSet<Caveat, FxBuildHasher>,
     #[serde(skip)]
@@ -31,14 +32,19 @@ fn as_list<S: serde::Serializer>(
     out.collect_seq(caveats)
 }
 
-#[derive(Debug, Serialize)]
-pub(crate) struct Failure {
+/// An LSP that does not do what the plan says.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct LspFailure {
     /// Of an LSP, of a demand that has none, or of two sites on one router.
     pub name: String,
     /// The first router that did not do what the plan says.
     pub node: String,
+    /// What should have been seen there.
     pub expected: String,
+    /// What was.
     pub seen: String,
+    /// Why, as far as the router tells.
     pub cause: String,
 }
 
@@ -48,6 +54,12 @@ pub(crate) struct Caveat {
     pub kind: CaveatKind,
     pub node: String,
     pub cause: String,
+}
+
+impl std::fmt::Display for Caveat {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "at {}: {}", self.node, self.cause)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -103,6 +115,29 @@ impl Findings {
         }
         findings.add_exposures(traffic.survey);
         findings
+    }
+
+    /// LSPs that fail at one router for one cause belong together: they are one fault.
+    pub fn by_fault(&self) -> Vec<Vec<&LspFailure>> {
+        let mut failures: Vec<&LspFailure> = self.failed.iter().collect();
+        failures.sort_by_key(|failure| (&failure.node, &failure.cause));
+        failures
+            .chunk_by(|a, b| a.node == b.node && a.cause == b.cause)
+            .map(<[_]>::to_vec)
+            .collect()
+    }
+
+    /// One for each fault and each caveat.
+    pub fn sentences(&self) -> Vec<String> {
+        let faults = self.by_fault().into_iter().map(|group| {
+            let LspFailure { name, node, cause, .. } = group[0];
+            let others = match group.len() - 1 {
+                0 => String::new(),
+                count => format!(" and {}", counted(count, "other demand")),
+            };
+            format!("the traffic of {name}{others} is lost or goes astray at {node}: {cause}")
+        });
+        faults.chain(self.caveats.iter().map(ToString::to_string)).collect()
     }
 
     pub fn fails(&self, name: &str) -> bool {
@@ -236,7 +271,7 @@ impl Findings {
             let (expected, seen) =
                 loss.contrast.clone().unwrap_or_else(|| (wish.into(), "nothing".into()));
             let node = topology.name_of(loss.node).to_owned();
-            self.failed.push(Failure {
+            self.failed.push(LspFailure {
                 name: name.into(),
                 node,
                 expected,

@@ -29,7 +29,8 @@ use crate::lab::{Error, Lab};
 use crate::labels::Purpose;
 use crate::plan::Plan;
 use diagnosis::{Examiner, Loss};
-pub(crate) use findings::{CaveatKind, Failure, Findings};
+pub use findings::LspFailure;
+pub(crate) use findings::{CaveatKind, Findings};
 use flows::Traffic;
 use session::{ATTEMPTS, SMALL, Session};
 

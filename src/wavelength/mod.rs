@@ -33,11 +33,15 @@ impl OpticalRoute {
     }
 }
 
+/// A demand that has no optical route.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Blocked {
+#[non_exhaustive]
+pub struct Blocked {
+    /// Its name.
     pub name: String,
-    /// What ran out.
+    /// What ran out, such as `wavelengths`, `ports` or `fibre`.
     pub resource: &'static str,
+    /// The same as a sentence.
     pub reason: String,
 }
 

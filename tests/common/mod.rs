@@ -68,6 +68,19 @@ pub fn shimmer(arguments: &[impl AsRef<OsStr>]) -> Ran {
     finish(Command::new(SHIMMER).args(arguments))
 }
 
+/// A program of `examples/`, which `cargo test` builds unless it is told of one test alone.
+pub fn example(name: &str) -> Ran {
+    let program = Path::new(SHIMMER).with_file_name("examples").join(name);
+    assert!(program.exists(), "run `cargo build --examples` first");
+    finish(&mut Command::new(program))
+}
+
+/// The path, with the `shimmer` under test first.
+pub fn search_path() -> String {
+    let own = Path::new(SHIMMER).parent().unwrap().display();
+    format!("{own}:{}", std::env::var("PATH").unwrap())
+}
+
 pub fn sh(script: &str) -> Ran {
     finish(Command::new("sh").args(["-ec", script]))
 }

@@ -37,6 +37,7 @@ mod operating;
 mod optical;
 mod remote;
 mod round_trip;
+mod saved_plan;
 mod sites;
 mod state;
 mod stream;
@@ -74,6 +75,7 @@ fn main() {
         forwarding::tests,
         exports::tests,
         apply::tests,
+        saved_plan::tests,
         verify::tests,
         lab::tests,
         optical::tests,

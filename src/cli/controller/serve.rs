@@ -10,14 +10,15 @@ use clap::Args;
 use crate::Routing;
 use crate::aols::Specification;
 use crate::cli::failure::{Failure, Outcome, SUCCESS};
+use crate::cli::idle::warn_of_assumptions;
 use crate::cli::planning::Planning;
-use crate::cli::routers::{Access, Drain, Liveness, Shaping, managed};
+use crate::cli::router_options::{Access, Afresh, Drain, Liveness, Shaping};
 use crate::cli::values::{duration, share};
 use crate::controller::daemon::{self, Config, Pictures, Watch};
 use crate::controller::{Resizing, Timing};
 use crate::dataplane::TrafficOptions;
 use crate::lab::hosts::Arrears;
-use crate::network::{Bandwidth, Scale};
+use crate::network::{Bandwidth, Network, Scale};
 use crate::report::html::{self, View};
 use crate::simulation::Pricing;
 
@@ -60,6 +61,8 @@ pub(in crate::cli) struct ServeCommand {
     #[command(flatten)]
     access: Access,
     #[command(flatten)]
+    _afresh: Afresh,
+    #[command(flatten)]
     drain: Drain,
 }
 
@@ -98,7 +101,8 @@ impl AutoBandwidth {
 }
 
 impl ServeCommand {
-    pub fn run(self) -> Outcome {
+    /// `started` hears of the network, once the options are known to be usable.
+    pub fn run(self, started: impl FnOnce(&Network)) -> Outcome {
         let Self { listen, state, resync, drain: Drain { drain }, .. } = self;
         let state = state.unwrap_or_else(super::usual_state);
         if resync < Duration::from_millis(100) {
@@ -107,33 +111,37 @@ impl ServeCommand {
         let input = self.planning.input.clone();
         let watched = [&input.file].into_iter().chain(&input.demands).filter(|_| self.watch);
         let watch = Watch::new(watched.cloned().collect()).map_err(daemon::Error::from)?;
-        if let Routing::Joint { .. } = self.planning.options().routing {
+        let network = self.planning.read_installable()?;
+        let mut options = self.planning.options(&network);
+        if let Routing::Joint { .. } = options.routing {
             return Err(Failure::input(
                 "the controller chooses routes before labels, so it takes any --routing but joint",
             ));
         }
-        let mut options = self.planning.options();
-        options.tuning = options.tuning.preempting(self.preempt);
+        options.tuning.recovery = self.planning.model.parameters.recovery(self.preempt);
         let aols = self
             .aols
             .then(|| Specification::for_all_plans(&options, self.wavelengths.into()))
             .transpose()?;
-        let network = managed(self.planning.read_for_routers()?)?;
-        self.planning.model.warn(&network);
-        let (traffic, auto_bandwidth) = (self.shaping.options(&network), self.auto.auto_bandwidth);
+        warn_of_assumptions(&network, options.routing.weighs_availability(), false);
+        let (applying, auto_bandwidth) =
+            (self.liveness.options(&self.shaping), self.auto.auto_bandwidth);
+        let policed = network.demands.iter().filter(|demand| demand.edge.is_policed);
+        let traffic =
+            applying.traffic(&network.topology, policed.map(|it| (&*it.name, it.bandwidth)));
         let config = Config {
             listen,
             state,
             options,
             aols,
             exports_demands: !self.no_demand_metrics,
-            timing: Timing { drain, resync, timers: self.liveness.timers(), auto_bandwidth },
+            timing: Timing { drain, resync, timers: applying.timers(), auto_bandwidth },
             traffic: TrafficOptions {
                 counts: !self.no_demand_metrics || auto_bandwidth.is_some(),
                 ..traffic
             },
             resizing: self.auto.resizing(traffic.scale),
-            reach: self.access.check(&network)?,
+            reach: self.access.options().prepare(&network.topology)?,
             pictures: Pictures {
                 page: |out, plan, live| {
                     html::write(out, &plan.topology.name, &View::live(plan, live))
@@ -143,8 +151,15 @@ impl ServeCommand {
             tend_hosts: |topology| {
                 Arrears::of(topology).and_then(Arrears::settle).map_err(|error| error.to_string())
             },
-            reread: Arc::new(move || input.read().and_then(managed).map_err(Failure::into_message)),
+            reread: Arc::new(move || {
+                let network = input.read().map_err(Failure::into_message)?.programmable();
+                match network.topology.nodes() {
+                    [] => Err("none of this network's nodes can be programmed".into()),
+                    _ => Ok(network),
+                }
+            }),
         };
+        started(&network);
         daemon::run(network, config, watch)?;
         Ok(SUCCESS)
     }

@@ -6,7 +6,9 @@ use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
 
 use super::sweep;
+use crate::Tuning;
 use crate::cli::failure::Failure;
+use crate::cli::idle::warn_of_assumptions;
 use crate::cli::output::write_network;
 use crate::cli::routing::Parameters;
 use crate::network::{Bandwidth, Demand, Network, StatedBandwidth, parse_availability};
@@ -69,10 +71,8 @@ impl Lsps {
     ) -> Result<Vec<Run>, Failure> {
         let routings = if self.is_asked() { &self.routing[..] } else { &[Routing::Cspf] };
         self.check(network, routings, traffics)?;
-        self.parameters.warn(&network.topology, routings, !alphas.is_empty() && !self.trades());
-        if self.preempt {
-            crate::cli::routing::warn_of_equal_priorities(network);
-        }
+        let weighs_availability = routings.iter().any(|routing| routing.weighs_availability());
+        warn_of_assumptions(network, weighs_availability, self.preempt);
         let offer = Offer {
             topology: &network.topology,
             demands: network.demands.iter().collect(),
@@ -84,7 +84,10 @@ impl Lsps {
             let alphas = if swept.is_empty() { vec![None] } else { swept };
             alphas.into_iter().map(move |alpha| PlanOptions {
                 routing,
-                tuning: self.parameters.tuning(alpha).preempting(self.preempt),
+                tuning: Tuning {
+                    recovery: self.parameters.recovery(self.preempt),
+                    ..self.parameters.tuning(alpha, network)
+                },
                 method: self.method,
                 ..PlanOptions::default()
             })

@@ -10,13 +10,14 @@ use rayon::prelude::*;
 
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::Input;
-use super::log::Progress;
 use super::optics::Fibres;
 use super::output::{Output, ends_in};
+use super::progress::Progress;
 use super::values::between;
 use crate::report::html;
 use crate::report::simulation::{json, write_csv, write_table};
 use crate::simulation::{Arrivals, Traffic};
+use crate::wavelength::Equipment;
 
 const MOST_REQUESTS: u64 = 10_000_000_000;
 
@@ -85,7 +86,12 @@ impl SimulateCommand {
                     "--routing is for LSPs, and --wavelengths and --policy are for lightpaths; choose one kind",
                 ));
             }
-            self.optical.run(&network, self.fibres.equipment(), &self.alpha, &traffics)?
+            let equipment = Equipment {
+                fibres: self.fibres.fibres.into(),
+                converts: self.fibres.conversion,
+                ..Equipment::plain(self.fibres.wavelengths.map_or(16, usize::from))
+            };
+            self.optical.run(&network, equipment, &self.alpha, &traffics)?
         } else {
             self.lsps.run(&network, self.fibres.wavelengths, &self.alpha, &traffics)?
         };

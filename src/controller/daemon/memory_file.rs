@@ -91,7 +91,7 @@ pub(super) fn load(path: &Path, name: &str) -> Result<Option<Memory>, Box<dyn st
         .into());
     }
     let document: Document<&RawValue, &RawValue> = serde_json::from_str(&text)?;
-    let topology = ReadOptions::default().read_text(path, document.network.get())?.topology;
+    let topology = ReadOptions::default().parse(path, document.network.get())?.topology;
     let lsps = document.lsps.into_iter().filter_map(|lsp| recall(lsp, &topology)).collect();
     Ok((topology.name == name).then_some(Memory { topology, lsps }))
 }

@@ -15,7 +15,7 @@ use super::scrape::Scrape;
 use crate::controller::api::{
     self, DemandList, DemandStatus, Effects, Optimised, Outlooks, Removal,
 };
-use crate::formats::{parse_demand, plan_json};
+use crate::formats::parse_demand;
 
 /// How long an answer waits for its change to reach the routers. It is stored either way.
 const CHANGE_PATIENCE: Duration = Duration::from_secs(5);
@@ -92,9 +92,7 @@ async fn read(uri: &Uri, engine: &Handle) -> Answer {
         }
         api::PLAN => {
             let plan = engine.ask(|engine| engine.reconciler.plan()).await.map_err(failure)?;
-            tokio::task::block_in_place(|| {
-                json(StatusCode::OK, &plan_json::document(&plan.with_peak_bound()))
-            })
+            tokio::task::block_in_place(|| json(StatusCode::OK, &plan.with_peak_bound()))
         }
         api::DEMANDS => json(
             StatusCode::OK,

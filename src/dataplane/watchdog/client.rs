@@ -4,7 +4,7 @@
 //! those that it has diverted stay so. When it wakes, it drops the repairs of those that have changed.
 
 mod follower;
-mod launch;
+pub(super) mod launch;
 
 use std::collections::BTreeSet;
 use std::io;

@@ -29,6 +29,7 @@ use super::{Intent, Wiring};
 use crate::hash;
 use crate::network::{ArcId, LinkId, NodeId, Topology};
 pub(super) use client::Client;
+pub(crate) use client::launch::start_own_watchdogs;
 pub(crate) use damping::Damping;
 pub(super) use diversions::Diversions;
 pub(crate) use repairs::{Repair, Way};

@@ -50,9 +50,10 @@ impl fmt::Display for Role {
     }
 }
 
-/// `ROLE=ATTRIBUTE`, perhaps with `:UNIT`. The attribute `none` leaves the role empty.
+/// The role of an attribute or a column. It is parsed from `ROLE=ATTRIBUTE`, perhaps with `:UNIT`.
+/// The attribute `none` leaves the role empty.
 #[derive(Clone, Debug)]
-pub(crate) struct Mapping {
+pub struct Mapping {
     pub(in crate::formats) role: Role,
     pub(in crate::formats) attribute: String,
     pub(in crate::formats) unit: Option<String>,

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 
 use super::number::Numbers;
 use super::{Fault, Notes};
-pub(crate) use mapping::Mapping;
+pub use mapping::Mapping;
 pub(super) use mapping::Role;
 pub(super) use value::{Capacity, Value, Weight, is_blank, is_infinite};
 use vocabulary::Meaning;

@@ -6,7 +6,7 @@ mod sheet;
 
 use super::import::is_any;
 use crate::network::Bandwidth;
-pub(crate) use demands::Series;
+pub use demands::Series;
 pub(super) use demands::read_demands;
 pub(crate) use network::Contents;
 pub(super) use network::{contents, read_network};

@@ -28,9 +28,10 @@ const KINDS: [(Contents, &str, &[&str]); 3] = [
     ),
 ];
 
-/// `KIND=NAME`. The name `none` leaves that kind out.
+/// The sheet that holds the `links`, `demands` or `nodes`. It is parsed from `KIND=NAME`, and the
+/// name `none` leaves that kind out.
 #[derive(Clone, Debug)]
-pub(crate) struct SheetChoice(Contents, String);
+pub struct SheetChoice(Contents, String);
 
 impl FromStr for SheetChoice {
     type Err = Invalid;

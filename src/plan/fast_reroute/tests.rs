@@ -10,7 +10,7 @@ use crate::testing::{seeded, topologies};
 
 fn mesh(topology: Topology, mode: FastReroute, php: bool, method: Method) -> Plan {
     let mut network = Network::new(topology);
-    network.add_mesh().unwrap();
+    network.add_mesh(Default::default()).unwrap();
     let options = PlanOptions {
         fast_reroute: Some(mode),
         php,

@@ -6,11 +6,10 @@ use serde_json::{Value, json};
 
 use crate::aols::{Design, Hardware, Parts, Specification};
 use crate::labels::Method;
-use crate::network::Demand;
 use crate::plan::{Plan, PlanOptions};
 use crate::report::simulation;
 use crate::simulation::Run;
-use crate::wavelength::groom;
+use crate::study::groom;
 
 /// Beyond this many LSPs, the published heuristics and the largest designs take too long to wait for.
 const MOST_LSPS: usize = 5_000;
@@ -114,7 +113,9 @@ struct Tour {
 }
 
 impl Lighttours {
-    pub fn new(architecture: &'static str, demands: &[&Demand], design: &groom::Design) -> Self {
+    pub fn new(report: &groom::Report) -> Self {
+        let (design, demands) =
+            (&report.design, &report.network.demands.iter().collect::<Vec<_>>());
         let tours =
             design.routes.iter().zip(design.insertions(demands)).map(|(route, stops)| Tour {
                 routers: route.nodes.iter().map(|node| node.0).collect(),
@@ -122,7 +123,11 @@ impl Lighttours {
                 boardings: stops.iter().map(|(node, _)| node.0).collect(),
                 load: stops.iter().map(|(_, load)| load.as_f64()).sum(),
             });
-        Self { architecture, summary: design.summary(demands), tours: tours.collect() }
+        Self {
+            architecture: report.architecture,
+            summary: report.summary.clone(),
+            tours: tours.collect(),
+        }
     }
 }
 

@@ -21,7 +21,8 @@ use super::{Blockage, Placement, Reservations, Route, precedence};
 use crate::network::{ArcId, Demand, LinkId, NodeId, Topology};
 pub(crate) use displacement::{Right, Share};
 pub(crate) use lsps::{Cause, Condition, Lsps, Overlay};
-pub(crate) use recovery::{Fate, Order, Outcome, Recovery};
+pub(crate) use recovery::Outcome;
+pub use recovery::{Fate, Order, Recovery};
 pub(crate) use tenure::Tenure;
 
 /// A demand is routed around at most so many routers that have no label left.

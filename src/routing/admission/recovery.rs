@@ -18,8 +18,11 @@ const HANDLING: Duration = Duration::from_millis(1);
 /// To notice a failure and move traffic to a route that is ready.
 const SWITCHING: Duration = Duration::from_millis(10);
 
+/// How demands are brought back after a failure.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Recovery {
+#[non_exhaustive]
+pub struct Recovery {
+    /// Who is rerouted first.
     pub order: Order,
     /// How long the MPLS layer waits for the optical one to act.
     pub hold_off: Duration,
@@ -31,7 +34,8 @@ pub(crate) struct Recovery {
 
 /// Who gets the room that is left.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Order {
+#[non_exhaustive]
+pub enum Order {
     /// Highest Priority First Rerouted (HPFR).
     #[default]
     Priority,
@@ -39,12 +43,16 @@ pub(crate) enum Order {
     Signalled,
 }
 
+/// What becomes of a demand that a failure hits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Fate {
+#[non_exhaustive]
+pub enum Fate {
+    /// It has no route.
     Lost,
-    /// It has no route, and fast reroute gets it through. Only `whatif` can tell.
+    /// It has no route, and fast reroute gets it through.
     Bypassed,
+    /// It has a new route.
     Rerouted,
     /// Its backup is now its primary.
     Switched,
@@ -65,8 +73,14 @@ pub(crate) struct Outcome {
     pub outage: Duration,
 }
 
+impl Default for Recovery {
+    fn default() -> Self {
+        Self::USUAL
+    }
+}
+
 impl Recovery {
-    pub const USUAL: Self = Self {
+    pub(crate) const USUAL: Self = Self {
         order: Order::Priority,
         hold_off: Duration::from_millis(100),
         is_marked: true,

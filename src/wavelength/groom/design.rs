@@ -18,22 +18,35 @@ pub(crate) struct Design {
     pub is_optimal: bool,
 }
 
-#[derive(Debug, Serialize)]
-pub(crate) struct Summary {
+/// The size of a design.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The demands that it carries.
     pub routed: usize,
+    /// Those that it does not.
     pub blocked: usize,
+    /// The bandwidth of all demands.
     pub offered: f64,
+    /// That of those that it carries.
     pub carried: f64,
+    /// The optical routes that demands ride, summed over the demands.
     pub virtual_hops: usize,
+    /// The most that one demand rides.
     pub max_virtual_hops: usize,
     /// The times that a demand changes routes, each of which takes a label.
     pub switchings: usize,
+    /// Its lightpaths or lighttours.
     pub optical_routes: usize,
     /// Different wavelengths in use anywhere.
     pub wavelengths: usize,
+    /// The links of all those.
     pub wavelength_links: usize,
+    /// Where routes end.
     pub ports: usize,
+    /// Where traffic is put into them.
     pub transmitters: usize,
+    /// No design carries more, or as much with fewer switchings.
     pub optimal: bool,
 }
 

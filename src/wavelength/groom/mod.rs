@@ -19,7 +19,8 @@ use std::time::Duration;
 use super::{Error, Paths, Plant, at_most, check};
 use crate::network::{Bandwidth, Demand};
 use crate::solver;
-pub(crate) use design::{Design, Summary};
+pub(crate) use design::Design;
+pub use design::Summary;
 pub(crate) use shortest_to_shortest::Weights;
 use state::State;
 
@@ -31,8 +32,10 @@ const CANDIDATES: usize = 8;
 const QUICK_SIZE: usize = 1_500;
 const QUICK_TIME: Duration = Duration::from_secs(4);
 
+/// Where an optical route can take on traffic.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Architecture {
+#[non_exhaustive]
+pub enum Architecture {
     /// G: a route takes on traffic at its start only.
     Lightpaths,
     /// G+: a route takes on traffic all along its way.
@@ -48,11 +51,17 @@ pub(crate) struct Rules {
     pub is_single_hop: bool,
 }
 
+/// How a design is found.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Method {
+#[non_exhaustive]
+pub enum Method {
+    /// Local search from the best that Shortest-2-Shortest finds, and the integer model where that is quick.
     Search,
+    /// The Shortest-2-Shortest heuristic.
     ShortestToShortest,
+    /// Each demand in turn over the fewest fibres, on routes old and new.
     FewestPhysicalHops,
+    /// The integer model, for small cases.
     Exact,
 }
 

@@ -22,7 +22,7 @@ pub(crate) struct Trial {
     pub has_monitors: bool,
 }
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Outcome {
     pub sent: u64,
     pub delivered: u64,
@@ -37,7 +37,7 @@ pub(crate) struct Outcome {
 }
 
 /// Where a node puts traffic into a route.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Point {
     pub route: usize,
     pub node: NodeId,

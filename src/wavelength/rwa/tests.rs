@@ -24,7 +24,7 @@ fn a_full_mesh_on_a_ring_meets_the_closed_formula() {
     for nodes in 3..=12 {
         let links: Vec<_> = (0..nodes).map(|node| (node, (node + 1) % nodes)).collect();
         let mut network = Network::new(Topology::numbered(nodes, &links));
-        network.add_mesh().unwrap();
+        network.add_mesh(Default::default()).unwrap();
         let (found, expected) =
             (assign(&network, 1, 0, 1.0).unwrap(), (nodes * nodes / 4).div_ceil(2) as usize);
         assert_eq!((found.wavelengths, found.lower_bound), (expected, expected), "{nodes} nodes");

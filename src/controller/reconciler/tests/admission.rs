@@ -36,7 +36,9 @@ fn fork() -> Topology {
 }
 
 fn preempting() -> PlanOptions {
-    PlanOptions { tuning: PlanOptions::default().tuning.preempting(true), ..Default::default() }
+    let mut options = PlanOptions::default();
+    options.tuning.recovery.preempts = true;
+    options
 }
 
 fn two_labels() -> PlanOptions {

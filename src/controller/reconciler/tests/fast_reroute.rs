@@ -42,7 +42,7 @@ fn a_pinned_demand_stays_on_its_bypass_until_that_fails_too() {
 #[test]
 fn a_mesh_is_wholly_covered_and_a_restart_writes_nothing() {
     let mut network = Network::new(ring());
-    network.add_mesh().unwrap();
+    network.add_mesh(Default::default()).unwrap();
     let mut sim = start(ring(), network.demands.iter().cloned().collect(), FastReroute::Node, 0);
     let plan = sim.reconciler.plan().unwrap();
     assert!(plan.coverage().unwrap().bare.is_empty());

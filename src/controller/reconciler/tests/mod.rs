@@ -117,7 +117,7 @@ fn change_something(sim: &mut Sim, round: usize) {
 
 fn mesh(topology: Topology, method: usize, php: bool, seed: u64) -> Sim {
     let mut network = Network::new(topology);
-    network.add_mesh().unwrap();
+    network.add_mesh(Default::default()).unwrap();
     Sim::new(
         network,
         PlanOptions {

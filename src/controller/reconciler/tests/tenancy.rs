@@ -263,7 +263,7 @@ proptest! {
     ) {
         let topology = with_links(&shape, |link, _| link.capacity = Some(Bandwidth::ONE.times(CAPACITY)));
         let mut options = PlanOptions { routing, label_range: 16..=15 + labels.unwrap_or(1000), ..Default::default() };
-        options.tuning = options.tuning.preempting(preempts);
+        options.tuning.recovery.preempts = preempts;
         let (down, unfiled, lost_at, placed_at) = Default::default();
         let mut trial = Trial { sim: Sim::new(Network::new(topology), options, seed), labels, down, unfiled, lost_at, placed_at };
         (0..60).for_each(|step| trial.step(step));

@@ -6,6 +6,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use super::{START_PATIENCE, is_timeout, silence};
@@ -15,6 +16,14 @@ use crate::dataplane::watchdog::protocol::{self, Introduction, Reply, Request};
 
 /// One that has no router left may be ending just as we come.
 const ATTEMPTS: u32 = 5;
+
+/// A program that only uses the library is no watchdog, and starts the installed `shimmer`.
+static IS_SHIMMER: AtomicBool = AtomicBool::new(false);
+
+/// Declares that this very program serves as a watchdog when it is started as one.
+pub(crate) fn start_own_watchdogs() {
+    IS_SHIMMER.store(true, Ordering::Relaxed);
+}
 
 impl Local {
     /// Starts a watchdog if one is needed, and there is none.
@@ -65,9 +74,11 @@ impl Local {
 }
 
 fn start(listener: UnixListener) -> io::Result<()> {
-    let mut command = Command::new("/proc/self/exe");
+    let program = if IS_SHIMMER.load(Ordering::Relaxed) { "/proc/self/exe" } else { "shimmer" };
+    let mut command = Command::new(program);
     command.arg0("shimmer").arg("watchdog").current_dir("/");
     command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());
-    let mut child = command.spawn()?;
+    let mut child =
+        command.spawn().map_err(|error| io::Error::other(format!("{program}: {error}")))?;
     thread::Builder::new().spawn(move || child.wait()).map(drop)
 }

@@ -17,7 +17,7 @@ use crate::formats::number::Numbers;
 use crate::formats::rows::TITLE_NOTE;
 use crate::formats::{Fault, Notes, Source, number};
 use crate::network::{Bandwidth, Network, NodeId, Topology, Unit};
-pub(crate) use series::Series;
+pub use series::Series;
 
 enum Layout {
     List(Result<list::Columns, Fault>),

@@ -10,7 +10,8 @@ use crate::network::{Bandwidth, Demand, Invalid};
 
 /// Which of a series of matrices to take.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Series {
+#[non_exhaustive]
+pub enum Series {
     /// From 1.
     Number(usize),
     /// For each pair, its largest value.
