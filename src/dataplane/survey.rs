@@ -109,9 +109,9 @@ pub(crate) fn installed(topology: &Topology, wiring: &Wiring, states: &[RouterSt
     let (mut occupied, mut foreign) = (FxHashSet::default(), FxHashSet::default());
     let mut ftns = FxHashSet::default();
     for (node, state) in topology.node_ids().zip(states) {
-        let slot = |key: &Key| Some((node, key.label()?));
-        occupied.extend(state.routes.keys().chain(state.foreign.keys()).filter_map(slot));
-        foreign.extend(state.foreign.keys().filter_map(slot));
+        let local_label = |key: &Key| Some((node, key.label()?));
+        occupied.extend(state.routes.keys().chain(state.foreign.keys()).filter_map(local_label));
+        foreign.extend(state.foreign.keys().filter_map(local_label));
         let mut table = Vec::new();
         for (&key, route) in &state.routes {
             match (key, ftn(topology, wiring, node, route)) {

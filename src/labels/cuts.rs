@@ -1,6 +1,6 @@
 //! How one route is cut into labels. This is all that a method has to decide.
 //!
-//! A route v0..vk is a word of steps: its k arcs and then, without penultimate-hop popping, the
+//! A route v0..vk is a sequence of steps: its k arcs and then, without penultimate-hop popping, the
 //! delivery at vk. The router that takes step `m`, for `m` from 1, looks up one label, which stands
 //! for the steps from `m` up to some end. Such spans nest and never cross, and how deep they nest
 //! is how deep the stack gets.
@@ -8,7 +8,7 @@
 /// The label that one router looks up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Span {
-    /// The step after its last. For a base label that is the length of the word.
+    /// The step after its last. For a base label that is the length of the sequence.
     pub end: u32,
     /// Labels with the same steps are one label only within a group.
     pub group: u32,

@@ -156,7 +156,7 @@ impl Problem<'_> {
             Method::Best | Method::Exact if self.depth == 1 => {
                 Ok(Assignment::least(self.solve(Method::Merge, effort)?.forwarding))
             }
-            Method::Best => best::climb(self, &effort.search),
+            Method::Best => best::solve_by_continuation(self, &effort.search),
             Method::Exact => exact::solve(self, effort),
         }
     }

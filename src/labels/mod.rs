@@ -30,7 +30,7 @@ use crate::{ErrorKind, Remedy, solver};
 pub use bypass::FastReroute;
 pub(crate) use bypass::{Bypass, Bypasses, Detour, Journey, Protector, Sending};
 pub(crate) use fec::Interpreter;
-pub(crate) use label_base::{Importer, LabelBase, Slots, labels as stack_of};
+pub(crate) use label_base::{Importer, LabelBase, LocalStack, labels as stack_of};
 pub use method::Method;
 pub(crate) use recover::{Ftn, Installed, Purpose, renumber};
 pub(crate) use table::{
@@ -213,7 +213,7 @@ impl<'a> Problem<'a> {
         by_egress.concat()
     }
 
-    /// The length of a route's word, where there are no VPNs. See [`cuts`].
+    /// The number of a route's steps, where there are no VPNs. See [`cuts`].
     pub fn steps(&self, route: &[ArcId]) -> usize {
         route.len() + usize::from(!self.php)
     }

@@ -149,16 +149,16 @@ proptest! {
         };
         let running = renumber(&problem, &planned, &foreign, Purpose::Update, false).unwrap();
         check(&problem, &running).unwrap();
-        let slots: Vec<_> = running.tables.iter().map(|(node, label, _)| (node, label)).collect();
-        prop_assert!(slots.iter().all(|slot| !foreign.occupied.contains(slot)));
-        prop_assume!(!slots.is_empty());
+        let local_labels: Vec<_> = running.tables.iter().map(|(node, label, _)| (node, label)).collect();
+        prop_assert!(local_labels.iter().all(|local_label| !foreign.occupied.contains(local_label)));
+        prop_assume!(!local_labels.is_empty());
 
         let mut installed = installed(&routes, &running);
         installed.occupied.extend(&foreign.occupied);
         let recover = |installed: &Installed, purpose| renumber(&problem, &planned, installed, purpose, false).unwrap();
         prop_assert_eq!(&recover(&installed, Purpose::Update), &running);
 
-        let &(node, label) = victim.get(&slots);
+        let &(node, label) = victim.get(&local_labels);
         installed.tables[node].remove(&label);
         installed.occupied.remove(&(node, label));
         let repaired = recover(&installed, Purpose::Update);

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 
 use super::{Interim, LabelSpace, Lsp, Plan, PlanError, Routes};
-use crate::labels::{Importer, LabelBase, Method, Slots};
+use crate::labels::{Importer, LabelBase, LocalStack, Method};
 use crate::network::{Bandwidth, Demand, Invalid, LinkId, Network, NodeId, Topology, suggestion};
 use crate::routing::failure_states::FailureState;
 use crate::routing::{self, Admission, Fate, Outcome, Overlay, Placement, Recovery, Reservations};
@@ -132,7 +132,7 @@ pub(crate) struct WhatIf<'a> {
     reservations: Reservations,
     pub recovery: Recovery,
     /// With the pushes of each of `carried`. Without it, labels are planned afresh.
-    label_base: Option<(LabelBase, Vec<Vec<Slots>>)>,
+    label_base: Option<(LabelBase, Vec<Vec<LocalStack>>)>,
     /// They are taken to stay as many.
     bypass_labels: usize,
 }
@@ -267,7 +267,7 @@ impl<'a> WhatIf<'a> {
             );
         };
         let (mut label_base, mut moved) =
-            (label_base.clone(), FxHashMap::<usize, Vec<Slots>>::default());
+            (label_base.clone(), FxHashMap::<usize, Vec<LocalStack>>::default());
         let bypassed = outcomes.iter().filter(|it| it.fate == Fate::Bypassed);
         moved.extend(bypassed.map(|it| (it.id, pushes[it.id][..1].to_vec())));
         // In the controller's order, on which the sharing of labels depends.
@@ -289,10 +289,10 @@ impl<'a> WhatIf<'a> {
 }
 
 /// The plan's tables, ready to change one LSP at a time.
-fn label_base(plan: &Plan) -> Option<(LabelBase, Vec<Vec<Slots>>)> {
+fn label_base(plan: &Plan) -> Option<(LabelBase, Vec<Vec<LocalStack>>)> {
     let mut label_base = plan.options.label_base(&plan.topology);
     let mut importer = Importer::new(&mut label_base, &plan.topology, &plan.tables, None).ok()?;
-    let mut pushes = |lsps: &[Lsp]| -> Option<Vec<Slots>> {
+    let mut pushes = |lsps: &[Lsp]| -> Option<Vec<LocalStack>> {
         lsps.iter().map(|lsp| importer.translate(lsp.route[0], &lsp.push)).collect()
     };
     let pushes = plan.with_backups().map(&mut pushes).collect::<Option<_>>()?;

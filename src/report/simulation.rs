@@ -38,30 +38,30 @@ pub(super) fn cells(run: &Run) -> Vec<(&'static str, String)> {
         (">95% margin", percent(blocking.margin)),
         (">hops", mean(hops)),
     ];
-    let Some(survey) = run.survey else {
+    let Some(means) = run.means else {
         cells.extend([(">loops", mean(loops)), (">set-up time", mean(set_up_time))]);
         return cells;
     };
     let tenths = |mean: f64| format!("{mean:.1}");
     let known = [
-        (">pre-empted", survey.preempted.map(share)),
-        (">mean load", survey.utilisation.map(share)),
-        (">peak load", survey.peak_utilisation.map(share)),
-        (">hit", survey.hit.map(tenths)),
-        (">rerouted", survey.rerouted.map(tenths)),
-        (">lost", survey.lost.map(tenths)),
-        (">busiest", survey.busiest_link.map(tenths)),
-        (">labels", survey.labels.map(|mean| format!("{mean:.0}"))),
-        (">availability", survey.availability.map(availability)),
-        (">trades", survey.trades.map(|count| count.to_string())),
-        (">relocations", survey.relocations.map(|count| count.to_string())),
+        (">pre-empted", means.preempted.map(share)),
+        (">mean load", means.utilisation.map(share)),
+        (">peak load", means.peak_utilisation.map(share)),
+        (">hit", means.hit.map(tenths)),
+        (">rerouted", means.rerouted.map(tenths)),
+        (">lost", means.lost.map(tenths)),
+        (">busiest", means.busiest_link.map(tenths)),
+        (">labels", means.labels.map(|mean| format!("{mean:.0}"))),
+        (">availability", means.availability.map(availability)),
+        (">trades", means.trades.map(|count| count.to_string())),
+        (">relocations", means.relocations.map(|count| count.to_string())),
     ];
     cells.extend(known.map(|(heading, cell)| (heading, cell.unwrap_or_default())));
     cells
 }
 
 /// The columns of CSV, and the keys of JSON.
-fn record(Run { policy, alpha, load, measures, survey }: &Run) -> Vec<(String, Value)> {
+fn record(Run { policy, alpha, load, measures, means }: &Run) -> Vec<(String, Value)> {
     let &Measures { requests, blocked, blocking, hops, loops, set_up_time } = measures;
     let plain = [
         ("policy", json!(policy)),
@@ -75,13 +75,12 @@ fn record(Run { policy, alpha, load, measures, survey }: &Run) -> Vec<(String, V
     let estimates = estimates.into_iter().flat_map(|(name, Estimate { mean, margin })| {
         [(name.into(), json!(mean)), (format!("{name}_margin"), json!(margin))]
     });
-    let survey =
-        if let Value::Object(fields) = json!(survey) { fields } else { Default::default() };
+    let means = if let Value::Object(fields) = json!(means) { fields } else { Default::default() };
     plain
         .into_iter()
         .map(|(name, value)| (name.into(), value))
         .chain(estimates)
-        .chain(survey)
+        .chain(means)
         .collect()
 }
 

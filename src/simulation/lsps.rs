@@ -46,7 +46,7 @@ impl Offer<'_> {
             self.topology.allows(arc) && load.share(Bandwidth::ZERO).is_some()
         });
         let limited = limited.count() as f64;
-        let survey = RunMeans {
+        let means = RunMeans {
             utilisation: utilisation.get().filter(|_| limited > 0.0).map(|sum| sum / limited),
             peak_utilisation: peak.get(),
             availability: availability.get(),
@@ -64,7 +64,7 @@ impl Offer<'_> {
             alpha,
             load: traffic.load(),
             measures,
-            survey: Some(survey),
+            means: Some(means),
         })
     }
 
@@ -87,10 +87,10 @@ impl Offer<'_> {
         let routes: Routes =
             routes.filter(|route| !route.is_empty()).map(|route| (&route[..], None)).collect();
         let labels = options.count_labels(self.topology, &routes)? as f64;
-        let survey = Some(RunMeans { labels: Some(labels), ..market.survey() });
+        let means = Some(RunMeans { labels: Some(labels), ..market.means() });
         let (policy, alpha) =
             (terms.pricing.name(), terms.pricing.trades().then_some(options.tuning.alpha));
-        Ok((Run { policy, alpha, load: traffic.load(), measures, survey }, tunnels))
+        Ok((Run { policy, alpha, load: traffic.load(), measures, means }, tunnels))
     }
 
     pub(super) fn bandwidth(&self, request: &Request) -> Bandwidth {

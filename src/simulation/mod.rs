@@ -29,7 +29,7 @@ pub(crate) struct Run {
     pub load: Option<f64>,
     pub measures: Measures,
     /// Only requests for LSPs have one.
-    pub survey: Option<RunMeans>,
+    pub means: Option<RunMeans>,
 }
 
 /// Means over a run, where they apply and are known.

@@ -60,7 +60,7 @@ impl Scenario<'_> {
         }?;
         let alpha =
             if let Policy::Layered(Preference::Alpha(alpha)) = policy { Some(alpha) } else { None };
-        Ok(Run { policy: policy.name(), alpha, load: traffic.load(), measures, survey: None })
+        Ok(Run { policy: policy.name(), alpha, load: traffic.load(), measures, means: None })
     }
 
     fn measure<M: Optical>(

@@ -13,12 +13,12 @@ use super::service::Service;
 use super::successors::is_plain;
 use super::{Action, Note, Reconciler};
 use crate::dataplane::{self, Key};
-use crate::labels::{Ftn, Importer, Slots};
+use crate::labels::{Ftn, Importer, LocalStack};
 use crate::network::{Demand, NodeId};
 use crate::routing::{Placement, Route, share_link};
 
 /// A route that a probe address leads along, and its push.
-type Path = (Route, Slots);
+type Path = (Route, LocalStack);
 
 /// A service as it was found.
 struct Found {
@@ -44,7 +44,7 @@ impl Reconciler {
     pub(super) fn adopt_at_start(&mut self, memory: Option<Memory>) {
         self.shadow_fib.note_missed();
         let has_memory = memory.is_some();
-        for it in self.survey(memory, &self.topology.node_ids().collect::<Vec<_>>()) {
+        for it in self.find_installed(memory, &self.topology.node_ids().collect::<Vec<_>>()) {
             if has_memory && !it.is_as_remembered() {
                 self.services.agenda.unvouched.insert(it.demand.name.clone());
             }
@@ -62,7 +62,7 @@ impl Reconciler {
     /// Here `memory` is what has been decided, and the routers may be behind it.
     pub(super) fn adopt_again(&mut self, memory: Option<Memory>) {
         let latecomers = self.shadow_fib.take_latecomers();
-        for mut it in self.survey(memory, &latecomers) {
+        for mut it in self.find_installed(memory, &latecomers) {
             let (installed, vpn) = (std::mem::take(&mut it.paths), it.demand.edge.vpn);
             let routes = it.remembered.iter().flat_map(|it| it.placement.routes());
             let paths = routes.filter(|route| !route.is_empty()).map_while(|route| {
@@ -91,8 +91,8 @@ impl Reconciler {
     }
 
     /// Takes the routers' tables into the label base, and finds each service in them. The routers of
-    /// `newly_read` have not been surveyed before.
-    fn survey(&mut self, memory: Option<Memory>, newly_read: &[NodeId]) -> Vec<Found> {
+    /// `newly_read` have not been looked through before.
+    fn find_installed(&mut self, memory: Option<Memory>, newly_read: &[NodeId]) -> Vec<Found> {
         let topology = Arc::clone(&self.topology);
         let installed = dataplane::installed(&topology, &self.wiring, self.shadow_fib.states());
         let mut importer =

@@ -13,7 +13,7 @@ use super::service::{Service, Trouble, ends};
 use super::services::Services;
 use super::shadow_fib::ShadowFib;
 use crate::dataplane::MOST_HOPS;
-use crate::labels::{Exhausted, Slots};
+use crate::labels::{Exhausted, LocalStack};
 use crate::network::{Bandwidth, Demand, LinkId};
 use crate::routing::{Admission, Blockage, Cause, Condition, Lsps, Placement, Route, Tenure};
 
@@ -24,7 +24,7 @@ pub(super) struct Binder<'a> {
     prepared: FxHashMap<usize, Pushes>,
 }
 
-type Pushes = SmallVec<[Slots; 2]>;
+type Pushes = SmallVec<[LocalStack; 2]>;
 
 impl Reconciler {
     pub(super) fn admission(&mut self) -> Admission<'_, Binder<'_>> {
@@ -55,7 +55,12 @@ impl Binder<'_> {
         Ok(pushes)
     }
 
-    fn push_for(&mut self, id: usize, demand: &Demand, route: &Route) -> Result<Slots, Blockage> {
+    fn push_for(
+        &mut self,
+        id: usize,
+        demand: &Demand,
+        route: &Route,
+    ) -> Result<LocalStack, Blockage> {
         let Self { services, shadow_fib, .. } = self;
         let service = &services.all[id];
         let kept = service.paths().find(|(own, _)| *own == route);
@@ -67,7 +72,7 @@ impl Binder<'_> {
             return Err(Blockage::TooLong);
         }
         if services.agenda.defers_labels {
-            return Ok(Slots::new());
+            return Ok(LocalStack::new());
         }
         services.label(route, demand.edge.vpn, shadow_fib).map_err(
             |Exhausted { node, router, .. }| {

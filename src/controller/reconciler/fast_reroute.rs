@@ -13,7 +13,7 @@ use super::shadow_fib::{FibKey, Needs, labels};
 use super::{Drains, Reconciler};
 use crate::dataplane::{Courses, Key, MOST_HOPS, Wanted};
 use crate::labels::{
-    Bypass, Bypasses, Detour, LocalLabel, Protector, Sending, Slots, Stack, stack_of,
+    Bypass, Bypasses, Detour, LocalLabel, LocalStack, Protector, Sending, Stack, stack_of,
 };
 use crate::network::{ArcId, LinkId};
 use crate::routing::{Facility, Route};
@@ -22,7 +22,7 @@ use crate::routing::{Facility, Route};
 pub(super) struct Protection {
     pub bypasses: Bypasses,
     /// For each facility that has been seen to, what its bypass pushes, retained. `None` if it has none.
-    pub pushes: BTreeMap<Facility, Option<Slots>>,
+    pub pushes: BTreeMap<Facility, Option<LocalStack>>,
     /// The repairs of label entries.
     places: FxHashSet<FibKey>,
     /// Other entries may be in use than when those were rendered.
@@ -171,7 +171,8 @@ impl Reconciler {
 
     /// Gives up all that leads to labels which someone else has taken over.
     pub(super) fn abandon_bypasses(&mut self, condemned: &FxHashSet<LocalLabel>) {
-        let is_lost = |push: &Slots| push.iter().any(|local_label| condemned.contains(local_label));
+        let is_lost =
+            |push: &LocalStack| push.iter().any(|local_label| condemned.contains(local_label));
         let lost = self
             .renderer
             .protection

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::notes::{Motive, Told};
-use crate::labels::{Slots, stack_of};
+use crate::labels::{LocalStack, stack_of};
 use crate::network::{Demand, NodeId, VpnId};
 use crate::plan::Lsp;
 use crate::routing::{Placement, Route, Tenure};
@@ -32,12 +32,12 @@ pub(super) struct Service {
     pub probes: [Option<Ipv4Addr>; 2],
     pub placement: Placement,
     /// One for each route, retained.
-    pub pushes: SmallVec<[Slots; 2]>,
+    pub pushes: SmallVec<[LocalStack; 2]>,
     /// The primary that it has switched away from.
     pub home: Option<Route>,
     /// The route that it has lost and its push, retained. For want of another it stays there, on the
     /// routers' bypasses, and reserves nothing.
-    pub bypassed: Option<(Route, Slots)>,
+    pub bypassed: Option<(Route, LocalStack)>,
     /// It has just switched, and has yet to be offered a new backup.
     pub is_renewing: bool,
     pub tenure: Tenure,
@@ -103,28 +103,28 @@ impl Service {
     }
 
     /// The active route and then the standby, each with its push.
-    pub fn paths(&self) -> impl Iterator<Item = (&Route, &Slots)> {
+    pub fn paths(&self) -> impl Iterator<Item = (&Route, &LocalStack)> {
         self.placement.routes().zip(&self.pushes)
     }
 
     /// The active LSP, and then the standby.
-    pub fn lsps(&self) -> impl Iterator<Item = (Lsp, &Slots)> {
+    pub fn lsps(&self) -> impl Iterator<Item = (Lsp, &LocalStack)> {
         self.lsps_along(self.paths())
     }
 
     /// While it is renewing, its standby stays where it was, so that a switch is a single write.
-    pub fn lsps_to_install(&self) -> impl Iterator<Item = (Lsp, &Slots)> {
+    pub fn lsps_to_install(&self) -> impl Iterator<Item = (Lsp, &LocalStack)> {
         self.lsps_along(self.paths_to_install().chain(self.paths().filter(|_| self.is_renewing)))
     }
 
-    pub fn paths_to_install(&self) -> impl Iterator<Item = (&Route, &Slots)> {
+    pub fn paths_to_install(&self) -> impl Iterator<Item = (&Route, &LocalStack)> {
         self.paths().chain(self.bypassed.iter().map(|(route, push)| (route, push)))
     }
 
     fn lsps_along<'a>(
         &'a self,
-        paths: impl Iterator<Item = (&'a Route, &'a Slots)>,
-    ) -> impl Iterator<Item = (Lsp, &'a Slots)> {
+        paths: impl Iterator<Item = (&'a Route, &'a LocalStack)>,
+    ) -> impl Iterator<Item = (Lsp, &'a LocalStack)> {
         let roles = paths.zip(self.probes).zip([Lsp::carrying, Lsp::standing_by]);
         roles.filter_map(|(((route, push), probe), make)| {
             Some((Lsp { push: stack_of(push), ..make(&self.demand, route.clone(), probe?) }, push))

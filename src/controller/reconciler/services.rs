@@ -9,7 +9,7 @@ use super::agenda::Agenda;
 use super::service::{Service, ends};
 use super::shadow_fib::ShadowFib;
 use crate::dataplane::DEEPEST_STACK;
-use crate::labels::{Exhausted, LabelBase, LocalLabel, Slots};
+use crate::labels::{Exhausted, LabelBase, LocalLabel, LocalStack};
 use crate::network::{Demand, Topology, VpnId};
 use crate::plan::{PlanOptions, Probes};
 use crate::routing::{Route, Share};
@@ -35,7 +35,7 @@ pub(super) struct Services {
     /// Free numbers that are kept for those who wait for the rest of their labels.
     pub promised: FxHashSet<LocalLabel>,
     /// Let go of only once the renderer has taken what it needs of them.
-    pub dropped: Vec<Slots>,
+    pub dropped: Vec<LocalStack>,
     /// From the last fresh plan, less all that the routes dropped since could have needed.
     pub lower_bound: usize,
     /// For each ingress, the LSPs that its demands ask for.
@@ -148,7 +148,7 @@ impl Services {
         route: &Route,
         vpn: Option<VpnId>,
         shadow_fib: &ShadowFib,
-    ) -> Result<Slots, Exhausted> {
+    ) -> Result<LocalStack, Exhausted> {
         let is_taken =
             |local_label| shadow_fib.is_taken(local_label) || self.promised.contains(&local_label);
         self.label_base
@@ -156,7 +156,7 @@ impl Services {
             .inspect_err(|_| self.agenda.lacks_labels = true)
     }
 
-    pub fn label_bypass(&mut self, route: &Route, shadow_fib: &ShadowFib) -> Option<Slots> {
+    pub fn label_bypass(&mut self, route: &Route, shadow_fib: &ShadowFib) -> Option<LocalStack> {
         let is_taken =
             |local_label| shadow_fib.is_taken(local_label) || self.promised.contains(&local_label);
         self.label_base.carry_bypass(route, &is_taken).ok()
@@ -170,7 +170,7 @@ impl Services {
         self.untold.insert(service.demand.name.clone());
     }
 
-    pub fn pushes(&self) -> impl Iterator<Item = &Slots> {
+    pub fn pushes(&self) -> impl Iterator<Item = &LocalStack> {
         self.all.values().flat_map(|service| &service.pushes)
     }
 
@@ -178,8 +178,8 @@ impl Services {
     /// those for which there was none, and which stay as they are.
     pub fn relabel(
         &mut self,
-        is_affected: impl Fn(&LabelBase, &Route, Option<VpnId>, &Slots) -> bool,
-        mut choose: impl FnMut(&mut Self, &Route, Option<VpnId>) -> Option<Slots>,
+        is_affected: impl Fn(&LabelBase, &Route, Option<VpnId>, &LocalStack) -> bool,
+        mut choose: impl FnMut(&mut Self, &Route, Option<VpnId>) -> Option<LocalStack>,
     ) -> Vec<Share> {
         let mut left = Vec::new();
         for (id, role) in (0..self.all.len()).flat_map(|id| [(id, 0), (id, 1)]) {

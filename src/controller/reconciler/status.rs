@@ -9,7 +9,7 @@ use super::notes::describe;
 use super::service::{Service, Trouble};
 use super::{Drains, Reconciler};
 use crate::dataplane::{self, Checker, Fault, Intent, Key, RouterState};
-use crate::labels::{Protector, Slots};
+use crate::labels::{LocalStack, Protector};
 use crate::network::{ArcId, Bandwidth, Demand, DemandSpec, Fallback, LinkId, NodeId, Topology};
 use crate::plan::{Blocked, Draft, Lsp, Plan, PlanError};
 use crate::routing::{Condition, Load};
@@ -291,7 +291,7 @@ impl Reconciler {
     }
 
     /// The state of a demand whose LSP lacks anything in any kernel, and the reason.
-    fn shortfall(&self, lsp: &Lsp, push: &Slots) -> Option<(State, Option<String>)> {
+    fn shortfall(&self, lsp: &Lsp, push: &LocalStack) -> Option<(State, Option<String>)> {
         let (intent, ingress) =
             (self.renderer.intent(&self.topology, &self.wiring), lsp.ingress(&self.topology));
         let keys: Vec<Key> = intent.steering_keys(lsp).collect();

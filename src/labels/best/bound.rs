@@ -1,6 +1,6 @@
-//! A proof, from any bids at all, of how little a plan can cost.
+//! A proof, from any duals at all, of how little a plan can cost.
 //!
-//! Let every suffix pay the bids of a way it uses, and every open item pay its transfers to the items
+//! Let every suffix pay the duals of a way it uses, and every open item pay its transfers to the items
 //! it needs. The suffixes pay at least their cheapest ways. All of it ends with open items, each of
 //! which keeps at most its price plus its excess income. So the prices add up to at least the cheapest
 //! ways less all the excess: the Lagrangian bound.
@@ -8,7 +8,7 @@
 //! A cutting plane is one more payer: its multiplier times its right side is the least that it pays, in
 //! every plan, to the open items. An item that a branch has decided keeps all of its excess, or none.
 //!
-//! The argument holds for any bids that are not negative. They are therefore rounded to integers first,
+//! The argument holds for any duals that are not negative. They are therefore rounded to integers first,
 //! and no floating-point error can reach the result.
 
 use std::iter;
@@ -16,7 +16,7 @@ use std::iter;
 use rayon::prelude::*;
 
 use super::{
-    bids::Bidders,
+    duals::Duals,
     relaxation::{CuttingPlane, Relaxation},
 };
 
@@ -27,14 +27,14 @@ const UNIT: i64 = 1 << 30;
 #[derive(Clone, Copy)]
 pub(super) struct Bound {
     proven: i64,
-    /// The Lagrangian at the present levels. It proves nothing, but nears the optimum much sooner.
+    /// The Lagrangian at the present primals. It proves nothing, but nears the optimum much sooner.
     pub estimate: f64,
 }
 
 impl Bound {
     pub fn new(relaxation: &Relaxation) -> Self {
         let model = relaxation.model;
-        let pay = |shard: &Bidders| {
+        let pay = |shard: &Duals| {
             let mut income = vec![0; model.prices.len()];
             (shard.pay(&mut income, fixed_point), income)
         };
@@ -59,8 +59,8 @@ impl Bound {
         for &(item, is_open) in &relaxation.fixed {
             paid -= i64::from(is_open) * std::mem::take(&mut excess[item as usize]);
         }
-        let kept = iter::zip(&excess, relaxation.levels());
-        let kept: f64 = kept.map(|(&excess, &level)| excess as f64 * f64::from(level)).sum();
+        let kept = iter::zip(&excess, relaxation.primals());
+        let kept: f64 = kept.map(|(&excess, &primal)| excess as f64 * f64::from(primal)).sum();
         Self {
             proven: paid - excess.into_iter().filter(|&excess| excess > 0).sum::<i64>(),
             estimate: (paid as f64 - kept) / UNIT as f64,

@@ -20,13 +20,13 @@ const MOST_CHECKS: usize = 12;
 const FEWEST_TRIALS: usize = 4;
 /// The steps for which a candidate's branches are tried.
 const TRIAL_STEPS: u64 = 40;
-/// A level this near to a whole number counts as that.
+/// A primal this near to a whole number counts as that.
 const WHOLE: f32 = 0.03;
 /// The weight of the latest trial in a pseudocost.
 const NOVELTY: f32 = 0.3;
 
 pub(super) struct Tree {
-    /// By item, how far closing it and opening it have raised the relaxation, for a unit of level.
+    /// By item, how far closing it and opening it have raised the relaxation, for a unit of primal.
     pseudocosts: Vec<Option<[f32; 2]>>,
 }
 
@@ -89,11 +89,11 @@ impl Tree {
         };
         let trials = FEWEST_TRIALS + (8.0 * shortfall.min(4.0).powi(2)) as usize;
         let mut chosen: Option<[Branch; 2]> = None;
-        for item in self.candidates(parent.levels()).into_iter().take(trials) {
+        for item in self.candidates(parent.primals()).into_iter().take(trials) {
             let (closed, open) = rayon::join(|| branch(item, false), || branch(item, true));
             budget.spend(2 * TRIAL_STEPS);
-            let level = parent.levels()[item];
-            let seen = [closed.0 / level, open.0 / (1.0 - level)];
+            let primal = parent.primals()[item];
+            let seen = [closed.0 / primal, open.0 / (1.0 - primal)];
             let known = self.pseudocosts[item].unwrap_or(seen);
             self.pseudocosts[item] =
                 Some([0, 1].map(|it| known[it] + NOVELTY * (seen[it] - known[it])));
@@ -111,12 +111,12 @@ impl Tree {
     }
 
     /// The partly open items, the likeliest first. One that was never tried is given every hope.
-    fn candidates(&self, levels: &[f32]) -> Vec<usize> {
-        let is_partial = |&item: &usize| (WHOLE..1.0 - WHOLE).contains(&levels[item]);
-        let mut items: Vec<usize> = (0..levels.len()).filter(is_partial).collect();
+    fn candidates(&self, primals: &[f32]) -> Vec<usize> {
+        let is_partial = |&item: &usize| (WHOLE..1.0 - WHOLE).contains(&primals[item]);
+        let mut items: Vec<usize> = (0..primals.len()).filter(is_partial).collect();
         items.sort_by_cached_key(|&item| {
             let [closing, opening] = self.pseudocosts[item].unwrap_or([1.0; 2]);
-            Reverse(merit(closing * levels[item], opening * (1.0 - levels[item])).to_bits())
+            Reverse(merit(closing * primals[item], opening * (1.0 - primals[item])).to_bits())
         });
         items
     }

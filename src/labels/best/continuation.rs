@@ -23,7 +23,10 @@ use crate::{
 };
 
 /// The best tables found, for a depth of two or more.
-pub(crate) fn climb(problem: &Problem, search: &Search) -> Result<Assignment, Error> {
+pub(crate) fn solve_by_continuation(
+    problem: &Problem,
+    search: &Search,
+) -> Result<Assignment, Error> {
     let topology = problem.topology;
     let steps = || problem.routes.iter().map(|route| problem.steps(route));
     // Stripping gives every router the least that it could have.
@@ -71,8 +74,8 @@ fn ascend(
     ends: Vec<Vec<u32>>,
     best: &mut Assignment,
 ) {
-    let words = words(problem);
-    let routes: Vec<&[ArcId]> = words.iter().collect();
+    let sequences = sequences(problem);
+    let routes: Vec<&[ArcId]> = sequences.iter().collect();
     // The best labels so far by their number alone, and by the goal.
     let mut fewest = Labels::default();
     let tunnels = layers::split(&routes, &ends, &mut fewest);
@@ -123,12 +126,13 @@ fn depths(deepest: usize) -> impl Iterator<Item = usize> {
 }
 
 /// The steps of each route. Deliveries are numbered after the arcs.
-fn words(problem: &Problem) -> Lists<ArcId> {
+fn sequences(problem: &Problem) -> Lists<ArcId> {
     let arcs = problem.topology.arc_ids().count() as u32;
-    let mut words = Lists::new();
+    let mut sequences = Lists::new();
     for route in problem.routes {
         let egress = problem.topology.head(route[route.len() - 1]);
-        words.push(route.iter().copied().chain((!problem.php).then_some(ArcId(arcs + egress.0))));
+        sequences
+            .push(route.iter().copied().chain((!problem.php).then_some(ArcId(arcs + egress.0))));
     }
-    words
+    sequences
 }

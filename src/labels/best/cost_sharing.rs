@@ -55,7 +55,7 @@ struct Market<'a> {
     routers: Vec<usize>,
     least_shares: Vec<f32>,
     /// The logarithm of how far each is open.
-    levels: Vec<f32>,
+    baselines: Vec<f32>,
     /// By router.
     prices: Vec<f32>,
 }
@@ -108,7 +108,7 @@ impl<'a> Market<'a> {
                 .iter()
                 .map(|it| LEAST_SHARE / it.len() as f32)
                 .collect(),
-            levels: Vec::new(),
+            baselines: Vec::new(),
             prices: vec![1.0; goal.limits.len()],
         };
         market.share_out();
@@ -147,10 +147,10 @@ impl<'a> Market<'a> {
                 (*sum, *total) = (*sum + weight * odds, *total + weight);
             }
         }
-        self.levels = sums.into_iter().map(|[sum, total]| sum / total).collect();
+        self.baselines = sums.into_iter().map(|[sum, total]| sum / total).collect();
         self.payers.par_iter_mut().for_each(|Payer { runs, shares, odds, temperature, .. }| {
             for ((&run, share), odds) in iter::zip(*runs, shares).zip(&*odds) {
-                let change = pace(*temperature, *share) * (odds - self.levels[run as usize]);
+                let change = pace(*temperature, *share) * (odds - self.baselines[run as usize]);
                 *share *= change.clamp(-1.0, 1.0).exp();
             }
         });
@@ -161,9 +161,9 @@ impl<'a> Market<'a> {
         const PACE: f32 = 0.1;
         const LEAST_PRICE: f32 = 1e-4;
         let mut loads = vec![0.0; self.prices.len()];
-        iter::zip(&self.routers, &self.levels)
+        iter::zip(&self.routers, &self.baselines)
             .skip(1)
-            .for_each(|(&at, level)| loads[at] += level.exp());
+            .for_each(|(&at, baseline)| loads[at] += baseline.exp());
         let paid: f32 = iter::zip(&self.prices, &loads).map(|(price, load)| price * load).sum();
         let mean = paid / self.prices.iter().sum::<f32>();
         for (price, load) in iter::zip(&mut self.prices, loads) {

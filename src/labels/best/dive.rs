@@ -1,7 +1,7 @@
 //! The second stage: drive the relaxation to whole numbers, then polish the result.
 //!
 //! Rounding alone fails where the relaxation blends several good plans. A dive gradually bends each
-//! item's cost into a concave curve of its level, which is the same at zero and one but dearer between.
+//! item's cost into a concave curve of its primal, which is the same at zero and one but dearer between.
 //! Items that lead grow cheaper and the rest dearer, until one plan has taken over everywhere.
 
 use std::iter;
@@ -70,7 +70,7 @@ impl<'a> Diver<'a> {
         };
         let prices: Vec<f32> = self.model.prices.iter().enumerate().map(jitter).collect();
         for elapsed in self.stages() {
-            relaxation.reprice(|item, level| bent(prices[item], level, elapsed));
+            relaxation.reprice(|item, primal| bent(prices[item], primal, elapsed));
             relaxation.step();
         }
         self.annealer.anneal(relaxation.rounded(), self.stages(), random)
@@ -91,9 +91,9 @@ impl<'a> Diver<'a> {
     }
 }
 
-/// What an item at this level seems to cost, when a share of the dive has elapsed.
-pub(super) fn bent(price: f32, level: f32, elapsed: f32) -> f32 {
-    // The slope of (1 + bend) * level / (1 + bend * level).
+/// What an item at this primal seems to cost, when a share of the dive has elapsed.
+pub(super) fn bent(price: f32, primal: f32, elapsed: f32) -> f32 {
+    // The slope of (1 + bend) * primal / (1 + bend * primal).
     let bend = FINAL_BEND * elapsed.powi(2);
-    price * (1.0 + bend) / (1.0 + bend * level).powi(2)
+    price * (1.0 + bend) / (1.0 + bend * primal).powi(2)
 }

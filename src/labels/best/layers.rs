@@ -104,13 +104,14 @@ fn dive(
     let mut multipliers = Multipliers::new(goal, random);
     for step in Progress::new(search, steps).iterations(steps) {
         let mut loads: Vec<f32> = held.iter().map(|&load| load as f32).collect();
-        for (&(router, size), level) in iter::zip(&items, relaxation.levels()) {
-            loads[router] += size * level;
+        for (&(router, size), primal) in iter::zip(&items, relaxation.primals()) {
+            loads[router] += size * primal;
         }
         multipliers.follow(&loads);
         let (multipliers, elapsed) = (multipliers.prices(), step as f32 / steps as f32);
-        relaxation
-            .reprice(|item, level| bent(prices[item] * multipliers[items[item].0], level, elapsed));
+        relaxation.reprice(|item, primal| {
+            bent(prices[item] * multipliers[items[item].0], primal, elapsed)
+        });
         relaxation.step();
     }
     let open = relaxation.rounded().open;

@@ -5,7 +5,6 @@
 //! Neither knows the time. `docs/planner.md` explains the method.
 
 mod annealing;
-mod bids;
 mod bound;
 mod branching;
 mod continuation;
@@ -15,6 +14,7 @@ mod cost_sharing;
 mod crossover;
 mod depth_search;
 mod dive;
+mod duals;
 mod exchange;
 mod forest;
 mod goal;
@@ -29,10 +29,10 @@ mod proof;
 mod relaxation;
 mod root;
 mod subpath_index;
+mod subpaths;
 #[cfg(test)]
 mod tests;
 mod tiling;
-mod words;
 mod zero_half;
 
 use std::iter;
@@ -40,7 +40,7 @@ use std::iter;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
-pub(super) use self::continuation::climb;
+pub(super) use self::continuation::solve_by_continuation;
 use self::{
     crossover::cross,
     dive::Diver,

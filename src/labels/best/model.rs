@@ -8,7 +8,7 @@ use std::iter;
 
 use rustc_hash::FxHashSet;
 
-use super::{forest::Forest, lists::Lists, words::Words};
+use super::{forest::Forest, lists::Lists, subpaths::Subpaths};
 use crate::network::ArcId;
 
 /// Something to open at a price: a label, or the use of a base label as a tunnel.
@@ -70,7 +70,7 @@ pub(super) struct Model {
 
 impl Model {
     pub fn new(forest: &Forest, php: bool) -> Self {
-        let Words { rests, prefixes, truncated } = Words::new(forest);
+        let Subpaths { rests, prefixes, truncated } = Subpaths::new(forest);
         let egresses = forest.hops.iter().filter(|hop| hop.is_none()).count();
         let arcs: FxHashSet<_> = forest.hops.iter().flatten().map(|hop| hop.arc).collect();
         let fixed = if php { 0 } else { egresses as u64 };
@@ -81,29 +81,32 @@ impl Model {
         let bases: Vec<Item> =
             forest.hops.iter().map(|hop| hop.map_or(GIVEN, |_| model.add_item(1, []))).collect();
 
-        // With penultimate-hop popping, a word that spells a whole suffix is the twin of its base label.
+        // With penultimate-hop popping, a subpath that is a whole suffix is the twin of its base label.
         let twin_of = |suffix: usize| {
-            let words = &prefixes[suffix];
-            words.last().filter(|_| php && forest.tails(suffix).nth(words.len() + 1).is_none())
+            let subpaths = &prefixes[suffix];
+            subpaths
+                .last()
+                .filter(|_| php && forest.tails(suffix).nth(subpaths.len() + 1).is_none())
         };
         let mut twins = vec![None; rests.len()];
         for (suffix, &base) in bases.iter().enumerate() {
-            if let Some(&word) = twin_of(suffix) {
-                twins[word as usize] = Some(base);
+            if let Some(&subpath) = twin_of(suffix) {
+                twins[subpath as usize] = Some(base);
             }
         }
 
-        // A twin is free but remains an item, because only a tunnel needs the rest of its word.
+        // A twin is free but remains an item, because only a tunnel needs the rest of its subpath.
         let first_tunnel = model.prices.len() as Item;
         for (rest, twin) in iter::zip(rests, twins) {
-            let rest = rest.map(|word| first_tunnel + word);
+            let rest = rest.map(|subpath| first_tunnel + subpath);
             model.add_item(u32::from(twin.is_none()), rest.into_iter().chain(twin));
         }
 
-        for (suffix, words) in prefixes.iter().enumerate() {
+        for (suffix, subpaths) in prefixes.iter().enumerate() {
             // Listing a suffix's twin beside its base label would let half a label serve it.
-            let words = &words[..words.len() - usize::from(twin_of(suffix).is_some())];
-            let tunnels = iter::once(GIVEN).chain(words.iter().map(|word| first_tunnel + word));
+            let subpaths = &subpaths[..subpaths.len() - usize::from(twin_of(suffix).is_some())];
+            let tunnels =
+                iter::once(GIVEN).chain(subpaths.iter().map(|subpath| first_tunnel + subpath));
             let ways = tunnels.zip(forest.tails(suffix));
             model.ways.push(ways.map(|(tunnel, tail)| Way { tunnel, base: bases[tail] }));
         }

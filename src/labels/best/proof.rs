@@ -17,7 +17,7 @@ use super::{
     zero_half,
 };
 
-/// The steps after each batch of cutting planes. The levels of the last quarter are averaged.
+/// The steps after each batch of cutting planes. The primals of the last quarter are averaged.
 const STEPS_PER_ROUND: u64 = 160;
 /// Cutting ends when so many rounds in a row have closed less than that share of the gap.
 const PATIENCE: usize = 4;
@@ -105,7 +105,7 @@ impl Proof<'_> {
         let mut estimates: Vec<f64> = Vec::new();
         let end = self.budget.spent + self.budget.schedule.proof_steps[1] / 5;
         while !self.is_over() && self.budget.spent < end {
-            let levels = self.settle();
+            let primals = self.settle();
             let bound = Bound::new(&self.relaxation);
             self.bound = self.bound.max(bound.ceiling());
             estimates.push(bound.estimate);
@@ -114,21 +114,21 @@ impl Proof<'_> {
             if earlier.is_some_and(|earlier| bound.estimate - earlier < notable) || self.is_over() {
                 return;
             }
-            let (cuts, steps) = zero_half::separate(&self.relaxation, &levels, random);
+            let (cuts, steps) = zero_half::separate(&self.relaxation, &primals, random);
             self.budget.spend(steps);
             self.relaxation.cut(cuts);
         }
     }
 
-    /// Takes a round of steps, and returns the levels that they end round.
+    /// Takes a round of steps, and returns the primals that they end round.
     fn settle(&mut self) -> Vec<f32> {
         const AVERAGED: u64 = STEPS_PER_ROUND / 4;
-        let mut means = vec![0.0; self.relaxation.levels().len()];
+        let mut means = vec![0.0; self.relaxation.primals().len()];
         for left in (0..STEPS_PER_ROUND).rev() {
             self.relaxation.step();
             if left < AVERAGED {
-                let levels = iter::zip(&mut means, self.relaxation.levels());
-                levels.for_each(|(mean, level)| *mean += level / AVERAGED as f32);
+                let primals = iter::zip(&mut means, self.relaxation.primals());
+                primals.for_each(|(mean, primal)| *mean += primal / AVERAGED as f32);
             }
         }
         self.budget.spend(STEPS_PER_ROUND);

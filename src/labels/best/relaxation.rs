@@ -1,16 +1,16 @@
 //! The linear relaxation of the model, solved by Chambolle and Pock's primal-dual method.
 //!
-//! It reads as a market. An item is open to a *level* between zero and one. Suffixes bid for the items
-//! of their ways (see `bids`), and an item transfers income to any item that it needs and is ahead of.
-//! A level rises while the item's income exceeds its price. The bids and transfers are the Lagrange
-//! multipliers; each answers to an extrapolation of the levels, which is what makes the method converge.
+//! Each item has a *primal*, from zero to one, which tells how far it is open. Each way has a *dual* for
+//! each of its items (see `duals`), and an item has one, its *transfer*, for each item that it needs. An
+//! item's *income* is the sum of the duals on it, and its primal rises while that exceeds its price. Each
+//! dual answers to an extrapolation of the primals, which is what makes the method converge.
 
 use std::{iter, sync::Arc};
 
 use rayon::prelude::*;
 
 use super::{
-    bids::{Bidders, OVER_RELAXATION},
+    duals::{Duals, OVER_RELAXATION},
     model::{Choice, GIVEN, Item, Model},
     tiling::tiles,
 };
@@ -25,14 +25,14 @@ const STEPS_PER_RESCALE: u64 = 32;
 /// How briskly a transfer reacts, in the units of a suffix's scale.
 const TRANSFER_SCALE: f32 = 0.4;
 
-/// A cutting plane's scale follows its multiplier as a suffix's does its bids.
+/// A cutting plane's scale follows its multiplier as a suffix's does its duals.
 const SCALE_PER_MULTIPLIER: f32 = 1.5;
 const MIN_PLANE_SCALE: f32 = 0.04;
 /// Most of a plane's items are closed and stay so, and need not slow it down in full.
 const CLOSED_WEIGHT: f32 = 0.2;
 
 /// Just under a half, so that an even split between two ways opens one too many rather than neither.
-const ROUNDING_LEVEL: f32 = 0.4;
+const ROUNDING_THRESHOLD: f32 = 0.4;
 
 /// What an item pays towards one that it needs.
 #[derive(Clone)]
@@ -50,8 +50,8 @@ pub(super) struct Inequality {
 }
 
 impl Inequality {
-    pub fn slack(&self, levels: &[f32]) -> f32 {
-        let terms = self.terms.iter().map(|&(item, factor)| factor as f32 * levels[item as usize]);
+    pub fn slack(&self, primals: &[f32]) -> f32 {
+        let terms = self.terms.iter().map(|&(item, factor)| factor as f32 * primals[item as usize]);
         terms.sum::<f32>() - self.least as f32
     }
 }
@@ -68,16 +68,16 @@ pub(super) struct CuttingPlane {
 #[derive(Clone)]
 pub(super) struct Relaxation<'a> {
     pub model: &'a Model,
-    pub shards: Vec<Bidders>,
+    pub shards: Vec<Duals>,
     pub transfers: Vec<Transfer>,
     pub planes: Vec<CuttingPlane>,
     /// The items that a branch has decided, and whether they are open.
     pub fixed: Vec<(Item, bool)>,
     prices: Vec<f32>,
-    levels: Vec<f32>,
+    primals: Vec<f32>,
     extrapolations: Vec<f32>,
     income: Vec<f32>,
-    /// How far a unit of profit moves the level.
+    /// How far a unit of profit moves the primal.
     step_sizes: Vec<f32>,
     steps: u64,
 }
@@ -94,7 +94,7 @@ impl<'a> Relaxation<'a> {
         let count =
             model.ways.values().len().div_ceil(WAYS_PER_SHARD).next_power_of_two().min(MAX_SHARDS);
         let start = |shard: usize| model.ways.len() * shard / count;
-        let shard = |shard| Bidders::new(tiles(model, start(shard)..start(shard + 1)), &shares);
+        let shard = |shard| Duals::new(tiles(model, start(shard)..start(shard + 1)), &shares);
         let transfer = |(item, need)| Transfer { item: item as Item, need, amount: 0.0 };
         Self {
             model,
@@ -103,7 +103,7 @@ impl<'a> Relaxation<'a> {
             planes: Vec::new(),
             fixed: Vec::new(),
             prices,
-            levels: zeros.clone(),
+            primals: zeros.clone(),
             extrapolations: zeros.clone(),
             income: zeros.clone(),
             step_sizes: zeros,
@@ -118,7 +118,7 @@ impl<'a> Relaxation<'a> {
         self.steps += 1;
         self.shards.par_iter_mut().for_each(|shard| shard.step(&self.extrapolations));
         self.collect_income();
-        self.move_levels();
+        self.move_primals();
     }
 
     /// Takes out the planes that no longer bind, and adds these.
@@ -143,7 +143,7 @@ impl<'a> Relaxation<'a> {
             for &(item, factor) in &*inequality.terms {
                 pulls[item as usize] += scale * factor.abs() as f32;
                 size += factor.abs() as f32
-                    * if self.levels[item as usize] > 0.0 { 1.0 } else { CLOSED_WEIGHT };
+                    * if self.primals[item as usize] > 0.0 { 1.0 } else { CLOSED_WEIGHT };
             }
             *step_size = OVER_RELAXATION * scale / size;
         }
@@ -167,35 +167,35 @@ impl<'a> Relaxation<'a> {
         }
     }
 
-    fn move_levels(&mut self) {
+    fn move_primals(&mut self) {
         let profits = iter::zip(&self.income, &self.prices).map(|(income, price)| income - price);
         let moves = profits.zip(&self.step_sizes).map(|(profit, step_size)| profit * step_size);
-        for ((level, extrapolation), wanted) in
-            iter::zip(&mut self.levels, &mut self.extrapolations).zip(moves)
+        for ((primal, extrapolation), wanted) in
+            iter::zip(&mut self.primals, &mut self.extrapolations).zip(moves)
         {
-            let change = (*level + wanted).clamp(0.0, 1.0) - *level;
-            *extrapolation = *level + 2.0 * change;
-            *level = (*level + OVER_RELAXATION * change).clamp(0.0, 1.0);
+            let change = (*primal + wanted).clamp(0.0, 1.0) - *primal;
+            *extrapolation = *primal + 2.0 * change;
+            *primal = (*primal + OVER_RELAXATION * change).clamp(0.0, 1.0);
         }
         for &(item, is_open) in self.fixed.iter().chain(&[(GIVEN, true)]) {
-            self.levels[item as usize] = is_open.into();
+            self.primals[item as usize] = is_open.into();
             self.extrapolations[item as usize] = is_open.into();
         }
     }
 
-    /// Gives each item a new price, from its number and its level.
+    /// Gives each item a new price, from its number and its primal.
     pub fn reprice(&mut self, price: impl Fn(usize, f32) -> f32) {
-        for (item, (old, &level)) in iter::zip(&mut self.prices, &self.levels).enumerate() {
-            *old = price(item, level);
+        for (item, (old, &primal)) in iter::zip(&mut self.prices, &self.primals).enumerate() {
+            *old = price(item, primal);
         }
     }
 
     pub fn rounded(&self) -> Choice {
-        self.model.choose(|item| self.levels[item] > ROUNDING_LEVEL)
+        self.model.choose(|item| self.primals[item] > ROUNDING_THRESHOLD)
     }
 
-    pub fn levels(&self) -> &[f32] {
-        &self.levels
+    pub fn primals(&self) -> &[f32] {
+        &self.primals
     }
 
     /// By how much the item's price exceeds its income.
@@ -205,7 +205,7 @@ impl<'a> Relaxation<'a> {
 }
 
 /// Moves the shards' incomes into `sums`.
-fn drain(shards: &mut [Bidders], sums: &mut [f32]) {
+fn drain(shards: &mut [Duals], sums: &mut [f32]) {
     sums.fill(0.0);
     for shard in shards {
         iter::zip(&mut *sums, &mut shard.income)

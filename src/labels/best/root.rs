@@ -18,7 +18,7 @@ const STEPS_PER_CHECK: usize = 25;
 const PATIENCE: u32 = 3;
 const NOTABLE_GAIN: f64 = 1e-4;
 
-/// The level at which an item counts as used.
+/// The primal at which an item counts as used.
 const TRACE: f32 = 0.001;
 
 pub(super) struct Root<'a> {
@@ -42,8 +42,8 @@ impl<'a> Root<'a> {
             for step in iterations.by_ref().take(STEPS_PER_CHECK) {
                 relaxation.step();
                 latest = step as u32;
-                for (last_used, &level) in iter::zip(&mut last_used, relaxation.levels()) {
-                    *last_used = if level > TRACE { latest } else { *last_used };
+                for (last_used, &primal) in iter::zip(&mut last_used, relaxation.primals()) {
+                    *last_used = if primal > TRACE { latest } else { *last_used };
                 }
             }
             let (rounded, proven) =

@@ -15,17 +15,17 @@ const BAND: usize = 1 << 15;
 const MOST_ITEMS: usize = 32_000;
 
 /// An item's number within a tile. That of `GIVEN` is its own.
-pub(super) type Slot = u16;
+pub(super) type LocalItem = u16;
 
 /// Suffixes in *blocks*, each with one suffix in every lane.
 pub(super) struct Tile {
-    /// By slot.
+    /// By local item.
     pub items: Vec<Item>,
     /// By block, how many ways each lane has, ascending.
     pub counts: Vec<[u32; LANES]>,
     /// Block by block, the tunnels and the bases of one way of each lane. A lane that has run out of
     /// ways has `GIVEN` for both, and so has the one way of a lane with no suffix.
-    pub rows: Vec<[[Slot; LANES]; 2]>,
+    pub rows: Vec<[[LocalItem; LANES]; 2]>,
 }
 
 pub(super) fn tiles(model: &Model, suffixes: Range<usize>) -> Vec<Tile> {
@@ -33,29 +33,29 @@ pub(super) fn tiles(model: &Model, suffixes: Range<usize>) -> Vec<Tile> {
     let first_tunnel = |&suffix: &usize| model.ways[suffix].get(1).map(|way| way.tunnel);
     suffixes.chunks_mut(BAND).for_each(|band| band.sort_by_cached_key(first_tunnel));
 
-    let (mut tiles, mut slots) = (Vec::new(), vec![0 as Slot; model.prices.len()]);
+    let (mut tiles, mut locals) = (Vec::new(), vec![0 as LocalItem; model.prices.len()]);
     let mut suffixes = suffixes.into_iter().peekable();
     while suffixes.peek().is_some() {
         let (mut items, mut members) = (vec![GIVEN], Vec::new());
         while let Some(suffix) = suffixes.next_if(|_| items.len() < MOST_ITEMS) {
             members.push(&model.ways[suffix]);
             for item in model.ways[suffix].iter().flat_map(|way| way.items()) {
-                if slots[item] == 0 && item != GIVEN as usize {
-                    slots[item] = Slot::try_from(items.len())
+                if locals[item] == 0 && item != GIVEN as usize {
+                    locals[item] = LocalItem::try_from(items.len())
                         .expect("a suffix has a few thousand ways at most");
                     items.push(item as Item);
                 }
             }
         }
-        let tile = Tile::new(members, items, &slots);
-        tile.items.iter().for_each(|&item| slots[item as usize] = 0);
+        let tile = Tile::new(members, items, &locals);
+        tile.items.iter().for_each(|&item| locals[item as usize] = 0);
         tiles.push(tile);
     }
     tiles
 }
 
 impl Tile {
-    fn new(mut members: Vec<&[Way]>, items: Vec<Item>, slots: &[Slot]) -> Self {
+    fn new(mut members: Vec<&[Way]>, items: Vec<Item>, locals: &[LocalItem]) -> Self {
         const NONE: Way = Way { tunnel: GIVEN, base: GIVEN };
         members.resize(members.len().next_multiple_of(LANES), &[NONE]);
         members.sort_by_key(|ways| ways.len());
@@ -64,7 +64,7 @@ impl Tile {
             tile.counts.push(array::from_fn(|lane| block[lane].len() as u32));
             for row in 0..block[LANES - 1].len() {
                 let way = |lane: usize| block[lane].get(row).unwrap_or(&NONE).items();
-                tile.rows.push([0, 1].map(|side| array::from_fn(|lane| slots[way(lane)[side]])));
+                tile.rows.push([0, 1].map(|side| array::from_fn(|lane| locals[way(lane)[side]])));
             }
         }
         tile

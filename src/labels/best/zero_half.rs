@@ -22,7 +22,7 @@ use super::{
     relaxation::{Inequality, Relaxation},
 };
 
-/// A level this near to a whole number counts as that, and two this near to each other as tied.
+/// A primal this near to a whole number counts as that, and two this near to each other as tied.
 const WHOLE: f32 = 0.02;
 const TIE: f32 = 0.1;
 /// The most slack of a row, and of one that a sum starts from.
@@ -70,28 +70,28 @@ struct Sum {
 }
 
 struct Separator<'a> {
-    levels: &'a [f32],
+    primals: &'a [f32],
     rows: Vec<Row>,
     /// By item, the rows in which it is odd, the tightest first.
     occurrences: Lists<u32>,
 }
 
-/// Cuts that `levels` violate, and about how many steps of the relaxation they took to find.
+/// Cuts that `primals` violate, and about how many steps of the relaxation they took to find.
 pub(super) fn separate(
     relaxation: &Relaxation,
-    levels: &[f32],
+    primals: &[f32],
     random: &mut impl Rng,
 ) -> (Vec<Inequality>, u64) {
-    let rows = rows(relaxation, levels, random);
+    let rows = rows(relaxation, primals, random);
     let pairs = iter::zip(&rows, 0..)
         .flat_map(|(row, index)| row.parity.odd.iter().map(move |&item| (item as usize, index)));
-    let occurrences = Lists::grouped(levels.len(), pairs);
+    let occurrences = Lists::grouped(primals.len(), pairs);
     let is_seed =
         |&row: &usize| rows[row].parity.is_odd && rows[row].parity.slack < MOST_FIRST_SLACK;
     let mut seeds: Vec<usize> = (0..rows.len()).filter(is_seed).collect();
     seeds.shuffle(random);
 
-    let separator = Separator { levels, rows, occurrences };
+    let separator = Separator { primals, rows, occurrences };
     let sums_per_step = (relaxation.model.ways.values().len() as u64).div_ceil(WAYS_PER_SUM);
     let shares = seeds.par_chunks(seeds.len().div_ceil(WAVE as usize).max(1));
     let (cuts, sums): (Vec<_>, Vec<u64>) =
@@ -101,26 +101,26 @@ pub(super) fn separate(
     (cuts, sums.into_iter().max().unwrap_or(0) / sums_per_step)
 }
 
-fn fraction(level: f32) -> f32 {
-    level.min(1.0 - level)
+fn fraction(primal: f32) -> f32 {
+    primal.min(1.0 - primal)
 }
 
 /// The nearly tight inequalities, one for each parity. A suffix has one for each way of picking an
 /// item from each of its ways. It gives the tightest, and those that differ from that in one tie.
-fn rows(relaxation: &Relaxation, levels: &[f32], random: &mut impl Rng) -> Vec<Row> {
+fn rows(relaxation: &Relaxation, primals: &[f32], random: &mut impl Rng) -> Vec<Row> {
     let mut rows = Vec::new();
     let mut offer = |terms: &[(Item, i32)], least: i32| {
-        let parity = Parity::of(terms, least, levels);
+        let parity = Parity::of(terms, least, primals);
         if parity.slack < MOST_SLACK && !parity.odd.is_empty() {
             rows.push(Row { parity, inequality: Inequality { terms: terms.into(), least } });
         }
     };
     // Of two closed items, the one that is further from opening makes the stronger cut.
     let rank = |item: usize| {
-        levels[item] - 0.01 * relaxation.reduced_cost(item).clamp(0.0, 1.0)
+        primals[item] - 0.01 * relaxation.reduced_cost(item).clamp(0.0, 1.0)
             + random.random_range(0.0..0.002)
     };
-    let mut ranks: Vec<f32> = (0..levels.len()).map(rank).collect();
+    let mut ranks: Vec<f32> = (0..primals.len()).map(rank).collect();
     ranks[GIVEN as usize] = f32::INFINITY;
     let sorted = |way: &Way| match way.items() {
         [one, other] if ranks[one] < ranks[other] => [one, other],
@@ -135,7 +135,7 @@ fn rows(relaxation: &Relaxation, levels: &[f32], random: &mut impl Rng) -> Vec<R
         }
         offer(&terms, 1);
         for (position, [lower, higher]) in ways.iter().map(sorted).enumerate() {
-            if fraction(levels[higher]) > WHOLE && levels[higher] - levels[lower] < TIE {
+            if fraction(primals[higher]) > WHOLE && primals[higher] - primals[lower] < TIE {
                 terms[position].0 = higher as Item;
                 offer(&terms, 1);
                 terms[position].0 = lower as Item;
@@ -178,7 +178,7 @@ impl Separator<'_> {
 
     /// Best first from `seed`: each further row cancels an odd item. Returns the rows of a good sum.
     fn grow(&self, seed: usize, tried: &mut u64) -> Option<Vec<usize>> {
-        let loss = |item: &Item| fraction(self.levels[*item as usize]);
+        let loss = |item: &Item| fraction(self.primals[*item as usize]);
         let mut sums = Vec::with_capacity(4 * MOST_EXTENDED);
         sums.push(Sum {
             parity: self.rows[seed].parity.clone(),
@@ -240,7 +240,7 @@ impl Separator<'_> {
         let mut terms = Vec::new();
         for same in all.chunk_by(|one, other| one.0 == other.0) {
             let (item, mut factor) = (same[0].0, same.iter().map(|term| term.1).sum::<i32>());
-            if factor % 2 != 0 && self.levels[item as usize] > 0.5 {
+            if factor % 2 != 0 && self.primals[item as usize] > 0.5 {
                 (factor, least) = (factor - 1, least - 1);
             }
             terms.extend(Some((item, half_up(factor))).filter(|term| term.1 != 0));
@@ -254,14 +254,14 @@ fn half_up(number: i32) -> i32 {
 }
 
 impl Parity {
-    fn of(terms: &[(Item, i32)], least: i32, levels: &[f32]) -> Self {
+    fn of(terms: &[(Item, i32)], least: i32, primals: &[f32]) -> Self {
         let (mut odd, mut is_odd, mut slack) = (SmallVec::new(), least % 2 != 0, -least as f32);
         for &(item, factor) in terms {
-            let level = levels[item as usize];
-            slack += factor as f32 * level;
+            let primal = primals[item as usize];
+            slack += factor as f32 * primal;
             if factor % 2 != 0 {
-                is_odd ^= level > 0.5;
-                if fraction(level) > WHOLE { odd.push(item) } else { slack += fraction(level) }
+                is_odd ^= primal > 0.5;
+                if fraction(primal) > WHOLE { odd.push(item) } else { slack += fraction(primal) }
             }
         }
         odd.sort_unstable();

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{IsTaken, LabelBase, Slots};
+use super::{IsTaken, LabelBase, LocalStack};
 use crate::labels::fec::Step;
 use crate::labels::{Exhausted, Interpreter, Label, LocalLabel, Tables};
 use crate::network::{ArcId, Topology};
@@ -65,7 +65,7 @@ impl<'a> Importer<'a> {
     }
 
     /// What a stack of the tables, sent along `arc`, has become. `None` if it leads nowhere.
-    pub fn translate(&mut self, arc: ArcId, stack: &[Label]) -> Option<Slots> {
+    pub fn translate(&mut self, arc: ArcId, stack: &[Label]) -> Option<LocalStack> {
         let owners = self.interpreter.owners(arc, stack);
         let local_labels = stack
             .iter()

@@ -22,7 +22,7 @@ use crate::network::{NodeId, Topology};
 pub(crate) use import::Importer;
 
 /// A stack, top first, with the router that looks up each label.
-pub(crate) type Slots = SmallVec<[LocalLabel; 2]>;
+pub(crate) type LocalStack = SmallVec<[LocalLabel; 2]>;
 
 /// Tells the numbers that may not be given out, since a router holds something under them.
 pub(crate) type IsTaken<'a> = &'a dyn Fn(LocalLabel) -> bool;
@@ -31,7 +31,7 @@ pub(crate) type IsTaken<'a> = &'a dyn Fn(LocalLabel) -> bool;
 struct Binding {
     /// The entry's own step, and then the steps of `onward`.
     fec: Arc<[Step]>,
-    onward: Slots,
+    onward: LocalStack,
     /// The most labels that this one grows into.
     depth: usize,
     users: u32,
@@ -119,7 +119,7 @@ impl LabelBase {
     }
 
     /// A copy in which nothing is retained but `pushes`, once each.
-    pub fn reduced_to<'a>(&self, pushes: impl Iterator<Item = &'a Slots>) -> Self {
+    pub fn reduced_to<'a>(&self, pushes: impl Iterator<Item = &'a LocalStack>) -> Self {
         let mut surplus: FxHashMap<LocalLabel, u32> =
             self.bindings.iter().map(|(&local_label, it)| (local_label, it.users)).collect();
         let mut keep = |local_label: &LocalLabel| {
@@ -144,7 +144,7 @@ impl LabelBase {
     }
 
     /// The entry in `local_label`, and those that it leads to.
-    pub fn entry(&self, local_label: LocalLabel) -> Option<(IlmEntry, &Slots)> {
+    pub fn entry(&self, local_label: LocalLabel) -> Option<(IlmEntry, &LocalStack)> {
         let Binding { fec, onward, .. } = self.bindings.get(&local_label)?;
         Some((fec[0].entry(labels(onward)), onward))
     }
@@ -177,7 +177,7 @@ impl LabelBase {
     }
 
     /// The entries that `pushes` lead to. Those that are only draining are left out.
-    pub fn tables<'a>(&self, pushes: impl Iterator<Item = &'a Slots>) -> Tables {
+    pub fn tables<'a>(&self, pushes: impl Iterator<Item = &'a LocalStack>) -> Tables {
         let mut tables = Tables::new(&self.topology);
         let mut pending: Vec<LocalLabel> = pushes.flatten().copied().collect();
         while let Some(local_label @ (node, label)) = pending.pop() {

@@ -6,7 +6,7 @@
 
 use smallvec::smallvec;
 
-use super::{IsTaken, LabelBase, Slots};
+use super::{IsTaken, LabelBase, LocalStack};
 use crate::labels::fec::Step;
 use crate::labels::{Exhausted, LocalLabel};
 use crate::network::{ArcId, VpnId};
@@ -28,7 +28,7 @@ impl LabelBase {
         route: &[ArcId],
         vpn: Option<VpnId>,
         is_taken: IsTaken,
-    ) -> Result<Slots, Exhausted> {
+    ) -> Result<LocalStack, Exhausted> {
         let steps = self.steps_of(route, vpn, self.php);
         if self.protects_nodes {
             self.carry_whole(&steps, is_taken)
@@ -38,11 +38,15 @@ impl LabelBase {
     }
 
     /// The same for a bypass, whose last link carries no label of its own.
-    pub fn carry_bypass(&mut self, route: &[ArcId], is_taken: IsTaken) -> Result<Slots, Exhausted> {
+    pub fn carry_bypass(
+        &mut self,
+        route: &[ArcId],
+        is_taken: IsTaken,
+    ) -> Result<LocalStack, Exhausted> {
         self.carry_steps(&self.steps_of(route, None, true), is_taken)
     }
 
-    fn carry_steps(&mut self, steps: &[Step], is_taken: IsTaken) -> Result<Slots, Exhausted> {
+    fn carry_steps(&mut self, steps: &[Step], is_taken: IsTaken) -> Result<LocalStack, Exhausted> {
         if let Some(push) = self.carry_segments(steps, is_taken) {
             return push;
         }
@@ -68,10 +72,11 @@ impl LabelBase {
         let is_new = |&position: &usize| position < end && bases[position].is_none();
         let stops: Vec<usize> =
             std::iter::successors(Some(0), |&at| Some(ways[at].rejoin).filter(is_new)).collect();
-        let mut base: Slots = bases[ways[stops[stops.len() - 1]].rejoin].into_iter().collect();
+        let mut base: LocalStack = bases[ways[stops[stops.len() - 1]].rejoin].into_iter().collect();
         self.retain(&base);
         for &position in stops[1..].iter().rev() {
-            let onward: Slots = ways[position].tunnel.into_iter().chain(base.clone()).collect();
+            let onward: LocalStack =
+                ways[position].tunnel.into_iter().chain(base.clone()).collect();
             let bound = self.bind(steps[position], &onward, None, is_taken);
             self.release(&base);
             base = smallvec![bound?];

@@ -1,6 +1,6 @@
 //! [Segment routing](crate::labels::segment_routing), with only those labels that some LSP uses.
 
-use super::{IsTaken, LabelBase, Slots};
+use super::{IsTaken, LabelBase, LocalStack};
 use crate::labels::Exhausted;
 use crate::labels::fec::Step;
 use crate::network::ArcId;
@@ -11,7 +11,7 @@ impl LabelBase {
         &mut self,
         steps: &[Step],
         is_taken: IsTaken,
-    ) -> Option<Result<Slots, Exhausted>> {
+    ) -> Option<Result<LocalStack, Exhausted>> {
         let (igp, steps) = (self.igp.as_ref()?, &steps[1..]);
         let arcs: Vec<ArcId> = steps.iter().filter_map(|step| step.arc()).collect();
         let mut stretches = igp.stretches(&self.topology, &arcs);
@@ -27,7 +27,7 @@ impl LabelBase {
         if stretches.len() > self.depth {
             return None;
         }
-        let mut push = Slots::new();
+        let mut push = LocalStack::new();
         for stretch in stretches {
             match self.swap_along(&steps[stretch], is_taken) {
                 Ok(label) => push.extend(label),

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::{IsTaken, LabelBase, Slots, labels};
+use super::{IsTaken, LabelBase, LocalStack, labels};
 use crate::labels::fec::Step;
 use crate::labels::{Assignment, Exhausted, Forwarding, LocalLabel, Method, Problem};
 
@@ -20,7 +20,7 @@ impl Problem<'_> {
         let routes = self.routes.iter().enumerate();
         let pushes =
             routes.map(|(position, route)| label_base.carry(route, self.vpn(position), &|_| false));
-        let pushes = pushes.collect::<Result<Vec<Slots>, _>>()?;
+        let pushes = pushes.collect::<Result<Vec<LocalStack>, _>>()?;
         let tables = label_base.tables(pushes.iter());
         let pushes = pushes.iter().map(|push| labels(push)).collect();
         Ok(Assignment::least(Forwarding { pushes, tables }))
@@ -36,7 +36,7 @@ impl LabelBase {
         &mut self,
         steps: &[Step],
         is_taken: IsTaken,
-    ) -> Result<Slots, Exhausted> {
+    ) -> Result<LocalStack, Exhausted> {
         let (tunnel, delivery) =
             steps[1..].split_at(steps[1..].partition_point(|it| it.arc().is_some()));
         let tunnel = self.swap_along(tunnel, is_taken)?;

@@ -13,8 +13,8 @@ use rustc_hash::FxHashSet;
 use super::whatif::{Kind, Scenario};
 use super::{Draft, Lsp, Plan, PlanError};
 use crate::labels::{
-    self, Bypass, Bypasses, Effort, FastReroute, Importer, LabelBase, Problem, Protector, Sending,
-    Slots, Tables, WalkFault, stack_of,
+    self, Bypass, Bypasses, Effort, FastReroute, Importer, LabelBase, LocalStack, Problem,
+    Protector, Sending, Tables, WalkFault, stack_of,
 };
 use crate::network::{ArcId, LinkId, NodeId, Topology, VpnId};
 use crate::routing::{Facility, Route};
@@ -70,8 +70,9 @@ impl Draft {
         let own = Importer::new(&mut label_base, topology, &self.tables, None)?.finish().into();
         let apart = self.label_apart(label_base.clone(), &routes, effort);
         let pushes = routes.iter().map(|route| label_base.carry_bypass(route, &|_| false));
-        let in_turn = pushes.collect::<Result<Vec<Slots>, _>>().map(|pushes| (label_base, pushes));
-        let with_tables = |(label_base, pushes): (LabelBase, Vec<Slots>)| {
+        let in_turn =
+            pushes.collect::<Result<Vec<LocalStack>, _>>().map(|pushes| (label_base, pushes));
+        let with_tables = |(label_base, pushes): (LabelBase, Vec<LocalStack>)| {
             (label_base.tables(pushes.iter().chain([&own])), label_base, pushes)
         };
         let none = super::Routes::default();
@@ -104,7 +105,7 @@ impl Draft {
         mut label_base: LabelBase,
         routes: &[&[ArcId]],
         effort: &Effort,
-    ) -> Option<(LabelBase, Vec<Slots>)> {
+    ) -> Option<(LabelBase, Vec<LocalStack>)> {
         let (topology, options) = (&*self.topology, &self.options);
         let (depth, objective, numbers) = (options.depth(), options.objective, options.numbers());
         let problem =

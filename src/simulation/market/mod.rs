@@ -163,7 +163,7 @@ impl<'a> Market<'a> {
         self.placements.iter().map(|(placement, _)| placement.clone()).zip(sizes).collect()
     }
 
-    pub fn survey(&self) -> RunMeans {
+    pub fn means(&self) -> RunMeans {
         let (trades, relocations) = (Some(self.exchange.trades), Some(self.relocations));
         RunMeans {
             availability: self.availability.get(),

@@ -55,7 +55,7 @@ fn relocation_lowers_blocking() {
             offer.trade(&PlanOptions::default(), terms, traffic(18.0, 50_000)).unwrap().0
         })
     });
-    let relocations = [&kept, &moved].map(|run| run.survey.unwrap().relocations.unwrap());
+    let relocations = [&kept, &moved].map(|run| run.means.unwrap().relocations.unwrap());
     assert!(relocations[0] == 0 && relocations[1] > 0);
     assert!(moved.measures.blocking.mean < kept.measures.blocking.mean);
 }

@@ -28,8 +28,8 @@ const DISPLACEMENT: u64 = 64;
 struct Search<'a> {
     plant: &'a Plant,
     demands: &'a [&'a Demand],
-    tolls: Vec<u64>,
-    /// The least toll to each node, from each.
+    multipliers: Vec<u64>,
+    /// The least sum of multipliers to each node, from each.
     ahead: Vec<Vec<u64>>,
     /// The lightpaths on each colour of each span.
     holders: Vec<Vec<SmallVec<[u32; 2]>>>,
@@ -51,7 +51,7 @@ pub(super) fn solve(
     seed: u64,
     effort: f64,
 ) -> Vec<(Path, usize)> {
-    let tolls: Vec<u64> =
+    let multipliers: Vec<u64> =
         bound.prices.iter().map(|price| SPAN + price * BOTTLENECK / DEAREST).collect();
     let mut search = Search {
         plant,
@@ -59,9 +59,9 @@ pub(super) fn solve(
         ahead: plant
             .topology
             .node_ids()
-            .map(|node| plant.towards(node, |span| tolls[span]).distances)
+            .map(|node| plant.towards(node, |span| multipliers[span]).distances)
             .collect(),
-        tolls,
+        multipliers,
         holders: Vec::new(),
         placed: vec![Default::default(); demands.len()],
         weights: Vec::new(),
@@ -97,7 +97,7 @@ impl Search<'_> {
                 (self.demands[index], &self.ahead[self.demands[index].to.index()]);
             let onward = |node: NodeId| {
                 let cost = |&span: &SpanId| {
-                    ahead[plant.spans[span].to.index()].saturating_add(self.tolls[span])
+                    ahead[plant.spans[span].to.index()].saturating_add(self.multipliers[span])
                 };
                 plant.leaving(node).iter().copied().min_by_key(cost).filter(|_| node != demand.to)
             };
@@ -197,13 +197,13 @@ impl Search<'_> {
                 self.work += 1;
                 let (next, obstacle) = (plant.spans[span].to, self.obstacle(span, colour));
                 // One that is followed for several spans is displaced only once.
-                let toll = self.tolls[span]
+                let multiplier = self.multipliers[span]
                     + obstacle
                         .filter(|_| obstacle != displaced)
                         .map_or(0, |other| self.weights[other as usize]);
-                let estimate = ahead[next.index()].saturating_add(cost + toll);
-                if estimate < limit && cost + toll < self.labels[next.index()].0 {
-                    self.labels[next.index()] = (cost + toll, span, obstacle);
+                let estimate = ahead[next.index()].saturating_add(cost + multiplier);
+                if estimate < limit && cost + multiplier < self.labels[next.index()].0 {
+                    self.labels[next.index()] = (cost + multiplier, span, obstacle);
                     self.frontier.push(Reverse((estimate, next)));
                 }
             }

@@ -1,7 +1,7 @@
 //! The suffixes' half of a step of the relaxation, where nearly all the time goes.
 //!
-//! Each suffix spreads a unit of flow over its ways and shifts it towards those that bid least. A way
-//! raises its bid for an item while its flow exceeds the item's level, and lowers it otherwise.
+//! Each suffix spreads a unit of flow over its ways and shifts it towards those whose duals add up to
+//! least. A way's dual for an item rises while its flow exceeds the item's primal, and falls otherwise.
 //!
 //! Suffixes with about as many ways are stepped side by side, one in each lane of a vector. Those that
 //! share many items form a [tile](super::tiling), and work on a copy of just those, which stays in the cache.
@@ -12,14 +12,14 @@ use wide::f32x8 as Lanes;
 
 use super::{
     model::GIVEN,
-    tiling::{LANES, Slot, Tile},
+    tiling::{LANES, LocalItem, Tile},
 };
 
 /// Every variable moves this many times as far as the plain method would take it; two is unstable.
 pub(super) const OVER_RELAXATION: f32 = 1.7;
 
-/// A suffix's scale is this multiple of its cheapest way, plus a floor that lets bids rise from nothing.
-const SCALE_PER_BID: f32 = 0.9;
+/// A suffix's scale is this multiple of its cheapest way, plus a floor that lets duals rise from nothing.
+const SCALE_PER_DUAL: f32 = 0.9;
 const MIN_SCALE: f32 = 0.04;
 
 /// How far a suffix's flows may be from adding up to one.
@@ -27,9 +27,9 @@ const SPILL: f32 = 1e-4;
 
 /// The state of one row of ways.
 #[derive(Clone, Copy)]
-struct Offers {
+struct WayState {
     flow: Lanes,
-    bids: [Lanes; 2],
+    duals: [Lanes; 2],
 }
 
 /// The state of suffixes that are stepped together.
@@ -38,10 +38,10 @@ struct Block {
     /// How many ways each has, and the most that any has.
     counts: Lanes,
     rows: usize,
-    /// The size of their bids. They span orders of magnitude, so no one step size suits all.
+    /// The size of their duals. They span orders of magnitude, so no one step size suits all.
     scale: Lanes,
     /// That of the last step, where the search for the next starts.
-    waterline: Lanes,
+    threshold: Lanes,
 }
 
 /// A tile's copy of an item.
@@ -53,69 +53,71 @@ struct Account {
 
 /// The tiles that one thread steps.
 #[derive(Clone)]
-pub(super) struct Bidders {
+pub(super) struct Duals {
     tiles: Arc<[Tile]>,
     /// These two are tile by tile, as their blocks and rows are.
     blocks: Vec<Block>,
-    offers: Vec<Offers>,
-    /// By item, the sum of these suffixes' bids. Whoever reads it clears it.
+    states: Vec<WayState>,
+    /// By item, the sum of these suffixes' duals. Whoever reads it clears it.
     pub income: Vec<f32>,
 }
 
-impl Bidders {
-    /// `opening_bids` are by item.
-    pub fn new(tiles: Vec<Tile>, opening_bids: &[f32]) -> Self {
-        let mut offers = Vec::with_capacity(tiles.iter().map(|tile| tile.rows.len()).sum());
+impl Duals {
+    /// `first_duals` are by item.
+    pub fn new(tiles: Vec<Tile>, first_duals: &[f32]) -> Self {
+        let mut states = Vec::with_capacity(tiles.iter().map(|tile| tile.rows.len()).sum());
         let mut blocks = Vec::new();
         for tile in &tiles {
-            let mut start = offers.len();
-            let bids: Vec<f32> =
-                tile.items.iter().map(|&item| opening_bids[item as usize]).collect();
-            let bids =
-                |side: &[Slot; LANES]| Lanes::new(array::from_fn(|it| bids[side[it] as usize]));
-            let offer = |[tunnels, bases]: &[_; 2]| Offers {
-                flow: Lanes::ZERO,
-                bids: [bids(tunnels), bids(bases)],
+            let mut start = states.len();
+            let duals: Vec<f32> =
+                tile.items.iter().map(|&item| first_duals[item as usize]).collect();
+            let duals = |side: &[LocalItem; LANES]| {
+                Lanes::new(array::from_fn(|it| duals[side[it] as usize]))
             };
-            offers.extend(tile.rows.iter().map(offer));
+            let state = |[tunnels, bases]: &[_; 2]| WayState {
+                flow: Lanes::ZERO,
+                duals: [duals(tunnels), duals(bases)],
+            };
+            states.extend(tile.rows.iter().map(state));
             for counts in &tile.counts {
                 let rows = counts[LANES - 1] as usize;
                 let counts = Lanes::new(counts.map(|count| count as f32));
-                let scale = fitting_scale(counts, &offers[start..start + rows]);
-                blocks.push(Block { counts, rows, scale, waterline: Lanes::ZERO });
+                let scale = fitting_scale(counts, &states[start..start + rows]);
+                blocks.push(Block { counts, rows, scale, threshold: Lanes::ZERO });
                 start += rows;
             }
         }
-        Self { tiles: tiles.into(), blocks, offers, income: vec![0.0; opening_bids.len()] }
+        Self { tiles: tiles.into(), blocks, states, income: vec![0.0; first_duals.len()] }
     }
 
-    /// Moves flows and then bids, given an extrapolation of each item's level.
+    /// Moves flows and then duals, given an extrapolation of each item's primal.
     pub fn step(&mut self, extrapolations: &[f32]) {
         let mut wishes = Vec::new();
-        self.each_block(extrapolations, |block, rows, offers, accounts| {
-            let (flow_step_size, bid_step_size) =
+        self.each_block(extrapolations, |block, rows, states, accounts| {
+            let (flow_step_size, dual_step_size) =
                 (0.5 / block.scale, 0.5 * OVER_RELAXATION * block.scale);
             wishes.resize(block.rows, Lanes::ZERO);
             let mut highest = Lanes::splat(f32::MIN);
-            for ((wish, offer), total) in
-                wishes.iter_mut().zip(&*offers).zip(totals(block.counts, offers))
+            for ((wish, state), total) in
+                wishes.iter_mut().zip(&*states).zip(totals(block.counts, states))
             {
-                *wish = offer.flow - flow_step_size * total;
+                *wish = state.flow - flow_step_size * total;
                 highest = highest.fast_max(*wish);
             }
-            block.waterline = waterline(&wishes, highest, block.waterline);
+            block.threshold = threshold(&wishes, highest, block.threshold);
 
-            for ((row, offer), &wish) in iter::zip(rows, offers).zip(&wishes) {
-                let change = positive(wish - block.waterline) - offer.flow;
-                let extrapolation = offer.flow + change + change;
-                offer.flow = positive(offer.flow + OVER_RELAXATION * change);
-                for (slots, bids) in iter::zip(row, &mut offer.bids) {
-                    let mut levels = [0.0; LANES];
+            for ((row, state), &wish) in iter::zip(rows, states).zip(&wishes) {
+                let change = positive(wish - block.threshold) - state.flow;
+                let extrapolation = state.flow + change + change;
+                state.flow = positive(state.flow + OVER_RELAXATION * change);
+                for (locals, duals) in iter::zip(row, &mut state.duals) {
+                    let mut primals = [0.0; LANES];
                     (0..LANES).for_each(|lane| {
-                        levels[lane] = accounts[slots[lane] as usize].extrapolation
+                        primals[lane] = accounts[locals[lane] as usize].extrapolation
                     });
-                    *bids = positive(*bids + bid_step_size * (extrapolation - Lanes::new(levels)));
-                    credit(accounts, slots, bids);
+                    *duals =
+                        positive(*duals + dual_step_size * (extrapolation - Lanes::new(primals)));
+                    credit(accounts, locals, duals);
                 }
             }
         });
@@ -123,9 +125,9 @@ impl Bidders {
 
     /// Moves each scale halfway to what now fits, and adds it to the income of the suffix's items.
     pub fn rescale(&mut self, extrapolations: &[f32]) {
-        self.each_block(extrapolations, |block, rows, offers, accounts| {
-            block.scale = 0.5 * (block.scale + fitting_scale(block.counts, offers));
-            rows.as_flattened().iter().for_each(|slots| credit(accounts, slots, &block.scale));
+        self.each_block(extrapolations, |block, rows, states, accounts| {
+            block.scale = 0.5 * (block.scale + fitting_scale(block.counts, states));
+            rows.as_flattened().iter().for_each(|locals| credit(accounts, locals, &block.scale));
         });
     }
 
@@ -133,23 +135,23 @@ impl Bidders {
     fn each_block(
         &mut self,
         extrapolations: &[f32],
-        mut work: impl FnMut(&mut Block, &[[[Slot; LANES]; 2]], &mut [Offers], &mut [Account]),
+        mut work: impl FnMut(&mut Block, &[[[LocalItem; LANES]; 2]], &mut [WayState], &mut [Account]),
     ) {
-        let (mut blocks, mut offers) = (self.blocks.iter_mut(), &mut self.offers[..]);
+        let (mut blocks, mut states) = (self.blocks.iter_mut(), &mut self.states[..]);
         let mut accounts = Vec::new();
         for tile in &*self.tiles {
             accounts.clear();
             let account =
                 |&item: &_| Account { extrapolation: extrapolations[item as usize], income: 0.0 };
             accounts.extend(tile.items.iter().map(account));
-            // An endless supply, so that nothing is bid for it.
+            // An endless supply, so that its duals stay at zero.
             accounts[GIVEN as usize].extrapolation = f32::INFINITY;
             let mut rows = &tile.rows[..];
             for block in blocks.by_ref().take(tile.counts.len()) {
-                let (own_rows, own_offers);
+                let (own_rows, own_states);
                 (own_rows, rows) = rows.split_at(block.rows);
-                (own_offers, offers) = offers.split_at_mut(block.rows);
-                work(block, own_rows, own_offers, &mut accounts);
+                (own_states, states) = states.split_at_mut(block.rows);
+                work(block, own_rows, own_states, &mut accounts);
             }
             for (&item, account) in iter::zip(&tile.items, &accounts) {
                 self.income[item as usize] += account.income;
@@ -157,23 +159,23 @@ impl Bidders {
         }
     }
 
-    /// With every bid as `whole` rounds it, adds each to its item's `income`, and returns the sum of
+    /// With every dual as `whole` rounds it, adds each to its item's `income`, and returns the sum of
     /// the suffixes' cheapest ways.
     pub fn pay(&self, income: &mut [i64], whole: impl Fn(f32) -> i64) -> i64 {
-        let (mut offers, mut paid) = (self.offers.iter(), 0);
+        let (mut states, mut paid) = (self.states.iter(), 0);
         for tile in &*self.tiles {
             let (mut rows, mut incomes) = (tile.rows.iter(), vec![0; tile.items.len()]);
             for counts in &tile.counts {
                 let mut cheapest = [i64::MAX; LANES];
-                for (row, (slots, offer)) in
-                    iter::zip(0..counts[LANES - 1], iter::zip(&mut rows, &mut offers))
+                for (row, (locals, state)) in
+                    iter::zip(0..counts[LANES - 1], iter::zip(&mut rows, &mut states))
                 {
                     for lane in (0..LANES).filter(|&lane| row < counts[lane]) {
-                        let [tunnel, base] = &offer.bids;
+                        let [tunnel, base] = &state.duals;
                         let (tunnel, base) =
                             (whole(tunnel.as_array()[lane]), whole(base.as_array()[lane]));
-                        incomes[slots[0][lane] as usize] += tunnel;
-                        incomes[slots[1][lane] as usize] += base;
+                        incomes[locals[0][lane] as usize] += tunnel;
+                        incomes[locals[1][lane] as usize] += base;
                         cheapest[lane] = cheapest[lane].min(tunnel + base);
                     }
                 }
@@ -186,26 +188,27 @@ impl Bidders {
 }
 
 #[inline]
-fn credit(accounts: &mut [Account], slots: &[Slot; LANES], amounts: &Lanes) {
-    for (&slot, amount) in iter::zip(slots, amounts.as_array()) {
-        accounts[slot as usize].income += amount;
+fn credit(accounts: &mut [Account], locals: &[LocalItem; LANES], amounts: &Lanes) {
+    for (&local, amount) in iter::zip(locals, amounts.as_array()) {
+        accounts[local as usize].income += amount;
     }
 }
 
-/// What each way bids in all. Beyond a suffix's last way, that is more than any flow would pay.
-fn totals(counts: Lanes, offers: &[Offers]) -> impl Iterator<Item = Lanes> {
-    offers.iter().scan(counts, |left, offer| {
+/// The sum of each way's duals. Beyond a suffix's last way, that is more than any flow would pay.
+fn totals(counts: Lanes, states: &[WayState]) -> impl Iterator<Item = Lanes> {
+    states.iter().scan(counts, |left, state| {
         *left -= Lanes::ONE;
-        Some(offer.bids[0] + offer.bids[1] + 1e9 * positive(-*left))
+        Some(state.duals[0] + state.duals[1] + 1e9 * positive(-*left))
     })
 }
 
-fn fitting_scale(counts: Lanes, offers: &[Offers]) -> Lanes {
-    MIN_SCALE + SCALE_PER_BID * totals(counts, offers).fold(Lanes::splat(f32::MAX), Lanes::fast_min)
+fn fitting_scale(counts: Lanes, states: &[WayState]) -> Lanes {
+    MIN_SCALE
+        + SCALE_PER_DUAL * totals(counts, states).fold(Lanes::splat(f32::MAX), Lanes::fast_min)
 }
 
 /// The height above which the values add up to one: a projection onto a simplex, by Newton's method.
-fn waterline(values: &[Lanes], highest: Lanes, guess: Lanes) -> Lanes {
+fn threshold(values: &[Lanes], highest: Lanes, guess: Lanes) -> Lanes {
     const MOST_STEPS: usize = 8;
     let mut line = guess.fast_min(highest - 1e-3).fast_max(highest - 1.0);
     for _ in 0..MOST_STEPS {
