@@ -55,6 +55,7 @@ mod report;
 mod routers;
 mod routing;
 mod search;
+mod shortest_paths;
 mod simulation;
 mod solver;
 mod statistics;

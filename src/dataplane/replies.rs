@@ -1,7 +1,5 @@
 //! Plain routes to the routers' loopback addresses. They carry replies, as an IGP's routes would.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::net::IpAddr;
 
 use ipnet::IpNet;
@@ -10,6 +8,7 @@ use super::loopback::Loopback;
 use super::state::{NextHop, is_like_default};
 use super::{Intent, Key, Route, RouterState, Setting, Table, Wanted};
 use crate::network::{ArcId, Family, LinkId, NodeId};
+use crate::shortest_paths::{Settled, search};
 
 pub(crate) struct Reply {
     pub wanted: Wanted,
@@ -39,21 +38,17 @@ impl Intent<'_> {
         shunned: impl Fn(LinkId) -> bool,
     ) -> Vec<Reply> {
         let Self { topology, wiring, .. } = self;
-        let mut reached = vec![false; topology.nodes().len()];
         // For each family, whether routes of ours lead from a router all the way.
         let mut is_ours = vec![[true; 2]; topology.nodes().len()];
         let mut routes = Vec::new();
-        let mut frontier = BinaryHeap::from([Reverse((0, 0, root, None::<ArcId>))]);
-        while let Some(Reverse((shunned_links, distance, node, arc))) = frontier.pop() {
-            if std::mem::replace(&mut reached[node.index()], true) {
-                continue;
-            }
-            for &arc in topology.ports(node).iter().filter(|arc| wiring.is_live(arc.link())) {
-                let shunned_links = shunned_links + usize::from(shunned(arc.link()));
-                let back = Some(arc.reversed());
-                frontier.push(Reverse((shunned_links, distance + 1, topology.head(arc), back)));
-            }
-            let Some(arc) = arc else { continue };
+        let extend = |near: Settled<(usize, usize), _>, arc: ArcId| {
+            let (shunned_links, hops) = near.distance;
+            let distance = (shunned_links + usize::from(shunned(arc.link())), hops + 1);
+            wiring.is_live(arc.link()).then_some((distance, arc.reversed()))
+        };
+        let graph = topology.two_way_graph();
+        for Settled { node, distance: (_, distance), edge } in search(&*graph, root, extend) {
+            let Some(arc) = edge.map(ArcId::reversed) else { continue };
             let next = topology.head(arc);
             for family in self.families() {
                 let way = self.way(node, &states[node.index()], root, family);

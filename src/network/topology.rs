@@ -1,5 +1,6 @@
 //! The graph: routers, and links with one arc for each direction.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -398,6 +399,20 @@ impl Topology {
     /// Every link of `node` in order, each as the arc that leaves it, whatever the link's direction.
     pub fn ports(&self, node: NodeId) -> &[ArcId] {
         &self.ports[node.index()]
+    }
+
+    /// The arcs that LSPs may use.
+    pub fn graph(&self) -> &DiGraph<(), ArcId> {
+        &self.graph
+    }
+
+    /// Both arcs of every link, whatever its direction.
+    pub fn two_way_graph(&self) -> Cow<'_, DiGraph<(), ArcId>> {
+        let mut graph = Cow::Borrowed(&self.graph);
+        for arc in self.arc_ids().filter(|&arc| !self.allows(arc)) {
+            graph.to_mut().add_edge(self.tail(arc).into(), self.head(arc).into(), arc);
+        }
+        graph
     }
 
     /// The arcs on which LSPs may enter `node`.

@@ -3,13 +3,12 @@
 //! Coordinates are used where most nodes have them. Otherwise distances on the page follow hop
 //! counts, by Zheng, Pawar and Goodman's stochastic gradient descent on stress.
 
-use std::collections::VecDeque;
-
 use rand::seq::{SliceRandom, index};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::network::{Node, NodeId, Topology};
+use crate::shortest_paths::{Settled, search};
 
 pub(super) type Point = [f64; 2];
 
@@ -100,13 +99,10 @@ fn by_stress(topology: &Topology, random: &mut Pcg64) -> Vec<Point> {
 }
 
 fn hops_from(topology: &Topology, root: NodeId) -> Vec<Option<u32>> {
-    let (mut hops, mut queue) = (vec![None; topology.nodes().len()], VecDeque::from([(root, 0)]));
-    while let Some((node, distance)) = queue.pop_front() {
-        if hops[node.index()].is_none() {
-            hops[node.index()] = Some(distance);
-            queue
-                .extend(topology.ports(node).iter().map(|&arc| (topology.head(arc), distance + 1)));
-        }
+    let mut hops = vec![None; topology.nodes().len()];
+    let extend = |near: Settled<u32, _>, _| Some((near.distance + 1, ()));
+    for Settled { node, distance, .. } in search(&*topology.two_way_graph(), root, extend) {
+        hops[node.index()] = Some(distance);
     }
     hops
 }

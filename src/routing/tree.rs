@@ -8,8 +8,11 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Add;
 
+use petgraph::visit::Reversed;
+
 use super::Route;
 use crate::network::{ArcId, Demand, NodeId, Topology};
+use crate::shortest_paths::{Settled, search};
 
 /// What a search adds up and compares. The default is that of no link at all.
 pub(super) trait Cost: Copy + Ord + Default + Add<Output = Self> {}
@@ -110,27 +113,17 @@ impl Tree {
         leaf: Option<NodeId>,
         cost: impl Fn(ArcId) -> Option<C>,
     ) -> Self {
-        let mut best: Vec<Option<(C, u32, NodeId, ArcId)>> = vec![None; topology.nodes().len()];
-        let mut settled = vec![false; best.len()];
-        let mut frontier = BinaryHeap::from([Reverse((C::default(), 0, root))]);
-        while let Some(Reverse((distance, hops, node))) = frontier.pop() {
+        let extend = |Settled { node, distance: (sum, hops), .. }: Settled<(C, u32), _>, arc| {
+            Some(((sum + cost(arc)?, hops + 1), (node, arc)))
+        };
+        let mut first_arcs = vec![None; topology.nodes().len()];
+        for Settled { node, edge, .. } in search(Reversed(topology.graph()), root, extend) {
+            first_arcs[node.index()] = edge;
             if Some(node) == leaf {
                 break;
             }
-            if std::mem::replace(&mut settled[node.index()], true) {
-                continue;
-            }
-            for arc in topology.arcs_into(node) {
-                let tail = topology.tail(arc);
-                let Some(cost) = cost(arc).filter(|_| !settled[tail.index()]) else { continue };
-                let offer = (distance + cost, hops + 1, node, arc);
-                if best[tail.index()].is_none_or(|known| offer < known) {
-                    best[tail.index()] = Some(offer);
-                    frontier.push(Reverse((offer.0, offer.1, tail)));
-                }
-            }
         }
-        Self(best.into_iter().map(|best| best.map(|(.., arc)| arc)).collect())
+        Self(first_arcs.into())
     }
 
     /// By the links' metrics, as an IGP would have it.

@@ -1,11 +1,14 @@
 //! Fibres, wavelengths, converters and ports.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::cell::Cell;
 use std::sync::Arc;
+
+use petgraph::graph::DiGraph;
+use petgraph::visit::Reversed;
 
 use super::{Error, OpticalRoute, at_most};
 use crate::network::{NodeId, Topology};
+use crate::shortest_paths::{Settled, search};
 
 const MOST_NODES: usize = 1_000;
 const MOST_LINKS: usize = 10_000;
@@ -58,6 +61,7 @@ pub(crate) struct Plant {
     pub spans: Vec<Span>,
     leaving: Vec<Vec<SpanId>>,
     entering: Vec<Vec<SpanId>>,
+    graph: DiGraph<(), SpanId>,
 }
 
 /// The cheapest ways to one node.
@@ -98,7 +102,10 @@ impl Plant {
                 spans.push(Span { from, to, fibres: equipment.fibres, metres });
             }
         }
+        let mut graph = topology.graph().filter_map(|_, _| Some(()), |_, _| None);
+        graph.extend_with_edges(spans.iter().zip(0..).map(|(span, id)| (span.from, span.to, id)));
         Ok(Self {
+            graph,
             topology: Arc::clone(topology),
             equipment,
             ports: vec![usize::MAX; nodes],
@@ -165,20 +172,14 @@ impl Plant {
             distances: vec![u64::MAX; self.nodes()],
             spans: Vec::with_capacity(self.nodes()),
         };
-        tree.distances[target.index()] = 0;
-        let mut frontier = BinaryHeap::from([Reverse((0, target, None))]);
-        while let Some(Reverse((distance, node, first))) = frontier.pop() {
-            if distance > tree.distances[node.index()] {
-                continue;
-            }
-            tree.spans.extend::<Option<SpanId>>(first);
-            for &span in self.entering(node) {
-                let (from, further) = (self.spans[span].from, distance + cost(span));
-                if further < tree.distances[from.index()] {
-                    tree.distances[from.index()] = further;
-                    frontier.push(Reverse((further, from, Some(span))));
-                }
-            }
+        // Of equal ways, the one through the node that was settled first wins.
+        let settled = Cell::new(0);
+        let extend =
+            |near: Settled<u64, _>, span| Some((near.distance + cost(span), (settled.get(), span)));
+        for Settled { node, distance, edge } in search(Reversed(&self.graph), target, extend) {
+            tree.distances[node.index()] = distance;
+            tree.spans.extend(edge);
+            settled.set(settled.get() + 1);
         }
         tree
     }

@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use super::bundle::{Bundle, Way};
 use super::ref_counts::{RefCounts, Steps, scramble};
 use crate::network::{ArcId, Metric, NodeId, Topology};
+use crate::shortest_paths::{Settled, search};
 
 /// The least price of a label that nobody uses yet.
 pub(super) const NEW_LABEL: u64 = 1024;
@@ -192,15 +193,9 @@ impl<'a> Searcher<'a> {
 /// The least metric from `source` to each router, whatever the load.
 pub(super) fn distances_from(topology: &Topology, source: NodeId) -> Vec<f64> {
     let mut distances = vec![f64::INFINITY; topology.nodes().len()];
-    let mut frontier = BinaryHeap::from([Reverse((Metric::default(), source))]);
-    while let Some(Reverse((distance, node))) = frontier.pop() {
-        if distances[node.index()].is_infinite() {
-            distances[node.index()] = distance.as_f64();
-            let arcs = topology.ports(node).iter().filter(|&&arc| topology.allows(arc));
-            frontier.extend(
-                arcs.map(|&arc| Reverse((distance + topology.metric(arc), topology.head(arc)))),
-            );
-        }
+    let extend = |near: Settled<Metric, _>, arc| Some((near.distance + topology.metric(arc), ()));
+    for Settled { node, distance, .. } in search(topology.graph(), source, extend) {
+        distances[node.index()] = distance.as_f64();
     }
     distances
 }
