@@ -5,19 +5,23 @@ use std::time::{Instant, SystemTime};
 
 use tokio::sync::{Notify, mpsc, oneshot};
 
+use super::Config;
 use super::bandwidth::Metering;
 use super::catalogue::Catalogue;
 use super::combination::drains_of;
 use super::events::EventLog;
-use super::handle::{Condition, Handle, Request};
 use super::metrics::Metrics;
 use super::worker::{Report, WorkerRequest};
 use super::workers::{WorkerId, Workers};
-use super::{Config, memory_file};
 use crate::controller::api::EventKind;
 use crate::controller::reconciler::{Action, Event, Memory, Reconciler};
 use crate::dataplane::{self, News, Router};
 use crate::network::Topology;
+
+pub(super) type Request = Box<dyn FnOnce(&mut Engine) + Send>;
+
+/// What a request can wait for.
+pub(super) type Condition = fn(&Engine) -> bool;
 
 pub(super) struct Engine {
     pub config: Config,
@@ -50,10 +54,8 @@ impl Engine {
         memory: Option<Memory>,
         routers: Vec<Result<Router, dataplane::Error>>,
         config: Config,
-    ) -> (Self, Handle) {
+    ) -> (Self, mpsc::Sender<Request>) {
         let (sender, requests) = mpsc::channel(64);
-        let handle =
-            Handle::new(sender, Arc::clone(&config.reread), memory_file::path_in(&config.state));
         let (file, options) = (catalogue.topology(), config.options.clone());
         let mut reconciler = Reconciler::new(
             file,
@@ -83,7 +85,7 @@ impl Engine {
             metrics,
             requests,
         };
-        (engine, handle)
+        (engine, sender)
     }
 
     pub async fn run(mut self) {

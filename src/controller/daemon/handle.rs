@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::sync::{Mutex, Notify, mpsc, oneshot};
 use tokio::task::spawn_blocking;
 
-use super::engine::Engine;
+use super::engine::{Condition, Engine, Request};
 use super::{Reread, memory_file};
 use crate::network::Network;
 
@@ -15,11 +15,6 @@ use crate::network::Network;
 const SAVE_DELAY: Duration = Duration::from_millis(50);
 const SAVE_DELAY_FOR_EACH: Duration = Duration::from_micros(200);
 const SAVE_RETRY: Duration = Duration::from_secs(5);
-
-pub(super) type Request = Box<dyn FnOnce(&mut Engine) + Send>;
-
-/// What a request can wait for.
-pub(super) type Condition = fn(&Engine) -> bool;
 
 #[derive(Clone)]
 pub(super) struct Handle {

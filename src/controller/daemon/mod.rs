@@ -39,6 +39,7 @@ use crate::network::{Network, Topology};
 use crate::plan::{Plan, PlanOptions};
 use catalogue::Catalogue;
 use engine::Engine;
+use handle::Handle;
 use routes::Access;
 use socket::ControlSocket;
 pub(crate) use stopped::Stopped;
@@ -133,7 +134,9 @@ async fn serve(network: Network, config: Config, watch: Watch) -> Result<(), Err
     tracing::info!(network = name, address = %public.local_addr()?, "listening");
 
     changes::tend_hosts(&config, catalogue.topology());
-    let (mut engine, handle) = Engine::new(catalogue, memory, routers, config);
+    let (reread, memory_path) = (Arc::clone(&config.reread), memory_file::path_in(&config.state));
+    let (mut engine, requests) = Engine::new(catalogue, memory, routers, config);
+    let handle = Handle::new(requests, reread, memory_path);
     engine.events.push(
         EventKind::Started,
         &name,
