@@ -36,7 +36,7 @@ where
     D: Copy + Ord + Default,
     R: Copy + Ord,
 {
-    let mut best: Vec<Option<((D, R), G::EdgeWeight)>> = vec![None; graph.node_bound()];
+    let mut best = vec![None::<((D, R), G::EdgeWeight)>; graph.node_bound()];
     let mut is_settled = vec![false; best.len()];
     let mut frontier = BinaryHeap::from([Reverse((D::default(), root))]);
     std::iter::from_fn(move || {

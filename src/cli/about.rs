@@ -19,7 +19,7 @@ use crate::report;
     after_help = "Examples:\n  shimmer examples\n  shimmer examples europe -o mine.yaml\n  shimmer lab run nsfnet --mesh"
 )]
 pub(super) struct ExamplesCommand {
-    /// The one to print
+    /// Print the example of this name
     name: Option<String>,
     #[command(flatten)]
     output: Output,
@@ -67,7 +67,7 @@ impl SchemaCommand {
     after_help = "Example:\n  shimmer completions bash -o ~/.local/share/bash-completion/completions/shimmer"
 )]
 pub(super) struct CompletionsCommand {
-    /// The shell
+    /// Write completions for this shell
     shell: Shell,
     /// Write the result to this file
     #[arg(short, long, value_name = "FILE")]

@@ -18,28 +18,28 @@ use crate::{Bandwidth, Method, Network};
 )]
 #[command(mut_arg("label_space", |space| space.value_parser(clap::value_parser!(Policy)).default_value("global")))]
 pub(super) struct AolsCommand {
-    /// What a block can do [default: stacking, or stripping for --method strip]
+    /// Choose what a block can do [default: stacking, or stripping for --method strip]
     #[arg(long, value_enum)]
     design: Option<DesignName>,
-    /// On each fibre
+    /// Put this many wavelengths on each fibre
     #[arg(short = 'w', long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
     wavelengths: u16,
     /// Plan for labels of this width, or name the nodes that do not fit
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=20))]
     bits: Option<u32>,
-    /// Of labels, which sets the length of delay lines
+    /// Send labels at this rate, which sets the length of delay lines
     #[arg(long, default_value = "40G", value_name = "RATE")]
     bit_rate: Bandwidth,
-    /// Of each guard band
+    /// Give each guard band this many bits
     #[arg(long, default_value_t = 3, value_name = "N")]
     guard_bits: u16,
-    /// Of the class-of-service field
+    /// Give the class of service this many bits
     #[arg(long, default_value_t = 3, value_name = "N")]
     cos_bits: u16,
     /// Give each label a class of service, not only the header
     #[arg(long)]
     cos_per_label: bool,
-    /// Unit prices, of: correlator, odl, flip-flop, port, splitter, delay (each 1 by default), block, metre (0)
+    /// Set the unit price of a part: correlator, odl, flip-flop, port, splitter, delay (each 1 by default), block, metre (0)
     #[arg(long, value_name = "PART=PRICE,...", value_delimiter = ',')]
     price: Vec<String>,
     /// List every block
@@ -68,10 +68,10 @@ struct Emulation {
     /// Offer random traffic, at these loads of the busiest wavelength
     #[arg(long, value_name = "SHARE,...", value_delimiter = ',', value_parser = super::values::between(0.0, 1.0))]
     load: Vec<f64>,
-    /// What becomes of a packet whose way out is taken
+    /// Choose what becomes of a packet whose way out is taken
     #[arg(long, value_enum, default_value_t)]
     contention: Resolution,
-    /// For each load
+    /// Run each load for this many time slots
     #[arg(long, default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(20..))]
     slots: u32,
     /// Send this many packets on one core, and report the speed

@@ -22,7 +22,7 @@ use crate::report::counted;
     after_help = "Example:\n  shimmer convert Abilene.graphml --demands traffic.csv -o abilene.yaml"
 )]
 pub(super) struct ConvertCommand {
-    /// What to write
+    /// Write the network in this form
     #[arg(long, value_enum, default_value_t, value_name = "FORMAT")]
     to: Written,
     #[command(flatten)]
@@ -81,28 +81,28 @@ fn write(network: &Network, output: Output) -> Outcome {
 )]
 #[command(mut_arg("link_capacity", |capacity| capacity.alias("capacity")))]
 pub(super) struct GenerateCommand {
-    /// The kind of topology
+    /// Make this kind of topology
     #[arg(value_enum, required_unless_present = "from", conflicts_with = "from")]
     shape: Option<Kind>,
     /// Take this file's topology
     #[arg(long = "topology", alias = "from", value_name = "FILE", requires = "traffic")]
     from: Option<PathBuf>,
-    /// The number of routers
+    /// Make this many routers
     #[arg(short, long, default_value_t = 16, conflicts_with = "from")]
     nodes: usize,
-    /// The width of a grid [default: as square as it gets]
+    /// Make a grid this wide [default: as square as it gets]
     #[arg(long, conflicts_with = "from", value_parser = clap::value_parser!(u32).range(1..))]
     columns: Option<u32>,
-    /// The number of links of a power-law topology [default: twice the nodes]
+    /// Give a power-law topology this many links [default: twice the nodes]
     #[arg(long, conflicts_with = "from")]
     links: Option<usize>,
-    /// The kind of demands [default: none]
+    /// Add this kind of demands [default: none]
     #[arg(long, value_enum)]
     traffic: Option<Pattern>,
-    /// Of each demand of a mesh [default: 0], or of all gravity demands together [default: 100G]
+    /// Give this to each demand of a mesh [default: 0], or to all gravity demands together [default: 100G]
     #[arg(long, requires = "traffic")]
     bandwidth: Option<StatedBandwidth>,
-    /// The most OC-1, OC-3 and OC-12 demands for a pair
+    /// Give a pair at most this many OC-1, OC-3 and OC-12 demands
     #[arg(
         long,
         value_name = "A,B,C",
@@ -114,7 +114,7 @@ pub(super) struct GenerateCommand {
     /// Put demands only between this many routers of the lowest degree, such as 9 or 30%
     #[arg(long, value_name = "COUNT", requires = "traffic")]
     edge: Option<String>,
-    /// The same options and seed give the same file
+    /// Seed the random choices; the same options and seed give the same file
     #[arg(long, default_value_t = 0)]
     seed: u64,
     #[command(flatten)]

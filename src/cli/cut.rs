@@ -36,7 +36,7 @@ impl Cut {
 pub(super) struct Mend {
     #[command(flatten)]
     what: What,
-    /// Taken and ignored, so that `cut` can be turned into `mend`
+    /// Do nothing; it is taken so that `cut` can be turned into `mend`
     #[arg(long, hide = true)]
     silent: bool,
 }
@@ -49,9 +49,9 @@ impl Mend {
 
 #[derive(Args)]
 struct What {
-    /// The network: a file in any known format, or a name from `shimmer examples`
+    /// Read the network from this file in any known format, or take a name from `shimmer examples`
     file: PathBuf,
-    /// Links, nodes or risk groups, as `shimmer whatif` names them
+    /// Name links, nodes or risk groups, as `shimmer whatif` names them
     #[arg(required = true, value_name = "WHAT")]
     names: Vec<String>,
     #[command(flatten)]

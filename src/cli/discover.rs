@@ -22,13 +22,13 @@ use crate::report::{counted, discovery};
   shimmer discover r1 r2 core=ssh://root@bench1 -o bench.yaml
   shimmer discover bench.yaml")]
 pub(super) struct DiscoverCommand {
-    /// Each a namespace, a container or ssh://[USER@]HOST[:PORT][/NAMESPACE], perhaps after NAME=; or one network file
+    /// Name each router as a namespace, a container or ssh://[USER@]HOST[:PORT][/NAMESPACE], perhaps after NAME=; or name one network file
     #[arg(value_name = "ROUTER|FILE", required_unless_present = "file")]
     routers: Vec<String>,
     /// Compare with this network file, even if a namespace has the same name
     #[arg(long, value_name = "FILE", conflicts_with_all = ["routers", "name"])]
     file: Option<PathBuf>,
-    /// The network's name [default: that of the lab, or of the file that is written]
+    /// Give the network this name [default: that of the lab, or of the file that is written]
     #[arg(long)]
     name: Option<String>,
     /// Send nothing from this interface, and leave it out

@@ -20,13 +20,13 @@ use crate::{ReadOptions, report};
     after_help = "Example:\n  shimmer experiments --australia 1221/weights.intra --europe cost266.txt"
 )]
 pub(super) struct ExperimentsCommand {
-    /// Rocketfuel's map of AS 1221, whose cities are merged [default: a generated stand-in]
+    /// Read Rocketfuel's map of AS 1221 from this file, and merge its cities [default: a generated stand-in]
     #[arg(long, value_name = "FILE")]
     australia: Option<PathBuf>,
-    /// SNDlib's cost266, in any known format [default: a generated stand-in]
+    /// Read SNDlib's cost266 from this file, in any known format [default: a generated stand-in]
     #[arg(long, value_name = "FILE")]
     europe: Option<PathBuf>,
-    /// The same maps and seed give the same figures
+    /// Seed the demands; the same maps and seed give the same figures
     #[arg(long, default_value_t = 0)]
     seed: u64,
     #[command(flatten)]

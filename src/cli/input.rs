@@ -15,13 +15,13 @@ use crate::{Network, ReadOptions};
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Reading")]
 pub(super) struct Reading {
-    /// The network's format [default: told by its contents]
+    /// Read the network in this format [default: told by its contents]
     #[arg(long, value_enum)]
     format: Option<Format>,
-    /// The encoding of files that are not Unicode, such as windows-1250
+    /// Read files that are not Unicode in this encoding, such as windows-1250
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
-    /// The decimal mark of CSV, where the numbers leave it open
+    /// Take this for the decimal mark of CSV, where the numbers leave it open
     #[arg(long, value_name = "MARK", value_parser = decimal_parser())]
     decimal: Option<Decimal>,
     /// Take this attribute or column for a role, as in capacity=speed:Mbps, metric=3 or name=city
@@ -100,22 +100,22 @@ pub(super) fn edited(
 
 #[derive(Args, Clone)]
 pub(super) struct Input {
-    /// The network: a file in any known format, or a name from `shimmer examples`
+    /// Read the network from this file in any known format, or take a name from `shimmer examples`
     #[arg(help_heading = None::<&str>)]
     pub file: PathBuf,
-    /// In place of the file's demands, one for every ordered pair of routers
+    /// Replace the file's demands with one for every ordered pair of routers
     #[arg(long, help_heading = "Reading")]
     mesh: bool,
-    /// The bandwidth of each demand of --mesh [default: 0]
+    /// Give each demand of --mesh this bandwidth [default: 0]
     #[arg(long, value_name = "BANDWIDTH", requires = "mesh", value_parser = bandwidth, help_heading = "Reading")]
     mesh_bandwidth: Option<String>,
-    /// In place of the file's demands, those of this file: a table, a workbook, .demands, .trf or a network
+    /// Replace the file's demands with those of this file: a table, a workbook, .demands, .trf or a network
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
     pub demands: Option<PathBuf>,
     /// Give every demand this protection: none, reserved, 1:1 or 1+1
     #[arg(long, value_name = "MODE", help_heading = "Reading")]
     protection: Option<Protection>,
-    /// What no backup shares with its primary: link, or node for the routers in transit too
+    /// Keep every backup off each link of its primary, or off each node in transit too
     #[arg(long, value_name = "PART", help_heading = "Reading")]
     disjoint: Option<Disjoint>,
     #[command(flatten)]

@@ -227,11 +227,11 @@ impl Down {
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer lab exec europe paris -- ip -M route")]
 pub(super) struct Exec {
-    /// The network: a file in any known format, or a name from `shimmer examples`
+    /// Read the network from this file in any known format, or take a name from `shimmer examples`
     file: PathBuf,
-    /// The router, or a site for its host
+    /// Run it in this router, or in the host of this site
     node: String,
-    /// The command and its arguments
+    /// Run this command with these arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
     command: Vec<OsString>,
     #[command(flatten)]

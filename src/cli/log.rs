@@ -24,7 +24,7 @@ pub(super) struct Log {
     /// Log nothing but errors
     #[arg(short, long, global = true)]
     quiet: bool,
-    /// The form of log lines
+    /// Write log lines in this form
     #[arg(long, global = true, value_enum, default_value_t, value_name = "FORMAT")]
     log_format: Format,
 }

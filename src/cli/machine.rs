@@ -20,10 +20,10 @@ pub(super) struct VmCommand {
     /// Let the guest write here, as well as in the working directory
     #[arg(long, value_name = "DIR")]
     writable: Vec<PathBuf>,
-    /// The guest's memory
+    /// Give the guest this much memory
     #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(256..))]
     memory: Option<u32>,
-    /// The command and its arguments
+    /// Run this command with these arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
     command: Vec<OsString>,
 }

@@ -12,13 +12,13 @@ use crate::study::groom::{self, Architecture, Blocked};
 #[derive(Args)]
 #[command(next_help_heading = "Equipment")]
 pub(super) struct Fibres {
-    /// On each fibre [default: 16]
+    /// Put this many wavelengths on each fibre [default: 16]
     #[arg(short = 'w', long, value_parser = value_parser!(u16).range(1..=1024))]
     pub wavelengths: Option<u16>,
-    /// In each direction of each link; parallel links add theirs
+    /// Lay this many fibres in each direction of each link; parallel links add theirs
     #[arg(long, alias = "fibers", default_value_t = 1, value_parser = value_parser!(u8).range(1..))]
     pub fibres: u8,
-    /// Every node can move a route to another wavelength
+    /// Let every node move a route to another wavelength
     #[arg(long, aliases = ["converters", "wavelength-conversion"])]
     pub conversion: bool,
 }
@@ -27,27 +27,27 @@ pub(super) struct Fibres {
 #[derive(Args)]
 #[command(next_help_heading = "Equipment")]
 pub(super) struct Optics {
-    /// Where a route can take on traffic
+    /// Choose where a route can take on traffic
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     architecture: ArchitectureName,
-    /// Each demand takes just one route
+    /// Let each demand take just one route
     #[arg(long)]
     single_hop: bool,
     #[command(flatten)]
     pub fibres: Fibres,
-    /// Of one wavelength, in the demands' unit
+    /// Give one wavelength this capacity, in the demands' unit
     #[arg(long, default_value = "OC-48", value_parser = bandwidth)]
     capacity: String,
-    /// How many routes can end at a node that has no `ports` of its own, or at the one named [default: any]
+    /// Let this many routes end at a node that has no `ports` of its own, or at the one named [default: any]
     #[arg(long, value_name = "[NODE=]COUNT,...", value_delimiter = ',', value_parser = ports)]
     ports: Vec<(Option<String>, u32)>,
-    /// How many routes a node can put traffic into [default: any]
+    /// Let a node put traffic into this many routes [default: any]
     #[arg(long, value_name = "COUNT", value_parser = value_parser!(u32).range(1..))]
     transmitters: Option<u32>,
-    /// The most links of one route; 1 is a network with no bypass
+    /// Allow one route at most this many links; 1 makes a network with no bypass
     #[arg(long, value_name = "COUNT", value_parser = value_parser!(u32).range(1..))]
     max_hops: Option<u32>,
-    /// The longest that one route may be
+    /// Allow one route at most this length
     #[arg(long, value_name = "KM", value_parser = between(0.001, 1e9))]
     max_length: Option<f64>,
 }

@@ -52,7 +52,7 @@ pub(super) struct CompareCommand {
     input: Input,
     #[command(flatten)]
     model: Model,
-    /// Compare only these [default: all]
+    /// Compare only these methods [default: all]
     #[arg(
         long = "method",
         value_name = "METHOD,...",

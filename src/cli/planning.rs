@@ -19,25 +19,25 @@ use crate::{FastReroute, LabelSpace, Method, Network, Objective, Plan, PlanOptio
 #[derive(Args)]
 #[command(next_help_heading = "Planning")]
 pub(super) struct Model {
-    /// The most labels that a packet may carry [default: 2, or what strip and sr need]
+    /// Let a packet carry at most this many labels [default: 2, or what strip and sr need]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
     depth: Option<u16>,
-    /// Penultimate-hop popping: no label on the last link of a route
+    /// Pop the label one router early (penultimate-hop popping), so that a route's last link has none
     #[arg(long)]
     php: bool,
     /// Add bypasses, which the router beside a failure switches to by itself
     #[arg(long, value_enum, value_name = "AGAINST", num_args = 0..=1, require_equals = true, default_missing_value = "node")]
     fast_reroute: Option<FastReroute>,
-    /// What best and exact make as small as they can
+    /// Choose what best and exact make as small as they can
     #[arg(long, value_enum, default_value_t)]
     objective: Objective,
-    /// What has a label table of its own
+    /// Choose what has a label table of its own
     #[arg(long, default_value = "per-router", value_parser = EnumValueParser::<LabelSpace>::new().map(Policy::from))]
     pub label_space: Policy,
-    /// The numbers that labels may have, to keep clear of another program's
+    /// Take label numbers from this range, to keep clear of another program's
     #[arg(long, value_name = "FIRST-LAST", default_value = "16-1048574", value_parser = label_range)]
     label_range: RangeInclusive<u32>,
-    /// The same input and seed give the same plan
+    /// Seed the search; the same input and seed give the same plan
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Search this many times as long
@@ -46,13 +46,13 @@ pub(super) struct Model {
     /// Stop searching after this long, with the best plan so far
     #[arg(long, value_name = "TIME", value_parser = duration)]
     time_limit: Option<Duration>,
-    /// How demands are routed
+    /// Choose how demands are routed
     #[arg(long, value_enum, default_value_t, help_heading = "Routing")]
     routing: Routing,
-    /// For joint routing, the most that a route's metric may be over the least possible
+    /// Let joint routing make a route's metric up to this many times the least possible
     #[arg(long, default_value_t = Routing::USUAL_STRETCH, value_name = "FACTOR", help_heading = "Routing")]
     max_stretch: f64,
-    /// LIOA weighs only a link's free capacity at 0, and only its LSPs at 1 [default: 0.5]
+    /// Let LIOA weigh only a link's free capacity at 0, and only its LSPs at 1 [default: 0.5]
     #[arg(long, value_parser = between(0.0, 1.0), help_heading = "Routing")]
     alpha: Option<f64>,
     #[command(flatten)]
@@ -100,7 +100,7 @@ impl Model {
 pub(super) struct Planning {
     #[command(flatten)]
     pub input: Input,
-    /// How labels are shared [default: best]
+    /// Choose how labels are shared [default: best]
     #[arg(long, value_enum, help_heading = "Planning")]
     pub method: Option<Method>,
     #[command(flatten)]

@@ -14,10 +14,10 @@ pub(super) struct Access {
     /// Let this node be the host's own namespace
     #[arg(long, value_name = "NODE")]
     allow_host: Vec<String>,
-    /// The configuration file that ssh uses for remote routers
+    /// Give ssh this configuration file for remote routers
     #[arg(long, value_name = "FILE", env = "SHIMMER_SSH_CONFIG")]
     ssh_config: Option<PathBuf>,
-    /// The shell command that starts the agent on a remote router
+    /// Start the agent on a remote router with this shell command
     #[arg(long, value_name = "CMD", env = "SHIMMER_AGENT", default_value_t = AttachOptions::default().agent)]
     agent: String,
 }
@@ -42,7 +42,7 @@ pub(super) struct Afresh {
 
 #[derive(Args)]
 pub(super) struct Drain {
-    /// How long packets in flight get before old entries are removed
+    /// Give packets in flight this long before old entries are removed
     #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = duration, help_heading = "Routers")]
     pub drain: Duration,
 }
@@ -51,10 +51,10 @@ pub(super) struct Drain {
 #[derive(Args)]
 #[command(next_help_heading = "Liveness")]
 pub(super) struct Liveness {
-    /// How often each link is probed, from 5ms to 10s; three misses fail it
+    /// Probe each link this often, from 5ms to 10s; three misses fail it
     #[arg(long, value_name = "TIME|off", default_value = "100ms", value_parser = hello)]
     hello: Hello,
-    /// How long a link must stay up before traffic returns to it; longer if it keeps failing
+    /// Return traffic to a link once it has stayed up this long, or longer if it keeps failing
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = duration)]
     hold: Duration,
 }
@@ -81,7 +81,7 @@ impl Liveness {
 
 #[derive(Args)]
 pub(super) struct Scaling {
-    /// The bits a second that one unit of the file is in the kernel, such as 1e-4 or 1k
+    /// Take one unit of the file for this many bits a second in the kernel, such as 1e-4 or 1k
     #[arg(long, value_name = "F", default_value = "1", help_heading = "Bandwidth")]
     pub scale: Scale,
 }

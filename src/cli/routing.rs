@@ -10,25 +10,25 @@ use crate::{HybridCost, Network, Tuning};
 #[derive(Args)]
 #[command(next_help_heading = "Routing")]
 pub(super) struct Parameters {
-    /// Of the LSPs on a link, LIOA counts only backups at 0, and only active ones at 1 [default: 0.5]
+    /// Let LIOA count only a link's backups at 0, and only its active LSPs at 1 [default: 0.5]
     #[arg(long, value_parser = between(0.0, 1.0))]
     beta: Option<f64>,
-    /// For hybrid, the least bandwidth of a large demand [default: a twentieth of the narrowest link]
+    /// Let hybrid take a demand for large from this bandwidth up [default: a twentieth of the narrowest link]
     #[arg(long, value_name = "BANDWIDTH", aliases = ["cutoff", "tau"], value_parser = bandwidth)]
     cut_off: Option<String>,
-    /// For hybrid, route each large demand afresh, and not along a route that its pair has
+    /// Let hybrid route each large demand afresh, and not along a route that its pair has
     #[arg(long)]
     no_aggregation: bool,
-    /// For hybrid, what a link costs a large demand [default: congestion]
+    /// Choose what a link costs a large demand under hybrid [default: congestion]
     #[arg(long, value_enum, value_name = "COST")]
     hybrid_cost: Option<HybridCost>,
-    /// The probability that the failure states considered add up to [default: 0.999]
+    /// Consider failure states until their probabilities add up to this [default: 0.999]
     #[arg(long, value_name = "SHARE", value_parser = probability)]
     pub coverage: Option<f64>,
-    /// For frga, links that are down together more often than this are a risk group [default: 0]
+    /// Let frga take links that are down together more often than this for a risk group [default: 0]
     #[arg(long, value_name = "SHARE", value_parser = probability)]
     risk: Option<f64>,
-    /// Who is rerouted first after a failure
+    /// Choose who is rerouted first after a failure
     #[arg(long, value_enum, default_value_t, value_name = "ORDER")]
     recovery: Order,
 }

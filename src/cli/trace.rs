@@ -14,7 +14,7 @@ use crate::report::trace::Trace;
 pub(super) struct TraceCommand {
     #[command(flatten)]
     source: PlanSource,
-    /// The demand's name; with --mesh, FROM-TO
+    /// Follow the LSP of this name, which with --mesh is FROM-TO
     #[arg(help_heading = None::<&str>)]
     lsp: String,
     #[command(flatten)]

@@ -19,7 +19,7 @@ use crate::{Network, Plan};
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer traffic europe --scale 1e-4 --duration 10s")]
 pub(super) struct TrafficCommand {
-    /// How long to send, from 100ms to an hour
+    /// Send for this long, from 100ms to an hour
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = run_time)]
     duration: Duration,
     /// Send this share of each demand's bandwidth, such as 0.5 or 150%

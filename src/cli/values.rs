@@ -7,7 +7,7 @@ use clap::Args;
 #[derive(Args)]
 #[command(next_help_heading = "Search")]
 pub(super) struct Search {
-    /// The same input and seed give the same result
+    /// Seed the search; the same input and seed give the same result
     #[arg(long, default_value_t = 0)]
     pub seed: u64,
     /// Search this many times as long

@@ -19,7 +19,7 @@ use crate::study::rwa;
     after_help = "Example:\n  shimmer groom lighttour --architecture g+ --wavelengths 1 --capacity OC-12"
 )]
 pub(super) struct GroomCommand {
-    /// How to find the design
+    /// Choose how the design is found
     #[arg(long, value_enum, default_value_t)]
     method: MethodName,
     /// Write the virtual topology and the groomed paths as a network file
@@ -29,13 +29,13 @@ pub(super) struct GroomCommand {
     optics: Optics,
     #[command(flatten)]
     search: Search,
-    /// For s2s, of a fibre with a free wavelength
+    /// Let s2s give this weight to a fibre with a free wavelength
     #[arg(long, alias = "fiber-weight", default_value_t = groom::Options::default().fibre_weight, value_name = "WEIGHT")]
     fibre_weight: u32,
-    /// For s2s, of a ride on an existing route
+    /// Let s2s give this weight to a ride on an existing route
     #[arg(long, default_value_t = groom::Options::default().tour_weight, value_name = "WEIGHT")]
     tour_weight: u32,
-    /// For exact
+    /// Stop the method exact after this long
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = duration)]
     time_limit: Duration,
     #[command(flatten)]
@@ -52,10 +52,10 @@ struct Emulation {
     /// Send packets through the design slot by slot, and report the queues
     #[arg(long)]
     emulate: bool,
-    /// The share of its bandwidth that each demand sends; above 1, nodes downstream starve
+    /// Let each demand send this share of its bandwidth; above 1, nodes downstream starve
     #[arg(long, default_value_t = 0.9, value_name = "SHARE", requires = "emulate", value_parser = between(0.0, 10.0))]
     load: f64,
-    /// How long to run
+    /// Run for this many time slots
     #[arg(long, default_value_t = 20_000, requires = "emulate", value_parser = value_parser!(u64).range(1..=100_000_000))]
     slots: u64,
     /// Let nodes send without looking
@@ -111,7 +111,7 @@ impl GroomCommand {
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer rwa nsfnet --mesh")]
 pub(super) struct RwaCommand {
-    /// In each direction of each link; parallel links add theirs
+    /// Lay this many fibres in each direction of each link; parallel links add theirs
     #[arg(long, alias = "fibers", default_value_t = 1, value_parser = value_parser!(u8).range(1..))]
     fibres: u8,
     #[command(flatten)]

@@ -16,13 +16,13 @@ use crate::routing::weights::{self, Algorithm, Options, PenaltyKind};
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer weights europe --emit tuned.yaml")]
 pub(super) struct WeightsCommand {
-    /// How weights are bred
+    /// Choose how weights are bred
     #[arg(long, value_enum, default_value_t)]
     method: MethodName,
-    /// How a broken constraint is priced
+    /// Choose how a broken constraint is priced
     #[arg(long, value_enum, default_value_t)]
     penalty: PenaltyName,
-    /// The most demands that may cross a link one way; one that is split counts in part
+    /// Let at most this many demands cross a link one way; one that is split counts in part
     #[arg(long, value_name = "COUNT", value_parser = between(1e-3, 1e9))]
     max_flows: Option<f64>,
     /// Write the network with the new weights as its metrics; so does -o with a name in .yaml

@@ -33,7 +33,7 @@ pub(super) struct WhatIfCommand {
     /// Count the labels of a fresh plan, not those that a controller has straight after the failure
     #[arg(long)]
     replan: bool,
-    /// How long the MPLS layer waits for the optical layer to recover a 1+1 demand
+    /// Let the MPLS layer wait this long for the optical layer to recover a 1+1 demand
     #[arg(long, value_name = "TIME", default_value = "100ms", value_parser = duration)]
     hold_off: Duration,
     /// Let every demand wait that long, as if none were marked with its layer

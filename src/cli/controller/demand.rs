@@ -73,16 +73,16 @@ pub(in crate::cli) enum DemandCommand {
 
 #[derive(Args)]
 pub(in crate::cli) struct Settings {
-    /// The ingress, or a site
+    /// Start it at this router or site
     #[arg(long, value_name = "NODE")]
     from: Option<String>,
-    /// The egress, or a site
+    /// End it at this router or site
     #[arg(long, value_name = "NODE")]
     to: Option<String>,
     /// Pin it to these routers
     #[arg(long, value_name = "NODE,...", value_delimiter = ',')]
     path: Option<Vec<String>>,
-    /// To reserve on every link, such as 10M or OC-48
+    /// Reserve this on every link, such as 10M or OC-48
     #[arg(long)]
     bandwidth: Option<Bandwidth>,
     /// Steer these IPv4 or IPv6 prefixes into it, and no others; may be repeated
@@ -91,13 +91,13 @@ pub(in crate::cli) struct Settings {
     /// Pre-install a disjoint backup, with its bandwidth reserved
     #[arg(long)]
     protect: bool,
-    /// Or give it this protection: none, reserved or 1:1
+    /// Give it this protection: none, reserved or 1:1
     #[arg(long, value_name = "MODE", conflicts_with = "protect")]
     protection: Option<Protection>,
-    /// The highest is restored first; that of a new demand is 0
+    /// Give it this priority, of which the highest is restored first; a new demand has 0
     #[arg(long, allow_negative_numbers = true)]
     priority: Option<i32>,
-    /// The most links that its route may have
+    /// Allow its route at most this many links
     #[arg(long, value_name = "COUNT")]
     max_hops: Option<u32>,
     /// Use only links that have one of these colours
@@ -109,10 +109,10 @@ pub(in crate::cli) struct Settings {
     /// Use only links that are at least this available
     #[arg(long, value_name = "SHARE", value_parser = parse_availability)]
     min_availability: Option<f64>,
-    /// What its backup does not share with its primary: link, the default, or node
+    /// Keep its backup off each link of its primary (the default), or off each node too
     #[arg(long, value_name = "PART")]
     disjoint: Option<Disjoint>,
-    /// While it has no LSP, its prefixes are unreachable (none, the default) or follow other routes (ip)
+    /// Make its prefixes unreachable while it has no LSP (none, the default), or let them follow other routes (ip)
     #[arg(long, value_name = "MODE")]
     fallback: Option<Fallback>,
     /// Steer its prefixes even if they take over a subnet of the ingress, or the way back to the controller
@@ -121,10 +121,10 @@ pub(in crate::cli) struct Settings {
     /// Drop at the ingress what it sends beyond its bandwidth
     #[arg(long)]
     police: bool,
-    /// The least that --auto-bandwidth leaves it
+    /// Keep --auto-bandwidth from going below this
     #[arg(long, value_name = "BANDWIDTH")]
     min_bandwidth: Option<Bandwidth>,
-    /// The most that --auto-bandwidth gives it
+    /// Keep --auto-bandwidth from going above this
     #[arg(long, value_name = "BANDWIDTH")]
     max_bandwidth: Option<Bandwidth>,
 }

@@ -25,7 +25,7 @@ fn usual_state() -> PathBuf {
 
 #[derive(Args)]
 pub(super) struct Session {
-    /// The controller's state directory; not needed if only one controller runs
+    /// Talk to the controller that has this state directory, if more than one runs
     #[arg(long, value_name = "DIR", env = "SHIMMER_STATE")]
     state: Option<PathBuf>,
     #[command(flatten)]

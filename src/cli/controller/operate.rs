@@ -107,7 +107,7 @@ impl ReloadCommand {
 
 #[derive(Args)]
 pub(in crate::cli) struct DrainCommand {
-    /// A node, a link such as milan-rome, or a risk group
+    /// Name a node, a link such as milan-rome, or a risk group
     what: String,
     /// Show who would move and who could not, and change nothing
     #[arg(long)]

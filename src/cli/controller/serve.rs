@@ -26,16 +26,16 @@ use crate::simulation::Pricing;
 #[derive(Args)]
 #[command(after_help = "Example:\n  shimmer serve europe --state /tmp/shimmer --watch")]
 pub(in crate::cli) struct ServeCommand {
-    /// Where to serve the live page, /metrics, /healthz, /readyz and /v1/plan
+    /// Serve the live page, /metrics, /healthz, /readyz and /v1/plan at this address
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9469")]
     listen: SocketAddr,
-    /// Where to keep what is changed at run time, and the control socket [default: /var/lib/shimmer, or in a guest its memory]
+    /// Keep the control socket, and what is changed at run time, in this directory [default: /var/lib/shimmer, or in a guest its memory]
     #[arg(long, value_name = "DIR", env = "SHIMMER_STATE")]
     state: Option<PathBuf>,
     /// Read the file again whenever it changes, as SIGHUP does
     #[arg(long)]
     watch: bool,
-    /// How often to read every router even though nothing has happened
+    /// Read every router this often, even though nothing has happened
     #[arg(long, value_name = "TIME", default_value = "10s", value_parser = duration)]
     resync: Duration,
     /// Let a demand that finds no room take it from those of a lower priority
@@ -47,7 +47,7 @@ pub(in crate::cli) struct ServeCommand {
     /// Also export the parts that the plan would need in all-optical hardware
     #[arg(long)]
     aols: bool,
-    /// On each fibre, for those counts
+    /// Count those parts for this many wavelengths on each fibre
     #[arg(short = 'w', long, default_value_t = 1, requires = "aols", value_parser = clap::value_parser!(u16).range(1..=1024))]
     wavelengths: u16,
     #[command(flatten)]
@@ -72,10 +72,10 @@ struct AutoBandwidth {
     /// Resize demands to their measured traffic at this interval, and reroute them as need be
     #[arg(long, value_name = "TIME", value_parser = interval)]
     auto_bandwidth: Option<Duration>,
-    /// A demand reserves this share more than it has sent
+    /// Reserve this share more than a demand has sent
     #[arg(long, value_name = "SHARE", default_value = "10%", value_parser = share(0.0, 10.0), requires = "auto_bandwidth")]
     margin: f64,
-    /// It is resized only by more than this share, unless it sends more than it reserves
+    /// Resize a demand only by more than this share, unless it sends more than it reserves
     #[arg(long, value_name = "SHARE", default_value = "10%", value_parser = share(0.0, 1.0), requires = "auto_bandwidth")]
     threshold: f64,
     /// Settle who gets contested room by trading at these prices, and not by who comes first

@@ -22,28 +22,28 @@ const HEAVIEST_LOAD: f64 = 1e6;
 #[derive(Args)]
 #[command(next_help_heading = "LSPs")]
 pub(super) struct Lsps {
-    /// How requests are routed [default: cspf]
+    /// Choose how requests are routed [default: cspf]
     #[arg(long, value_enum, value_delimiter = ',', value_name = "ROUTING,...")]
     routing: Vec<Routing>,
-    /// Of one request, in the unit of the links' capacities
+    /// Give one request this bandwidth, in the unit of the links' capacities
     #[arg(long, default_value = "1")]
     bandwidth: StatedBandwidth,
-    /// A request takes from one to this many times --bandwidth
+    /// Let a request take from one to this many times --bandwidth
     #[arg(long, default_value_t = 1, value_name = "COUNT", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     max_units: u32,
     /// Let a request that finds no room take it from LSPs of a lower priority
     #[arg(long, conflicts_with_all = ["trading", "policy", "wavelengths"])]
     preempt: bool,
-    /// How labels are shared
+    /// Choose how labels are shared
     #[arg(long, value_enum, default_value_t)]
     method: Method,
     /// Give each demand one tunnel for its requests, and let the tunnels trade bandwidth
     #[arg(long, value_enum, value_delimiter = ',', value_name = "PRICING,...", conflicts_with_all = ["policy", "burst"])]
     trading: Vec<Pricing>,
-    /// For dap, the availability above which a tunnel is highly available [default: the median]
+    /// Let dap take a tunnel above this availability for highly available [default: the median]
     #[arg(long, value_name = "SHARE", requires = "trading", value_parser = parse_availability)]
     threshold: Option<f64>,
-    /// The share of bids that may fail on a wavelength before tunnels are moved off it
+    /// Move tunnels off a wavelength once this share of the bids on it fails
     #[arg(long, value_name = "SHARE", default_value_t = 0.1, requires = "trading", value_parser = parse_availability)]
     relocate_above: f64,
     /// Write the last run's tunnels, at their last sizes, as a network file

@@ -26,9 +26,9 @@ const MOST_REQUESTS: u64 = 10_000_000_000;
 #[command(after_help = "Examples:
   shimmer simulate nsfnet --link-capacity 20 --load 300 --routing cspf,wsp,lioa
   shimmer simulate nsfnet --wavelengths 8 --load 40,60,80 --policy first-fit,random -o sweep.html")]
-#[command(mut_arg("wavelengths", |count| count.help("On each fibre; unless with --trading, requests are then for lightpaths")))]
+#[command(mut_arg("wavelengths", |count| count.help("Put this many wavelengths on each fibre; unless with --trading, requests are then for lightpaths")))]
 pub(super) struct SimulateCommand {
-    /// For LIOA and trading [default: 0.5], or for the policy alpha [default: 0,0.1,…,1]
+    /// Try these values for LIOA and trading [default: 0.5], or for the policy alpha [default: 0,0.1,…,1]
     #[arg(long, value_delimiter = ',', value_name = "ALPHA,...", value_parser = between(0.0, 1.0))]
     alpha: Vec<f64>,
     #[command(flatten)]
@@ -54,19 +54,19 @@ pub(super) struct SimulateCommand {
 #[derive(Args)]
 #[command(next_help_heading = "Traffic")]
 struct LoadArgs {
-    /// Over the whole network, shared equally by the file's demands or else by all pairs
+    /// Offer these loads to the whole network, shared equally by the file's demands or else by all pairs
     #[arg(long, value_name = "ERLANGS,...", value_delimiter = ',', default_value = "25,50,100,200", value_parser = between(1e-3, 1e9))]
     load: Vec<f64>,
-    /// Instead, this many requests at once on an empty network, from each ingress in turn
+    /// Offer instead this many requests at once to an empty network, from each ingress in turn
     #[arg(long, value_name = "COUNT", conflicts_with_all = ["load", "warm_up"], value_parser = value_parser!(u64).range(1..=100_000))]
     burst: Option<u64>,
-    /// To count in each run
+    /// Count this many requests in each run
     #[arg(long, default_value_t = 100_000, value_parser = value_parser!(u64).range(20..=MOST_REQUESTS))]
     requests: u64,
-    /// Requests before those [default: ten holding times' worth, or a tenth of --requests if that is more]
+    /// Leave this many requests uncounted before those [default: ten holding times' worth, or a tenth of --requests if that is more]
     #[arg(long, alias = "warmup", value_name = "COUNT", value_parser = value_parser!(u64).range(..=MOST_REQUESTS))]
     warm_up: Option<u64>,
-    /// The same input and seed give the same figures
+    /// Seed the requests; the same input and seed give the same figures
     #[arg(long, default_value_t = 0)]
     seed: u64,
 }

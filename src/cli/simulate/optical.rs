@@ -13,10 +13,10 @@ use crate::wavelength::{self, Equipment, Paths, Plant};
 #[derive(Args)]
 #[command(next_help_heading = "Lightpaths")]
 pub(super) struct Optical {
-    /// How a request finds its wavelength [default: first-fit]
+    /// Choose how a request finds its wavelength [default: first-fit]
     #[arg(long, value_enum, value_delimiter = ',', value_name = "POLICY,...")]
     policy: Vec<PolicyName>,
-    /// The shortest routes that a server tries, or that retries go through
+    /// Let a server, or the retries, try this many of the shortest routes
     #[arg(long, default_value_t = 1, value_name = "COUNT", value_parser = value_parser!(u8).range(1..))]
     routes: u8,
     #[command(flatten)]
@@ -28,16 +28,16 @@ pub(super) struct Optical {
 #[derive(Args)]
 #[command(next_help_heading = "Signalling, with times in mean holding times")]
 struct Messages {
-    /// For a message to cross a link
+    /// Let a message take this long to cross a link
     #[arg(long, default_value_t = 0.001, value_name = "TIME", value_parser = between(0.0, 100.0))]
     delay: f64,
-    /// For a node to turn its mirrors from the suggested wavelength to another
+    /// Let a node take this long to turn its mirrors from the suggested wavelength to another
     #[arg(long, default_value_t = 0.005, value_name = "TIME", value_parser = between(0.0, 100.0))]
     switching_time: f64,
-    /// The most labels that an ingress offers [default: all that are free]
+    /// Let an ingress offer at most this many labels [default: all that are free]
     #[arg(long, value_name = "COUNT", value_parser = value_parser!(u16).range(1..))]
     label_set: Option<u16>,
-    /// New attempts after an error
+    /// Try again this many times after an error
     #[arg(long, default_value_t = 0, value_name = "COUNT")]
     retries: u8,
 }
@@ -45,10 +45,10 @@ struct Messages {
 #[derive(Args)]
 #[command(next_help_heading = "Two layers")]
 struct Layers {
-    /// How often a node can add, and drop, each wavelength [default: any]
+    /// Let a node add, and drop, each wavelength this many times [default: any]
     #[arg(long, value_name = "M", value_parser = value_parser!(u16).range(1..))]
     transceivers: Option<u16>,
-    /// Of a request, in percent of a wavelength
+    /// Give requests these sizes, in percent of a wavelength
     #[arg(long, default_value = "24-26", value_name = "LEAST-MOST", value_parser = sizes)]
     size: [u32; 2],
 }
