@@ -108,13 +108,19 @@ impl Cabling {
         for cable in self.cables.iter().filter(|cable| !cable.is_management) {
             let [near, far] = cable.ends.map(|end| self.name_of(end));
             let [one, other] = cable.ends.map(|end| &self.port(end).interface);
+            let one_way = |from, to| Some(format!("frames pass from {from} to {to}, but not back"));
+            let both = |what| Some(format!("{near} and {far} {what}"));
             doubts.extend(match cable.evidence {
                 Evidence::Beacons([true, true]) => None,
-                Evidence::Beacons([true, false]) => Some(format!("frames pass from {near} to {far}, but not back")),
-                Evidence::Beacons(_) => Some(format!("frames pass from {far} to {near}, but not back")),
-                Evidence::Veth if one.is_up && other.is_up => Some(format!("{near} and {far} are a veth pair that passes no frames")),
-                Evidence::Veth => Some(format!("{near} and {far} are a veth pair that is down")),
-                Evidence::Subnet => Some(format!("{near} and {far} carry no Ethernet, and are taken as a link by their addresses alone")),
+                Evidence::Beacons([true, false]) => one_way(&near, &far),
+                Evidence::Beacons(_) => one_way(&far, &near),
+                Evidence::Veth if one.is_up && other.is_up => {
+                    both("are a veth pair that passes no frames")
+                }
+                Evidence::Veth => both("are a veth pair that is down"),
+                Evidence::Subnet => {
+                    both("carry no Ethernet, and are taken as a link by their addresses alone")
+                }
             });
             if one.mtu != other.mtu {
                 doubts

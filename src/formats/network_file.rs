@@ -85,7 +85,8 @@ const FILE: Shape = Shape::Record(&[
 /// Whether `line` starts with one of the file's own keys.
 pub(super) fn is_opening(line: &str) -> bool {
     let key = line.split_once(':').map_or("", |(key, _)| key.trim().trim_matches(['"', '\'']));
-    matches!(&FILE, Shape::Record(keys) if keys.iter().any(|(known, _)| known.eq_ignore_ascii_case(key)))
+    let Shape::Record(keys) = &FILE else { return false };
+    keys.iter().any(|(known, _)| known.eq_ignore_ascii_case(key))
 }
 
 pub(super) fn read(source: &Source) -> Result<Network, Fault> {

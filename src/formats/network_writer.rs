@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use super::lazy::List;
 use super::network_file::VERSION;
 use crate::network::{
-    Bandwidth, DemandSpec, Link, Metric, Network, Node, Protection, SiteSpec, Topology,
+    Bandwidth, DemandSpec, Disjoint, Link, Metric, Network, Node, Protection, SiteSpec, Topology,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -128,11 +128,12 @@ fn nodes(topology: &Topology) -> Value {
 }
 
 fn link(link: &Link, topology: &Topology, audience: Audience) -> Value {
+    let has_metric = audience == Audience::Program || link.metric != Metric::ONE;
     record(json!({
         "endpoints": link.endpoints.map(|node| topology.name_of(node)),
         "directed": link.directed.then_some(true),
         "capacity": link.capacity.map(|capacity| bandwidth(capacity, audience)),
-        "metric": (audience == Audience::Program || link.metric != Metric::ONE).then(|| metric(link.metric)),
+        "metric": has_metric.then(|| metric(link.metric)),
         "reverse_capacity": link.reverse_capacity.map(|capacity| bandwidth(capacity, audience)),
         "reverse_metric": link.reverse_metric.map(metric),
         "length": link.length,
@@ -167,13 +168,18 @@ fn sites(topology: &Topology) -> impl ExactSizeIterator<Item = Value> {
 fn demand(spec: &DemandSpec, audience: Audience) -> Value {
     let prefixes: Vec<String> = spec.prefixes.iter().map(ToString::to_string).collect();
     let constraints = spec.constraints.as_deref();
+    let has_bandwidth = audience == Audience::Program || spec.bandwidth != Bandwidth::ZERO;
+    let to = match spec.also_to.is_empty() {
+        true => json!(spec.to),
+        false => spec.to.iter().chain(&spec.also_to).cloned().collect(),
+    };
     let range = spec.range.as_deref().copied().unwrap_or_default();
     record(json!({
         "name": spec.name,
         "from": spec.from,
-        "to": if spec.also_to.is_empty() { json!(spec.to) } else { spec.to.iter().chain(&spec.also_to).cloned().collect() },
+        "to": to,
         "path": spec.path,
-        "bandwidth": (audience == Audience::Program || spec.bandwidth != Bandwidth::ZERO).then(|| bandwidth(spec.bandwidth, audience)),
+        "bandwidth": has_bandwidth.then(|| bandwidth(spec.bandwidth, audience)),
         "prefixes": unless_empty(&prefixes),
         "protect": match spec.protect {
             Protection::None => Value::Null,
@@ -185,7 +191,7 @@ fn demand(spec: &DemandSpec, audience: Audience) -> Value {
         "include": constraints.and_then(|constraints| unless_empty(&constraints.include)),
         "exclude": constraints.and_then(|constraints| unless_empty(&constraints.exclude)),
         "min_availability": constraints.and_then(|constraints| constraints.min_availability),
-        "disjoint": constraints.filter(|it| it.disjoint == crate::network::Disjoint::Node).map(|_| "node"),
+        "disjoint": constraints.filter(|it| it.disjoint == Disjoint::Node).map(|_| "node"),
         "fallback": spec.fallback.written(),
         "police": spec.is_policed.then_some(true),
         "min_bandwidth": range.least.map(|least| bandwidth(least, audience)),

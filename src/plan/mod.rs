@@ -25,7 +25,7 @@ use ipnet::IpNet;
 use crate::labels::{
     self, Assignment, Bypasses, Effort, Forwarding, Hop, Objective, Problem, Tables,
 };
-use crate::network::{Demand, Edge, Network, NodeId, Protection, Topology};
+use crate::network::{Edge, Network, NodeId, Protection, Topology};
 use crate::routing::Routing;
 use crate::search::{Search, report_progress};
 use crate::{Error, text};
@@ -72,32 +72,8 @@ impl Plan {
         options: &PlanOptions,
         watch: &(dyn Fn(u64, u64) -> ControlFlow<()> + Sync),
     ) -> Result<Self, PlanError> {
-        if options.depth() == 0 || !(0.0..=1e6).contains(&options.effort) {
-            return Err(Cause::Options(
-                "the depth must be at least 1, and the effort from 0 to a million",
-            )
-            .into());
-        }
-        if matches!(options.routing, Routing::Joint { max_stretch } if !(1.0..).contains(&max_stretch))
-        {
-            return Err(Cause::Options("the stretch must be at least 1").into());
-        }
-        if !options.tuning.is_valid() {
-            return Err(Cause::Options(
-                "alpha, beta, coverage and risk must be from 0 to 1, and the cut-off not negative",
-            )
-            .into());
-        }
+        options.check(network).map_err(Cause::Options)?;
         let network = &*network.with_site_demands().map_err(Cause::Network)?;
-        if options.fast_reroute.is_some()
-            && (options.label_space == LabelSpace::PerLink
-                || network.demands.iter().any(Demand::is_multicast))
-        {
-            return Err(Cause::Options(
-                "fast reroute takes neither multicast nor a label table for each link",
-            )
-            .into());
-        }
         with_effort(options, watch, |effort| {
             let (lsps, blocked, peak_bound) = routes::route(network, options, &effort.search);
             if options.routing == Routing::Balanced && effort.time_left() == Some(Duration::ZERO) {

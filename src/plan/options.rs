@@ -8,7 +8,7 @@ use super::{PlanError, Routes};
 use crate::labels::{
     Effort, FastReroute, Label, LabelBase, LabelRange, Method, Objective, Problem,
 };
-use crate::network::{Demand, Topology};
+use crate::network::{Demand, Network, Topology};
 use crate::routing::{Reservations, Routing, Tuning};
 
 /// How to plan.
@@ -74,6 +74,29 @@ impl Default for PlanOptions {
 }
 
 impl PlanOptions {
+    /// Says what is wrong with them, for that network.
+    pub(super) fn check(&self, network: &Network) -> Result<(), &'static str> {
+        if self.depth() == 0 || !(0.0..=1e6).contains(&self.effort) {
+            return Err("the depth must be at least 1, and the effort from 0 to a million");
+        }
+        if let Routing::Joint { max_stretch } = self.routing
+            && !(1.0..).contains(&max_stretch)
+        {
+            return Err("the stretch must be at least 1");
+        }
+        if !self.tuning.is_valid() {
+            return Err(
+                "alpha, beta, coverage and risk must be from 0 to 1, and the cut-off not negative",
+            );
+        }
+        let has_multicast = || network.demands.iter().any(Demand::is_multicast);
+        let is_per_link = self.label_space == LabelSpace::PerLink;
+        if self.fast_reroute.is_some() && (is_per_link || has_multicast()) {
+            return Err("fast reroute takes neither multicast nor a label table for each link");
+        }
+        Ok(())
+    }
+
     pub(crate) fn depth(&self) -> usize {
         self.depth.unwrap_or(if self.method.sets_depth() { usize::MAX } else { 2 })
     }

@@ -14,7 +14,12 @@ pub(crate) fn write_candidate_sites(out: &mut dyn Write, ports: &[LoosePort]) ->
         writeln!(out, "# These ports lead to none of the routers, and could be sites.\n# sites:")?;
     }
     for LoosePort { node, interface, prefixes, vrf, has_carrier, .. } in candidates {
-        let mut site = serde_json::json!({"name": format!("{node}-{interface}"), "node": node, "interface": interface, "prefixes": prefixes});
+        let mut site = serde_json::json!({
+            "name": format!("{node}-{interface}"),
+            "node": node,
+            "interface": interface,
+            "prefixes": prefixes,
+        });
         if let Some(vrf) = vrf {
             site["vpn"] = vrf.strip_prefix("vrf-").unwrap_or(vrf).into();
         }

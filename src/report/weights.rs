@@ -37,7 +37,13 @@ pub(crate) fn json(topology: &Topology, found: &Optimised) -> Value {
     let weight = |(arc, [from, to]): (ArcId, [&str; 2])| {
         let (weight, utilisation) =
             (found.metrics[arc.index()].as_f64(), found.utilisations[arc.index()]);
-        json!({"link": arc.link().index(), "from": from, "to": to, "weight": weight, "utilisation": utilisation})
+        json!({
+            "link": arc.link().index(),
+            "from": from,
+            "to": to,
+            "weight": weight,
+            "utilisation": utilisation,
+        })
     };
     json!({
         "version": 1,

@@ -93,11 +93,12 @@ impl Engine {
             self.follow_traffic(Instant::now());
             self.step();
             let deadline = self.reconciler.deadline();
+            let alarm = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into());
             tokio::select! {
                 Some((worker, report)) = self.workers.reports.recv() => self.hear(worker, report),
                 Some(event) = self.plans.1.recv() => self.handle(event),
                 Some(request) = self.requests.recv() => request(&mut self),
-                () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => self.revision += 1,
+                () = alarm, if deadline.is_some() => self.revision += 1,
                 () = tokio::time::sleep_until(self.metering.deadline().into()) => {}
             }
             // Only those that are waiting now, so that a flood of events cannot put off acting.

@@ -364,7 +364,8 @@ impl Worker {
         if let Some((position, cause)) = refused.first() {
             let change = &changes[*position];
             let change = format!("{} {}", change.verb(), change.object(&self.names));
-            tracing::warn!(router = router.name, change, %cause, count = refused.len(), "a change was refused; will retry");
+            let (router, count) = (&router.name, refused.len());
+            tracing::warn!(router, change, %cause, count, "a change was refused; will retry");
         }
         Ok(refused.into_iter().map(|(position, _)| position).collect())
     }

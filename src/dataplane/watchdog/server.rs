@@ -28,7 +28,9 @@ pub(super) type Call = (Request, Arc<UnixStream>, oneshot::Sender<Reply>);
 
 pub(crate) fn serve() -> io::Result<()> {
     let listener = UnixListener::from(io::stdin().as_fd().try_clone_to_owned()?);
-    listener.local_addr().map_err(|_| io::Error::other("its standard input must be a listening socket; `serve` and `apply` start it, and so does its systemd unit"))?;
+    let no_socket = "its standard input must be a listening socket; \
+                     `serve` and `apply` start it, and so does its systemd unit";
+    listener.local_addr().map_err(|_| io::Error::other(no_socket))?;
     // It must outlive the terminal or the SSH session that it was started from.
     let _ = nix::unistd::setsid();
     let _ = nix::sys::prctl::set_name(c"shimmer-watch");

@@ -89,22 +89,28 @@ impl Station {
         upkeep.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let releaser = loop {
             let deadline = self.links.deadline();
+            let alarm = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into());
             tokio::select! {
                 () = self.events.arrival() => self.take_events(),
                 () = self.links.arrival() => {}
-                () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => {}
+                () = alarm, if deadline.is_some() => {}
                 stream = server::accept(&self.listener) => self.admit(stream),
                 Some((request, client, replier)) = self.calls.1.recv() => match request {
                     Request::Release => break Some(client),
                     _ if has_hung_up(&client) => {}
-                    request => _ = replier.send(self.answer(request).unwrap_or_else(|error| Reply::Failed(error.to_string()))),
+                    request => {
+                        let failed = |error| Reply::Failed(format!("{error}"));
+                        let _ = replier.send(self.answer(request).unwrap_or_else(failed));
+                    }
                 },
                 _ = upkeep.tick() => {
                     self.clients.retain(|client| client.strong_count() > 0);
-                    if self.local.is_replaced() || self.clients.is_empty() && !self.is_protecting() {
+                    let is_idle = self.clients.is_empty() && !self.is_protecting();
+                    if self.local.is_replaced() || is_idle {
                         break None;
                     }
-                    self.is_switch_due |= std::mem::take(&mut self.has_refusals) | (self.started.elapsed() > SETTLING && self.repairs.settle());
+                    let has_settled = self.started.elapsed() > SETTLING && self.repairs.settle();
+                    self.is_switch_due |= std::mem::take(&mut self.has_refusals) || has_settled;
                 }
             }
             self.step();

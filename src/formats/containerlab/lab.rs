@@ -255,7 +255,10 @@ impl<'n> Lab<'n> {
     /// With what such `vars` as `speed` and `cost` say.
     fn by_other_names(&mut self, vars: &Field) -> Result<Link, Mistake> {
         let mut attributes = Vec::new();
-        let is_own = |key: &str| matches!(VARS, Shape::Wide(own) if own.iter().any(|(name, _)| *name == key));
+        let is_own = |key: &str| match VARS {
+            Shape::Wide(own) => own.iter().any(|(name, _)| *name == key),
+            _ => false,
+        };
         for (key, value) in vars.entries().filter(|(key, _)| !is_own(key)) {
             value.attributes(key, &mut attributes);
         }

@@ -152,13 +152,16 @@ fn limits_of_machines(offers: &[TestFlow], counts: &Counts) -> Vec<String> {
         *due += carriage.flow.packets as f64;
         *sent += counts.flows.get(&carriage.flow.number).map_or(0.0, |it| it.sent as f64);
     }
+    const CURE: &str = "lower --scale or --load";
     let least = machines.values().map(|[due, sent]| sent / due).fold(1.0, f64::min);
     let sender = (least < ENOUGH_SENT).then(|| {
-        let percent = if least < 0.01 { "under 1".into() } else { format!("{:.0}", (100.0 * least).floor()) };
-        format!("the sender was the bottleneck: it sent {percent}% of the packets; lower --scale or --load")
+        let percent =
+            if least < 0.01 { "under 1".into() } else { format!("{:.0}", (100.0 * least).floor()) };
+        format!("the sender was the bottleneck: it sent {percent}% of the packets; {CURE}")
     });
     let receiver = (counts.overruns > 0).then(|| {
-        format!("the receiver was the bottleneck: {} of the lost packets did arrive; lower --scale or --load", counts.overruns)
+        let lost = format!("{} of the lost packets did arrive", counts.overruns);
+        format!("the receiver was the bottleneck: {lost}; {CURE}")
     });
     sender.into_iter().chain(receiver).collect()
 }

@@ -12,7 +12,7 @@ use wide::f32x8 as Lanes;
 
 use super::{
     model::GIVEN,
-    tiling::{LANES, LocalItem, Tile},
+    tiling::{LANES, LocalItem, Row, Tile},
 };
 
 /// Every variable moves this many times as far as the plain method would take it; two is unstable.
@@ -135,7 +135,7 @@ impl Duals {
     fn each_block(
         &mut self,
         extrapolations: &[f32],
-        mut work: impl FnMut(&mut Block, &[[[LocalItem; LANES]; 2]], &mut [WayState], &mut [Account]),
+        mut work: impl FnMut(&mut Block, &[Row], &mut [WayState], &mut [Account]),
     ) {
         let (mut blocks, mut states) = (self.blocks.iter_mut(), &mut self.states[..]);
         let mut accounts = Vec::new();

@@ -17,6 +17,9 @@ const MOST_ITEMS: usize = 32_000;
 /// An item's number within a tile. That of `GIVEN` is its own.
 pub(super) type LocalItem = u16;
 
+/// The tunnels and the bases of one way of each lane.
+pub(super) type Row = [[LocalItem; LANES]; 2];
+
 /// Suffixes in *blocks*, each with one suffix in every lane.
 pub(super) struct Tile {
     /// By local item.
@@ -25,7 +28,7 @@ pub(super) struct Tile {
     pub counts: Vec<[u32; LANES]>,
     /// Block by block, the tunnels and the bases of one way of each lane. A lane that has run out of
     /// ways has `GIVEN` for both, and so has the one way of a lane with no suffix.
-    pub rows: Vec<[[LocalItem; LANES]; 2]>,
+    pub rows: Vec<Row>,
 }
 
 pub(super) fn tiles(model: &Model, suffixes: Range<usize>) -> Vec<Tile> {

@@ -202,7 +202,10 @@ impl ShadowFib {
     /// Whether what the router lacks besides routes may be about to be mended.
     pub fn is_mending(&self, node: NodeId) -> bool {
         let view = &self.views[node.index()];
-        let is_under_way = matches!(&view.in_flight, Some(InFlight::Write(changes)) if changes.iter().any(|it| it.key().is_none()));
+        let is_under_way = match &view.in_flight {
+            Some(InFlight::Write(changes)) => changes.iter().any(|it| it.key().is_none()),
+            _ => false,
+        };
         self.is_reachable(node)
             && !view.is_refusing
             && (is_under_way || view.awaits_effects || view.needs_groundwork)

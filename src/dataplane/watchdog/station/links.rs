@@ -224,7 +224,8 @@ impl Link {
         }
         if self.health != before {
             let Adjacency { near, far, .. } = &self.session.adjacency;
-            tracing::info!(router = near.router, neighbour = far.router, health = ?self.health, verdict = ?self.session.verdict());
+            let (health, verdict) = (self.health, self.session.verdict());
+            tracing::info!(router = near.router, neighbour = far.router, ?health, ?verdict);
         }
     }
 }
