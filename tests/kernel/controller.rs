@@ -117,7 +117,8 @@ fn a_crash_at_any_moment_loses_no_demand_and_no_packet() {
     controller.signal(Signal::SIGTERM);
     assert_eq!(controller.child.wait().unwrap().code(), Some(0));
     let controller = Controller::start(&lab, &[]);
-    thread::sleep(Duration::from_secs(2));
+    // This returns once the controller has nothing left to do.
+    controller.client("reload").ok();
     assert_eq!(controller.metric("writes_total"), 0.0);
     assert!(streams.finish() > 100);
 }

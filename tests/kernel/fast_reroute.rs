@@ -166,8 +166,12 @@ fn a_repair_outlasts_its_watchdog() {
         let before = count("watch-down b");
         kill(watchdog, signal).unwrap();
         eventually("it is missed", || count("watch-down b") > before);
-        // The controller reads the router without it meanwhile.
-        std::thread::sleep(Duration::from_secs(if signal == Signal::SIGSTOP { 6 } else { 0 }));
+        if signal == Signal::SIGSTOP {
+            // A new interface makes the controller read the router without it, and a stray route write.
+            lab.ip("b", "link add spare type veth peer spare-too");
+            lab.ip("b", "route add blackhole 203.0.113.0/24 proto 83");
+            eventually("the stray route goes", || !lab.ip("b", "route").contains("203.0.113.0"));
+        }
         let _ = kill(watchdog, Signal::SIGCONT);
         eventually("it is back", || count("watch-up b") > before);
     }
@@ -181,7 +185,7 @@ fn a_repair_outlasts_its_watchdog() {
     controller.await_state("pinned", "up");
     eventually("it is on its own route", || lab.ip("b", "-M route").contains("eth2"));
     stream.assert_no_loss();
-    assert_eq!(controller.metric("repairs_total"), 0.0, "{:#?}", controller.events());
+    assert_eq!(controller.metric("repairs_total"), 1.0, "{:#?}", controller.events());
 }
 
 /// Without hellos no router hears of another's failure, so the two bypasses of a ring do form a loop.
@@ -211,7 +215,6 @@ fn a_second_failure_makes_no_lasting_loop() {
                 let before = sent();
                 lab.run("r0", &format!("ping -c 1 -W 0.5 {probe}"));
                 let after = sent();
-                std::thread::sleep(Duration::from_millis(200));
                 assert!(after - before <= 255);
                 sent() == after && after - before <= most && (most == 0 || after > before + 2)
             },

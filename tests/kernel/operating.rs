@@ -222,7 +222,6 @@ fn watch_waits_for_the_writer() {
     let mut file = std::fs::File::create(&lab.file).unwrap();
     write!(file, "{SQUARE}{demands}").unwrap();
     eventually("it has seen the half", || controller.log().contains("waiting for its writer"));
-    sh("sleep 1").ok();
     assert_eq!(
         (controller.metric("reloads_total"), &controller.demand("last")["state"]),
         (0.0, &json!("up"))
@@ -230,6 +229,7 @@ fn watch_waits_for_the_writer() {
     writeln!(file, "  - {{name: last, from: a, to: z, priority: 3}}").unwrap();
     drop(file);
     eventually("it has read the whole", || controller.demand("last")["priority"] == 3);
+    assert_eq!(controller.metric("reloads_total"), 1.0);
 }
 
 fn the_plain_lsp_between_sites_stays_until_its_successor_is_carried() {

@@ -113,7 +113,10 @@ fn forwarding_outlasts_a_cut_and_restarts_in_mid_update() {
     // Nor may a controller that cannot see those routers take away what runs through them.
     drop(controller);
     let controller = bench.serve();
-    std::thread::sleep(std::time::Duration::from_secs(1));
+    eventually("it has given those up", || {
+        controller.get("/healthz").is_some()
+            && controller.events().iter().any(|event| event.starts_with("router-down"))
+    });
     cut("up");
     controller.await_state("b-c", "up");
 
