@@ -1,7 +1,5 @@
 //! Repairs that routers make by themselves, judged by hosts' packets and the kernel's tables.
 
-use std::time::Duration;
-
 use nix::sys::signal::{Signal, kill};
 
 use crate::common::controller::{Controller, eventually};

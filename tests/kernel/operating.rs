@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::common::controller::{Controller, eventually};
 use crate::common::lab::{Background, Lab};
-use crate::common::{SHIMMER, setting, sh, soak};
+use crate::common::{SHIMMER, setting, soak};
 use crate::stream::Streams;
 
 tests![
