@@ -7,7 +7,7 @@ mod measure;
 use std::process::Command;
 use std::time::Duration;
 
-use common::{Scratch, finish, project, shared, shimmer};
+use common::{Scratch, finish, project, shimmer};
 use measure::{Target, median, report, timed};
 use serde_json::Value;
 use shimmer::{Method, Plan, PlanOptions, Routing};
@@ -36,7 +36,7 @@ fn main() {
 /// A REPETITA instance as a network file.
 fn repetita(scratch: &Scratch, [name, demands]: [&str; 2]) -> String {
     let [graph, demands] =
-        ["graph", demands].map(|it| shared(&format!("data/repetita/{name}.{it}")));
+        ["graph", demands].map(|it| measure::public(&format!("repetita/{name}.{it}")));
     scratch
         .write("network.json", shimmer(&["convert", &graph, "--demands", &demands, "--json"]).ok())
 }
@@ -108,7 +108,7 @@ fn cases() {
         "polska-1.3",
         "janos-us-1.3",
     ] {
-        let file = shared(&format!("cases/placement/{name}.json"));
+        let file = measure::case(&format!("placement/{name}.json"));
         let network: Value = serde_json::from_slice(&std::fs::read(&file).unwrap()).unwrap();
         for routing in [Routing::Cspf, Routing::Balanced] {
             let (merged, time) = plan(&file, routing);

@@ -7,7 +7,7 @@ mod measure;
 use std::process::Command;
 
 use common::lab::{Lab, topology};
-use common::{finish, project, sh, shared};
+use common::{finish, project, sh};
 use measure::{Target, median, report, timed};
 
 const ROUNDS: usize = 5;
@@ -25,7 +25,7 @@ fn released() -> String {
 
 /// Each version verifies a lab that it built itself.
 fn verify() {
-    let network = std::fs::read_to_string(shared("cases/labels/cost266-mesh.json")).unwrap();
+    let network = measure::mesh_of_37();
     let (lab, old) = (Lab::planned("cost266-mesh", &network, &[]), released());
     let mut times = [Vec::new(), Vec::new()];
     for _ in 0..ROUNDS {

@@ -7,7 +7,7 @@ mod measure;
 use std::process::Command;
 use std::time::Duration;
 
-use common::{Scratch, finish, project, shared, shimmer};
+use common::{Scratch, finish, project, shimmer};
 use measure::{PYTHON, Target, median, report, timed};
 use serde_json::Value;
 use shimmer::{Method, Plan, PlanOptions, ReadOptions, Routing};
@@ -28,7 +28,7 @@ fn run(command: &str, file: &str) -> String {
 /// Our time is that of a whole plan, with its labels merged and checked. Theirs is the loop alone.
 fn routing() {
     let [graph, demands] = ["graph", "0004.demands"].map(|ending| {
-        shared(&format!("data/repetita/2016RocketFuelUCL/rf1239_real_hard.{ending}"))
+        measure::public(&format!("repetita/2016RocketFuelUCL/rf1239_real_hard.{ending}"))
     });
     let mut reading = ReadOptions::default();
     reading.demands = Some(demands.clone().into());
@@ -54,7 +54,7 @@ fn routing() {
 }
 
 fn whatif() {
-    let file = shared("data/sndlib/native/cost266.txt");
+    let file = measure::public("sndlib/native/cost266.txt");
     for options in [
         "--ignore-capacity",
         "--link-capacity 60000 --routing lioa",
@@ -71,8 +71,9 @@ fn whatif() {
 
 fn weights() {
     for instance in ["inverseCapacity/Abilene", "unary/Nsfnet", "inverseCapacity/Geant2012"] {
-        let [graph, demands] = ["graph", "0000.demands"]
-            .map(|ending| shared(&format!("data/repetita/2016TopologyZooUCL_{instance}.{ending}")));
+        let [graph, demands] = ["graph", "0000.demands"].map(|ending| {
+            measure::public(&format!("repetita/2016TopologyZooUCL_{instance}.{ending}"))
+        });
         for (method, penalty) in ["memetic", "gep"]
             .into_iter()
             .flat_map(|method| ["adaptive", "co-evolutionary"].map(|penalty| (method, penalty)))

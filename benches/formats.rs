@@ -9,7 +9,7 @@ use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-use common::{Scratch, finish, project, shared};
+use common::{Scratch, finish, project};
 use measure::{PYTHON, Target, median, report, timed};
 use shimmer::{Network, ReadOptions};
 
@@ -22,10 +22,17 @@ fn main() {
     {
         return println!("{}", timed(|| read(files)).as_secs_f64());
     }
+    measure::run(&[("networkx", against_networkx), ("growth", growth)]);
+}
+
+fn against_networkx() {
     let rf1239 =
-        |ending| shared(&format!("data/repetita/2016RocketFuelUCL/rf1239_real_hard.{ending}"));
+        |ending| measure::public(&format!("repetita/2016RocketFuelUCL/rf1239_real_hard.{ending}"));
     compare("rf1239 with 98,910 demands", &[rf1239("graph"), rf1239("0004.demands")]);
-    compare("Kdl.graphml", &[shared("data/zoo/graphml/Kdl.graphml")]);
+    compare("Kdl.graphml", &[measure::public("zoo/graphml/Kdl.graphml")]);
+}
+
+fn growth() {
     scale("REPETITA", 5_000, repetita);
     scale("GraphML", 5_000, graphml);
     scale("YAML and CSV", 5_000, yaml_and_csv);

@@ -6,11 +6,11 @@ mod measure;
 
 use std::time::Duration;
 
-use common::{Scratch, project, shared, shimmer};
+use common::{Scratch, project, shimmer};
 use measure::{Target, report, timed};
 use serde_json::Value;
 
-const COST266: &str = "data/sndlib/native/cost266.txt";
+const COST266: &str = "sndlib/native/cost266.txt";
 
 fn main() {
     measure::run(&[
@@ -40,7 +40,9 @@ fn topology(name: &str) -> String {
 }
 
 fn aols() {
-    let (_, bill) = json("aols --benchmark 3000000", &shared("cases/labels/cost266-mesh.json"));
+    let scratch = Scratch::new();
+    let (_, bill) =
+        json("aols --benchmark 3000000", &scratch.write("mesh.json", measure::mesh_of_37()));
     let [planning, dimensioning, speed] =
         ["planning_seconds", "dimensioning_seconds", "hops_per_second"]
             .map(|key| bill["speed"][key].as_f64().unwrap());
@@ -88,13 +90,14 @@ fn show_design(options: &str, file: &str) {
 
 fn groom() {
     println!("Grooming cost266:");
-    groom_with("--capacity 10000 -w 16 --ports 12", &shared(COST266));
+    groom_with("--capacity 10000 -w 16 --ports 12", &measure::public(COST266));
 }
 
 fn rwa() {
-    let table = std::fs::read_to_string(shared("data/rwa/BEST_KNOWN.tsv")).unwrap();
+    let table = std::fs::read_to_string(measure::public("rwa/BEST_KNOWN.tsv")).unwrap();
     for row in table.lines().skip(1).map(|row| row.split('\t').collect::<Vec<_>>()) {
-        let [network, demands] = [1, 2].map(|column| shared(&format!("data/rwa/{}", row[column])));
+        let [network, demands] =
+            [1, 2].map(|column| measure::public(&format!("rwa/{}", row[column])));
         let (time, found) = json(&format!("rwa --demands {demands}"), &network);
         println!(
             "RWA {}: {} wavelengths, bound {}, best known {}, {time:.2?}",
@@ -187,7 +190,7 @@ fn layers() {
     ] {
         let table = run(
             &format!("simulate --mesh --requests 30000 --policy alpha,min-phys-hop {options}"),
-            &shared("data/sndlib/native/nobel-eu.txt"),
+            &measure::public("sndlib/native/nobel-eu.txt"),
         );
         print!("nobel-eu, {options}:\n{table}");
     }

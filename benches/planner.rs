@@ -7,7 +7,7 @@ mod measure;
 use std::process::Command;
 use std::time::Duration;
 
-use common::{Scratch, finish, project, sh, shared, shimmer};
+use common::{Scratch, finish, project, sh, shimmer};
 use measure::{Target, report, timed};
 use nix::sys::resource::{UsageWho, getrusage};
 
@@ -23,18 +23,17 @@ fn plan(arguments: &[&str]) -> (Duration, String) {
 }
 
 fn scale() {
-    for (name, file) in
-        [("Cogentco", "cases/labels/cogentco-mesh.json"), ("Kdl", "data/zoo/graphml/Kdl.graphml")]
-    {
-        let (time, row) = plan(&[&shared(file), "--mesh", "--method", "best"]);
+    for name in ["Cogentco", "Kdl"] {
+        let file = measure::public(&format!("zoo/graphml/{name}.graphml"));
+        let (time, row) = plan(&[&file, "--mesh", "--method", "best"]);
         let peak = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap().max_rss() / 1024;
         println!("{name}, full mesh: {time:.1?}, {peak} MiB; {row}");
     }
 }
 
 fn released() {
-    let (old, file) =
-        (sh(&project("scripts/released.sh")).ok(), shared("data/zoo/graphml/Kdl.graphml"));
+    let file = measure::public("zoo/graphml/Kdl.graphml");
+    let old = sh(&project("scripts/released.sh")).ok();
     for (method, target) in [("merge", 5.0), ("best", 3.0)] {
         let (arguments, mut printed) = ([&*file, "--mesh", "--method", method], String::new());
         let theirs = timed(|| {
@@ -56,9 +55,9 @@ fn gaps() {
     let scratch = Scratch::new();
     let links = (0..150).map(|it| format!("  - endpoints: [r{it}, r{}]\n", (it + 1) % 150));
     let ring = scratch.write("ring.yaml", format!("links:\n{}", links.collect::<String>()));
-    let mut runs = vec![("ring of 150", ring, "--mesh")];
-    let mut add =
-        |case, options| runs.push((case, shared(&format!("cases/labels/{case}.json")), options));
+    show_gap("ring of 150", &ring, "--mesh");
+    let add =
+        |case, options| show_gap(case, &measure::case(&format!("labels/{case}.json")), options);
     for options in ["--php", "--objective max"] {
         let cases = [
             "cost266-te500",
@@ -72,12 +71,13 @@ fn gaps() {
     add("germany50-mesh", "--depth 3");
     add("germany50-te2000", "--effort 1");
     add("germany50-te2000", "--effort 10");
-    for (name, file, options) in runs {
-        let (arguments, mut printed) =
-            (["plan", &file].into_iter().chain(options.split(' ')), String::new());
-        let time = timed(|| printed = shimmer(&arguments.clone().collect::<Vec<_>>()).ok());
-        println!("{name} {options}: {time:.1?}; {}", printed.lines().last().unwrap());
-    }
+}
+
+fn show_gap(name: &str, file: &str, options: &str) {
+    let arguments: Vec<&str> = ["plan", file].into_iter().chain(options.split(' ')).collect();
+    let mut printed = String::new();
+    let time = timed(|| printed = shimmer(&arguments).ok());
+    println!("{name} {options}: {time:.1?}; {}", printed.lines().last().unwrap());
 }
 
 fn highs() {
@@ -86,7 +86,7 @@ fn highs() {
     }
     for case in ["nsfnet-mesh", "telstra-te500", "cost266-te500", "cost266-mesh", "germany50-mesh"]
     {
-        let file = shared(&format!("cases/labels/{case}.json"));
+        let file = measure::case(&format!("labels/{case}.json"));
         let [ours, theirs] = ["best", "exact"]
             .map(|method| timed(|| shimmer(&["plan", &file, "--method", method]).ok()));
         // The target is for the cases that HiGHS finds hard.

@@ -5,7 +5,7 @@ mod common;
 mod measure;
 
 use common::lab::Lab;
-use common::{sh, shared};
+use common::sh;
 use measure::{Target, median, report, timed};
 use serde_json::{Value, json};
 
@@ -76,7 +76,7 @@ fn batches(lab: &Lab, node: &str) -> [String; 2] {
 }
 
 fn build_and_verify() {
-    let network = std::fs::read_to_string(shared("cases/labels/cost266-mesh.json")).unwrap();
+    let network = measure::mesh_of_37();
     let lab = Lab::planned("cost266-mesh", &network, &[]);
     let ours =
         timed(|| assert_eq!(lab.shimmer("lab run --json").exits(0).json()["verified"], 1332));

@@ -4,7 +4,11 @@
 
 pub mod outage;
 
+use std::panic::{catch_unwind, resume_unwind};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
+
+use crate::common::{project, shimmer};
 
 /// The one for which Debian installs NetworkX.
 pub const PYTHON: &str = "/usr/bin/python3";
@@ -44,8 +48,46 @@ pub fn report(what: &str, ours: Duration, theirs: Duration, target: Target) {
 pub fn run(parts: &[(&str, fn())]) {
     let named: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    parts
-        .iter()
-        .filter(|(name, _)| named.is_empty() || named.iter().any(|word| word == name))
-        .for_each(|(_, part)| part());
+    let is_wanted = |name: &str| named.is_empty() || named.iter().any(|word| word == name);
+    for (name, part) in parts.iter().filter(|(name, _)| is_wanted(name)) {
+        let Err(stop) = catch_unwind(part) else { continue };
+        match stop.downcast::<Lacking>() {
+            Ok(lacking) => println!("left out: the rest of `{name}`, which needs {}", lacking.0),
+            Err(panic) => resume_unwind(panic),
+        }
+    }
+}
+
+/// A file without which a part cannot go on.
+struct Lacking(String);
+
+fn existing(path: PathBuf, what: String) -> String {
+    if !path.exists() {
+        resume_unwind(Box::new(Lacking(what)));
+    }
+    path.to_str().unwrap().to_owned()
+}
+
+/// A public file, in the folder that `SHIMMER_DATA` names. Without it, the part is left out.
+pub fn public(path: &str) -> String {
+    let folder = std::env::var("SHIMMER_DATA").unwrap_or_else(|_| "../shared/data".into());
+    let what = format!("{path} in the folder that SHIMMER_DATA names; see docs/data.md");
+    existing(PathBuf::from(project(&folder)).join(path), what)
+}
+
+/// An instance with a known optimum, which is not published. Without it, the part is left out.
+pub fn case(path: &str) -> String {
+    let path = format!("../shared/cases/{path}");
+    existing(project(&path).into(), path)
+}
+
+/// The text of a network of 37 routers with a full mesh: cost266, or else a generated one.
+pub fn mesh_of_37() -> String {
+    std::fs::read_to_string(project("../shared/cases/labels/cost266-mesh.json")).unwrap_or_else(
+        |_| {
+            println!("a generated mesh of 37 routers stands in for cost266");
+            let words = ["generate", "gabriel", "--nodes", "37", "--traffic", "mesh", "--json"];
+            shimmer(&words).ok()
+        },
+    )
 }
