@@ -1,13 +1,13 @@
 //! `experiments`, which reruns the published experiments.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
 
 use super::failure::{Failure, Outcome, SUCCESS};
 use super::input::quietly;
-use super::output::{Output, Versioned};
+use super::output::{Output, Versioned, make_directory, write_file};
 use super::progress::Progress;
 use crate::experiments::{self, Error, Experiment, Setup};
 use crate::formats::Format;
@@ -29,6 +29,9 @@ pub(super) struct ExperimentsCommand {
     /// Seed the demands; the same maps and seed give the same figures
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Also draw the tables that show a trend, as SVG files in this directory
+    #[arg(long, value_name = "DIR")]
+    plots: Option<PathBuf>,
     #[command(flatten)]
     output: Output,
 }
@@ -43,12 +46,26 @@ impl ExperimentsCommand {
             seed: self.seed,
         };
         let results = run_all(&setup)?;
+        self.plots.iter().try_for_each(|directory| draw(&results, directory))?;
         self.output.emit_document(
             || results.iter().map(Versioned::new).collect::<Vec<_>>(),
             |out| report::experiments::write(out, &results),
         )?;
         Ok(SUCCESS)
     }
+}
+
+fn draw(results: &[Experiment], directory: &Path) -> Result<(), Failure> {
+    make_directory(directory)?;
+    for Experiment { name, tables, is_stand_in, .. } in results {
+        let title = format!("{name}{}", if *is_stand_in { " (a stand-in)" } else { "" });
+        for (plot, rows) in tables.iter().filter_map(|it| Some((it.plot.as_ref()?, &it.rows))) {
+            let svg = report::plot::svg(&title, plot, rows).map_err(Failure::input)?;
+            let file = directory.join(plot.name).with_extension("svg");
+            write_file(&file, |out| out.write_all(svg.as_bytes()))?;
+        }
+    }
+    Ok(())
 }
 
 fn map(options: &ReadOptions, file: PathBuf) -> Result<Topology, Failure> {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::figures::{Experiment, Figure, Row, Table};
+use super::figures::{Experiment, Figure, Plot, Row, Table};
 use super::{Error, Setup, diverse, excess, saving};
 use crate::network::generate::{Shape, lowest_degree};
 use crate::{Method, Plan};
@@ -19,6 +19,13 @@ const METHODS: [Method; 7] = [
     Method::DecomposeAndMatch,
     Method::Best,
 ];
+
+const PLOT: Plot = Plot {
+    name: "australia",
+    across: "Hops from the edge",
+    up: "Labels saved, in percent",
+    columns: &["trees", "merge", "lsf", "mptf", "best"],
+};
 
 pub(super) fn run(setup: &Setup) -> Result<Experiment, Error> {
     let (topology, map) =
@@ -38,12 +45,13 @@ pub(super) fn run(setup: &Setup) -> Result<Experiment, Error> {
         ),
         is_stand_in: setup.australia.is_none(),
         tables: vec![
-            Table { title: "Labels saved", rows: loads.iter().map(|plans| saved(plans)).collect() },
-            Table { title: "The heaviest load, against the optimum", rows: gaps(heaviest) },
-            Table {
-                title: "The heaviest load: labels saved by distance from the edge",
-                rows: by_distance(heaviest),
-            },
+            Table::new("Labels saved", loads.iter().map(|plans| saved(plans)).collect()),
+            Table::new("The heaviest load, against the optimum", gaps(heaviest)),
+            Table::new(
+                "The heaviest load: labels saved by distance from the edge",
+                by_distance(heaviest),
+            )
+            .plotted(PLOT),
         ],
     })
 }

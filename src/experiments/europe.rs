@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::figures::{Experiment, Row, Table};
+use super::figures::{Experiment, Plot, Row, Table};
 use super::{Error, Setup, excess, saving};
 use crate::network::generate::{Shape, Traffic, lowest_degree};
 use crate::network::{Bandwidth, Network, Topology};
@@ -20,6 +20,13 @@ const HEURISTICS: [Method; 6] = [
     Method::DecomposeAndMatch,
     Method::Best,
 ];
+
+const PLOT: Plot = Plot {
+    name: "europe",
+    across: "Capacity of a link, in OC-1",
+    up: "Labels",
+    columns: &["cspf merge", "cspf best", "pira mptf", "pira best", "joint"],
+};
 
 pub(super) fn run(setup: &Setup) -> Result<Experiment, Error> {
     let (topology, map) = setup.map_or(setup.europe.as_ref(), Shape::Gabriel, 37)?;
@@ -46,12 +53,13 @@ pub(super) fn run(setup: &Setup) -> Result<Experiment, Error> {
         ),
         is_stand_in: setup.europe.is_none(),
         tables: vec![
-            Table { title: "Labels by link capacity, with a table for each link", rows: per_link? },
-            Table { title: "The same, with a table for each router", rows: per_router? },
-            Table {
-                title: "The greatest capacity, against the optimum for the same routes",
-                rows: heuristics(setup, roomiest)?,
-            },
+            Table::new("Labels by link capacity, with a table for each link", per_link?)
+                .plotted(PLOT),
+            Table::new("The same, with a table for each router", per_router?),
+            Table::new(
+                "The greatest capacity, against the optimum for the same routes",
+                heuristics(setup, roomiest)?,
+            ),
         ],
     })
 }

@@ -17,6 +17,27 @@ pub(crate) struct Experiment {
 pub(crate) struct Table {
     pub title: &'static str,
     pub rows: Vec<Row>,
+    #[serde(skip)]
+    pub plot: Option<Plot>,
+}
+
+/// How a table is drawn: a line for each of some columns, against its first.
+pub(crate) struct Plot {
+    /// The stem of its file.
+    pub name: &'static str,
+    pub across: &'static str,
+    pub up: &'static str,
+    pub columns: &'static [&'static str],
+}
+
+impl Table {
+    pub(super) fn new(title: &'static str, rows: Vec<Row>) -> Self {
+        Self { title, rows, plot: None }
+    }
+
+    pub(super) fn plotted(self, plot: Plot) -> Self {
+        Self { plot: Some(plot), ..self }
+    }
 }
 
 /// Figures under their headings, which are the same in each row of a table.

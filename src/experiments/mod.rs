@@ -17,7 +17,7 @@ use rand_pcg::Pcg64;
 use crate::network::generate::Shape;
 use crate::network::{Invalid, Network, Topology};
 use crate::{LabelSpace, Method, Plan, PlanError, PlanOptions, hash};
-pub(crate) use figures::{Experiment, Figure, Row};
+pub(crate) use figures::{Experiment, Figure, Plot, Row};
 
 /// The inputs of the experiments. A generated topology stands in for a map that is missing.
 #[derive(Default)]

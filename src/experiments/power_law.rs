@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rayon::prelude::*;
 
-use super::figures::{Experiment, Figure, Row, Table};
+use super::figures::{Experiment, Figure, Plot, Row, Table};
 use super::{Error, Setup, diverse, saving};
 use crate::Method;
 use crate::network::generate::{Shape, lowest_degree};
@@ -37,10 +37,7 @@ pub(super) fn merging(setup: &Setup) -> Result<Experiment, Error> {
             counts.len()
         ),
         is_stand_in: false,
-        tables: vec![Table {
-            title: "Trials with at least this saving",
-            rows: least.map(row).into(),
-        }],
+        tables: vec![Table::new("Trials with at least this saving", least.map(row).into())],
     })
 }
 
@@ -53,6 +50,12 @@ pub(super) fn tunnels(setup: &Setup) -> Result<Experiment, Error> {
         Method::DecomposeAndMatch,
         Method::Best,
     ];
+    const PLOT: Plot = Plot {
+        name: "multicast",
+        across: "Multicast demands",
+        up: "Labels saved, in percent",
+        columns: &["merge", "lsf", "mcsf", "best"],
+    };
     const NETWORKS: u64 = 5;
     let row = |demands: usize, most_receivers: usize| {
         let (mut unreduced, mut labels) = (0, [0; METHODS.len()]);
@@ -69,7 +72,7 @@ pub(super) fn tunnels(setup: &Setup) -> Result<Experiment, Error> {
     };
     let table = |title, most_receivers| {
         let rows = [4, 8, 16, 32].into_par_iter().map(|demands| row(demands, most_receivers));
-        Ok::<_, Error>(Table { title, rows: rows.collect::<Result<_, Error>>()? })
+        Ok::<_, Error>(Table::new(title, rows.collect::<Result<_, Error>>()?))
     };
     Ok(Experiment {
         name: "Tunnels for multicast",
@@ -81,7 +84,7 @@ pub(super) fn tunnels(setup: &Setup) -> Result<Experiment, Error> {
         is_stand_in: false,
         tables: vec![
             table("Labels saved, with 2 to 10 receivers", 10)?,
-            table("With 2 or 3 receivers", 3)?,
+            table("With 2 or 3 receivers", 3)?.plotted(PLOT),
         ],
     })
 }

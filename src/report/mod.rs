@@ -13,6 +13,7 @@ mod fast_reroute;
 pub(crate) mod html;
 mod layout;
 pub(crate) mod plan;
+pub(crate) mod plot;
 mod routers;
 pub(crate) mod simulation;
 mod table;
