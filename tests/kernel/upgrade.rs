@@ -8,7 +8,7 @@ use libtest_mimic::Trial;
 use crate::common::controller::Controller;
 use crate::common::hosts::{Existing, inside};
 use crate::common::lab::Lab;
-use crate::common::{sh, shared};
+use crate::common::{project, sh, shared};
 
 pub fn tests() -> Vec<Trial> {
     let trial = |name: &str, test: fn()| {
@@ -19,9 +19,13 @@ pub fn tests() -> Vec<Trial> {
     };
     vec![
         trial("apply_takes_over_and_clear_undoes_both", apply_takes_over_and_clear_undoes_both),
-        // It reads `../shared`.
-        trial("serve_takes_over_what_the_release_stored", serve_takes_over_what_the_release_stored)
-            .with_ignored_flag(true),
+        trial("serve_takes_over_our_record", || {
+            serve_takes_over(&project("tests/released/e25e101"))
+        }),
+        trial("serve_takes_over_the_shared_record", || {
+            serve_takes_over(&shared("released/e25e101"))
+        })
+        .with_ignored_flag(true),
     ]
 }
 
@@ -109,10 +113,11 @@ fn apply_takes_over_and_clear_undoes_both() {
     ["a", "z"].iter().for_each(|router| assert_bare(&routers, router));
 }
 
-fn serve_takes_over_what_the_release_stored() {
-    let stored = |name: &str| std::fs::read(shared(&format!("released/e25e101/{name}"))).unwrap();
+fn serve_takes_over(record: &str) {
+    let stored = |name: &str| std::fs::read(format!("{record}/{name}")).unwrap();
     let text = |name: &str| String::from_utf8(stored(name)).unwrap();
-    let lab = Lab::up("old", &text("network.yaml"), &[]);
+    let network: shimmer::Network = text("network.yaml").parse().unwrap();
+    let lab = Lab::up(network.name(), &text("network.yaml"), &[]);
     for section in text("routes.txt").split("# ").skip(1) {
         let (router, routes) = section.split_once('\n').unwrap();
         let mut batches = [String::new(), String::new()];
@@ -130,15 +135,17 @@ fn serve_takes_over_what_the_release_stored() {
     }
     std::fs::create_dir(lab.scratch.path("state")).unwrap();
     lab.scratch.write("state/state.db", stored("state.db"));
-    let streams = [
-        ("a", "x", "192.0.2.9"),
-        ("a", "x", "2001:db8::9"),
-        ("b", "x", "203.0.113.9"),
-        ("b", "y", "198.51.100.9"),
-    ]
-    .map(|(from, to, address)| lab.stream(from, to, address));
-    let controller = Controller::start(&lab, &[]);
     let released: serde_json::Value = serde_json::from_str(&text("demands.json")).unwrap();
+    let mut streams = Vec::new();
+    for demand in released["demands"].as_array().unwrap() {
+        let [from, to] = ["from", "to"].map(|end| demand[end].as_str().unwrap());
+        for prefix in demand["prefixes"].as_array().unwrap() {
+            let prefix: ipnet::IpNet = prefix.as_str().unwrap().parse().unwrap();
+            streams.push(lab.stream(from, to, &prefix.hosts().nth(8).unwrap().to_string()));
+        }
+    }
+    assert_eq!(streams.len(), 4);
+    let controller = Controller::start(&lab, &["--aols"]);
     for demand in released["demands"].as_array().unwrap() {
         let now = controller.demand(demand["name"].as_str().unwrap());
         demand
@@ -148,10 +155,14 @@ fn serve_takes_over_what_the_release_stored() {
             .for_each(|(key, value)| assert_eq!(now[key], *value, "{key}"));
     }
     assert!(controller.demand("removed").is_null());
+    let (_, metrics) = controller.get("/metrics").unwrap();
+    for metric in text("metrics.txt").lines() {
+        assert!(metrics.contains(&format!("# TYPE {metric}\n")), "{metric}");
+    }
     lab.shimmer("verify").ok();
     streams.into_iter().for_each(|stream| stream.assert_no_loss());
 
-    let routers = pair("stored");
+    let routers = pair(&format!("{}2", lab.name));
     prepare(&routers, "a", 1, &text("journal.jsonl"));
     routers.shimmer("clear").ok();
     assert_bare(&routers, "a");
