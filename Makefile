@@ -1,15 +1,20 @@
 # Each target installs what it needs first, and says what that is.
-.PHONY: demo test test-shared test-highs lint bench fuzz
+.PHONY: deb demo test test-shared test-highs lint bench fuzz
 
 demo:
 	scripts/setup.sh
 	cargo build --locked --release
 	target/release/shimmer lab shell vpn -- scripts/demo.sh
 
+deb:
+	scripts/setup.sh binutils dpkg-dev
+	cargo build --locked --release
+	scripts/deb.sh target/release/shimmer target/debian
+
 test:
 	scripts/setup.sh iperf3 nftables prometheus curl frr openssh-client openssh-server glpk-utils \
 		chromium chromium-driver fonts-dejavu-core graphviz groff-base procps python3-jsonschema python3-yaml \
-		python3-networkx python3-odf python3-openpyxl python3-xlwt
+		python3-networkx python3-odf python3-openpyxl python3-xlwt binutils dpkg-dev
 	cargo test --locked --no-fail-fast
 
 # The tests that read public data from ../shared, which is not part of the project.
@@ -32,7 +37,7 @@ lint:
 	cargo clippy --locked --all-targets -- -D warnings
 	RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 	shellcheck scripts/*.sh .ci/run
-	flake8 --max-line-length 100 benches/peers tests/importing
+	flake8 --max-line-length 100 benches/peers examples scripts tests/importing
 	npx --yes prettier@3.10.3 --print-width 110 --check $(PAGE)
 	npx --yes eslint@9 --config .ci/eslint.config.mjs $(PAGE)
 	npx --yes --package typescript@5 tsc --noEmit --strict --checkJs --target es2022 \

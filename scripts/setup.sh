@@ -82,6 +82,8 @@ is_installed() {
 
 is_provided() {
     case $1 in
+    binutils) has strip ;;
+    dpkg-dev) has dpkg-shlibdeps ;;
     chromium) has chromium || has chromium-browser ;;
     chromium-driver) has chromedriver ;;
     fonts-dejavu-core) fc-list 2>/dev/null | grep -q DejaVu ;;
