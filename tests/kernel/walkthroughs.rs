@@ -1,4 +1,4 @@
-//! Types every `console` block of the pages in `labs/` into one shell, and checks what it prints.
+//! Types every `console` block of the README and the pages in `labs/` into one shell, and checks what it prints.
 //!
 //! In a page, `...` stands for any text within a line, and on a line of its own for any lines.
 
@@ -20,6 +20,7 @@ pub fn tests() -> Vec<Trial> {
     let pages = fs::read_dir(project("labs")).unwrap().map(|entry| entry.unwrap().path());
     let mut pages: Vec<_> =
         pages.filter(|page| page.extension().is_some_and(|ending| ending == "md")).collect();
+    pages.push(project("README.md").into());
     pages.sort();
     let trial = |page: std::path::PathBuf| {
         Trial::test(format!("walkthroughs::{}", page.file_stem().unwrap().display()), move || {
