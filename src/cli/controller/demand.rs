@@ -29,7 +29,7 @@ pub(in crate::cli) enum DemandCommand {
         mut_arg("to", |end| end.required_unless_present("path"))
     )]
     Add {
-        /// The demand's name [default: FROM-TO]
+        /// Give the demand this name [default: FROM-TO]
         name: Option<String>,
         #[command(flatten)]
         settings: Box<Settings>,
@@ -42,7 +42,7 @@ pub(in crate::cli) enum DemandCommand {
     /// Change some settings of a demand; it runs as before until they fit
     #[command(after_help = "Example:\n  shimmer demand set gold --bandwidth 5G --unset path")]
     Set {
-        /// The demand's name
+        /// Change the demand of this name
         name: String,
         #[command(flatten)]
         settings: Box<Settings>,
@@ -58,7 +58,7 @@ pub(in crate::cli) enum DemandCommand {
     /// Remove a demand of the file or one that was added, which a stopped controller allows too
     #[command(after_help = "Example:\n  shimmer demand remove gold")]
     Remove {
-        /// The demand's name
+        /// Remove the demand of this name
         name: String,
         #[command(flatten)]
         session: Session,
