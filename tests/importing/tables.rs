@@ -116,7 +116,7 @@ fn a_guess_that_is_not_sure_names_its_candidates() {
         ("3 2\n1 2\n1 3\n", "--format links or --format counted-links"),
         ("0 1 5\n2 0 3\n1 2 0\n", "--format adjacency or --format links"),
         ("0 1 2 3\n1 2\n2 3\n", "adjacency list"),
-        ("1 2 3\n2 3 4\n3 4 5\n4 5 1\n5 1 2\n", "--map from=1 --map to=2, or"),
+        ("1 2 3\n2 3 4\n3 4 5\n4 5 1\n5 1 2\n", "--map from=1 --map to=2 or"),
         ("a: b c\nb: a c\nc: a b\n", "adjacency list"),
         (
             "0 1 2 3\n1 0 2 3\n2 0 1 3\n3 0 1 2\n4 5 6 7\n5 4 6 7\n6 4 5 7\n7 4 5 6\n",
