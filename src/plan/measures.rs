@@ -90,14 +90,33 @@ impl Plan {
         loads
     }
 
-    /// The greatest share of any arc's capacity that is reserved. `None` if all are unlimited.
-    pub(crate) fn peak_utilisation(&self) -> Option<f64> {
-        let shares = self.topology.arc_ids().zip(self.loads()).filter_map(|(arc, load)| {
+    /// By arc, the share of its capacity that is reserved, if it has any and that is limited.
+    pub(crate) fn utilisations(&self) -> impl Iterator<Item = Option<f64>> {
+        self.topology.arc_ids().zip(self.loads()).map(|(arc, load)| {
             let capacity =
                 self.topology.capacity(arc).filter(|&capacity| capacity > Bandwidth::ZERO)?;
             Some(load.as_f64() / capacity.as_f64())
-        });
-        shares.reduce(f64::max)
+        })
+    }
+
+    /// The greatest of those. `None` if all arcs are unlimited.
+    pub(crate) fn peak_utilisation(&self) -> Option<f64> {
+        self.utilisations().flatten().reduce(f64::max)
+    }
+
+    /// How many LSPs cross each arc.
+    pub(crate) fn lsps_by_arc(&self) -> Vec<usize> {
+        let mut counts = vec![0; 2 * self.topology.links().len()];
+        self.lsps.iter().flat_map(|lsp| &lsp.route).for_each(|arc| counts[arc.index()] += 1);
+        counts
+    }
+
+    /// How many LSPs look up each entry that any does.
+    pub(crate) fn lsps_by_entry(&self) -> FxHashMap<Address, usize> {
+        let mut counts = FxHashMap::default();
+        let hops = self.lsps.iter().flat_map(|lsp| self.hops(lsp));
+        hops.filter_map(|hop| self.address(&hop)).for_each(|it| *counts.entry(it).or_default() += 1);
+        counts
     }
 
     /// The entries that each router would need with no sharing.

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::{counted, layout, share};
+use crate::network::LinkId;
 use crate::plan::Plan;
 
 /// In points.
@@ -48,14 +49,12 @@ pub(crate) fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
         )?;
         writeln!(out, "  n{} -- s{position} [style=dashed]", site.node.0)?;
     }
-    let (loads, mut lsps) = (plan.loads(), vec![0; topology.links().len()]);
-    plan.lsps.iter().flat_map(|lsp| &lsp.route).for_each(|arc| lsps[arc.link().index()] += 1);
+    let (utilisations, by_arc): (Vec<_>, _) = (plan.utilisations().collect(), plan.lsps_by_arc());
+    let on_link = |link: LinkId| link.arcs().iter().map(|arc| by_arc[arc.index()]).sum();
+    let lsps: Vec<usize> = topology.link_ids().map(on_link).collect();
     let busiest = lsps.iter().copied().max().unwrap_or(0).max(1);
     for ((id, link), lsps) in topology.link_ids().zip(topology.links()).zip(lsps) {
-        let shares = id
-            .arcs()
-            .into_iter()
-            .filter_map(|arc| Some(loads[arc.index()].as_f64() / topology.capacity(arc)?.as_f64()));
+        let shares = id.arcs().into_iter().filter_map(|arc| utilisations[arc.index()]);
         let load = shares
             .filter(|share| *share > 0.0)
             .reduce(f64::max)

@@ -3,8 +3,6 @@
 use std::fmt;
 use std::io::{self, Write};
 
-use rustc_hash::FxHashMap;
-
 use super::table::Table;
 use super::{availability, counted, display, fast_reroute, gap, grouped, percent, share};
 use crate::labels::Method;
@@ -21,24 +19,20 @@ impl fmt::Display for Plan {
 fn write(out: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     let topology = &plan.topology;
     let mut lsps = Table::new(&["LSP", "VPN", "push", "probe", ">availability", "route"]);
-    let mut loads = FxHashMap::default();
     for (lsp, up) in plan.lsps.iter().zip(plan.availabilities()) {
         let up = up.map(availability).unwrap_or_default();
         let vpn = lsp.edge.vpn.map_or("", |vpn| topology.sites.vpn_name(vpn));
         lsps.row(&[&lsp.name, &vpn, &lsp.push, &lsp.probe, &up, &route(topology, &lsp.route)]);
-        for hop in plan.hops(lsp) {
-            *loads.entry(plan.address(&hop)).or_insert(0) += 1;
-        }
     }
     lsps.without_empty_columns().write(out)?;
 
     let mut entries = Table::new(&["router", ">in", "operation", "out", "next", ">LSPs"]);
-    let branches = plan.branches();
+    let (branches, loads) = (plan.branches(), plan.lsps_by_entry());
     for (node, arc, table) in plan.tables.each(topology) {
         let port = arc.map(|arc| format!(" ({})", topology.interface(arc.reversed())));
         let router = format!("{}{}", topology.name_of(node), port.unwrap_or_default());
         for (&label, entry) in table {
-            let load = loads.get(&Some((node, arc, label))).unwrap_or(&0);
+            let load = loads.get(&(node, arc, label)).unwrap_or(&0);
             match branches.get(&(node, arc, label)) {
                 None => entries.row(&[
                     &router,

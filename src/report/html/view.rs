@@ -2,7 +2,6 @@
 //!
 //! Routers and arcs go by their positions, and the long lists hold arrays, to keep the page small.
 
-use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::charts::{self, Lighttours, MethodBar, PartsBar};
@@ -91,11 +90,7 @@ impl<'a> View<'a> {
 
     fn new(plan: &'a Plan, others: &[Plan], counts_parts: bool) -> Self {
         let topology = &*plan.topology;
-        let (mut users, mut crossing) = (FxHashMap::default(), vec![0; 2 * topology.links().len()]);
-        for hop in plan.lsps.iter().flat_map(|lsp| plan.hops(lsp)) {
-            *users.entry(plan.address(&hop)).or_insert(0) += 1;
-            crossing[hop.arc.index()] += 1;
-        }
+        let (users, crossing) = (plan.lsps_by_entry(), plan.lsps_by_arc());
         let number = |arc: Option<ArcId>| arc.map(|arc| arc.0);
         let vpn = |vpn: Option<VpnId>| vpn.map(|vpn| topology.sites.vpn_name(vpn));
         let places = layout::places(topology).into_iter().zip(plan.unreduced_by_node());
@@ -103,7 +98,7 @@ impl<'a> View<'a> {
             let entries = plan.tables.of(topology, node).flat_map(|(arc, table)| {
                 let users = &users;
                 table.iter().map(move |(&label, entry)| {
-                    let lsps = users.get(&Some((node, arc, label))).copied().unwrap_or(0);
+                    let lsps = users.get(&(node, arc, label)).copied().unwrap_or(0);
                     (label, &entry.out, number(entry.next), number(arc), lsps, vpn(entry.vpn))
                 })
             });
