@@ -26,6 +26,20 @@ fn stack(labels: &Value) -> String {
 }
 
 #[test]
+fn an_lsp_has_the_availability_that_its_links_give_it() {
+    let scratch = Scratch::new();
+    // In single precision, 0.9999 is a little less.
+    let network =
+        "{links: [{endpoints: [a, b], availability: 0.9999}], demands: [{from: a, to: b}]}";
+    let file = scratch.write("network.yaml", network);
+    let browser = Browser::open(&page(&scratch, &format!("report {file}")));
+    browser.click("#search");
+    browser.press(&format!("a-b{ENTER}"));
+    let shown = browser.texts("#lsp").concat();
+    assert!(shown.contains("99.9900% available"), "{shown}");
+}
+
+#[test]
 fn a_click_shows_the_table_of_the_plan_and_a_search_the_hops_of_the_trace() {
     let scratch = Scratch::new();
     let browser = Browser::open("about:blank");

@@ -115,7 +115,8 @@ impl Plan {
     pub(crate) fn lsps_by_entry(&self) -> FxHashMap<Address, usize> {
         let mut counts = FxHashMap::default();
         let hops = self.lsps.iter().flat_map(|lsp| self.hops(lsp));
-        hops.filter_map(|hop| self.address(&hop)).for_each(|it| *counts.entry(it).or_default() += 1);
+        hops.filter_map(|hop| self.address(&hop))
+            .for_each(|it| *counts.entry(it).or_default() += 1);
         counts
     }
 

@@ -75,7 +75,7 @@ struct Arc {
 }
 
 /// Its name, arcs, push, bandwidth and availability, and its two sites and its VPN if it has any.
-type Lsp<'a> = (&'a str, Vec<u32>, &'a Stack, f64, Option<f32>, Option<[Option<&'a str>; 3]>);
+type Lsp<'a> = (&'a str, Vec<u32>, &'a Stack, f64, Option<f64>, Option<[Option<&'a str>; 3]>);
 
 impl<'a> View<'a> {
     /// Sets the plan beside other methods and optical designs, which takes more planning.
@@ -130,7 +130,7 @@ impl<'a> View<'a> {
             let [from, to] =
                 lsp.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
             let edge = from.or(to).map(|_| [from, to, vpn(lsp.edge.vpn)]);
-            (&*lsp.name, arcs, &lsp.push, lsp.bandwidth.as_f64(), up.map(|up| up as f32), edge)
+            (&*lsp.name, arcs, &lsp.push, lsp.bandwidth.as_f64(), up, edge)
         });
         Self {
             name: &topology.name,

@@ -131,7 +131,7 @@ export class Inspector {
       vpn !== null && `VPN ${vpn}`,
       counted(arcs.length, "hop"),
       reserved > 0 && bandwidth(reserved),
-      availability !== null && `${(Math.floor(availability * 1e6) / 1e4).toFixed(4)}% available`,
+      availability !== null && `${(Math.floor(availability * 1e6 + 1e-6) / 1e4).toFixed(4)}% available`,
     ];
     const tunnels = tunnelsOf(hops).map(({ start, end }) => `${nameAt(start)} → ${nameAt(end)}`);
     const rows = hops.map((hop, position) => [
