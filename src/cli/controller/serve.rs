@@ -14,12 +14,12 @@ use crate::cli::idle::warn_of_assumptions;
 use crate::cli::planning::Planning;
 use crate::cli::router_options::{Access, Afresh, Drain, Liveness, Shaping};
 use crate::cli::values::{duration, share};
-use crate::controller::daemon::{self, Config, Pictures, Watch};
+use crate::controller::daemon::{self, Config, Watch};
 use crate::controller::{Resizing, Timing};
 use crate::dataplane::TrafficOptions;
 use crate::lab::hosts::Arrears;
 use crate::network::{Bandwidth, Network, Scale};
-use crate::report::html::{self, View};
+use crate::report::html::LivePage;
 use crate::simulation::Pricing;
 
 /// Keep live routers equal to the plan, through changes and failures
@@ -142,12 +142,7 @@ impl ServeCommand {
             },
             resizing: self.auto.resizing(traffic.scale),
             reach: self.access.options().prepare(&network.topology)?,
-            pictures: Pictures {
-                page: |out, plan, live| {
-                    html::write(out, &plan.topology.name, &View::live(plan, live))
-                },
-                view: |out, plan, live| Ok(serde_json::to_writer(out, &View::live(plan, live))?),
-            },
+            pictures: Arc::new(LivePage::default()),
             tend_hosts: |topology| {
                 Arrears::of(topology).and_then(Arrears::settle).map_err(|error| error.to_string())
             },

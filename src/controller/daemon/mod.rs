@@ -65,22 +65,19 @@ pub(crate) struct Config {
     /// For [`Timing::auto_bandwidth`].
     pub resizing: Resizing,
     pub reach: Reach,
-    pub pictures: Pictures,
+    pub pictures: Arc<dyn Pictures>,
     /// Makes and removes the hosts of a lab's sites, which are not the controller's to know either.
     pub tend_hosts: fn(&Topology) -> Result<(), String>,
     pub reread: Reread,
 }
 
 /// How a running plan is shown, which is not the controller's to know.
-#[derive(Clone, Copy)]
-pub(crate) struct Pictures {
+pub(crate) trait Pictures: Send + Sync {
     /// A whole HTML page.
-    pub page: Painter,
+    fn page(&self, out: &mut dyn io::Write, plan: &Plan, live: &Live) -> io::Result<()>;
     /// Only its data, as JSON.
-    pub view: Painter,
+    fn view(&self, out: &mut dyn io::Write, plan: &Plan, live: &Live) -> io::Result<()>;
 }
-
-type Painter = fn(&mut dyn io::Write, &Plan, &Live) -> io::Result<()>;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {

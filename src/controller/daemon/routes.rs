@@ -61,14 +61,16 @@ async fn read(uri: &Uri, engine: &Handle) -> Answer {
     Ok(match path {
         "/" | api::VIEW => {
             let (plan, live, pictures) = engine
-                .ask(|engine| (engine.reconciler.plan(), engine.live(), engine.config.pictures))
+                .ask(|engine| {
+                    (engine.reconciler.plan(), engine.live(), engine.config.pictures.clone())
+                })
                 .await;
             let (plan, mut body) = (plan.map_err(failure)?, Vec::new());
-            let (paint, kind) = match path {
-                api::VIEW => (pictures.view, "application/json"),
-                _ => (pictures.page, "text/html; charset=utf-8"),
-            };
-            tokio::task::block_in_place(|| paint(&mut body, &plan, &live)).map_err(failure)?;
+            let (painted, kind) = tokio::task::block_in_place(|| match path {
+                api::VIEW => (pictures.view(&mut body, &plan, &live), "application/json"),
+                _ => (pictures.page(&mut body, &plan, &live), "text/html; charset=utf-8"),
+            });
+            painted.map_err(failure)?;
             respond(StatusCode::OK, kind, body)
         }
         api::REVISION => json(

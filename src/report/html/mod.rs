@@ -4,6 +4,7 @@
 //! through the DOM and never parse markup, so a user's text cannot become any.
 
 mod charts;
+mod live;
 mod view;
 
 use std::io::{self, Write};
@@ -11,6 +12,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 pub(crate) use charts::{Lighttours, sweep};
+pub(crate) use live::LivePage;
 pub(crate) use view::View;
 
 const STYLE: &str = include_str!("page/style.css");

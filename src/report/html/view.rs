@@ -9,7 +9,7 @@ use crate::controller::Live;
 use crate::labels::{Label, Stack};
 use crate::network::{ArcId, VpnId};
 use crate::plan::{Blocked, BypassLoad, Coverage, Plan, Summary};
-use crate::report::layout;
+use crate::report::layout::{self, Point};
 
 #[derive(Serialize)]
 pub(crate) struct View<'a> {
@@ -81,19 +81,19 @@ impl<'a> View<'a> {
     /// Sets the plan beside other methods and optical designs, which takes more planning.
     pub fn compared(plan: &'a Plan) -> Self {
         let others = charts::alternatives(plan);
-        Self::new(plan, &others, true)
+        Self::new(plan, &layout::places(&plan.topology), &others, true)
     }
 
-    pub fn live(plan: &'a Plan, live: &'a Live) -> Self {
-        Self { live: Some(live), ..Self::new(plan, &[], live.counts_parts) }
+    pub(super) fn live(plan: &'a Plan, places: &[Point], live: &'a Live) -> Self {
+        Self { live: Some(live), ..Self::new(plan, places, &[], live.counts_parts) }
     }
 
-    fn new(plan: &'a Plan, others: &[Plan], counts_parts: bool) -> Self {
+    fn new(plan: &'a Plan, places: &[Point], others: &[Plan], counts_parts: bool) -> Self {
         let topology = &*plan.topology;
         let (users, crossing) = (plan.lsps_by_entry(), plan.lsps_by_arc());
         let number = |arc: Option<ArcId>| arc.map(|arc| arc.0);
         let vpn = |vpn: Option<VpnId>| vpn.map(|vpn| topology.sites.vpn_name(vpn));
-        let places = layout::places(topology).into_iter().zip(plan.unreduced_by_node());
+        let places = places.iter().copied().zip(plan.unreduced_by_node());
         let routers = topology.node_ids().zip(places).map(|(node, ([x, y], unreduced))| {
             let entries = plan.tables.of(topology, node).flat_map(|(arc, table)| {
                 let users = &users;
