@@ -60,6 +60,7 @@ pub(crate) use network_writer::demand_json;
 use notes::Notes;
 pub use number::Decimal;
 pub use options::{Encoding, ReadOptions};
+pub(crate) use plan_json::SitesJson;
 use reading::Reading;
 pub use table::Series;
 pub use workbook::SheetChoice;

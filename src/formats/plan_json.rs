@@ -136,14 +136,28 @@ struct LspJson<'a> {
     edge: EdgeJson<'a>,
 }
 
+/// The customer's ends of an LSP.
+#[derive(Default, Serialize)]
+pub(crate) struct SitesJson<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from_site: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to_site: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vpn: Option<&'a str>,
+}
+
+impl<'a> SitesJson<'a> {
+    pub fn new(edge: Edge, topology: &'a Topology) -> Self {
+        let [from_site, to_site] = edge.site_names(topology);
+        Self { from_site, to_site, vpn: edge.vpn.map(|vpn| topology.sites.vpn_name(vpn)) }
+    }
+}
+
 #[derive(Default, Serialize)]
 struct EdgeJson<'a> {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    from_site: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    to_site: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    vpn: Option<&'a str>,
+    #[serde(flatten)]
+    sites: SitesJson<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
     fallback: Option<&'a str>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -153,13 +167,9 @@ struct EdgeJson<'a> {
 }
 
 impl<'a> EdgeJson<'a> {
-    fn new(edge: Edge, Topology { sites, .. }: &'a Topology) -> Self {
-        let [from_site, to_site] = edge.sites.map(|site| site.map(|site| &*sites[site].name));
-        let vpn = edge.vpn.map(|vpn| sites.vpn_name(vpn));
+    fn new(edge: Edge, topology: &'a Topology) -> Self {
         Self {
-            from_site,
-            to_site,
-            vpn,
+            sites: SitesJson::new(edge, topology),
             fallback: edge.fallback.written(),
             take_over: edge.takes_over,
             police: edge.is_policed,

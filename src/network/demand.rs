@@ -170,7 +170,7 @@ impl Demand {
 
     /// Where it comes from and where it goes: each a site, or else a router.
     pub fn end_names<'a>(&self, topology: &'a Topology) -> [&'a str; 2] {
-        let [from, to] = self.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
+        let [from, to] = self.edge.site_names(topology);
         [from.unwrap_or(topology.name_of(self.from)), to.unwrap_or(topology.name_of(self.to))]
     }
 

@@ -66,6 +66,11 @@ impl Edge {
         }
         Ok(Self { sites, vpn, fallback, ..Self::default() })
     }
+
+    /// The sites that it comes from and goes to.
+    pub fn site_names(self, topology: &Topology) -> [Option<&str>; 2] {
+        self.sites.map(|site| site.map(|site| &*topology.sites[site].name))
+    }
 }
 
 impl Topology {

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::plan::{next_hop, route};
 use super::table::Table;
 use super::{fast_reroute, share};
+use crate::formats::SitesJson;
 use crate::labels::{Detour, IlmEntry, Sending, Stack};
 use crate::network::{ArcId, Bandwidth};
 use crate::plan::{BypassLoad, Lsp, Plan};
@@ -16,12 +17,8 @@ use crate::plan::{BypassLoad, Lsp, Plan};
 pub(crate) struct Trace<'a> {
     name: &'a str,
     probe: Ipv4Addr,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    from_site: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    to_site: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    vpn: Option<&'a str>,
+    #[serde(flatten)]
+    sites: SitesJson<'a>,
     hops: Vec<Visit<'a>>,
     #[serde(skip)]
     route: String,
@@ -108,14 +105,12 @@ impl<'a> Trace<'a> {
         let mut hops: Vec<Visit> = [first].into_iter().chain(rest).collect();
         let own = hops.iter_mut().zip(diversions(plan, lsp).into_iter().flatten());
         own.for_each(|(hop, bypasses)| hop.bypasses = Some(bypasses));
-        let [from_site, to_site] =
-            lsp.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
+        let sites = SitesJson::new(lsp.edge, topology);
         let routers = route(topology, &lsp.route);
         let stops: Vec<&str> =
-            [from_site, Some(&*routers), to_site].into_iter().flatten().collect();
-        let vpn = lsp.edge.vpn.map(|vpn| topology.sites.vpn_name(vpn));
+            [sites.from_site, Some(&*routers), sites.to_site].into_iter().flatten().collect();
         let route = stops.join(" > ");
-        Self { name: &lsp.name, probe: lsp.probe, from_site, to_site, vpn, hops, route }
+        Self { name: &lsp.name, probe: lsp.probe, sites, hops, route }
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {

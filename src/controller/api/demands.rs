@@ -52,7 +52,7 @@ impl DemandStatus {
         let name = |node| topology.name_of(node).to_owned();
         let mut paths = lsps.iter().map(|lsp| topology.routers_on(&lsp.route).map(name).collect());
         let [from_site, to_site] =
-            demand.edge.sites.map(|site| site.map(|site| topology.sites[site].name.clone()));
+            demand.edge.site_names(topology).map(|site| site.map(String::from));
         Self {
             name: demand.name.clone(),
             from: name(demand.from),

@@ -127,8 +127,7 @@ impl<'a> View<'a> {
         });
         let lsps = plan.lsps.iter().zip(plan.availabilities()).map(|(lsp, up)| {
             let arcs = lsp.route.iter().map(|arc| arc.0).collect();
-            let [from, to] =
-                lsp.edge.sites.map(|site| site.map(|site| &*topology.sites[site].name));
+            let [from, to] = lsp.edge.site_names(topology);
             let edge = from.or(to).map(|_| [from, to, vpn(lsp.edge.vpn)]);
             (&*lsp.name, arcs, &lsp.push, lsp.bandwidth.as_f64(), up, edge)
         });
