@@ -24,8 +24,21 @@ pub(super) enum Policy {
     WidestShortest,
     LeastPeak(LeastPeak),
     PathInterfering(Segments),
-    MinimumInterference(Box<(Cheapest, CriticalLinks)>),
-    LeastInterference(Box<(Cheapest, Interference, Pruning)>),
+    MinimumInterference(Box<Mira>),
+    LeastInterference(Box<Lioa>),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Mira {
+    search: Cheapest,
+    critical: CriticalLinks,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Lioa {
+    search: Cheapest,
+    costs: Interference,
+    pruning: Pruning,
 }
 
 /// What a relative of LIOA leaves out, beyond the links with no room.
@@ -64,7 +77,8 @@ impl Policy {
             Routing::Pira => return Self::PathInterfering(Segments::default()),
             Routing::Mira => {
                 let critical = CriticalLinks::new(topology, usage, demands);
-                return Self::MinimumInterference(Box::new((Cheapest::new(topology), critical)));
+                let search = Cheapest::new(topology);
+                return Self::MinimumInterference(Box::new(Mira { search, critical }));
             }
             Routing::Residual | Routing::Lioa | Routing::Lcs | Routing::Slc => Pruning::Nothing,
             Routing::Hybrid => Pruning::Hybrid(Hybrid::new(topology, tuning)),
@@ -74,7 +88,7 @@ impl Policy {
             Routing::Frga => Pruning::Risks(Arc::new(RiskGroups::new(topology, tuning))),
         };
         let costs = Interference::new(topology, usage, routing, tuning);
-        Self::LeastInterference(Box::new((Cheapest::new(topology), costs, pruning)))
+        Self::LeastInterference(Box::new(Lioa { search: Cheapest::new(topology), costs, pruning }))
     }
 
     pub fn prefer(
@@ -98,12 +112,12 @@ impl Policy {
                 found => found,
             },
             Self::MinimumInterference(parts) => {
-                let (search, critical) = &mut **parts;
+                let Mira { search, critical } = &mut **parts;
                 critical.prepare(usage, demand);
                 search.route(topology, demand, critical.costs(demand), is_open)
             }
             Self::LeastInterference(parts) => {
-                let (search, costs, pruning) = &mut **parts;
+                let Lioa { search, costs, pruning } = &mut **parts;
                 let cost = |arc| costs.cost(arc);
                 let mut over = |is_kept: &dyn Fn(LinkId) -> bool| {
                     search.route(topology, demand, cost, |arc| is_kept(arc.link()) && is_open(arc))
@@ -138,15 +152,15 @@ impl Policy {
     ) -> f64 {
         match self {
             Self::LeastPeak(policy) => policy.backup_cost(topology, usage, demand, arc),
-            Self::MinimumInterference(parts) => parts.1.costs(demand)(arc),
-            Self::LeastInterference(parts) => parts.1.cost(arc),
+            Self::MinimumInterference(parts) => parts.critical.costs(demand)(arc),
+            Self::LeastInterference(parts) => parts.costs.cost(arc),
             _ => topology.metric(arc).millionths() as f64,
         }
     }
 
     pub fn risk_groups(&self) -> Option<&RiskGroups> {
         let Self::LeastInterference(parts) = self else { return None };
-        if let Pruning::Risks(groups) = &parts.2 { Some(groups) } else { None }
+        if let Pruning::Risks(groups) = &parts.pruning { Some(groups) } else { None }
     }
 
     /// Takes in a route that has just been added to `usage`, or else removed from it.
@@ -164,10 +178,10 @@ impl Policy {
             Self::PathInterfering(segments) if is_new => segments.add(route),
             Self::PathInterfering(segments) => segments.remove(route),
             Self::MinimumInterference(_) if demand.bandwidth == Bandwidth::ZERO => {}
-            Self::MinimumInterference(parts) => parts.1.outdate(),
+            Self::MinimumInterference(parts) => parts.critical.outdate(),
             Self::LeastInterference(parts) => {
-                parts.1.update(usage, route);
-                match (&mut parts.2, role) {
+                parts.costs.update(usage, route);
+                match (&mut parts.pruning, role) {
                     (Pruning::Hybrid(hybrid), Role::Active) if is_new => hybrid.add(demand, route),
                     (Pruning::Hybrid(hybrid), Role::Active) => hybrid.remove(demand, route),
                     _ => {}
