@@ -241,7 +241,7 @@ fn news(topology: &Topology, service: &mut Service, is_running: bool) -> Vec<(Ev
         _ => {}
     }
     match &service.refusal {
-        Some(refusal) if !before.is_refused => news.push((EventKind::Refused, refusal.clone())),
+        Some(refusal) if !before.is_refused => news.push((EventKind::Refused, refusal.to_string())),
         None if before.is_refused && service.is_carried() => {
             news.push((EventKind::Changed, "it now runs as it is meant to".into()));
         }

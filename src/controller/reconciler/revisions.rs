@@ -1,5 +1,6 @@
 //! Running services that are to change, to leave where they are, or to take a better route.
 
+use std::fmt;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -9,7 +10,28 @@ use super::service::Service;
 use crate::network::{ArcId, Bandwidth, Demand, Protection};
 use crate::routing::{Blockage, Condition, Route, precedence};
 
-pub(super) const DOES_NOT_FIT: &str = "its change does not fit, so it runs as before: ";
+/// Why a service is carried otherwise than it should be.
+#[derive(Clone)]
+pub(super) struct Refusal {
+    pub cause: String,
+    /// The cause is that of an edit, which has not taken effect.
+    holds_back_edit: bool,
+}
+
+impl Refusal {
+    fn plain(cause: String) -> Self {
+        Self { cause, holds_back_edit: false }
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.holds_back_edit {
+            f.write_str("its change does not fit, so it runs as before: ")?;
+        }
+        f.write_str(&self.cause)
+    }
+}
 
 impl Reconciler {
     pub(super) fn review_all(&mut self) {
@@ -42,9 +64,9 @@ impl Reconciler {
         if is_edited {
             let outcome = self.admission().revise(id, &wanted, claimed);
             let is_granted = !self.services.all[id].is_edited();
-            refusal = outcome
-                .err()
-                .map(|it| if is_granted { it.to_string() } else { self.refusal(id, it) });
+            refusal = outcome.err().map(|it| {
+                if is_granted { Refusal::plain(it.to_string()) } else { self.refusal(id, it) }
+            });
         }
         if self.services.all[id].is_edited() {
             refused.push(id);
@@ -61,8 +83,8 @@ impl Reconciler {
             });
             refusal = refusal
                 .into_iter()
-                .chain(misplacement)
-                .reduce(|edit, rest| format!("{edit}; {rest}"));
+                .chain(misplacement.map(Refusal::plain))
+                .reduce(|edit, rest| Refusal { cause: format!("{}; {rest}", edit.cause), ..edit });
         }
         let has_returned = is_reviewed
             && self.services.all[id]
@@ -78,7 +100,7 @@ impl Reconciler {
     }
 
     /// Of an edit.
-    fn refusal(&self, id: usize, blockage: Blockage) -> String {
+    fn refusal(&self, id: usize, blockage: Blockage) -> Refusal {
         let service = &self.services.all[id];
         let all = self.services.claimants.iter().filter_map(|name| self.services.all.get(name));
         let claimant = all
@@ -88,7 +110,7 @@ impl Reconciler {
         let kept = kept.map(|it| format!("; room is kept for {}, which is down", it.demand.name));
         let cause =
             if let Blockage::Stuck { why, .. } = blockage { why } else { blockage.to_string() };
-        format!("{DOES_NOT_FIT}{cause}{}", kept.unwrap_or_default())
+        Refusal { cause: cause + &kept.unwrap_or_default(), holds_back_edit: true }
     }
 
     /// A service on its backup stays there until its own route can be trusted again.

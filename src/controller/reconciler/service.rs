@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::notes::{Motive, Told};
+use super::revisions::Refusal;
 use crate::labels::{LocalStack, stack_of};
 use crate::network::{Demand, NodeId, VpnId};
 use crate::plan::Lsp;
@@ -44,8 +45,7 @@ pub(super) struct Service {
     /// Since when it has been in line for labels that are draining.
     pub queued_at: Option<u64>,
     pub trouble: Option<Trouble>,
-    /// Why it is carried otherwise than it should be.
-    pub refusal: Option<String>,
+    pub refusal: Option<Refusal>,
     /// The demand that has displaced it, for as long as it has no route.
     pub gave_way_to: Option<String>,
     pub motive: Option<Motive>,

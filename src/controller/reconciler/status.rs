@@ -116,10 +116,7 @@ impl Reconciler {
     /// Why a demand has less than all that it asks for, if it has.
     pub fn shortcoming(&self, name: &str) -> Option<String> {
         let service = self.services.all.get(name)?;
-        let refusal = service
-            .refusal
-            .as_ref()
-            .map(|it| it.trim_start_matches(super::revisions::DOES_NOT_FIT).to_owned());
+        let refusal = service.refusal.as_ref().map(|it| it.cause.clone());
         let exposure = || service.lacks_backup().then(|| "it has no disjoint backup".into());
         service.trouble.as_ref().map(|it| it.reason.clone()).or(refusal).or_else(exposure)
     }
@@ -162,7 +159,7 @@ impl Reconciler {
         Outlook {
             wanted: service.wanted.spec(&self.topology),
             routes: describe(&self.topology, &service.placement),
-            hindrance: trouble.or(service.refusal.clone()),
+            hindrance: trouble.or(service.refusal.as_ref().map(ToString::to_string)),
             is_on_drained: self.worst(service, &service.placement.primary) == Condition::Drained,
         }
     }
@@ -261,7 +258,7 @@ impl Reconciler {
             .overbooked(&service.placement.primary)
             .filter(|_| service.demand.bandwidth > Bandwidth::ZERO);
         let remarks = [
-            service.refusal.clone(),
+            service.refusal.as_ref().map(ToString::to_string),
             (self.sizes.denied(&service.demand.name))
                 .map(|needed| format!("its traffic calls for {needed}, which does not fit")),
             overbooked.map(|arc| {
