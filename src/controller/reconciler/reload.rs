@@ -12,7 +12,7 @@ use super::services::Services;
 use super::{Action, Note, Reconciler};
 use crate::controller::succession::{Continuity, Succession};
 use crate::dataplane::{Wiring, trace_cables};
-use crate::network::{Demand, LinkId, Topology};
+use crate::network::{ArcId, Demand, LinkId, Topology};
 
 /// How long traffic stays on a link that has left, while a router that has joined is being read.
 const NEWCOMER_PATIENCE: Duration = Duration::from_secs(5);
@@ -86,34 +86,26 @@ impl Reconciler {
         let found = trace_cables(&self.topology, self.shadow_fib.states(), &self.wiring, unnamed);
         for (link, names) in &found {
             self.note(Note::Recabled(*link, names.clone()));
-            let topology = Arc::make_mut(&mut self.topology);
-            // A link that was taken to be on one of those gets the one that this link leaves.
             for (arc, name) in link.arcs().into_iter().zip(names) {
-                let holder = topology
-                    .ports(topology.tail(arc))
-                    .iter()
-                    .find(|&&it| topology.interface(it) == *name)
-                    .copied();
-                let holder = holder.filter(|it| {
-                    self.file
-                        .links()
-                        .get(it.link().index())
-                        .is_some_and(|it| it.interfaces.is_none())
-                });
-                for (arc, name) in holder
-                    .map(|it| (it, topology.interface(arc)))
-                    .into_iter()
-                    .chain([(arc, name.clone())])
-                {
-                    let both = arc
-                        .link()
-                        .arcs()
-                        .map(|end| if end == arc { name.clone() } else { topology.interface(end) });
-                    topology.name_interfaces(arc.link(), both);
-                }
+                self.recable(arc, name);
             }
         }
         !found.is_empty()
+    }
+
+    /// Puts `arc` on that interface. A link that was only taken to be on it gets the one that `arc` leaves.
+    fn recable(&mut self, arc: ArcId, interface: &str) {
+        let (topology, links) = (Arc::make_mut(&mut self.topology), self.file.links());
+        let is_unnamed =
+            |arc: &ArcId| links.get(arc.link().index()).is_some_and(|it| it.interfaces.is_none());
+        let mut ports = topology.ports(topology.tail(arc)).iter().copied();
+        if let Some(holder) =
+            ports.find(|&it| topology.interface(it) == interface).filter(is_unnamed)
+        {
+            let left = topology.interface(arc);
+            name_interface(topology, holder, &left);
+        }
+        name_interface(topology, arc, interface);
     }
 
     fn rearrange(&mut self, now: Instant, continuity: Continuity, demands: Vec<Arc<Demand>>) {
@@ -160,4 +152,10 @@ impl Reconciler {
         }
         self.services.clock = self.services.clock.max(before.clock);
     }
+}
+
+fn name_interface(topology: &mut Topology, arc: ArcId, name: &str) {
+    let name_of = |end| if end == arc { name.to_owned() } else { topology.interface(end) };
+    let both = arc.link().arcs().map(name_of);
+    topology.name_interfaces(arc.link(), both);
 }
