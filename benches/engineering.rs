@@ -7,7 +7,7 @@ mod measure;
 use std::process::Command;
 use std::time::Duration;
 
-use common::{Scratch, finish, project, shimmer};
+use common::{Scratch, finish, project, run_on, shimmer};
 use measure::{PYTHON, Target, median, report, timed};
 use serde_json::Value;
 use shimmer::{Method, Plan, PlanOptions, ReadOptions, Routing};
@@ -19,10 +19,6 @@ fn main() {
         ("weights", weights),
         ("policies", policies),
     ]);
-}
-
-fn run(command: &str, file: &str) -> String {
-    shimmer(&command.split_whitespace().chain([file]).collect::<Vec<_>>()).ok()
 }
 
 /// Our time is that of a whole plan, with its labels merged and checked. Theirs is the loop alone.
@@ -62,7 +58,7 @@ fn whatif() {
     ] {
         let time = median(
             (0..5)
-                .map(|_| timed(|| run(&format!("whatif --only link {options}"), &file)))
+                .map(|_| timed(|| run_on(&format!("whatif --only link {options}"), &file).ok()))
                 .collect(),
         );
         println!("All single-link failures of cost266, {options}: {time:.2?} (target about 1 s)");
@@ -81,7 +77,8 @@ fn weights() {
             let mut found = Value::Null;
             let command =
                 format!("weights --json --method {method} --penalty {penalty} --demands {demands}");
-            let time = timed(|| found = serde_json::from_str(&run(&command, &graph)).unwrap());
+            let time =
+                timed(|| found = serde_json::from_str(&run_on(&command, &graph).ok()).unwrap());
             let [usual, peak, bound, gap] = [
                 &found["inverse_capacity"]["peak_utilisation"],
                 &found["peak_utilisation"],
@@ -103,7 +100,7 @@ fn policies() {
     let sizes = "--link-capacity 100 --max-units 3 --cut-off 2";
     let scratch = Scratch::new();
     let skewed =
-        scratch.write("skewed.yaml", run("generate --traffic gravity --topology", &nsfnet));
+        scratch.write("skewed.yaml", run_on("generate --traffic gravity --topology", &nsfnet).ok());
     for (options, file) in [
         (format!("{sizes} --load 700,900 {all}"), &nsfnet),
         (format!("{sizes} --load 700,900 --routing hybrid --no-aggregation"), &nsfnet),
@@ -129,7 +126,7 @@ fn policies() {
         print!(
             "{}, {options}:\n{}",
             file.rsplit('/').next().unwrap(),
-            run(&format!("simulate {options}"), file)
+            run_on(&format!("simulate {options}"), file).ok()
         );
     }
 }

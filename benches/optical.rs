@@ -6,7 +6,7 @@ mod measure;
 
 use std::time::Duration;
 
-use common::{Scratch, project, shimmer};
+use common::{Scratch, project, run_on, shimmer};
 use measure::{Target, report, timed};
 use serde_json::Value;
 
@@ -25,13 +25,9 @@ fn main() {
     ]);
 }
 
-fn run(command: &str, file: &str) -> String {
-    shimmer(&command.split_whitespace().chain([file]).collect::<Vec<_>>()).ok()
-}
-
 fn json(command: &str, file: &str) -> (Duration, Value) {
     let mut printed = String::new();
-    let time = timed(|| printed = run(&command.replacen(' ', " --json ", 1), file));
+    let time = timed(|| printed = run_on(&command.replacen(' ', " --json ", 1), file).ok());
     (time, serde_json::from_str(&printed).unwrap())
 }
 
@@ -124,7 +120,7 @@ fn six_nodes() {
     for mix in ["10,6,2", "8,6,1"] {
         let file = scratch.write(
             "six.yaml",
-            run(&format!("generate --traffic oc --mix {mix} --topology"), &topology("six")),
+            run_on(&format!("generate --traffic oc --mix {mix} --topology"), &topology("six")).ok(),
         );
         println!("Six nodes, mix {mix}:");
         for wavelengths in ["2", "3"] {
@@ -138,7 +134,7 @@ fn weights() {
     let scratch = Scratch::new();
     let file = scratch.write(
         "nsfnet.yaml",
-        run("generate --traffic oc --mix 8,6,1 --topology", &topology("nsfnet")),
+        run_on("generate --traffic oc --mix 8,6,1 --topology", &topology("nsfnet")).ok(),
     );
     println!("Weights on NSFNET:");
     for method in [
@@ -164,18 +160,19 @@ fn signalling() {
     for (test, burst, file) in [(1, 4, topology("bottleneck")), (2, 8, doubled)] {
         print!(
             "Test {test}:\n{}",
-            run(&format!("simulate -w 4 --burst {burst} {policies}"), &file)
+            run_on(&format!("simulate -w 4 --burst {burst} {policies}"), &file).ok()
         );
     }
     let retried = format!("simulate -w 4 --burst 4 --retries 20 {policies}");
-    print!("Test 1, 20 retries:\n{}", run(&retried, &topology("bottleneck")));
+    print!("Test 1, 20 retries:\n{}", run_on(&retried, &topology("bottleneck")).ok());
     for retries in [0, 2] {
         print!(
             "NSFNET, {retries} retries:\n{}",
-            run(
+            run_on(
                 &format!("simulate -w 16 --load 120 --retries {retries} {policies}"),
                 &topology("nsfnet")
             )
+            .ok()
         );
     }
 }
@@ -188,10 +185,11 @@ fn layers() {
         "-w 8 --load 300 --transceivers 2",
         "-w 16 --load 900",
     ] {
-        let table = run(
+        let table = run_on(
             &format!("simulate --mesh --requests 30000 --policy alpha,min-phys-hop {options}"),
             &measure::public("sndlib/native/nobel-eu.txt"),
-        );
+        )
+        .ok();
         print!("nobel-eu, {options}:\n{table}");
     }
 }

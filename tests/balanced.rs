@@ -20,9 +20,7 @@ demands:
 ";
 
 fn run(network: &str, command: &str) -> common::Ran {
-    let scratch = Scratch::new();
-    let file = scratch.write("network.yaml", network);
-    shimmer(&command.split(' ').chain([&*file]).collect::<Vec<_>>()).exits(0)
+    common::run_on_text(command, network).exits(0)
 }
 
 fn peaks(plan: &Value) -> [Option<f64>; 2] {

@@ -2,18 +2,13 @@
 
 mod common;
 
-use common::{Ran, Scratch, project, shimmer};
+use common::{Ran, Scratch, project, run_on, shimmer};
 use serde_json::{Value, json};
 
 const ROUTINGS: &str = "cspf,residual,wsp,mira,lioa,hybrid,lcs,slc,ltc,frga,pira";
 
-fn run(command: &str, file: &str) -> Ran {
-    let (name, options) = command.split_once(' ').unwrap_or((command, ""));
-    shimmer(&[name, file].into_iter().chain(options.split_whitespace()).collect::<Vec<_>>())
-}
-
 fn json(command: &str, file: &str) -> Value {
-    run(&format!("{command} --json"), file).exits(0).json()
+    run_on(&format!("{command} --json"), file).exits(0).json()
 }
 
 fn topology(name: &str) -> String {
@@ -45,7 +40,7 @@ fn colours_and_availability_hold_under_every_routing() {
   - {path: [a, b], include: fibre}
   - {from: a, to: b, include: fibre, max_hops: 1}";
     let file = scratch.write("colours.yaml", format!("{TRIANGLE}{demands}"));
-    let converted = scratch.write("converted.yaml", run("convert", &file).ok());
+    let converted = scratch.write("converted.yaml", run_on("convert", &file).ok());
     assert_eq!(json("convert", &converted), json("convert", &file));
     for routing in ROUTINGS.split(',').chain(["joint"]) {
         let plan = json(&format!("plan --routing {routing}"), &file);
@@ -66,17 +61,17 @@ fn bad_constraints_are_refused_with_their_line() {
         ("demands: [{from: a, to: b, include: red, exclude: red}]", "both included and excluded"),
         ("demands: [{from: a, to: b, protect: 2+1}]", "1:1 or 1+1"),
     ] {
-        run("plan", &scratch.write("bad.yaml", format!("{TRIANGLE}{line}")))
+        run_on("plan", &scratch.write("bad.yaml", format!("{TRIANGLE}{line}")))
             .fails(2, &["bad.yaml:5", cause]);
     }
     let file = scratch.write("good.yaml", TRIANGLE);
-    run("plan --mesh --routing lioa --alpha 1.5", &file).fails(2, &["from 0 to 1"]);
-    run("plan --mesh --alpha 1", &file).fails(0, &["--alpha has no effect"]);
-    run("apply --mesh --protection 1+1", &file).fails(2, &["cannot duplicate"]);
-    run("whatif --mesh --fail a-d", &file).fails(2, &["no link, node or srlg"]);
-    run("weights --mesh", &file).fails(2, &["no demand with a bandwidth"]);
-    run("weights --link-capacity 0", &topology("europe")).fails(2, &["a capacity of 0"]);
-    run("simulate --routing lioa --wavelengths 4", &file).fails(2, &["choose one kind"]);
+    run_on("plan --mesh --routing lioa --alpha 1.5", &file).fails(2, &["from 0 to 1"]);
+    run_on("plan --mesh --alpha 1", &file).fails(0, &["--alpha has no effect"]);
+    run_on("apply --mesh --protection 1+1", &file).fails(2, &["cannot duplicate"]);
+    run_on("whatif --mesh --fail a-d", &file).fails(2, &["no link, node or srlg"]);
+    run_on("weights --mesh", &file).fails(2, &["no demand with a bandwidth"]);
+    run_on("weights --link-capacity 0", &topology("europe")).fails(2, &["a capacity of 0"]);
+    run_on("simulate --routing lioa --wavelengths 4", &file).fails(2, &["choose one kind"]);
 }
 
 #[test]
@@ -216,7 +211,7 @@ fn the_load_of_a_link_with_no_capacity_is_not_printed_in_full() {
     let scratch = Scratch::new();
     let network = "links: [{endpoints: [a, b], capacity: 0}, {endpoints: [b, c], capacity: 4G}]
 demands: [{from: a, to: c, bandwidth: 1G}]";
-    let table = run("weights", &scratch.write("shut.yaml", network)).ok();
+    let table = run_on("weights", &scratch.write("shut.yaml", network)).ok();
     assert!(table.contains(">1000000.0%") && table.contains(" 25.0%"), "{table}");
     assert!(table.split_whitespace().all(|word| word.len() < 16), "{table}");
 }
@@ -367,6 +362,8 @@ fn a_backup_keeps_off_its_primarys_routers_where_that_is_asked_and_can_be() {
     assert!(!each(&json("plan", &file)["lsps"], "path").contains(&&json!(["a", "z"])));
     let waist = scratch
         .write("waist.yaml", format!("{links}{}", demands.replace("1}", "1, disjoint: node}")));
-    assert!(run("plan", &waist).exits(0).err.contains("only the links are disjoint for 1 demand"));
-    assert!(run("convert", &waist).ok().contains("disjoint: node"));
+    assert!(
+        run_on("plan", &waist).exits(0).err.contains("only the links are disjoint for 1 demand")
+    );
+    assert!(run_on("convert", &waist).ok().contains("disjoint: node"));
 }

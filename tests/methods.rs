@@ -2,14 +2,11 @@
 
 mod common;
 
-use common::{Ran, Scratch, shimmer};
+use common::{Ran, Scratch, run_on, run_on_text, shimmer};
 use serde_json::{Value, json};
 
 fn run(command: &str, network: &str) -> Ran {
-    let scratch = Scratch::new();
-    let file =
-        if network.contains(':') { scratch.write("net.yaml", network) } else { network.into() };
-    shimmer(&command.split(' ').chain([&*file]).collect::<Vec<_>>())
+    if network.contains(':') { run_on_text(command, network) } else { run_on(command, network) }
 }
 
 fn summary(options: &str, network: &str) -> Value {

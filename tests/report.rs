@@ -12,7 +12,7 @@ use common::{SHIMMER, Scratch, sh, shimmer};
 use serde_json::{Value, json};
 
 fn run(command: &str) -> common::Ran {
-    shimmer(&command.split(' ').collect::<Vec<_>>()).exits(0)
+    common::run(command).exits(0)
 }
 
 fn page(scratch: &Scratch, command: &str) -> String {

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Ran, Scratch, shimmer};
+use common::{Ran, Scratch, run, shimmer};
 use serde_json::{Value, json};
 use shimmer::{ErrorKind, Plan};
 
@@ -17,10 +17,6 @@ sites:
 demands:
   - {name: gold, from: a, to: d, bandwidth: 8, prefixes: [192.0.2.0/24]}
 ";
-
-fn run(words: &str) -> Ran {
-    shimmer(&words.split(' ').collect::<Vec<_>>())
-}
 
 #[test]
 fn a_plan_reads_back_the_same_with_no_option_repeated() {

@@ -2,19 +2,15 @@
 
 mod common;
 
-use common::{Ran, Scratch, project, shimmer};
+use common::{Ran, Scratch, project, run_on, shimmer};
 use serde_json::{Value, json};
-
-fn run(command: &str, file: &str) -> Ran {
-    shimmer(&command.split_whitespace().chain([file]).collect::<Vec<_>>())
-}
 
 fn topology(name: &str) -> String {
     project(&format!("topologies/{name}.yaml"))
 }
 
 fn summary(options: &str, file: &str) -> Value {
-    run(&format!("groom --json {options}"), file).exits(0).json()["summary"].take()
+    run_on(&format!("groom --json {options}"), file).exits(0).json()["summary"].take()
 }
 
 #[test]
@@ -44,7 +40,7 @@ fn the_example_of_4_2_3_by_every_method() {
 #[test]
 fn on_six_nodes_it_carries_95_percent_of_a_bound_and_g_plus_halves_the_switchings() {
     let scratch = Scratch::new();
-    let network = run("generate --json --traffic oc --from", &topology("six")).exits(0).json();
+    let network = run_on("generate --json --traffic oc --from", &topology("six")).exits(0).json();
     let demands = scratch.write("six.json", network.to_string());
     let mut between_halves = [[0.0f64; 2]; 2];
     for demand in network["demands"].as_array().unwrap() {
@@ -82,7 +78,7 @@ demands: [{from: a, to: c, bandwidth: 6}, {from: a, to: c, bandwidth: 5}, {from:
         ("--capacity 10 --max-length 100 --single-hop", "reach"),
     ] {
         let blocked =
-            run(&format!("groom --json {options}"), &file).exits(0).json()["blocked"].take();
+            run_on(&format!("groom --json {options}"), &file).exits(0).json()["blocked"].take();
         assert_eq!(
             [&blocked[0]["resource"], &blocked.as_array().unwrap().last().unwrap()["resource"]],
             [resource, "fibre"],
@@ -90,7 +86,7 @@ demands: [{from: a, to: c, bandwidth: 6}, {from: a, to: c, bandwidth: 5}, {from:
         );
     }
     assert_eq!(summary("--capacity 11 --max-length 100", &file)["switchings"], 2);
-    assert_eq!(run("rwa --json", &file).exits(0).json()["blocked"][0]["name"], "a-island");
+    assert_eq!(run_on("rwa --json", &file).exits(0).json()["blocked"][0]["name"], "a-island");
 }
 
 /// Three routes round a one-way triangle meet in pairs, though each link has only two.
@@ -104,7 +100,7 @@ fn converters_save_a_wavelength_on_an_odd_cycle() {
     let file = scratch.write("cycle.json", json!({"links": links, "demands": demands}).to_string());
     assert_eq!(summary("-w 2 --capacity 1 --single-hop", &file)["routed"], 2);
     assert_eq!(summary("-w 2 --capacity 1 --single-hop --conversion", &file)["routed"], 3);
-    let assigned = run("rwa --json", &file).exits(0).json();
+    let assigned = run_on("rwa --json", &file).exits(0).json();
     assert_eq!([&assigned["wavelengths"], &assigned["lower_bound"]], [3, 2]);
 }
 
@@ -121,7 +117,7 @@ fn impossible_parameters_are_refused() {
         ("simulate -w 1 --alpha 1.5", "from 0 to 1"),
         ("simulate -w 1 --size 30-20", "from 1 to 100"),
     ] {
-        run(command, &topology("lighttour")).fails(2, &[cause]);
+        run_on(command, &topology("lighttour")).fails(2, &[cause]);
     }
 }
 
@@ -136,11 +132,11 @@ fn the_emitted_network_has_a_label_for_each_virtual_hop_and_a_block_for_each_rou
             ),
             &topology("nsfnet"),
         );
-        let plan = run("plan --json --method none", &emitted).exits(0).json();
+        let plan = run_on("plan --json --method none", &emitted).exits(0).json();
         assert_eq!(groomed["routed"], 182);
         assert_eq!(plan["summary"]["labels"], groomed["virtual_hops"]);
         assert_eq!(
-            run("aols --json --wavelengths 3", &emitted).exits(0).json()["totals"]["blocks"],
+            run_on("aols --json --wavelengths 3", &emitted).exits(0).json()["totals"]["blocks"],
             groomed["optical_routes"]
         );
     }
@@ -149,9 +145,9 @@ fn the_emitted_network_has_a_label_for_each_virtual_hop_and_a_block_for_each_rou
 #[test]
 fn a_mesh_fills_no_wavelength_unless_it_has_a_bandwidth() {
     let options = "groom --json --mesh -w 1 --effort 0.01";
-    let idle = run(options, "diamond").exits(0);
+    let idle = run_on(options, "diamond").exits(0);
     assert!(idle.err.contains("--mesh-bandwidth") && idle.json()["summary"]["blocked"] == 0);
-    let loaded = run(&format!("{options} --mesh-bandwidth OC-48"), "diamond").exits(0);
+    let loaded = run_on(&format!("{options} --mesh-bandwidth OC-48"), "diamond").exits(0);
     assert!(!loaded.err.contains("--mesh-bandwidth") && loaded.json()["summary"]["blocked"] != 0);
 }
 
@@ -160,7 +156,7 @@ fn a_mesh_fills_no_wavelength_unless_it_has_a_bandwidth() {
 #[test]
 fn tests_1_and_2_of_al_rousan() {
     let blocking = |burst: usize, file: &str| {
-        let ran = run(
+        let ran = run_on(
             &format!(
                 "simulate --json -w 4 --burst {burst} --requests 8000 --policy psls,suggested"
             ),

@@ -68,6 +68,21 @@ pub fn shimmer(arguments: &[impl AsRef<OsStr>]) -> Ran {
     finish(Command::new(SHIMMER).args(arguments))
 }
 
+/// A command whose words are parted by spaces.
+pub fn run(command: &str) -> Ran {
+    shimmer(&command.split_whitespace().collect::<Vec<_>>())
+}
+
+/// The same, with `file` as its last argument.
+pub fn run_on(command: &str, file: &str) -> Ran {
+    shimmer(&command.split_whitespace().chain([file]).collect::<Vec<_>>())
+}
+
+/// The same, for a file with this text.
+pub fn run_on_text(command: &str, network: &str) -> Ran {
+    run_on(command, &Scratch::new().write("net.yaml", network))
+}
+
 /// A program of `examples/`, which `cargo test` builds unless it is told of one test alone.
 pub fn example(name: &str) -> Ran {
     let program = Path::new(SHIMMER).with_file_name("examples").join(name);
