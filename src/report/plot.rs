@@ -54,7 +54,9 @@ fn draw(canvas: SVGBackend, title: &str, plot: &Plot, rows: &[Row]) -> Result<()
         .build_cartesian_2d(0..widest, 0.0..1.05 * highest)?;
     chart
         .configure_mesh()
-        .max_light_lines(0)
+        // With none at all, plotters overflows on an axis of integers.
+        .max_light_lines(1)
+        .light_line_style(TRANSPARENT)
         .bold_line_style(BLACK.mix(0.1))
         .label_style(("sans-serif", 16))
         .y_label_formatter(&|up| format!("{up:.0}"))
