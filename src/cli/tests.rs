@@ -111,7 +111,7 @@ fn an_option_that_has_no_effect_says_so_and_one_that_has_is_silent() {
 fn the_help_of_each_option_is_a_sentence_that_starts_with_its_verb() {
     const VERBS: &str = "Add Allow Also Change Choose Compare Consider Count Do Drop End Export Fail Follow Give \
         Go Keep Lay Leave Let List Log Make Move Name Offer Pin Plan Pop Pre-install Print Probe Put Read \
-        Remove Replace Reserve Resize Return Run Search Seed Send Serve Set Settle Show Start Steer Stop Take \
+        Remove Replace Reserve Resize Return Run Search Seed Send Serve Set Settle Show Start Steer Stop Store Take \
         Talk Try Use Write";
     for (words, command) in commands(&Cli::command(), "shimmer") {
         for option in command.get_arguments() {
