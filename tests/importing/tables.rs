@@ -48,6 +48,13 @@ fn links_are_read_with_or_without_a_heading() {
             "1-2 length=800.0, 2-3 length=450.0, 1-3 length=70.0",
         ),
         ("a b 10G 4\n", "", "a-b capacity=10000000000 metric=4"),
+        ("a b 10 Gbps 80 km 4\n", "", "a-b capacity=10000000000 metric=4 length=80.0"),
+        ("from to capacity\na b 2 Mbit/s\n", "", "a-b capacity=2000000"),
+        ("Link,Cost\na-b,3\nb - c,2.5\n", "", weighted),
+        ("a-b;3\nb-c;2,5\n", "", weighted),
+        ("Link,Capacity (kbps)\na-b,1\na->c,2\n", "", "a-b capacity=1000, a>c capacity=2000"),
+        ("L-1,1,2\nL-2,2,3\nL-3,3,1\n", "", "1-2, 2-3, 3-1"),
+        ("r-1 0 5\nr-2 5 0\n", "", "r-1-r-2 metric=5"),
         (
             "from,to,Capacity (Mbps),Distance (km)\na,b,100,80\n",
             "",

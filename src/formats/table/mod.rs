@@ -5,7 +5,7 @@ mod network;
 mod sheet;
 
 use super::import::is_any;
-use crate::network::Bandwidth;
+use crate::network::{Bandwidth, Unit};
 pub use demands::Series;
 pub(super) use demands::read_demands;
 pub(crate) use network::Contents;
@@ -24,6 +24,12 @@ fn is_unit(text: &str) -> bool {
 fn rate_in(heading: &str) -> Option<&str> {
     let mut words = heading.split(|letter: char| !letter.is_alphabetic() && letter != '/');
     words.find(|word| word.len() >= "bps".len() && is_unit(word))
+}
+
+/// Whether a word can be nothing but the unit of a rate.
+fn is_rate_unit(word: &str) -> bool {
+    let is_plain = |ending| word.to_ascii_lowercase().ends_with(ending);
+    Unit::named(word).is_some() && is_unit(word) && ["ps", "/s", "bit"].into_iter().any(is_plain)
 }
 
 fn is_total(heading: &str) -> bool {

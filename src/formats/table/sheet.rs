@@ -157,6 +157,10 @@ impl Row<'_> {
         self.filled().count() > 2 && (counts_from(0) || counts_from(1))
     }
 
+    pub fn to_vec(&self) -> Vec<String> {
+        (0..self.width()).map(|column| self.cell(column).to_owned()).collect()
+    }
+
     pub fn replace(&mut self, cells: &[String]) {
         self.cells = cells.iter().collect();
     }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::columns;
+use super::{columns, rewrite};
 use crate::formats::attributes::names_a_node;
 use crate::formats::table::sheet::{Row, Sheet};
 use crate::formats::table::{TITLE_ROWS, is_number};
@@ -100,8 +100,8 @@ pub(super) fn load<'a>(
     let is_square = rows.iter().all(|row| {
         row.width() == rows.len() && row.filled().all(|(_, it)| is_number(it) || it == "-")
     });
-    if sheet.is_spaced() && !is_square {
-        drop_connectors(&mut rows);
+    if !is_square {
+        rewrite::normalise(&mut rows, source);
     }
     if let Some(mut header) = header {
         uncomment(&mut header);
@@ -112,10 +112,6 @@ pub(super) fn load<'a>(
     }
     join_header_rows(&mut rows, source);
     Ok(rows)
-}
-
-fn cells_of(row: &Row) -> Vec<String> {
-    (0..row.width()).map(|column| row.cell(column).to_owned()).collect()
 }
 
 /// A header may go on in a second row, with units or with such words as `Router` and `Port`.
@@ -141,45 +137,8 @@ fn join_header_rows(rows: &mut Vec<Row>, source: &Source) {
 
 /// A header may be written as a comment: `# from to weight`.
 fn uncomment(row: &mut Row) {
-    let mut cells = cells_of(row);
+    let mut cells = row.to_vec();
     cells[0] = cells[0].trim_start_matches(['#', '%', '/', ' ']).into();
     cells.retain(|cell| !(row.is_spaced && cell.is_empty()));
     row.replace(&cells);
-}
-
-/// Turns `a -- b`, `a -> b` and `a-b` into two cells, and NetworkX's `{'weight': 3}` into one.
-fn drop_connectors(rows: &mut [Row]) {
-    const CONNECTORS: [&str; 9] = ["-", "--", "---", "–", "<->", "->", "-->", "<-", "<--"];
-    let is_joined = |row: &Row| {
-        let ends = row.cell(0).split_once('-');
-        ends.is_some_and(|(from, to)| !from.is_empty() && !to.is_empty() && !to.contains('-'))
-            && row.filled().skip(1).all(|(_, cell)| is_number(cell))
-    };
-    let are_joined = rows.iter().rev().take(rows.len().div_ceil(2)).all(is_joined);
-    for row in rows {
-        let has_connector = row.width() > 2
-            && CONNECTORS.contains(&row.cell(1))
-            && row.cell(0) != "-"
-            && !CONNECTORS.contains(&row.cell(2));
-        let is_joined = are_joined && is_joined(row);
-        if !has_connector && !is_joined && !row.cell(2).starts_with('{') {
-            continue;
-        }
-        let mut cells = cells_of(row);
-        if has_connector {
-            let connector = cells.remove(1);
-            row.is_arc = connector.starts_with('<') != connector.ends_with('>');
-            if row.is_arc && connector.starts_with('<') {
-                cells.swap(0, 1);
-            }
-        } else if let Some((from, to)) = row.cell(0).split_once('-').filter(|_| is_joined) {
-            let is_arc = to.starts_with('>');
-            cells.splice(..1, [from, to.trim_start_matches('>')].map(String::from));
-            row.is_arc = is_arc;
-        } else {
-            let dictionary = cells.split_off(2).join(" ");
-            cells.push(dictionary);
-        }
-        row.replace(&cells);
-    }
 }

@@ -7,6 +7,7 @@ mod list;
 mod loading;
 mod nodes;
 mod plausibility;
+mod rewrite;
 
 use rustc_hash::FxHashSet;
 
