@@ -23,6 +23,8 @@ fn links_are_read_with_or_without_a_heading() {
         ("('a', 'b', 3),\n('b', 'c', 2.5),\n", "", weighted),
         ("x,y,z\n3,a,b\n2.5,b,c\n", "--map from=y --map to=z --map metric=x", weighted),
         ("a b\nb c\n", "", "a-b, b-c"),
+        ("a 1 b 7\nb 2 c 8\nc 2 a 9\n", "", "a-b, b-c, c-a"),
+        ("Von;Nach;Bandbreite;Kosten\na;b;1000;1\nb;c;100;2\n", "", "a-b, b-c"),
         ("Von;Nach\na;b\nb;c\n", "", "a-b, b-c"),
         ("hostname,port,neighbor,neighbor_port\na,e1,b,e1\nb,e2,c,e1\n", "", "a-b, b-c"),
         ("side_a_device,side_a_type,side_b_device\na,port,b\nb,port,c\n", "", "a-b, b-c"),
@@ -125,6 +127,14 @@ fn a_guess_that_is_not_sure_names_its_candidates() {
         ("0 1 2 3\n1 2\n2 3\n", "adjacency list"),
         ("1 2 3\n2 3 4\n3 4 5\n4 5 1\n5 1 2\n", "--map from=1 --map to=2 or"),
         ("a: b c\nb: a c\nc: a b\n", "adjacency list"),
+        (
+            "Circuit,Owner,Here,There\nC1,us,a,b\nC2,us,b,c\nC3,them,a,c\n",
+            "--map from=3 --map to=4 or",
+        ),
+        ("to,capacity,cost\na,100,1\nb,100,2\n", "\"capacity\" is not one"),
+        ("a,10G,1\nb,10G,2\n", "\"10G\" is not one"),
+        ("New York Boston 3\nBoston Los Angeles 28\nNew York Miami 9\n", "needs quotes"),
+        ("0 5 0\n5 0 7\n0 7 0\n\n0 9 0\n9 0 4\n0 4 0\n", "6 rows of 3 numbers are no square"),
         (
             "0 1 2 3\n1 0 2 3\n2 0 1 3\n3 0 1 2\n4 5 6 7\n5 4 6 7\n6 4 5 7\n7 4 5 6\n",
             "adjacency list",

@@ -1,12 +1,13 @@
 //! Which columns of a table of links hold the ends, and what the others are called.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Remedy;
 use crate::formats::attributes::{Attributes, Owner, end_named, is_blank, names_a_node};
 use crate::formats::table::sheet::Row;
 use crate::formats::table::{TITLE_ROWS, is_number};
 use crate::formats::{Fault, Notes, Source};
+use crate::network::Unit;
 
 /// The position of a header that names both ends, and their columns.
 pub(super) fn find_header(rows: &[Row], source: &Source) -> Option<(usize, [usize; 2])> {
@@ -115,7 +116,21 @@ pub(super) fn guess_ends(
     let has_names_third = !three.iter().all(|cell| is_number(cell) || is_blank(cell));
     let is_doubtful = match one.is_disjoint(&two) {
         true if could_be_later => return Ok([columns[1], columns[2]]),
-        true if has_names_third && !one.is_disjoint(&three) => return Ok([columns[0], columns[2]]),
+        true if has_names_third && !one.is_disjoint(&three) => {
+            // Between the ends stands a port, or a word such as `to`. Other words may be part of a name.
+            let is_port = |cell: &&str| cell.contains(|letter: char| letter.is_ascii_digit());
+            if !opening.is_spaced || two.len() == 1 || two.iter().all(is_port) {
+                return Ok([columns[0], columns[2]]);
+            }
+            let cause =
+                "which words are a link's ends is not clear; a name with a space needs quotes";
+            return Err(unclear(opening, cause, &[[columns[0], columns[2]]]));
+        }
+        true if one.len() == rows.len()
+            && let Some(later) = columns_sharing_names(rows, columns[1]) =>
+        {
+            return Err(unclear(opening, UNCLEAR, &[later, [columns[0], columns[1]]]));
+        }
         false if could_be_later && counts_rows && has_loop(0) => {
             return Ok([columns[1], columns[2]]);
         }
@@ -125,13 +140,49 @@ pub(super) fn guess_ends(
         }
     };
     if is_doubtful {
-        let [a, b, c] = columns.map(|column| column + 1);
-        let ends = |(from, to)| Remedy {
-            option: "mappings",
-            values: vec![format!("from={from}"), format!("to={to}")],
-        };
-        let fault = Fault::near(opening.at, "which columns are a link's ends is not clear");
-        return Err(fault.remedied([(a, b), (b, c)].map(ends)));
+        return Err(unclear(opening, UNCLEAR, &[[first, first + 1], [first + 1, first + 2]]));
     }
     Ok([columns[0], columns[1]])
+}
+
+const UNCLEAR: &str = "which columns are a link's ends is not clear";
+
+fn unclear(row: &Row, cause: &str, candidates: &[[usize; 2]]) -> Fault {
+    let remedy = |[from, to]: &[usize; 2]| Remedy {
+        option: "mappings",
+        values: vec![format!("from={}", from + 1), format!("to={}", to + 1)],
+    };
+    Fault::near(row.at, cause).remedied(candidates.iter().map(remedy))
+}
+
+/// Two columns of text, from `first` on, that have a name in common as a network's ends do.
+fn columns_sharing_names(rows: &[Row], first: usize) -> Option<[usize; 2]> {
+    const WIDEST: usize = 16;
+    let mut column_of = FxHashMap::default();
+    let cells = rows.iter().flat_map(|row| row.filled().take(WIDEST));
+    let mut names = cells.filter(|&(at, cell)| at >= first && !is_number(cell) && !is_blank(cell));
+    names.find_map(|(column, name)| {
+        let other = *column_of.entry(name).or_insert(column);
+        (other != column).then_some([other.min(column), other.max(column)])
+    })
+}
+
+/// Ends that were only guessed must not turn out to be a link's values.
+pub(super) fn check_ends(
+    header: Option<&Row>,
+    body: &[Row],
+    ends: [usize; 2],
+    attributes: &Attributes,
+) -> Result<(), Fault> {
+    let Some(opening) = header.or(body.first()) else { return Ok(()) };
+    for end in ends {
+        let is_named = header.is_some_and(|it| attributes.role_of(it.cell(end)).is_some());
+        let is_rate =
+            |row: &Row| is_number(row.cell(end)) && Unit::shown_by(row.cell(end)).is_some();
+        if is_named || !body.is_empty() && body.iter().all(is_rate) {
+            let cause = format!("a link needs two ends, and {:?} is not one", opening.cell(end));
+            return Err(unclear(opening, &cause, &[ends]));
+        }
+    }
+    Ok(())
 }

@@ -77,10 +77,17 @@ impl<'a> List<'a> {
         }
         let graph = Graph::new(source);
         let names_columns = |row: &&Row| {
+            let is_all_text = !row.is_spaced && row.filled().all(|(_, it)| !is_number(it));
             row.width() == loading::usual_width(body)
-                && row.filled().any(|(_, it)| graph.of_links.role_of(it).is_some())
+                && (is_all_text || row.filled().any(|(_, it)| graph.of_links.role_of(it).is_some()))
         };
         let header = rows[..title].last().filter(|row| has_header || names_columns(row));
+        if format.is_none() && source.mapping(Role::From).or(source.mapping(Role::To)).is_none() {
+            columns::check_ends(header, body, ends, &graph.of_links)?;
+        }
+        if let Some([from, to]) = header.map(|header| ends.map(|end| header.cell(end))) {
+            notes.used(format!("the ends from {from:?} and {to:?}"));
+        }
         notes.add(title - usize::from(header.is_some()), rows::TITLE_NOTE);
         Ok(Some(Self { header, body, ends, counts, repeats_ends: false }))
     }
@@ -171,9 +178,11 @@ impl<'a> List<'a> {
             self.body.iter().map(move |row| row.cell(column)).filter(|cell| !cell.is_empty())
         };
         let mut is_first_number = true;
-        for column in
-            (self.ends[0].max(self.ends[1]) + 1..names.len()).filter(|_| self.header.is_none())
-        {
+        // Where a port follows the first end, one follows the second too.
+        let [from, to] = self.ends;
+        let has_numbered_ports = to == from + 2 && cells(from + 1).all(is_number);
+        let after_ends = from.max(to) + 1 + usize::from(has_numbered_ports);
+        for column in (after_ends..names.len()).filter(|_| self.header.is_none()) {
             match cells(column).next() {
                 Some(cell) if Unit::shown_by(cell).is_some() => {
                     graph.of_links.define(&names[column], Role::Capacity, Trust::Sure)

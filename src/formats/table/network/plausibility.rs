@@ -5,8 +5,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::loading;
 use crate::Remedy;
 use crate::formats::Fault;
-use crate::formats::table::is_number;
 use crate::formats::table::sheet::Row;
+use crate::formats::table::{is_nothing, is_number};
 
 /// The user may know that each row is a link all the same.
 fn unlike_links(row: &Row, cause: String) -> Fault {
@@ -74,7 +74,12 @@ pub(super) fn check_no_matrix(rows: &[Row], [from, to]: [usize; 2]) -> Result<()
     let loops = rows.iter().filter(|row| row.cell(from) == row.cell(to)).count();
     let nodes: FxHashSet<&str> =
         rows.iter().flat_map(|row| [row.cell(from), row.cell(to)]).collect();
-    let is_odd = width > WIDEST || 4 * loops >= rows.len() || nodes.len() == 2 && rows.len() > 2;
+    let has_diagonal = |(at, row): (usize, &Row)| is_nothing(row.cell(at % width.max(1)));
+    let is_series = rows.len() > width && rows.iter().enumerate().all(has_diagonal);
+    let is_odd = width > WIDEST
+        || 4 * loops >= rows.len()
+        || nodes.len() == 2 && rows.len() > 2
+        || is_series;
     if width > 2 && is_odd && rows.iter().flat_map(Row::filled).all(|(_, cell)| is_number(cell)) {
         let cause = format!(
             "these {} rows of {width} numbers are no square adjacency matrix, and hardly links",
