@@ -60,3 +60,19 @@ fn plain_numbers_are_in_the_unit_that_heads_the_capacities() {
     assert_eq!([ran.links(), ran.demands()], ["a-b capacity=10000000", "a>b 7000000"]);
     assert_eq!(convert(table, "--mesh --mesh-bandwidth 5").demands(), "a>b 5000000, b>a 5000000");
 }
+
+#[test]
+fn a_title_or_a_comment_may_declare_the_unit() {
+    let network = "from,to,capacity (Mbps)\na,b,10000\n";
+    for (demands, expected) in [
+        ("Traffic in Gbps\n,a,b\na,0,20\nb,0,0\n", "a>b 20000000000"),
+        ("# unit: Gbit/s\nfrom,to,demand\na,b,20\n", "a>b 20000000000"),
+        ("# in Gbps\nfrom,to,demand (kbps)\na,b,20\n", "a>b 20000"),
+        ("# the 10 Gbps ring\nfrom,to,demand\na,b,20\n", "a>b 20000000"),
+    ] {
+        assert_eq!(with_demands(network, demands, "").demands(), expected, "{demands}");
+    }
+    for links in ["All in kbps\nfrom,to,capacity\na,b,2\n", "Rates (kbps)\n,a,b\na,0,2\nb,2,0\n"] {
+        assert_eq!(convert(links, "").links(), "a-b capacity=2000", "{links}");
+    }
+}

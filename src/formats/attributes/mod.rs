@@ -67,6 +67,8 @@ pub(super) struct Attributes {
     entries: IndexMap<Box<str>, Entry, FxBuildHasher>,
     /// Set for a table, whose numbers are written by people and whose every column matters.
     pub numbers: Option<Numbers>,
+    /// That of capacities whose names have none, from a table's title.
+    pub declared_unit: Option<String>,
 }
 
 impl Attributes {
@@ -79,7 +81,7 @@ impl Attributes {
             _ => owner == Owner::Link,
         };
         let mappings = mappings.iter().filter(is_own).cloned().collect();
-        Self { owner, mappings, entries: IndexMap::default(), numbers: None }
+        Self { owner, mappings, entries: IndexMap::default(), numbers: None, declared_unit: None }
     }
 
     /// Says what an attribute is in this format, whatever its name suggests. The user still comes first.
@@ -189,7 +191,9 @@ impl Attributes {
         let beside =
             units.iter().find(|(at, _)| self.entries[*at].unit_of.as_ref().is_some_and(is_ours));
         let beside = beside.map(|(_, unit)| unit.text.trim()).filter(|unit| !unit.is_empty());
-        let unit = meaning.unit.as_deref().or(beside.filter(|_| trust != Trust::IfRate));
+        let declared = self.declared_unit.as_deref().filter(|_| role == Role::Capacity);
+        let unit =
+            meaning.unit.as_deref().or(beside.or(declared).filter(|_| trust != Trust::IfRate));
         let is_lost = match Value::parse(role, text, unit, self.numbers.as_ref()) {
             Ok(Some(Value::Capacity(Capacity::Plain(_)))) if trust == Trust::IfRate => true,
             Ok(value) => return Ok(value.map(|value| (role, value))),

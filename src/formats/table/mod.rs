@@ -4,12 +4,14 @@ mod demands;
 mod network;
 mod sheet;
 
+use super::Source;
 use super::import::is_any;
 use crate::network::{Bandwidth, Unit};
 pub use demands::Series;
 pub(super) use demands::read_demands;
 pub(crate) use network::Contents;
 pub(super) use network::{contents, read_network};
+use sheet::Row;
 
 /// How many rows may stand above the header.
 const TITLE_ROWS: usize = 20;
@@ -30,6 +32,21 @@ fn rate_in(heading: &str) -> Option<&str> {
 fn is_rate_unit(word: &str) -> bool {
     let is_plain = |ending| word.to_ascii_lowercase().ends_with(ending);
     Unit::named(word).is_some() && is_unit(word) && ["ps", "/s", "bit"].into_iter().any(is_plain)
+}
+
+/// The one unit that the sheet's name declares, or the titles and comments above `first`. In
+/// `the 10 Gbps ring` it belongs to its number.
+fn declared_unit<'a>(source: &Source<'a>, first: &Row) -> Option<&'a str> {
+    let units_in = |text: &'a str| {
+        let words = text.split(|letter: char| !letter.is_alphabetic() && letter != '/');
+        words.filter(|word| is_rate_unit(word)).filter(move |word| {
+            let before = &text[..word.as_ptr().addr() - text.as_ptr().addr()];
+            !before.trim_end_matches(' ').ends_with(|letter: char| letter.is_ascii_digit())
+        })
+    };
+    let above = source.text.get(..source.text.len().saturating_sub(first.at.len()));
+    let mut units = source.sheet.into_iter().chain(above).flat_map(units_in);
+    units.next().filter(|unit| units.all(|other| Unit::named(other) == Unit::named(unit)))
 }
 
 fn is_total(heading: &str) -> bool {

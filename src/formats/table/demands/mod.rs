@@ -10,7 +10,7 @@ use std::cell::Cell;
 use rustc_hash::FxHashMap;
 
 use super::sheet::{Row, Sheet};
-use super::{TITLE_ROWS, is_total};
+use super::{TITLE_ROWS, declared_unit, is_total};
 use crate::formats::attributes::Role;
 use crate::formats::fault::Near;
 use crate::formats::number::Numbers;
@@ -41,7 +41,8 @@ pub(in crate::formats) fn read_demands(
     notes.add(title, TITLE_NOTE);
     let rows = || sheet.rows().skip(title);
     let (numbers, unit) = (sheet.numbers(source), Cell::new(None));
-    let mut reader = Reader { names, numbers, unit, source, network, notes };
+    let declared = rows().next().and_then(|first| declared_unit(source, &first.ok()?));
+    let mut reader = Reader { names, numbers, declared, unit, source, network, notes };
     match layout {
         Layout::List(columns) => list::read(rows, &columns?, &mut reader),
         Layout::Matrix(corner) => matrix::read(rows, corner, &mut reader),
@@ -97,6 +98,8 @@ fn find_layout(sheet: Sheet, source: &Source, names: &Names) -> Option<(usize, L
 struct Reader<'a> {
     names: Names<'a>,
     numbers: Numbers,
+    /// The unit of numbers whose headings name none.
+    declared: Option<&'a str>,
     /// Set once a bandwidth has shown it.
     unit: Cell<Option<Unit>>,
     source: &'a Source<'a>,
@@ -119,6 +122,7 @@ impl Reader<'_> {
 
     /// `unit` is for a number that has none of its own, unless the user has named another.
     fn bandwidth(&self, row: &Row, cell: &str, unit: &str) -> Result<Bandwidth, Fault> {
+        let unit = self.declared.filter(|_| unit.is_empty()).unwrap_or(unit);
         let unit =
             self.source.mapping(Role::Bandwidth).and_then(|it| it.unit.as_deref()).unwrap_or(unit);
         let has_own = cell.starts_with(char::is_alphabetic) || cell.ends_with(char::is_alphabetic);

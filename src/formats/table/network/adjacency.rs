@@ -7,7 +7,7 @@ use crate::Remedy;
 use crate::formats::attributes::{Attribute, Role, Trust, is_blank, is_infinite, is_transposed};
 use crate::formats::import::{Graph, is_any};
 use crate::formats::table::sheet::Row;
-use crate::formats::table::{is_nothing, is_number, is_total, rate_in};
+use crate::formats::table::{declared_unit, is_nothing, is_number, is_total, rate_in};
 use crate::formats::{Fault, Format, Notes, Source, rows};
 use crate::network::Unit;
 
@@ -261,9 +261,12 @@ impl<'a> Matrix<'a> {
         graph: &mut Graph,
     ) -> Option<String> {
         let attributes = &mut graph.of_links;
-        let named = [Some(self.corner), rate_in(self.corner), source.sheet].into_iter().flatten();
+        let declared = declared_unit(source, &self.rows[0]);
+        attributes.declared_unit = declared.map(String::from);
+        let named = [Some(self.corner), rate_in(self.corner), source.sheet, declared];
         let name = match named
             .into_iter()
+            .flatten()
             .find(|&name| !is_blank(name) && attributes.role_of(name).is_some())
         {
             Some(name) if attributes.role_of("cell").is_none() => name,

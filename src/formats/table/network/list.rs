@@ -9,7 +9,7 @@ use super::{columns, loading, plausibility};
 use crate::formats::attributes::{Attribute, Role, Trust, fold};
 use crate::formats::import::{Edge, Graph, count_unpaired};
 use crate::formats::table::sheet::Row;
-use crate::formats::table::{is_number, is_total};
+use crate::formats::table::{declared_unit, is_number, is_total};
 use crate::formats::{Fault, Format, Notes, Source, rocketfuel, rows};
 use crate::network::Unit;
 
@@ -105,7 +105,15 @@ impl<'a> List<'a> {
     }
 
     /// Adds the edges, and returns the names of the nodes that the counts imply.
-    pub fn add_to(&self, graph: &mut Graph<'a>, notes: &mut Notes) -> Result<Vec<String>, Fault> {
+    pub fn add_to(
+        &self,
+        graph: &mut Graph<'a>,
+        source: &Source,
+        notes: &mut Notes,
+    ) -> Result<Vec<String>, Fault> {
+        let first = self.header.or(self.body.first());
+        graph.of_links.declared_unit =
+            first.and_then(|it| declared_unit(source, it)).map(String::from);
         let names = self.column_names(graph)?;
         let (mut attributes, mut above, earlier) = (Vec::new(), "", graph.edges.len());
         let has_ports = self.has_ports();

@@ -100,7 +100,7 @@ fn add_links<'a>(
         return Err(holds_demands(source.text));
     }
     let format = if list.is_counted() { Format::CountedLinks } else { Format::Links };
-    Ok(Some((format, list.add_to(graph, notes)?)))
+    Ok(Some((format, list.add_to(graph, source, notes)?)))
 }
 
 /// One that names its ends and an attribute, as no matrix names its nodes.
