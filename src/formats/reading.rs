@@ -92,7 +92,7 @@ impl<'a> Reading<'a> {
     ) -> Result<T, ReadError> {
         let (options, mut notes) = (self.options, Notes::default());
         let contents = bytes.and_then(|bytes| match workbook::is_one(&bytes) {
-            true => Ok((String::new(), workbook::load(&bytes, options.decimal)?)),
+            true => Ok((String::new(), workbook::load(&bytes, options.decimal, &mut notes)?)),
             false => {
                 Ok((text::decode(bytes, options.encoding.map(|it| it.0), &mut notes)?, Vec::new()))
             }

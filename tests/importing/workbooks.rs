@@ -98,6 +98,19 @@ fn links_may_come_from_several_sheets_with_merged_cells_and_tall_headers() {
 }
 
 #[test]
+fn a_unit_in_a_sheets_name_counts_and_one_in_a_number_format_is_warned_of() {
+    let scratch = Scratch::new();
+    let sheets = json!({
+        "Links": [["from", "to", "Capacity (Mbps)"], ["a", "b", 10]],
+        "Demands (Gbps)": [["from", "to", "Demand"], ["a", "b", 2]],
+    });
+    assert_eq!(convert_file(&write(&scratch, "a.xlsx", sheets), "").demands(), "a>b 2000000000");
+    let sheets = json!({"Links": [["from", "to", "Capacity"], ["a", "b", "10|0 \"Gbps\""]]});
+    convert_file(&write(&scratch, "b.xlsx", sheets), "")
+        .says(&["\"Gbps\" only by their number format"]);
+}
+
+#[test]
 fn a_damaged_workbook_never_panics() {
     let scratch = Scratch::new();
     let mut random = Pcg64::seed_from_u64(1);

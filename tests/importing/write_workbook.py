@@ -15,6 +15,10 @@ def xlsx(path: str, sheets: Sheets) -> None:
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+        # A cell such as `10|0 "Gbps"` is a number and its format.
+        for cell in (cell for row in sheet.rows for cell in row if "|" in str(cell.value)):
+            number, cell.number_format = cell.value.split("|")
+            cell.value = float(number)
     book.save(path)
 
 

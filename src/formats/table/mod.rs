@@ -23,7 +23,7 @@ fn is_unit(text: &str) -> bool {
 }
 
 /// The unit in a heading such as `Mbps` or `from \ to (Gbit/s)`. A lone `M` could be anything.
-fn rate_in(heading: &str) -> Option<&str> {
+pub(super) fn rate_in(heading: &str) -> Option<&str> {
     let mut words = heading.split(|letter: char| !letter.is_alphabetic() && letter != '/');
     words.find(|word| word.len() >= "bps".len() && is_unit(word))
 }

@@ -1,13 +1,15 @@
 //! A workbook's bytes to the text of its sheets: a line for each row, and tabs between the cells.
 
 use std::fmt::Display;
-use std::io::Cursor;
+use std::io::{self, Cursor};
 
 use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, Xlsb, Xlsx};
+use zip::ZipArchive;
 
 use super::limits::{self, MOST_CELLS, too_many_cells};
+use crate::formats::table::rate_in;
 use crate::formats::text::composed;
-use crate::formats::{Decimal, Fault, LARGEST_FILE};
+use crate::formats::{Decimal, Fault, LARGEST_FILE, Notes};
 
 const ZIP: &[u8] = b"PK\x03\x04";
 const COMPOUND_FILE: &[u8] = b"\xd0\xcf\x11\xe0";
@@ -32,8 +34,14 @@ fn unreadable(error: impl Display) -> Fault {
 pub(in crate::formats) fn load(
     bytes: &[u8],
     decimal: Option<Decimal>,
+    notes: &mut Notes,
 ) -> Result<Vec<Sheet>, Fault> {
     let mut workbook = open(bytes)?;
+    if let Some(unit) = unit_in_number_formats(bytes) {
+        notes.warn(format!(
+            "some cells show {unit:?} only by their number format, which is not read; put each column's unit in its heading"
+        ));
+    }
     let (mut sheets, mut room) = (Vec::new(), Room { cells: MOST_CELLS, bytes: LARGEST_FILE });
     for sheet in
         workbook.sheets_metadata().to_vec().into_iter().filter(|it| it.typ == SheetType::WorkSheet)
@@ -90,6 +98,18 @@ fn open(bytes: &[u8]) -> Result<Sheets<Cursor<&[u8]>>, Fault> {
             None => "it is a zip archive, and no workbook; unpack it first".into(),
         }))
     }
+}
+
+/// A unit that a format such as `0 "Gbps"` shows beside a number. The crate does not tell which cells have it.
+fn unit_in_number_formats(bytes: &[u8]) -> Option<String> {
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).ok()?;
+    ["xl/styles.xml", "styles.xml", "content.xml"].into_iter().find_map(|name| {
+        let text = io::read_to_string(archive.by_name(name).ok()?).ok()?;
+        let formats = [("formatCode=\"", '"'), ("<number:text>", '<')].into_iter().flat_map(
+            |(opening, end)| text.split(opening).skip(1).filter_map(move |it| it.split(end).next()),
+        );
+        formats.into_iter().find_map(|format| rate_in(&format.replace('\\', "")).map(String::from))
+    })
 }
 
 /// What is left of the limits.
