@@ -95,6 +95,11 @@ fn links_may_come_from_several_sheets_with_merged_cells_and_tall_headers() {
     );
     let ran = convert_file(&file, "--sheet links=Core --sheet links=Length");
     assert_eq!(ran.links(), "a-b capacity=1000000, a-c capacity=2000000, c-d length=9.0");
+
+    let matrix = |value| json!([[null, "c", "d"], ["c", 0, value], ["d", value, 0]]);
+    let file = write(&scratch, "b.xlsx", json!({"Capacity": matrix(40), "Cost": matrix(3)}));
+    let ran = convert_file(&file, "--sheet links=Capacity --sheet links=Cost");
+    assert_eq!(ran.links(), "c-d capacity=40 metric=3");
 }
 
 #[test]

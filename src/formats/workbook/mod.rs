@@ -186,7 +186,11 @@ impl<'a> Workbook<'a> {
     fn only_other(&self, taken: &[Option<&Sheet>], kind: &str) -> Result<&'a Sheet, Fault> {
         let mut others =
             self.sheets.iter().filter(|sheet| !sheet.is_hidden && !is_among(sheet, taken));
-        others.next().filter(|_| others.next().is_none()).ok_or_else(|| which(kind, self.sheets))
+        match (others.next(), others.next()) {
+            (Some(only), None) => Ok(only),
+            (None, _) => Err(which(kind, self.sheets)),
+            (one, other) => Err(which(kind, one.into_iter().chain(other).chain(others))),
+        }
     }
 
     fn account(&self, used: &[Option<&Sheet>], notes: &mut Notes) {

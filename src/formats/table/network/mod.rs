@@ -9,12 +9,14 @@ mod nodes;
 mod plausibility;
 mod rewrite;
 
-use rustc_hash::FxHashSet;
+use std::iter;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::TITLE_ROWS;
 use super::sheet::{Row, Sheet};
 use crate::formats::detect::holds_demands;
-use crate::formats::import::Graph;
+use crate::formats::import::{Edge, Graph};
 use crate::formats::notes::listed;
 use crate::formats::{Fault, Format, Notes, Source};
 use crate::network::Network;
@@ -40,9 +42,13 @@ pub(in crate::formats) fn read_network(
     graph.of_nodes.numbers = nodes.map(|nodes| sheet.numbers(nodes));
     for (source, sheet, rows) in &tables {
         graph.of_links.numbers = Some(sheet.numbers(source));
+        let earlier = graph.edges.len();
         let Some((format, names)) = add_links(rows, source, format, &mut graph, notes)? else {
             return Ok(None);
         };
+        if format == Format::Adjacency && earlier > 0 {
+            complete_earlier(&mut graph.edges, earlier);
+        }
         found = format;
         implied.extend(names);
     }
@@ -101,6 +107,41 @@ fn add_links<'a>(
     }
     let format = if list.is_counted() { Format::CountedLinks } else { Format::Links };
     Ok(Some((format, list.add_to(graph, source, notes)?)))
+}
+
+/// A workbook may have a matrix for each attribute. An edge from `first` on that only tells what an earlier one
+/// lacks is that link, and not its twin.
+fn complete_earlier<'a>(edges: &mut Vec<Edge<'a>>, first: usize) {
+    let key = |Edge { ends, is_directed, .. }: &Edge<'a>| {
+        let mut ends = ends.clone();
+        if !is_directed {
+            ends.sort();
+        }
+        (ends, *is_directed)
+    };
+    let later = edges.split_off(first);
+    let positions: FxHashMap<_, usize> = edges.iter().map(key).zip(0..).collect();
+    for edge in later {
+        let has = |it: &Edge| {
+            [
+                it.capacity.is_some(),
+                it.weight.is_some(),
+                it.length.is_some(),
+                it.availability.is_some(),
+            ]
+        };
+        let is_apart =
+            |known: &&mut Edge| iter::zip(has(known), has(&edge)).all(|it| it != (true, true));
+        match positions.get(&key(&edge)).map(|&at| &mut edges[at]).filter(is_apart) {
+            Some(known) => {
+                known.capacity = known.capacity.or(edge.capacity);
+                known.weight = known.weight.or(edge.weight);
+                known.length = known.length.or(edge.length);
+                known.availability = known.availability.or(edge.availability);
+            }
+            None => edges.push(edge),
+        }
+    }
 }
 
 /// One that names its ends and an attribute, as no matrix names its nodes.
