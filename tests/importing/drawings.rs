@@ -81,6 +81,13 @@ fn dot_is_read_as_it_is_drawn() {
             "Köln-Bonn capacity=1000000000",
         ),
         ("strict graph { a -- {b c}; b -- a; b -- c [style=invis] }", "", "a-b, a-c"),
+        ("strict graph { edge [bw=9] a -- b; b -- a [bw=1]; a -- b }", "", "a-b capacity=1"),
+        ("graph { subgraph s { a } subgraph s { b } -- c }", "", "a-c, b-c"),
+        (
+            "graph { a [label=<<table><tr><td>x</td></tr><tr><td>y</td></tr></table>>] a -- b [xlabel=\"1G\"] }",
+            "",
+            "x-b capacity=1000000000",
+        ),
         ("graph { 1 [label=x]; 1 -- 2 }", "--map name=none", "1-2"),
     ]);
     assert_eq!(

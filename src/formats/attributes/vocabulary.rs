@@ -72,6 +72,7 @@ const OF_LINKS: Vocabulary = &[
     ),
     (Role::Capacity, Possible, &["*cap*"]),
     (Role::Capacity, IfRate, &["linklabel", "linktype", "label", "rate", "type", "description"]),
+    (Role::Capacity, IfRate, &["xlabel", "headlabel", "taillabel"]),
     (Role::Capacity, Resembles, &["*bandwidth*", "bw*", "*bw", "*speed", "*throughput*", "*rate"]),
     (Role::Length, Resembles, &["*length*", "*distance*"]),
     (Role::Bandwidth, Resembles, &["*demand*", "*traffic*", "flow", "load", "volume"]),

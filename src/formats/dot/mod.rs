@@ -5,14 +5,15 @@ mod tokens;
 use std::borrow::Cow;
 use std::rc::Rc;
 
+use indexmap::map::Entry;
 use indexmap::{IndexMap, IndexSet};
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::attributes::Attribute;
 use super::fault::Near;
 use super::import::Graph;
 use super::{Fault, Notes, Source};
-use crate::network::{MOST_NODES, Network, within_limit};
+use crate::network::{MOST_LINKS, MOST_NODES, Network, within_limit};
 use tokens::Tokens;
 
 const DEEPEST: usize = 64;
@@ -39,10 +40,14 @@ fn open(tokens: &mut Tokens) -> Result<(bool, bool), Fault> {
 pub(super) fn read(source: &Source, notes: &mut Notes) -> Result<Network, Fault> {
     let mut tokens = Tokens(source.text);
     let (is_strict, is_directed) = open(&mut tokens)?;
-    let (graph, pairs) = (Graph::new(source), is_strict.then(FxHashSet::default));
+    let (graph, strict_edges) = (Graph::new(source), is_strict.then(IndexMap::default));
+    let (nodes, subgraphs, reused) = Default::default();
     let mut parser =
-        Parser { tokens, graph, nodes: IndexMap::default(), is_directed, pairs, notes };
+        Parser { tokens, graph, nodes, subgraphs, reused, is_directed, strict_edges, notes };
     parser.body(Defaults::default(), 1)?;
+    for (at, pair, attributes) in parser.strict_edges.take().unwrap_or_default().into_values() {
+        parser.add_edge(at, pair, &attributes)?;
+    }
     let Parser { tokens, mut graph, nodes, .. } = parser;
     match tokens.peek()? {
         "" => {}
@@ -87,6 +92,9 @@ type List<'a> = Rc<Vec<Attribute<'a>>>;
 /// Nodes, by their positions.
 type Members = IndexSet<usize, FxBuildHasher>;
 
+/// Its place in the text, its ends and its attributes.
+type StrictEdge<'a> = (&'a str, [usize; 2], List<'a>);
+
 #[derive(Clone, Default)]
 struct Defaults<'a> {
     node: List<'a>,
@@ -97,9 +105,13 @@ struct Parser<'a, 'n> {
     tokens: Tokens<'a>,
     graph: Graph<'a>,
     nodes: IndexMap<Cow<'a, str>, (&'a str, List<'a>), FxBuildHasher>,
+    /// By depth and name. One that is opened again has its earlier nodes too.
+    subgraphs: FxHashMap<(usize, Cow<'a, str>), Members>,
+    /// How many of those have been taken as the ends of edges.
+    reused: usize,
     is_directed: bool,
-    /// In a strict graph, those that have their one edge.
-    pairs: Option<FxHashSet<[usize; 2]>>,
+    /// A strict graph has one edge for each pair, which later statements may give attributes.
+    strict_edges: Option<IndexMap<[usize; 2], StrictEdge<'a>, FxBuildHasher>>,
     notes: &'n mut Notes,
 }
 
@@ -139,10 +151,10 @@ impl<'a> Parser<'a, '_> {
     /// Nodes, a subgraph, or a chain of edges between those.
     fn statement(&mut self, defaults: &Defaults<'a>, depth: usize) -> Result<Vec<Members>, Fault> {
         let at = self.tokens.peek()?;
-        let mut chain = vec![self.end(defaults, depth)?];
+        let mut chain = vec![self.end(defaults, depth, false)?];
         let (own, other) = if self.is_directed { ("->", "--") } else { ("--", "->") };
         while self.tokens.take(own)? {
-            chain.push(self.end(defaults, depth)?);
+            chain.push(self.end(defaults, depth, true)?);
         }
         if self.tokens.peek()? == other {
             return Err(Fault::near(
@@ -150,30 +162,32 @@ impl<'a> Parser<'a, '_> {
                 format!("this graph's edges are `{own}`, not `{other}`"),
             ));
         }
+        let mut given = List::default();
+        self.attributes(&mut given)?;
         if let [nodes] = &chain[..] {
-            let mut given = List::default();
-            self.attributes(&mut given)?;
             for &node in nodes {
                 given.iter().try_for_each(|it| set(&mut self.nodes[node].1, it.clone()))?;
             }
             return Ok(chain);
         }
         let mut attributes = Rc::clone(&defaults.edge);
-        self.attributes(&mut attributes)?;
+        given.iter().try_for_each(|it| set(&mut attributes, it.clone()))?;
         for step in chain.windows(2) {
             let mut pairs =
                 step[0].iter().flat_map(|&from| step[1].iter().map(move |&to| [from, to]));
-            pairs.try_for_each(|pair| self.add_edge(at, pair, &attributes))?;
+            pairs.try_for_each(|pair| self.connect(at, pair, &attributes, &given))?;
         }
         Ok(chain)
     }
 
-    fn end(&mut self, defaults: &Defaults<'a>, depth: usize) -> Result<Members, Fault> {
+    fn end(
+        &mut self,
+        defaults: &Defaults<'a>,
+        depth: usize,
+        is_head: bool,
+    ) -> Result<Members, Fault> {
         if self.tokens.take("subgraph")? && self.tokens.peek()? != "{" {
-            self.tokens.id()?;
-            if self.tokens.peek()? != "{" {
-                return Err(Fault::near(self.tokens.0, "a subgraph needs its nodes in braces"));
-            }
+            return self.named_subgraph(defaults, depth, is_head);
         }
         if self.tokens.take("{")? {
             return self.body(defaults.clone(), depth + 1);
@@ -193,6 +207,27 @@ impl<'a> Parser<'a, '_> {
         Ok(members)
     }
 
+    fn named_subgraph(
+        &mut self,
+        defaults: &Defaults<'a>,
+        depth: usize,
+        is_head: bool,
+    ) -> Result<Members, Fault> {
+        let (at, name) = self.tokens.id()?;
+        if !self.tokens.take("{")? {
+            return Err(Fault::near(self.tokens.0, "a subgraph needs its nodes in braces"));
+        }
+        let own = self.body(defaults.clone(), depth + 1)?;
+        let all = self.subgraphs.entry((depth, name)).or_default();
+        all.extend(&own);
+        if !is_head && !["--", "->"].contains(&self.tokens.peek()?) {
+            return Ok(own);
+        }
+        self.reused += all.len();
+        within_limit(self.reused / 2, MOST_LINKS, "links").near(at)?;
+        Ok(all.clone())
+    }
+
     /// Any number of lists in brackets.
     fn attributes(&mut self, list: &mut List<'a>) -> Result<(), Fault> {
         while self.tokens.take("[")? {
@@ -209,6 +244,29 @@ impl<'a> Parser<'a, '_> {
         Ok(())
     }
 
+    /// Of its `attributes`, only those that are `given` count for an edge that a strict graph has already.
+    fn connect(
+        &mut self,
+        at: &'a str,
+        pair: [usize; 2],
+        attributes: &List<'a>,
+        given: &List<'a>,
+    ) -> Result<(), Fault> {
+        let Some(edges) = &mut self.strict_edges else {
+            return self.add_edge(at, pair, attributes);
+        };
+        within_limit(edges.len() / 2, MOST_LINKS, "links").near(at)?;
+        let unordered = [pair[0].min(pair[1]), pair[0].max(pair[1])];
+        match edges.entry(if self.is_directed { pair } else { unordered }) {
+            Entry::Vacant(free) => _ = free.insert((at, pair, Rc::clone(attributes))),
+            Entry::Occupied(mut known) => {
+                given.iter().try_for_each(|it| set(&mut known.get_mut().2, it.clone()))?;
+                self.drop_edge(at, "repeated edge{s} of a strict graph merged")?;
+            }
+        }
+        Ok(())
+    }
+
     fn add_edge(
         &mut self,
         at: &'a str,
@@ -216,13 +274,8 @@ impl<'a> Parser<'a, '_> {
         attributes: &List<'a>,
     ) -> Result<(), Fault> {
         let value = |name: &str| attributes.iter().find(|it| it.name == name).map(|it| &*it.text);
-        let unordered = [pair[0].min(pair[1]), pair[0].max(pair[1])];
-        let key = if self.is_directed { pair } else { unordered };
         if value("style").is_some_and(|style| style.contains("invis")) {
             return self.drop_edge(at, "invisible edge{s} dropped");
-        }
-        if self.pairs.as_mut().is_some_and(|pairs| !pairs.insert(key)) {
-            return self.drop_edge(at, "repeated edge{s} of a strict graph dropped");
         }
         let direction = value("dir").unwrap_or(if self.is_directed { "forward" } else { "none" });
         let [tail, head] = [("back", "arrowtail"), ("forward", "arrowhead")].map(|(way, arrow)| {
@@ -239,7 +292,7 @@ impl<'a> Parser<'a, '_> {
 
     /// Two large subgraphs make very many edges, so those that are dropped count towards the limit too.
     fn drop_edge(&mut self, at: &str, note: &str) -> Result<(), Fault> {
-        within_limit(self.notes.count(note), crate::network::MOST_LINKS, "links").near(at)?;
+        within_limit(self.notes.count(note), MOST_LINKS, "links").near(at)?;
         self.notes.add(1, note);
         Ok(())
     }

@@ -59,7 +59,7 @@ impl<'a> Tokens<'a> {
         let token = self.next()?;
         let mut text = match token.as_bytes() {
             [b'"', ..] => unquoted(token),
-            [b'<', ..] => without_markup(&token[1..token.len() - 1]).into(),
+            [b'<', ..] => html_lines(&token[1..token.len() - 1]).into(),
             [b'-', b'-' | b'>'] | [] => return Err(unexpected(token, "a name")),
             [mark] if mark.is_ascii_punctuation() && *mark != b'_' => {
                 return Err(unexpected(token, "a name"));
@@ -119,6 +119,16 @@ fn html_length(text: &str) -> Option<usize> {
         depth == 0
     });
     end.map(|end| end + 1)
+}
+
+/// The words of a label in HTML, with DOT's own mark wherever a line or a table's row ends.
+fn html_lines(html: &str) -> String {
+    let lower = html.to_ascii_lowercase();
+    let ends_line = |&at: &usize| ["<br", "</tr"].iter().any(|tag| lower[at..].starts_with(tag));
+    let ends = lower.match_indices('<').map(|(at, _)| at).filter(ends_line).chain([html.len()]);
+    let lines =
+        ends.scan(0, |start, end| Some(without_markup(&html[std::mem::replace(start, end)..end])));
+    lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join("\\n")
 }
 
 fn unquoted(token: &str) -> Cow<'_, str> {
