@@ -77,6 +77,7 @@ fn a_row_is_two_way_unless_the_table_lists_arcs() {
         ("a,b,bw\nx,y,5\ny,x,\n", "--two-way", "x-y capacity=5"),
         ("Source,Target,Type\na,b,Directed\nb,c,Undirected\n", "", "a>b, b-c"),
     ]);
+    convert("from,to,km\nx,y,100\ny,x,130\n", "").says(&["1 link with two lengths"]);
 }
 
 #[test]

@@ -37,6 +37,12 @@ pub(super) fn join(
                 link.capacity = link.capacity.or(capacity);
                 link.reverse_capacity = capacity.filter(|_| capacity != link.capacity);
                 link.reverse_metric = Some(metric).filter(|_| metric != link.metric);
+                let is_uneven =
+                    link.length.zip(edge.length).is_some_and(|(one, other)| one != other);
+                notes.add(
+                    is_uneven.into(),
+                    "link{s} with two lengths given that of the first direction",
+                );
                 link.length = link.length.or(edge.length);
                 notes.add(1, "pair{s} of opposite arcs merged, each into one link");
                 continue;
