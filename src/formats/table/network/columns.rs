@@ -126,11 +126,6 @@ pub(super) fn guess_ends(
                 "which words are a link's ends is not clear; a name with a space needs quotes";
             return Err(unclear(opening, cause, &[[columns[0], columns[2]]]));
         }
-        true if one.len() == rows.len()
-            && let Some(later) = columns_sharing_names(rows, columns[1]) =>
-        {
-            return Err(unclear(opening, UNCLEAR, &[later, [columns[0], columns[1]]]));
-        }
         false if could_be_later && counts_rows && has_loop(0) => {
             return Ok([columns[1], columns[2]]);
         }
@@ -142,7 +137,12 @@ pub(super) fn guess_ends(
     if is_doubtful {
         return Err(unclear(opening, UNCLEAR, &[[first, first + 1], [first + 1, first + 2]]));
     }
-    Ok([columns[0], columns[1]])
+    // The first column may hold the links' own names.
+    let names_links = one.len() == rows.len() && rows.len() > 1 && one.is_disjoint(&two);
+    match columns_sharing_names(rows, columns[1]).filter(|_| names_links) {
+        Some(later) => Err(unclear(opening, UNCLEAR, &[later, [first, first + 1]])),
+        None => Ok([first, first + 1]),
+    }
 }
 
 const UNCLEAR: &str = "which columns are a link's ends is not clear";
