@@ -49,6 +49,28 @@ demands: [{from: a, to: [c, d]}, {from: c, to: d}]";
 }
 
 #[test]
+fn parallel_links_that_have_moved_are_not_taken_for_each_other() {
+    let [slow, fast, other] = ["[a, b], metric: 9", "[a, b]", "[b, c]"];
+    let network = |links: &[&str]| -> shimmer::Network {
+        let links: String = links.iter().map(|it| format!("- {{endpoints: {it}}}\n")).collect();
+        format!("links:\n{links}demands: [{{from: a, to: b}}]").parse().unwrap()
+    };
+    let read = |then: &[&str], now: &[&str]| {
+        let plan = Plan::new(&network(then), &Default::default()).unwrap();
+        Plan::from_json(serde_json::to_vec(&plan).unwrap(), &network(now)).map(drop)
+    };
+    for (then, now) in [
+        (&[slow, fast][..], &[other, slow, fast][..]),
+        (&[other, fast, fast], &[fast, fast]),
+        (&[slow, fast], &[fast, slow]),
+    ] {
+        assert!(read(then, now).unwrap_err().to_string().contains("parallel links"), "{now:?}");
+    }
+    read(&[slow, fast], &[slow, fast, other, fast]).unwrap();
+    read(&[slow, fast], &[slow, "[a, b], metric: 3"]).unwrap();
+}
+
+#[test]
 fn a_network_that_the_plan_does_not_fit_is_refused_with_the_cause() {
     let scratch = Scratch::new();
     let (file, saved) = (scratch.write("net.yaml", NETWORK), scratch.path("plan.json"));

@@ -25,6 +25,7 @@ mod node_link;
 mod notes;
 mod number;
 mod options;
+mod parallel_links;
 mod plan_document;
 mod plan_fit;
 mod plan_json;

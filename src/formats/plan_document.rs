@@ -6,6 +6,7 @@ use std::net::Ipv4Addr;
 use serde::Deserialize;
 
 use super::Fault;
+use super::parallel_links::ParallelLink;
 use super::plan_json::VERSION;
 
 impl Document {
@@ -42,6 +43,8 @@ pub(super) struct Document {
     pub label_space: Option<String>,
     pub depth: Option<usize>,
     pub label_range: Option<[u32; 2]>,
+    #[serde(default)]
+    pub parallel_links: Vec<ParallelLink>,
     pub summary: Summary,
     pub lsps: Vec<LspJson>,
     pub blocked: Vec<BlockedJson>,

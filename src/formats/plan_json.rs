@@ -6,6 +6,7 @@ use ipnet::IpNet;
 use serde::{Serialize, Serializer};
 
 use super::lazy::List;
+use super::parallel_links::ParallelLink;
 use crate::labels::{Bypass, Label, LabelRange};
 use crate::network::{Edge, Protection, Topology};
 use crate::plan::{Blocked, Coverage, LabelSpace, Lsp, Overflow, Plan, Summary};
@@ -62,6 +63,7 @@ fn document(plan: &Plan) -> impl Serialize {
         },
         depth: plan.options.depth,
         label_range: (numbers != LabelRange::ALL).then_some([numbers.first, numbers.last]),
+        parallel_links: ParallelLink::all(topology),
         summary: &plan.summary,
         lsps: List(
             plan.lsps
@@ -93,6 +95,8 @@ struct Document<'a, Lsps, Blocked> {
     depth: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     label_range: Option<[Label; 2]>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    parallel_links: Vec<ParallelLink>,
     summary: &'a Summary,
     lsps: Lsps,
     blocked: Blocked,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::plan_document::{BlockedJson, BypassJson, Document, EdgeJson, EntryJson, LspJson};
-use super::{Fault, Notes, ReadError, load_at_most, plan_fit, text};
+use super::{Fault, Notes, ReadError, load_at_most, parallel_links, plan_fit, text};
 use crate::ErrorKind;
 use crate::labels::{
     Bypass, FastReroute, IlmEntry, Label, LabelRange, Method, Objective, Stack, Tables,
@@ -39,7 +39,8 @@ impl Plan {
 fn saved(json: Vec<u8>, network: &Network) -> Result<Plan, Fault> {
     let document = Document::parse(text::decode(json, None, &mut Notes::default())?.as_bytes())?;
     let peak = document.summary.peak_utilisation;
-    let fitted = place(document, &network.topology)
+    let fitted = parallel_links::check(&document.parallel_links, &network.topology)
+        .and_then(|()| place(document, &network.topology))
         .and_then(|plan| plan_fit::check(&plan, peak, network).map(|()| plan));
     let mut plan = fitted.map_err(|invalid| {
         let cause = format!("the plan does not fit the network {:?}: {invalid}", network.name());
