@@ -71,6 +71,18 @@ fn parallel_links_that_have_moved_are_not_taken_for_each_other() {
 }
 
 #[test]
+fn figures_that_the_plan_itself_refutes_are_refused() {
+    let (network, saved) =
+        (shimmer::example("vpn").unwrap(), run("plan vpn --fast-reroute --json").json());
+    for figure in ["/summary/lower_bound", "/bypasses/0/depth"] {
+        let mut edited = saved.clone();
+        *edited.pointer_mut(figure).unwrap() = json!(999);
+        let error = Plan::from_json(edited.to_string(), &network).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::PlanMismatch, "{figure}");
+    }
+}
+
+#[test]
 fn a_network_that_the_plan_does_not_fit_is_refused_with_the_cause() {
     let scratch = Scratch::new();
     let (file, saved) = (scratch.write("net.yaml", NETWORK), scratch.path("plan.json"));

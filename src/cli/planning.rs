@@ -13,7 +13,10 @@ use super::progress::follow;
 use super::routing::Parameters;
 use super::values::{between, duration};
 use crate::study::aols::Policy;
-use crate::{FastReroute, LabelSpace, Method, Network, Objective, Plan, PlanOptions, Routing};
+use crate::{
+    ErrorKind, FastReroute, LabelSpace, Method, Network, Objective, Plan, PlanOptions, ReadError,
+    Routing,
+};
 
 /// All the planning options but the method.
 #[derive(Args)]
@@ -146,7 +149,7 @@ pub(super) struct PlanSource {
 impl PlanSource {
     pub fn plan_for(&self, network: &Network) -> Result<Plan, Failure> {
         match &self.plan {
-            Some(file) => Ok(warned(Plan::read(file, network)?, network)),
+            Some(file) => Ok(warned(Plan::read(file, network).map_err(with_hint)?, network)),
             None => self.planning.plan_for(network),
         }
     }
@@ -162,6 +165,16 @@ impl PlanSource {
         tracing::info!("a controller runs these routers, so its plan is the one that counts");
         Ok(warned(plan, network))
     }
+}
+
+/// The likeliest reason for a misfit with a file that nobody has edited.
+fn with_hint(error: ReadError) -> Failure {
+    if error.kind() != ErrorKind::PlanMismatch {
+        return error.into();
+    }
+    Failure::input(format!(
+        "{error}; a plan does not keep the options by which its network was read, such as --two-way or --link-capacity"
+    ))
 }
 
 fn warned(plan: Plan, network: &Network) -> Plan {

@@ -28,6 +28,7 @@ pub(super) fn check(
         }
     }
     check_claims(plan)?;
+    check_figures(plan)?;
     saved_peak.map_or(Ok(()), |peak| check_room(plan, peak))
 }
 
@@ -65,6 +66,19 @@ fn check_claims(plan: &Plan) -> Result<(), Invalid> {
                 "{name:?} claims {prefix} at {router} a second time"
             )));
         }
+    }
+    Ok(())
+}
+
+/// Bounds and the depths of bypasses are taken as they were saved, unless the tables refute them.
+fn check_figures(Plan { summary, bypasses, .. }: &Plan) -> Result<(), Invalid> {
+    if summary.lower_bound > summary.labels
+        || summary.table_lower_bound > Some(summary.max_per_table)
+    {
+        return Err(Invalid::new("its own tables are smaller than its lower bound"));
+    }
+    if bypasses.values().any(|it| it.depth < it.push.len() || it.depth >= it.route.len()) {
+        return Err(Invalid::new("a bypass has a depth that its path and its push cannot give"));
     }
     Ok(())
 }
