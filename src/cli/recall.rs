@@ -1,7 +1,8 @@
 //! A command on a lab that is up takes the options that the lab was built with.
 //!
 //! `apply` and `serve` start from those of `lab up`. `verify` and `traffic` are about what the
-//! routers have now, so they start from those of whichever command programmed the lab last.
+//! routers have now, and so are `trace` and `report`. They start from those of whichever command
+//! programmed the lab last.
 
 use std::path::{Path, PathBuf};
 
@@ -45,7 +46,7 @@ pub(super) fn inherited(invocation: &Invocation) -> Arguments {
     let (writes, plans) = match &*invocation.name {
         _ if invocation.has("afresh") => return Arguments::new(),
         "apply" | "serve" => (true, true),
-        "verify" | "traffic" => (false, true),
+        "verify" | "traffic" | "trace" | "report" => (false, true),
         "clear" | "lab down" | "lab exec" | "lab cut" | "lab mend" => (true, false),
         _ => return Arguments::new(),
     };
@@ -65,7 +66,8 @@ pub(super) fn inherited(invocation: &Invocation) -> Arguments {
     taken.retain(|id, _| !invocation.has(id) && invocation.option(id).is_some_and(is_taken));
     // The controller chooses routes before labels.
     taken.retain(|_, words| invocation.name != "serve" || words != &["--routing=joint"]);
-    let has_controller = !writes && Client::of_network(&record.lab).is_some();
+    let asks_controller = matches!(&*invocation.name, "verify" | "traffic");
+    let has_controller = asks_controller && Client::of_network(&record.lab).is_some();
     if has_controller {
         taken.retain(|id, _| invocation.option(id).is_some_and(|option| !is_planning(option)));
     }

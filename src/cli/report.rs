@@ -9,6 +9,7 @@ use super::failure::{Failure, Outcome, SUCCESS};
 use super::optics::{self, Optics};
 use super::output::{Versioned, deliver, ends_in, make_directory, write_file};
 use super::planning::PlanSource;
+use super::router_options::Afresh;
 use crate::dataplane::batch_files;
 use crate::report::html::{self, Lighttours, View};
 use crate::report::{counted, dot};
@@ -27,6 +28,8 @@ pub(super) struct ReportCommand {
     lighttours: bool,
     #[command(flatten)]
     source: PlanSource,
+    #[command(flatten)]
+    _afresh: Afresh,
     #[command(flatten)]
     optics: Optics,
 }

@@ -5,6 +5,7 @@ use clap::Args;
 use super::failure::{CHECK_FAILED, Failure, Outcome, SUCCESS};
 use super::output::Output;
 use super::planning::PlanSource;
+use super::router_options::Afresh;
 use crate::network::suggestion;
 use crate::report::trace::Trace;
 
@@ -17,6 +18,8 @@ pub(super) struct TraceCommand {
     /// Follow the LSP of this name, which with --mesh is FROM-TO
     #[arg(help_heading = None::<&str>)]
     lsp: String,
+    #[command(flatten)]
+    _afresh: Afresh,
     #[command(flatten)]
     output: Output,
 }

@@ -61,6 +61,10 @@ fn commands_take_the_options_that_the_lab_was_built_with() {
     assert_eq!(verified.json()["verified"], lsps);
     assert!(verified.err.contains("--mesh --php"), "{}", verified.err);
 
+    let lsp = &lab.plan()["lsps"][0];
+    let traced = shimmer(&["trace", &lab.file, lsp["name"].as_str().unwrap(), "--json"]).exits(0);
+    assert_eq!(traced.json()["hops"].as_array().unwrap().last().unwrap()["operation"], "receive");
+
     // Another planning option replaces the lab's, and leaves its demands.
     let applied = bare(&lab, "apply --method none --json").exits(0).json();
     assert_eq!(
