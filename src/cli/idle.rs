@@ -28,9 +28,14 @@ fn overruled(option: &Arg, given: &Invocation) -> Option<String> {
     }
     let shapes_demands = DEMAND_OPTIONS.contains(&id) && !id.ends_with("capacity");
     // A report grooms the network's own demands.
-    let is_in_plan =
-        is_planning(option) && id != "plan" || shapes_demands && given.name != "report";
-    (given.has("plan") && is_in_plan).then(|| "with --plan, which brings its own".into())
+    let reason = if shapes_demands && given.name != "report" {
+        "on the plan of --plan, which brings its own demands; it is only compared with these"
+    } else if is_planning(option) && id != "plan" {
+        "with --plan, which brings its own"
+    } else {
+        return None;
+    };
+    given.has("plan").then(|| reason.into())
 }
 
 fn for_routing(id: &str, whole: &Invocation) -> Option<String> {
@@ -54,22 +59,27 @@ fn for_routing(id: &str, whole: &Invocation) -> Option<String> {
 
 fn for_labels(id: &str, whole: &Invocation) -> Option<String> {
     // These label the routes in other ways too.
-    if matches!(&*whole.name, "compare" | "report" | "aols" | "simulate") {
+    if matches!(&*whole.name, "report" | "aols" | "simulate") {
         return None;
     }
-    let &method = whole.parsed::<Method>("method").first()?;
+    let methods = [whole.parsed::<Method>("method"), whole.parsed("methods")].concat();
+    let names: Vec<&str> = methods.iter().map(|method| method.name()).collect();
+    let is_idle = !methods.is_empty() && !methods.iter().any(|&it| is_used_by(it, id, whole));
+    is_idle.then(|| format!("on --method {}", names.join(",")))
+}
+
+fn is_used_by(method: Method, id: &str, whole: &Invocation) -> bool {
     let searches_routes = |it: &Routing| matches!(it, Routing::Balanced | Routing::Joint { .. });
     let searches = whole.parsed("routing").iter().any(searches_routes)
         || matches!(method, Method::Best | Method::Exact | Method::DecomposeAndMatch)
         || whole.has("write_lp");
-    let is_used = match id {
+    match id {
         "objective" => matches!(method, Method::Best | Method::Exact) || searches,
         "seed" | "effort" => searches,
         "time_limit" => searches || method.about().uses_solver,
         "depth" => method.about().deepest != Some(1) || whole.has("fast_reroute"),
         _ => true,
-    };
-    (!is_used).then(|| format!("on --method {}", method.name()))
+    }
 }
 
 fn for_command(id: &str, whole: &Invocation) -> Option<String> {
@@ -91,6 +101,8 @@ fn for_command(id: &str, whole: &Invocation) -> Option<String> {
         ("groom", "fibre_weight" | "tour_weight") => {
             (!method_is(&["min-phys-hop"]), "on this method")
         }
+        ("rwa", "link_capacity" | "ignore_capacity") => (false, "on lightpaths"),
+        ("weights", "protection" | "disjoint") => (whole.has("emit"), "on IGP weights"),
         ("report", _) if is_equipment => {
             (whole.has("lighttours") || whole.has("wavelengths"), "without --lighttours")
         }

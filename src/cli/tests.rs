@@ -85,6 +85,7 @@ fn an_option_that_has_no_effect_says_so_and_one_that_has_is_silent() {
         ("plan x", "--alpha 1", "--routing lioa"),
         ("plan x", "--coverage 0.9", "--routing frga"),
         ("plan x --method merge", "--seed 1", "--routing balanced"),
+        ("compare x --method none", "--seed 1", "--method best"),
         ("apply x", "--hello 10ms", "--fast-reroute"),
         ("aols x", "--slots 100", "--load 0.5"),
         ("groom x", "--time-limit 5s", "--method exact"),
@@ -100,9 +101,14 @@ fn an_option_that_has_no_effect_says_so_and_one_that_has_is_silent() {
         );
         assert_eq!(warnings(&format!("{command} {option} {cure}")), [""; 0], "{command} {option}");
     }
-    for line in
-        ["clear x --php", "verify x --shape", "lab run x --plan p --mesh", "plan x --recovery fsfr"]
-    {
+    for line in [
+        "clear x --php",
+        "verify x --shape",
+        "lab run x --plan p --mesh",
+        "plan x --recovery fsfr",
+        "rwa x --link-capacity 1",
+        "weights x --protection 1:1",
+    ] {
         assert_eq!(warnings(line).len(), 1, "{line}");
     }
 }

@@ -21,6 +21,8 @@ pub(super) struct Notes {
     pub(super) mapped: Vec<Role>,
     /// It could have been a series of matrices, so the user's choice of one had its effect.
     pub(super) has_series: bool,
+    /// It is or has a table, whose numbers may have either decimal mark.
+    pub(super) has_table: bool,
     /// What the file was read as.
     pub(super) format: Option<&'static str>,
 }

@@ -137,6 +137,9 @@ impl<'a> Reading<'a> {
         if self.options.series.is_some() && !self.files.iter().any(|(_, notes)| notes.has_series) {
             tracing::warn!("--matrix has no effect, as the demands are no series of matrices");
         }
+        if self.options.decimal.is_some() && !self.files.iter().any(|(_, notes)| notes.has_table) {
+            tracing::warn!("--decimal has no effect, as no file is a table");
+        }
         if !self.options.sheets.is_empty() && !self.has_workbook {
             tracing::warn!("--sheet has no effect, as no file is a workbook");
         }

@@ -38,6 +38,7 @@ pub(in crate::formats) fn read_demands(
     });
     let (sheet, title, layout) =
         layouts.min_by_key(|(_, title, _)| *title).ok_or_else(|| no_layout(source, &topology))?;
+    notes.has_table = true;
     notes.add(title, TITLE_NOTE);
     let rows = || sheet.rows().skip(title);
     let (numbers, unit) = (sheet.numbers(source), Cell::new(None));

@@ -81,6 +81,7 @@ pub(in crate::formats) fn read_network(
         graph.vertices().len() - folded.len(),
         "name{s} kept apart from another that differs only in letter case",
     );
+    notes.has_table = true;
     graph.build(source, notes).map(|network| Some((found, network)))
 }
 
