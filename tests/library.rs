@@ -2,6 +2,9 @@
 
 mod common;
 
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
 use shimmer::spec::{Demand, Link, NetworkSpec, Node, Site};
 use shimmer::study::{aols, compare, groom, rwa, whatif};
 use shimmer::{Error, ErrorKind, Method, Network, Plan, PlanOptions, ReadOptions};
@@ -146,10 +149,25 @@ fn options_out_of_range_are_refused_and_never_panic() {
         compare::run(&network, &with(|it: &mut compare::Options| it.plan.effort = f64::NAN))
             .unwrap_err(),
         whatif::run(&network, &plan, &improbable).unwrap_err(),
+        aols::run(&network, &with(|it: &mut aols::Options| it.prices.port = f64::NAN)).unwrap_err(),
+        Plan::new(
+            &network,
+            &with(|it: &mut PlanOptions| it.label_range = RangeInclusive::new(200, 100)),
+        )
+        .unwrap_err()
+        .into(),
     ] {
         assert_eq!(error.kind(), ErrorKind::InvalidOptions, "{error}");
     }
     let other = shimmer::example("europe").unwrap();
     let error = whatif::run(&other, &plan, &Default::default()).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::PlanMismatch);
+}
+
+#[test]
+fn the_longest_time_limit_is_no_limit() {
+    let mut options = groom::Options::default();
+    (options.method, options.time_limit) = (groom::Method::Exact, Duration::MAX);
+    options.wavelengths = 1;
+    groom::run(&shimmer::example("lighttour").unwrap(), &options).unwrap();
 }

@@ -84,6 +84,9 @@ impl PlanOptions {
         {
             return Err("the stretch must be at least 1");
         }
+        if self.label_range.is_empty() {
+            return Err("the range of labels is empty");
+        }
         if !self.tuning.is_valid() {
             return Err(
                 "alpha, beta, coverage and risk must be from 0 to 1, and the cut-off not negative",

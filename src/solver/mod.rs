@@ -153,7 +153,8 @@ impl Program {
         #[cfg(feature = "highs")]
         let mut model =
             variables.minimise(cost).using(good_lp::highs).set_option("mip_rel_gap", 0.0);
-        if let Some(limit) = time_limit {
+        // A solver adds its limit to the time of day, and one of a year is as good as none.
+        if let Some(limit) = time_limit.filter(|limit| limit.as_secs() < 365 * 24 * 3600) {
             model = WithTimeLimit::with_time_limit(model, limit.as_secs_f64());
         }
         for Row { terms, sense, bound } in &self.rows {

@@ -75,6 +75,14 @@ impl Options {
         check_range("bits", self.bits.unwrap_or(1), 1..=20)?;
         check_range("slots", self.slots, 20..=u32::MAX)?;
         self.loads.iter().try_for_each(|&load| check_range("loads", load, 0.0..=1.0))?;
+        let Prices { block, correlator, odl, metre, flip_flop, port, splitter, delay } =
+            self.prices;
+        if ![block, correlator, odl, metre, flip_flop, port, splitter, delay]
+            .iter()
+            .all(|it| it.is_finite() && *it >= 0.0)
+        {
+            return Err(Error::options("every price must be a number that is not negative"));
+        }
         if self.bit_rate == Bandwidth::ZERO {
             return Err(Error::options("the bit rate must be above zero"));
         }
