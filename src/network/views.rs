@@ -16,8 +16,10 @@ impl std::fmt::Display for LeftOut {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         const NAMES_SHOWN: usize = 8;
         let names = self.nodes[..self.nodes.len().min(NAMES_SHOWN)].join(", ");
-        let (nodes, links) = (counted(self.nodes.len(), "node"), counted(self.links, "link"));
-        write!(f, "{nodes} ({names}), {links}, and ")?;
+        if !self.nodes.is_empty() {
+            write!(f, "{} ({names}), ", counted(self.nodes.len(), "node"))?;
+        }
+        write!(f, "{}, and ", counted(self.links, "link"))?;
         if self.sites > 0 {
             write!(f, "{} and ", counted(self.sites, "site"))?;
         }
