@@ -149,7 +149,7 @@ fn options_out_of_range_are_refused_and_never_panic() {
         compare::run(&network, &with(|it: &mut compare::Options| it.plan.effort = f64::NAN))
             .unwrap_err(),
         whatif::run(&network, &plan, &improbable).unwrap_err(),
-        aols::run(&network, &with(|it: &mut aols::Options| it.prices.port = f64::NAN)).unwrap_err(),
+        price(|it| it.prices.port = f64::NAN),
         Plan::new(
             &network,
             &with(|it: &mut PlanOptions| it.label_range = RangeInclusive::new(200, 100)),

@@ -77,7 +77,7 @@ fn check_figures(Plan { summary, bypasses, .. }: &Plan) -> Result<(), Invalid> {
     {
         return Err(Invalid::new("its own tables are smaller than its lower bound"));
     }
-    if bypasses.values().any(|it| it.depth < it.push.len() || it.depth >= it.route.len()) {
+    if bypasses.values().any(|it| it.depth < it.push.len() || it.depth > it.route.len()) {
         return Err(Invalid::new("a bypass has a depth that its path and its push cannot give"));
     }
     Ok(())
