@@ -102,7 +102,9 @@ fn for_command(id: &str, whole: &Invocation) -> Option<String> {
             (!method_is(&["min-phys-hop"]), "on this method")
         }
         ("rwa", "link_capacity" | "ignore_capacity") => (false, "on lightpaths"),
-        ("weights", "protection" | "disjoint") => (whole.has("emit") || whole.has("output"), "on IGP weights"),
+        ("weights", "protection" | "disjoint") => {
+            (whole.has("emit") || whole.has("output"), "on IGP weights")
+        }
         ("report", _) if is_equipment => {
             (whole.has("lighttours") || whole.has("wavelengths"), "without --lighttours")
         }

@@ -1,9 +1,10 @@
 //! Follows LSPs through label tables as routers would. Shares nothing with the binder.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rayon::prelude::*;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::{Forwarding, IlmEntry, Label, Problem, Stack, Tables};
@@ -57,20 +58,22 @@ impl Stacking {
 
 /// Follows a packet that enters `route` with `push`, and fails wherever it would leave the route.
 /// `visit` hears of each link, its labels with the top last, and the entry that the top one finds.
-/// The result is the VPN that the packet ends up in.
+/// The result is the VPN that the packet ends up in, unless `visit` has ended the walk.
 fn follow<'a>(
     topology: &Topology,
     look_up: impl Fn(ArcId, Label) -> Option<&'a IlmEntry>,
     (route, push): (&[ArcId], &Stack),
-    mut visit: impl FnMut(ArcId, &[Label], Option<&'a IlmEntry>),
-) -> Result<Option<VpnId>, WalkFault> {
+    mut visit: impl FnMut(ArcId, &[Label], Option<&'a IlmEntry>) -> ControlFlow<()>,
+) -> Result<ControlFlow<(), Option<VpnId>>, WalkFault> {
     let mut stack: SmallVec<[Label; 8]> = push.iter().rev().copied().collect();
     let mut vpn = None;
     for (position, &arc) in route.iter().enumerate() {
         let fault = |cause: String| Err(WalkFault::new(topology, topology.head(arc), cause));
         let onward = route.get(position + 1).copied();
         let entry = stack.last().and_then(|&top| look_up(arc, top));
-        visit(arc, &stack, entry);
+        if visit(arc, &stack, entry).is_break() {
+            return Ok(ControlFlow::Break(()));
+        }
         match (stack.pop(), entry) {
             (None, _) if onward.is_some() => return fault("a packet arrives unlabelled".into()),
             (None, _) => {}
@@ -88,7 +91,7 @@ fn follow<'a>(
             return fault(format!("a packet is delivered with {left} left on it"));
         }
     }
-    Ok(vpn)
+    Ok(ControlFlow::Continue(vpn))
 }
 
 /// The hops of a packet that enters `route` with `push`, unless it would leave the route.
@@ -100,8 +103,9 @@ pub(crate) fn walk<'a>(
 ) -> Result<Vec<Hop<'a>>, WalkFault> {
     let mut hops = Vec::with_capacity(route.len());
     let look_up = |arc, label| tables.at(topology, arc).get(&label);
-    follow(topology, look_up, (route, push), |arc, stack, entry| {
+    _ = follow(topology, look_up, (route, push), |arc, stack, entry| {
         hops.push(Hop { arc, stack: stack.iter().rev().copied().collect(), entry });
+        ControlFlow::Continue(())
     })?;
     Ok(hops)
 }
@@ -136,51 +140,110 @@ fn expect_vpn(
 
 /// Checks that `forwarding` solves `problem` with no entry to spare, and measures the LSPs' stacks.
 pub(crate) fn check(problem: &Problem, forwarding: &Forwarding) -> Result<Stacking, WalkFault> {
+    /// So many routes share what is known of their ends.
+    const BATCH: usize = 2_048;
     let (topology, tables) = (problem.topology, &forwarding.tables);
     assert_eq!(problem.routes.len(), forwarding.pushes.len());
-    let mut entries = FxHashMap::with_capacity_and_hasher(tables.len(), FxBuildHasher);
-    entries.extend(
-        tables.iter().map(|(node, label, it)| ((node, label), (it, AtomicBool::new(false)))),
-    );
-    let look_up = |arc, label| {
-        let (entry, is_used) = entries.get(&(topology.head(arc), label))?;
-        // Writing it again would make the threads fight over its cache line.
-        if !is_used.load(Relaxed) {
-            is_used.store(true, Relaxed);
-        }
-        Some(*entry)
+    let nodes: Vec<NodeId> = topology.node_ids().collect();
+    let index = |&node: &NodeId| {
+        tables[node].iter().map(|(&label, it)| (label, (it, AtomicBool::new(false)))).collect()
     };
-    let check_route = |position: usize| {
-        let (route, vpn) = (problem.routes[position], problem.vpn(position));
-        let is_bypass = position + problem.bypasses >= problem.routes.len();
-        let bare = route.last().filter(|_| is_bypass || problem.php && vpn.is_none());
-        let (mut stacking, mut misfit) = (Stacking::default(), None);
-        let found =
-            follow(topology, look_up, (route, &forwarding.pushes[position]), |arc, stack, _| {
-                if stack.len() > problem.depth && !is_bypass
-                    || stack.is_empty() != (bare == Some(&arc))
-                {
-                    misfit.get_or_insert((arc, stack.len()));
-                }
-                stacking = stacking.and(Stacking::of_link(stack.len()));
-            })?;
-        expect_vpn(topology, route, found, vpn)?;
-        if let Some((arc, depth)) = misfit {
-            let cause = format!("a packet arrives with {depth} labels");
-            return Err(WalkFault::new(topology, topology.head(arc), cause));
-        }
-        Ok(if is_bypass { Stacking::default() } else { stacking })
+    let entries: Vec<Entries> = nodes.par_iter().map(index).collect();
+    let check_batch = |positions: &[usize]| {
+        let (walked, hops) = Default::default();
+        let mut checker = Checker { problem, entries: &entries, walked, hops };
+        positions.iter().try_fold(Stacking::default(), |all, &position| {
+            Ok(all.and(checker.check(position, &forwarding.pushes[position])?))
+        })
     };
-    let routes = problem.by_egress().into_par_iter().map(check_route);
-    let stacking = routes.try_reduce(Stacking::default, |one, other| Ok(one.and(other)))?;
+    let order = problem.by_egress();
+    let batches = order.par_chunks(BATCH).map(check_batch);
+    let stacking = batches.try_reduce(Stacking::default, |one, other| Ok(one.and(other)))?;
 
-    for (node, label, _) in tables.iter() {
-        if !problem.numbers.contains(label) {
-            return Err(WalkFault::new(topology, node, format!("label {label} is out of range")));
+    for (node, entries) in nodes.into_iter().zip(&entries) {
+        let fault =
+            |label, cause| Err(WalkFault::new(topology, node, format!("label {label} {cause}")));
+        if let Some(label) = entries.keys().filter(|&&it| !problem.numbers.contains(it)).min() {
+            return fault(label, "is out of range");
         }
-        if !problem.allows_spares && !entries[&(node, label)].1.load(Relaxed) {
-            return Err(WalkFault::new(topology, node, format!("label {label} carries no LSP")));
+        let spares = entries.iter().filter(|(_, (_, is_used))| !is_used.load(Relaxed));
+        if let Some(label) = spares.map(|(label, _)| label).min().filter(|_| !problem.allows_spares)
+        {
+            return fault(label, "carries no LSP");
         }
     }
     Ok(stacking)
+}
+
+/// One router's entries, and whether any route has used each.
+type Entries<'a> = FxHashMap<Label, (&'a IlmEntry, AtomicBool)>;
+
+/// Labels, with the top last.
+type Wire = SmallVec<[Label; 4]>;
+
+/// The end of a route, along which a packet with these labels is known to go as it should.
+struct Walked<'a> {
+    labels: Wire,
+    rest: &'a [ArcId],
+    /// The route's VPN, and whether it is a bypass.
+    kind: (Option<VpnId>, bool),
+    stacking: Stacking,
+}
+
+/// Checks routes one after another. A walk ends where it joins one that has been checked.
+struct Checker<'a> {
+    problem: &'a Problem<'a>,
+    /// By router.
+    entries: &'a [Entries<'a>],
+    /// The latest from each arc on.
+    walked: FxHashMap<ArcId, Walked<'a>>,
+    /// The labels on each link of the route at hand.
+    hops: Vec<Wire>,
+}
+
+impl Checker<'_> {
+    fn check(&mut self, position: usize, push: &Stack) -> Result<Stacking, WalkFault> {
+        let Self { problem, entries, walked, hops } = self;
+        let (topology, route, vpn) =
+            (problem.topology, problem.routes[position], problem.vpn(position));
+        let is_bypass = position + problem.bypasses >= problem.routes.len();
+        let look_up = |arc, label| {
+            let (entry, is_used) = entries[topology.head(arc).index()].get(&label)?;
+            // Writing it again would make the threads fight over its cache line.
+            if !is_used.load(Relaxed) {
+                is_used.store(true, Relaxed);
+            }
+            Some(*entry)
+        };
+        let (kind, mut stacking) = ((vpn, is_bypass), Stacking::default());
+        hops.clear();
+        let end = follow(topology, look_up, (route, push), |arc, labels, _| {
+            let is_same = |it: &&Walked| {
+                it.kind == kind && *it.labels == *labels && it.rest == &route[hops.len()..]
+            };
+            if let Some(known) = walked.get(&arc).filter(is_same) {
+                stacking = known.stacking;
+                return ControlFlow::Break(());
+            }
+            hops.push(labels.into());
+            ControlFlow::Continue(())
+        })?;
+        if let ControlFlow::Continue(found) = end {
+            expect_vpn(topology, route, found, vpn)?;
+        }
+
+        let is_last_bare = is_bypass || problem.php && vpn.is_none();
+        for (step, labels) in hops.drain(..).enumerate().rev() {
+            let (arc, depth, rest) = (route[step], labels.len(), &route[step..]);
+            if depth > problem.depth && !is_bypass
+                || (depth == 0) != (is_last_bare && rest.len() == 1)
+            {
+                let cause = format!("a packet arrives with {depth} labels");
+                return Err(WalkFault::new(topology, topology.head(arc), cause));
+            }
+            stacking = stacking.and(Stacking::of_link(depth));
+            walked.insert(arc, Walked { labels, rest, kind, stacking });
+        }
+        Ok(if is_bypass { Stacking::default() } else { stacking })
+    }
 }
