@@ -1,10 +1,12 @@
 //! Cuts to tables: one label for each distinct FEC that the spans call for.
 
+use std::iter::zip;
+
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::cuts::Cuts;
+use super::cuts::{Cuts, Span};
 use super::fec::{Fec, Fecs, Step};
 use super::{Exhausted, Forwarding, Label, Problem, Tables};
 use crate::network::ArcId;
@@ -25,7 +27,7 @@ pub(super) fn bind(
     };
     let bind_shard = |positions: &[usize]| {
         let mut binder = Binder::default();
-        let add = |&at: &usize| (at, binder.add(problem, problem.routes[at], &cuts(at)));
+        let add = |&at: &usize| (at, binder.add(problem, problem.routes[at], cuts(at)));
         let pushes: Vec<(usize, Out)> = positions.iter().map(add).collect();
         (binder, pushes)
     };
@@ -52,7 +54,7 @@ struct Definition {
 }
 
 #[derive(Default)]
-struct Binder {
+struct Binder<'a> {
     fecs: Fecs,
     /// By label, its group and its FEC.
     identities: Vec<(u32, Fec)>,
@@ -60,13 +62,36 @@ struct Binder {
     ungrouped: Vec<Option<u32>>,
     grouped: FxHashMap<(u32, Fec), Option<u32>>,
     definitions: Vec<Definition>,
-    /// By position on the latest route, the FEC and the label.
-    latest: Vec<(Fec, u32)>,
+    latest: Bound<'a>,
 }
 
-impl Binder {
+/// A route that has its labels.
+#[derive(Default)]
+struct Bound<'a> {
+    route: &'a [ArcId],
+    cuts: Cuts,
+    /// By step, the FEC and the label.
+    labels: Vec<(Fec, u32)>,
+}
+
+impl Bound<'_> {
+    /// How many labelled steps at the end of another route are this one's, and are cut alike.
+    fn shared_steps(&self, route: &[ArcId], cuts: &Cuts) -> usize {
+        let arcs =
+            zip(self.route.iter().rev(), route.iter().rev()).take_while(|(a, b)| a == b).count();
+        // Without penultimate-hop popping, delivery is one more step.
+        let steps = if arcs == 0 { 0 } else { arcs + cuts.len() + 1 - route.len() };
+        let is_alike = |(own, other): &(&Span, &Span)| {
+            own.group == other.group
+                && own.end as usize + cuts.len() == other.end as usize + self.cuts.len()
+        };
+        zip(self.cuts.iter().rev(), cuts.iter().rev()).take(steps).take_while(is_alike).count()
+    }
+}
+
+impl<'a> Binder<'a> {
     /// Defines the labels of one route, last first, and returns what its ingress pushes.
-    fn add(&mut self, problem: &Problem, route: &[ArcId], cuts: &Cuts) -> Out {
+    fn add(&mut self, problem: &Problem, route: &'a [ArcId], cuts: Cuts) -> Out {
         let steps = problem.steps(route);
         let egress = problem.topology.head(route[route.len() - 1]);
         let step = |position: usize| {
@@ -80,9 +105,14 @@ impl Binder {
                 Some(end(next)).filter(within)
             })
         };
-        let mut labels = std::mem::take(&mut self.latest);
-        labels.resize(steps, (Fec::NOTHING, 0));
-        for position in (1..steps).rev() {
+        // Where it ends as the route before it did, it has that one's labels.
+        let shared = self.latest.shared_steps(route, &cuts);
+        let mut labels = std::mem::take(&mut self.latest.labels);
+        labels.splice(
+            ..labels.len() - shared,
+            std::iter::repeat_n((Fec::NOTHING, 0), steps - shared),
+        );
+        for position in (1..steps - shared).rev() {
             let last = onward(position, end(position)).last();
             let (rest, rejoin) =
                 last.map_or((Fec::NOTHING, position + 1), |last| (labels[last].0, last));
@@ -92,8 +122,9 @@ impl Binder {
             labels[position] =
                 (fec, self.define(cuts[position - 1].group, fec, step(position), out));
         }
-        self.latest = labels;
-        onward(0, steps).map(|next| self.latest[next].1).collect()
+        let push = onward(0, steps).map(|next| labels[next].1).collect();
+        self.latest = Bound { route, cuts, labels };
+        push
     }
 
     /// Takes in the labels of `other`, and tells what each has become.
@@ -150,24 +181,23 @@ impl Binder {
         let topology = problem.topology;
         let mut free = vec![problem.numbers.first; topology.nodes().len()];
         let mut numbers: Vec<Option<Label>> = vec![None; self.definitions.len()];
+        let mut by_router: Vec<Vec<(Label, &Definition)>> = vec![Vec::new(); free.len()];
         let mut pending: Vec<u32> = pushes.iter().flatten().rev().copied().collect();
         while let Some(label) = pending.pop() {
-            let Definition { step, out, .. } = &self.definitions[label as usize];
             if numbers[label as usize].is_none() {
-                let node = step.router(topology);
-                numbers[label as usize] =
-                    Some(problem.numbers.take(&mut free[node.index()], node, topology)?);
-                pending.extend(out.iter().rev());
+                let definition = &self.definitions[label as usize];
+                let node = definition.step.router(topology);
+                let number = problem.numbers.take(&mut free[node.index()], node, topology)?;
+                numbers[label as usize] = Some(number);
+                by_router[node.index()].push((number, definition));
+                pending.extend(definition.out.iter().rev());
             }
         }
 
         let stack = |out: &Out| out.iter().filter_map(|&label| numbers[label as usize]).collect();
-        let mut tables = Tables::new(topology);
-        for (Definition { step, out, .. }, number) in self.definitions.iter().zip(&numbers) {
-            if let Some(number) = number {
-                tables[step.router(topology)].insert(*number, step.entry(stack(out)));
-            }
-        }
-        Ok(Forwarding { pushes: pushes.iter().map(stack).collect(), tables })
+        let entry = |(number, it): (Label, &Definition)| (number, it.step.entry(stack(&it.out)));
+        let tables = by_router.into_par_iter().map(|own| own.into_iter().map(entry).collect());
+        let tables = Tables::by_router(tables.collect());
+        Ok(Forwarding { pushes: pushes.par_iter().map(stack).collect(), tables })
     }
 }

@@ -139,6 +139,10 @@ impl Tables {
         Self { tables: vec![Table::new(); topology.nodes().len()], is_per_link: false }
     }
 
+    pub fn by_router(tables: Vec<Table>) -> Self {
+        Self { tables, is_per_link: false }
+    }
+
     pub fn per_link(topology: &Topology) -> Self {
         Self { tables: vec![Table::new(); 2 * topology.links().len()], is_per_link: true }
     }
