@@ -39,7 +39,9 @@ impl PlanCommand {
                 follow("planning", || Plan::new(&network, &options))?.integer_program()?;
             write_file(path, |out| write!(out, "{program}"))?;
         }
-        self.output.show(&self.planning.plan_for(&network)?)?;
+        let plan = self.planning.plan_for(&network)?;
+        self.output.show(&plan)?;
+        leave_to_exit((network, plan));
         Ok(SUCCESS)
     }
 }
@@ -75,6 +77,12 @@ impl CompareCommand {
             warn_of_no_demands();
         }
         self.output.show(&report)?;
+        leave_to_exit(network);
         Ok(SUCCESS)
     }
+}
+
+/// The process is about to end, which frees a large mesh far sooner than dropping it would.
+fn leave_to_exit<T>(value: T) {
+    std::mem::forget(value);
 }

@@ -112,6 +112,9 @@ impl DemandSet {
         while stem.len() > LONGEST_NAME - ".2000000".len() {
             stem.pop();
         }
+        if !self.demands.contains(&*stem) {
+            return stem;
+        }
         let mut name = stem.clone();
         while self.demands.contains(&*name) {
             let repeat = self.repeats.entry(stem.clone()).or_insert(1);

@@ -84,7 +84,7 @@ impl Plan {
     /// The bandwidth reserved on each arc.
     pub(crate) fn loads(&self) -> Vec<Bandwidth> {
         let mut loads = vec![Bandwidth::ZERO; 2 * self.topology.links().len()];
-        for lsp in &self.lsps {
+        for lsp in self.lsps.iter().filter(|lsp| lsp.bandwidth > Bandwidth::ZERO) {
             lsp.route.iter().for_each(|arc| loads[arc.index()] += lsp.bandwidth);
         }
         loads
@@ -123,11 +123,14 @@ impl Plan {
     /// The entries that each router would need with no sharing.
     pub(crate) fn unreduced_by_node(&self) -> Vec<usize> {
         let mut counts = vec![0; self.topology.nodes().len()];
-        for lsp in &self.lsps {
-            let is_bare = self.options.php && !lsp.forks() && lsp.edge.vpn.is_none();
-            let labelled = &lsp.route[..lsp.route.len() - usize::from(is_bare)];
-            labelled.iter().for_each(|&arc| counts[self.topology.head(arc).index()] += 1);
+        for (arc, lsps) in self.topology.arc_ids().zip(self.lsps_by_arc()) {
+            counts[self.topology.head(arc).index()] += lsps;
         }
+        let ends_bare = |lsp: &&Lsp| self.options.php && !lsp.forks() && lsp.edge.vpn.is_none();
+        self.lsps
+            .iter()
+            .filter(ends_bare)
+            .for_each(|lsp| counts[lsp.egress(&self.topology).index()] -= 1);
         let inner = self.bypasses.values().flat_map(|bypass| &bypass.route[1..]);
         inner.for_each(|&arc| counts[self.topology.tail(arc).index()] += 1);
         counts

@@ -1,9 +1,9 @@
 //! The label methods side by side.
 
-use std::hash::BuildHasher;
+use std::hash::{Hash, Hasher};
 use std::time::{Duration, Instant};
 
-use rustc_hash::FxBuildHasher;
+use rustc_hash::FxHasher;
 use serde::Serialize;
 
 use super::{VERSION, method_name};
@@ -107,6 +107,8 @@ pub fn run(network: &Network, options: &Options) -> Result<Report, Error> {
                 report.methods.push(Row::new(&plan, start.elapsed()));
                 report.outline = plan.outline();
                 warnings.get_or_insert_with(|| plan.warnings(network));
+                // Freeing a large plan takes a tenth as long as making it.
+                rayon::spawn(move || drop(plan));
             }
             Err(error) if takes_all && method != Method::None => {
                 report.skipped.push(Skipped { method, reason: error.to_string() });
@@ -121,11 +123,16 @@ pub fn run(network: &Network, options: &Options) -> Result<Report, Error> {
 
 impl Row {
     fn new(plan: &Plan, time: Duration) -> Self {
-        let routes: Vec<_> = plan.lsps.iter().map(|lsp| &lsp.route).collect();
+        let hash_routes = || {
+            let mut hasher = FxHasher::default();
+            plan.lsps.iter().for_each(|lsp| lsp.route.hash(&mut hasher));
+            hasher.finish()
+        };
+        let (routes, by_distance) = rayon::join(hash_routes, || plan.savings_by_distance());
         let Summary { labels, unreduced, lower_bound, max_depth, .. } = plan.summary;
         let (method, allowed) = (plan.options.method, plan.options.depth());
         let scope = Scope {
-            routes: FxBuildHasher.hash_one(routes),
+            routes,
             allowed,
             proven: lower_bound,
             depth: if method.sets_depth() { allowed.min(max_depth.max(2)) } else { allowed },
@@ -140,7 +147,7 @@ impl Row {
             mean_header_bytes: plan.mean_header_bytes(),
             peak_utilisation: plan.peak_utilisation(),
             seconds: time.as_secs_f64(),
-            by_distance: plan.savings_by_distance(),
+            by_distance,
             scope,
         }
     }
