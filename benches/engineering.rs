@@ -7,7 +7,7 @@ mod measure;
 use std::process::Command;
 use std::time::Duration;
 
-use common::{Scratch, finish, project, run_on, shimmer};
+use common::{Scratch, finish, project, run_on};
 use measure::{PYTHON, Target, median, report, timed};
 use serde_json::Value;
 use shimmer::{Method, Plan, PlanOptions, ReadOptions, Routing};

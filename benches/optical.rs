@@ -6,7 +6,7 @@ mod measure;
 
 use std::time::Duration;
 
-use common::{Scratch, project, run_on, shimmer};
+use common::{Scratch, project, run_on};
 use measure::{Target, report, timed};
 use serde_json::Value;
 

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Ran, Scratch, project, run_on, shimmer};
+use common::{Scratch, project, run_on};
 use serde_json::{Value, json};
 
 const ROUTINGS: &str = "cspf,residual,wsp,mira,lioa,hybrid,lcs,slc,ltc,frga,pira";

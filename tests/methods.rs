@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Ran, Scratch, run_on, run_on_text, shimmer};
+use common::{Ran, run_on, run_on_text, shimmer};
 use serde_json::{Value, json};
 
 fn run(command: &str, network: &str) -> Ran {

@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use common::browser::{Browser, DOWN, ENTER, ESCAPE, LEFT, RIGHT, TAB};
 use common::controller::{eventually, free_address};
 use common::lab::Background;
-use common::{SHIMMER, Scratch, sh, shimmer};
+use common::{SHIMMER, Scratch, sh};
 use serde_json::{Value, json};
 
 fn run(command: &str) -> common::Ran {

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Ran, Scratch, run, shimmer};
+use common::{Scratch, run};
 use serde_json::{Value, json};
 use shimmer::{ErrorKind, Plan};
 

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Ran, Scratch, project, run_on, shimmer};
+use common::{Scratch, project, run_on, shimmer};
 use serde_json::{Value, json};
 
 fn topology(name: &str) -> String {
