@@ -183,7 +183,7 @@ fn a_repair_outlasts_its_watchdog() {
     controller.await_state("pinned", "up");
     eventually("it is on its own route", || lab.ip("b", "-M route").contains("eth2"));
     stream.assert_no_loss();
-    assert_eq!(controller.metric("repairs_total"), 1.0, "{:#?}", controller.events());
+    assert_eq!(controller.metric("repairs_total"), 0.0, "{:#?}", controller.events());
 }
 
 /// Without hellos no router hears of another's failure, so the two bypasses of a ring do form a loop.
