@@ -1,11 +1,11 @@
 //! The latest events, and the log lines and counters that go with the reconciler's notes.
 
 use std::collections::VecDeque;
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use super::engine::Engine;
 use crate::controller::api::{Event, EventKind, EventList};
-use crate::controller::reconciler::{LinkFault, Note};
+use crate::controller::reconciler::Note;
 
 const MOST_EVENTS: usize = 10_000;
 /// Of the demands that one change hits. Any more would push its cause out of sight.
@@ -71,17 +71,17 @@ impl Engine {
         let Self { topology, events, metrics, .. } = self;
         match note {
             Note::LinkDown(link, fault) => {
-                let (link, name) =
-                    (topology.link_name(link), fault.as_ref().map_or("carrier", LinkFault::name));
+                let link = topology.link_name(link);
+                metrics.link_failures.on_down(Instant::now(), &link, fault.as_ref());
                 let cause = fault.map_or("it passes no packets".into(), |it| it.describe(topology));
                 tracing::warn!(link, cause, "link down");
                 events.push(EventKind::LinkDown, &link, cause);
-                metrics.link_failures.with_label_values(&[name]).inc();
             }
             Note::Diagnosed(link, fault) => {
                 let (link, cause) = (topology.link_name(link), fault.describe(topology));
                 tracing::warn!(link, cause, "link down");
                 events.push(EventKind::LinkFault, &link, cause);
+                metrics.link_failures.on_diagnosed(&link, &fault);
             }
             Note::Watchdog(node, Some(cause)) => {
                 let router = topology.name_of(node);

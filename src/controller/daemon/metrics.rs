@@ -5,15 +5,15 @@ use prometheus::{
     Histogram, HistogramOpts, IntCounter, IntCounterVec, Opts, Registry, exponential_buckets,
 };
 
+use super::link_failures::LinkFailures;
 use crate::controller::api::EventKind;
-use crate::controller::reconciler::LinkFault;
 
 const VALID: &str = "metric names are fixed, valid and distinct";
 
 pub(super) struct Metrics {
     pub registry: Registry,
     pub demand_events: IntCounterVec,
-    pub link_failures: IntCounterVec,
+    pub link_failures: LinkFailures,
     pub repairs: IntCounterVec,
     pub reloads: IntCounterVec,
     pub reoptimisations: IntCounter,
@@ -63,15 +63,12 @@ impl Metrics {
         ] {
             demand_events.with_label_values(&[kind.name()]);
         }
-        let link_failures = counter(
+        let link_failures = LinkFailures::new(counter(
             &registry,
             "link_failures_total",
-            "Links that went down, by how that first showed",
+            "Links that went down",
             &["cause"],
-        );
-        for cause in ["carrier"].into_iter().chain(LinkFault::NAMES) {
-            link_failures.with_label_values(&[cause]);
-        }
+        ));
         Self {
             link_failures,
             demand_events,

@@ -10,6 +10,7 @@ mod events;
 mod gauges;
 mod handle;
 mod http;
+mod link_failures;
 mod memory_file;
 mod metrics;
 mod overview;

@@ -87,6 +87,7 @@ impl Scrape {
                 .map(|interface| (interface.index, interface.name.clone()));
             Reading { router: router.to_owned(), interfaces: interfaces.collect(), counters }
         });
+        engine.metrics.link_failures.settle(std::time::Instant::now());
         let (routers, events) = (routers.collect(), engine.metrics.registry.clone());
         Ok(Self {
             routers,
