@@ -8,14 +8,18 @@ use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
+use std::time::Duration;
 
 use super::{START_PATIENCE, is_timeout, silence};
 use crate::dataplane::Local;
 use crate::dataplane::watchdog::Watch;
 use crate::dataplane::watchdog::protocol::{self, Introduction, Reply, Request};
 
-/// One that has no router left may be ending just as we come.
-const ATTEMPTS: u32 = 5;
+/// One that has no router left may be ending just as we come. Or another thread has taken the name
+/// of a new one, and is not listening yet.
+const ATTEMPTS: u32 = 10;
+/// It doubles after each attempt that finds nobody.
+const FIRST_PAUSE: Duration = Duration::from_millis(5);
 
 /// A program that only uses the library is no watchdog, and starts the installed `shimmer`.
 static IS_SHIMMER: AtomicBool = AtomicBool::new(false);
@@ -29,7 +33,7 @@ impl Local {
     /// Starts a watchdog if one is needed, and there is none.
     pub(in crate::dataplane) fn set_watch(&mut self, watch: Watch) -> io::Result<()> {
         let mut introduction = None;
-        for _ in 0..ATTEMPTS {
+        for attempt in 0..ATTEMPTS {
             if self.watchdog.connect(&self.namespace)? {
                 let is_lasting = watch.is_lasting;
                 self.watchdog.ask(&self.namespace, &Request::Watch(watch))?;
@@ -39,7 +43,10 @@ impl Local {
             if watch.is_idle() {
                 return Ok(());
             }
-            introduction = self.introduce(&watch.network)?.or(introduction);
+            match self.introduce(&watch.network)? {
+                Some(stream) => _ = introduction.replace(stream),
+                None => thread::sleep(FIRST_PAUSE * 2u32.pow(attempt)),
+            }
         }
         Err(io::Error::other("it ends as soon as it has started"))
     }
