@@ -41,7 +41,11 @@ impl Watch {
             let now = stamps(&self.paths);
             if now == last && now != self.loaded {
                 let Some(process) = tokio::task::block_in_place(|| writer_of(&self.paths)) else {
-                    return now;
+                    // The writer may have finished since the stamps were taken.
+                    if stamps(&self.paths) == now {
+                        return now;
+                    }
+                    continue;
                 };
                 if !std::mem::replace(&mut has_told, true) {
                     tracing::info!(
