@@ -264,10 +264,8 @@ fn traffic_loads_each_link_as_planned_and_owns_up_to_its_limits() {
             let measured = (lab.sent(node, port) - before) * 8.0 / 3e3;
             let mut links = report["links"].as_array().unwrap().iter();
             if let Some(link) = links.find(|it| it["from"] == node && it["interface"] == port) {
-                assert!(
-                    is_near(number(&link["planned"]), planned)
-                        && is_near(number(&link["measured"]), measured)
-                );
+                assert!(is_near(number(&link["planned"]), planned));
+                is_whole &= is_near(number(&link["measured"]), measured);
             }
             is_whole &= is_near(measured, planned);
         }
@@ -283,7 +281,13 @@ fn traffic_loads_each_link_as_planned_and_owns_up_to_its_limits() {
         let [red, blue] = ["red", "blue"].map(|name| demand(&report, name));
         let delivered = number(&red["delivered"]) + number(&blue["delivered"]);
         assert!(delivered < 1150.0, "{report}");
-        delivered > 950.0 && number(&red["loss"]) > 0.2
+        // What drains from the queue afterwards must not count as a rate above the link's.
+        let mut links = report["links"].as_array().unwrap().iter();
+        let full = links.find(|it| it["from"] == "m" && it["to"] == "z").unwrap();
+        let is_capacity = |rate: f64| (950.0..1030.0).contains(&rate);
+        is_capacity(delivered)
+            && is_capacity(number(&full["measured"]))
+            && number(&red["loss"]) > 0.2
     });
     let Ran { err, .. } =
         shimmer(&["traffic", &lab.file, "--scale", "1G", "--duration", "1s"]).exits(0);

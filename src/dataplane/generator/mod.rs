@@ -91,6 +91,15 @@ pub(crate) struct Receipt {
     pub received: u64,
     /// In seconds, of all that were received together.
     pub delay: f64,
+    /// That of the first to be received, and that of the latest.
+    pub end_delays: Option<[f64; 2]>,
+}
+
+impl Receipt {
+    /// The seconds by which queues have grown on its way, and so have drawn out its arrival.
+    pub fn lag(&self) -> f64 {
+        self.end_delays.map_or(0.0, |[first, latest]| (latest - first).max(0.0))
+    }
 }
 
 /// The end of each packet. There it is found beneath any headers.

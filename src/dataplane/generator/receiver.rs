@@ -57,9 +57,11 @@ fn drain(run: &Run, socket: &Socket, overruns: &mut u32) -> io::Result<()> {
             let receipt = counts.flows.entry(flow).or_default();
             receipt.received += 1;
             // Between two machines it may be negative, since their clocks differ.
-            receipt.delay += (arrived_at.unwrap_or_else(now).as_nanos() as i128
+            let delay = (arrived_at.unwrap_or_else(now).as_nanos() as i128
                 - sent_at.as_nanos() as i128) as f64
                 / 1e9;
+            receipt.delay += delay;
+            receipt.end_delays.get_or_insert([delay; 2])[1] = delay;
         }
     }
     Ok(())

@@ -88,13 +88,17 @@ pub(crate) fn run(
         Order::Send { flows: own.collect(), duration: options.duration }
     })?;
     let start = Instant::now();
-    while flows().next().is_some() && start.elapsed() < options.duration + TICK {
-        progress(start.elapsed().min(options.duration));
-        thread::sleep(TICK);
+    while let Some(left) = options.duration.checked_sub(start.elapsed())
+        && flows().next().is_some()
+    {
+        progress(options.duration - left);
+        thread::sleep(left.min(TICK));
     }
+    let at_end = fleet.each(|_, router| router.measure())?;
+    thread::sleep(TICK);
     let counts = await_stragglers(fleet, &stations)?;
     let after = fleet.each(|_, router| router.measure())?;
-    Ok(Report::new(&survey, &offers, &counts, [&idle, &before, &after], options))
+    Ok(Report::new(&survey, &offers, &counts, [&idle, &before, &at_end, &after], options))
 }
 
 fn why_no_lsp(plan: &Plan, name: &str) -> String {
@@ -138,12 +142,13 @@ fn await_stragglers(fleet: &mut Fleet, stations: &Stations) -> Result<Counts, Er
         let mut whole = Counts::default();
         for (_, outcome) in stations.order(fleet, |_| Order::Count)? {
             whole.overruns += outcome.counts.overruns;
-            for (number, Receipt { sent, received, delay }) in outcome.counts.flows {
+            for (number, Receipt { sent, received, delay, end_delays }) in outcome.counts.flows {
                 let sum = whole.flows.entry(number).or_default();
                 *sum = Receipt {
                     sent: sum.sent + sent,
                     received: sum.received + received,
                     delay: sum.delay + delay,
+                    end_delays: sum.end_delays.or(end_delays),
                 };
             }
         }

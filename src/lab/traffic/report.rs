@@ -9,6 +9,9 @@ use crate::network::{ArcId, Bandwidth};
 /// With less than this share of the packets sent, the figures say more of the sender than of the network.
 const ENOUGH_SENT: f64 = 0.97;
 
+/// A flow that lags by more than this share of the run has filled a queue. Less may be jitter.
+const NOTABLE_LAG: f64 = 0.02;
+
 /// Bandwidths are in the file's unit.
 #[derive(Serialize)]
 pub(crate) struct Report {
@@ -54,28 +57,38 @@ pub(crate) struct LinkTraffic {
 }
 
 impl Report {
-    /// `measurements` are those of each router, a while before, just before, and after.
+    /// `measurements` are those of each router, a while before, just before, as the sending
+    /// ends, and once nothing more arrives.
     pub(super) fn new(
         survey: &Survey,
         offers: &[TestFlow],
         counts: &Counts,
-        measurements: [&[Measurement]; 3],
+        measurements: [&[Measurement]; 4],
         options: Options,
     ) -> Self {
         let (topology, Options { duration, scale, .. }) = (&survey.plan.topology, options);
         let mut planned = vec![0.0; 2 * topology.links().len()];
+        let mut lags = planned.clone();
         for offer in offers {
-            let route = offer.carriage.iter().flat_map(|carriage| &carriage.lsp.route);
-            route.for_each(|arc| planned[arc.index()] += scale.in_units(offer.rate));
+            let lag = offer.lag(counts, options);
+            for arc in offer.carriage.iter().flat_map(|carriage| &carriage.lsp.route) {
+                planned[arc.index()] += scale.in_units(offer.rate);
+                lags[arc.index()] = f64::max(lags[arc.index()], lag);
+            }
         }
         let link = |arc: ArcId| {
             let port = survey.wiring.port(arc)?;
             let all = measurements.map(|all| &all[topology.tail(arc).index()]);
-            let [idle, before, after] = all.map(|it| it.interfaces.get(&port.index));
-            let (sent, usual) = (after?.since(*before?)?, before?.since(*idle?)?);
-            let [listened, watched] =
-                [0, 1].map(|at| all[at + 1].time.saturating_sub(all[at].time));
-            let background = usual.bytes as f64 * watched.div_duration_f64(listened);
+            let [idle, before, at_end, after] = all.map(|it| it.interfaces.get(&port.index));
+            let [usual, sent, late] = [(idle, before), (before, after), (at_end, after)]
+                .map(|(from, to)| to?.since(*from?));
+            let (usual, sent, late) = (usual?, sent?, late?);
+            let time = |from: usize, to: usize| all[to].time.saturating_sub(all[from].time);
+            let background = |from| usual.bytes as f64 * time(from, 3).div_duration_f64(time(0, 1));
+            // A link at or behind a full queue goes on sending after the senders have stopped.
+            let was_behind =
+                late.bytes as f64 - background(2) > NOTABLE_LAG / 2.0 * sent.bytes as f64;
+            let lag = if was_behind { lags[arc.index()] } else { 0.0 };
             Some(LinkTraffic {
                 link: arc.link().index(),
                 from: topology.name_of(topology.tail(arc)).into(),
@@ -83,14 +96,18 @@ impl Report {
                 interface: port.name.clone(),
                 capacity: topology.capacity(arc).map(Bandwidth::as_f64),
                 planned: planned[arc.index()],
-                measured: options.in_units(sent.bytes),
-                background: options.in_units(sent.bytes.min(background as u64)),
+                measured: options.in_units(sent.bytes, lag),
+                background: options.in_units(sent.bytes.min(background(1) as u64), lag),
                 drops: sent.drops,
             })
         };
         let links: Vec<LinkTraffic> = topology.arc_ids().filter_map(link).collect();
         let limits = limits_of_machines(offers, counts);
-        let others = [other_scale(survey, measurements[2], options), other_routes(&links, options)];
+        let others = [
+            other_scale(survey, measurements[3], options),
+            other_routes(&links, options),
+            full_queue(offers, counts, options),
+        ];
         Self {
             version: 1,
             duration_s: duration.as_secs_f64(),
@@ -114,23 +131,35 @@ impl LinkTraffic {
 }
 
 impl Options {
-    /// The rate at which the run has moved so many bytes.
-    fn in_units(self, bytes: u64) -> f64 {
-        self.scale.in_units(bytes as f64 / self.duration.as_secs_f64())
+    /// The rate at which so many bytes have moved, in the run and `lag` seconds more.
+    fn in_units(self, bytes: u64, lag: f64) -> f64 {
+        self.scale.in_units(bytes as f64 / (self.duration.as_secs_f64() + lag))
+    }
+}
+
+impl TestFlow<'_> {
+    fn receipt(&self, counts: &Counts) -> Receipt {
+        let receipt = self.carriage.as_ref().ok().and_then(|it| counts.flows.get(&it.flow.number));
+        receipt.copied().unwrap_or_default()
+    }
+
+    /// For how many seconds longer it has arrived than it was sent.
+    fn lag(&self, counts: &Counts, options: Options) -> f64 {
+        let lag = self.receipt(counts).lag();
+        if lag > NOTABLE_LAG * options.duration.as_secs_f64() { lag } else { 0.0 }
     }
 }
 
 impl DemandTraffic {
     fn new(offer: &TestFlow, counts: &Counts, options: Options) -> Self {
         let carriage = offer.carriage.as_ref().ok();
-        let receipt = carriage.and_then(|it| counts.flows.get(&it.flow.number));
-        let Receipt { sent, received, delay } = receipt.copied().unwrap_or_default();
+        let Receipt { sent, received, delay, .. } = offer.receipt(counts);
         let frame = carriage.map_or(0, |carriage| u64::from(carriage.frame));
         Self {
             name: offer.name.into(),
             wanted: options.scale.in_units(offer.rate),
-            offered: options.in_units(sent * frame),
-            delivered: options.in_units(received * frame),
+            offered: options.in_units(sent * frame, 0.0),
+            delivered: options.in_units(received * frame, offer.lag(counts, options)),
             loss: match sent {
                 0 => carriage.is_none().into(),
                 _ => sent.saturating_sub(received) as f64 / sent as f64,
@@ -186,10 +215,19 @@ fn other_scale(survey: &Survey, measurements: &[Measurement], options: Options) 
 /// Loss only takes load off links, so one that has much more than planned shows other routes.
 fn other_routes(links: &[LinkTraffic], options: Options) -> Option<String> {
     let busiest = links.iter().map(|link| link.planned).fold(0.0, f64::max);
-    let noise = (0.05 * busiest).max(options.in_units(5_000));
+    let noise = (0.05 * busiest).max(options.in_units(5_000, 0.0));
     let link = links.iter().find(|link| link.load() > 1.2 * link.planned + noise)?;
     Some(format!(
         "the link from {} to {} carried far more than planned: routes moved during the run, or were installed with other options, or it has other traffic",
         link.from, link.to
     ))
+}
+
+/// What waits in a queue as a short run ends is not lost, though it would be in a long one.
+fn full_queue(offers: &[TestFlow], counts: &Counts, options: Options) -> Option<String> {
+    let lags = offers.iter().map(|offer| (offer.name, offer.lag(counts, options)));
+    let (name, lag) = lags.max_by(|one, other| one.1.total_cmp(&other.1))?;
+    (lag > 0.05 * options.duration.as_secs_f64()).then(|| {
+        format!("{lag:.1} s of {name} was still queued as the run ended, so a longer run would lose more")
+    })
 }
