@@ -7,7 +7,7 @@ use super::{
     Search, cost_sharing, exchange,
     goal::{Goal, Labels},
     layers,
-    progress::Stages,
+    progress::{Stages, twice},
     subpath_index::SubpathIndex,
 };
 use crate::{labels::Objective, network::ArcId};
@@ -22,8 +22,8 @@ const RETRIES: u64 = 4;
 const FIRST_CUT: usize = 10;
 
 /// Dives differ widely in luck, so routes with fewer steps than this in all get several.
-const STEPS_PER_BUILD: usize = 50_000;
-const MOST_PLANS: usize = 6;
+const STEPS_PER_BUILD: usize = 100_000;
+const MOST_PLANS: usize = 8;
 
 pub(super) struct DepthSearch<'a> {
     routes: &'a [&'a [ArcId]],
@@ -90,11 +90,14 @@ impl<'a> DepthSearch<'a> {
     fn build(&self, depth: usize, goal: &Goal, random: &mut Pcg64Mcg) -> Option<Labels<'a>> {
         let steps: usize = self.routes.iter().map(|route| route.len()).sum();
         let count = (STEPS_PER_BUILD / steps.max(1)).clamp(1, MOST_PLANS) as u64;
-        self.stages.run(|search| {
+        let routes = self.routes;
+        let best_of_some = |search: &Search, random: &mut Pcg64Mcg| {
             let parts = Stages::new(search, count);
-            let mut plan = |search: &Search| layers::plan(self.routes, depth, goal, search, random);
+            let mut plan = |search: &Search| layers::plan(routes, depth, goal, search, random);
             (0..count).map_while(|_| parts.run(&mut plan)).min_by_key(|labels| goal.rank_of(labels))
-        })?
+        };
+        let plans = self.stages.run(|search| twice(search, random, best_of_some))?;
+        plans.into_iter().flatten().min_by_key(|labels| goal.rank_of(labels))
     }
 
     fn exchange(
@@ -105,14 +108,11 @@ impl<'a> DepthSearch<'a> {
         random: &mut Pcg64Mcg,
     ) -> Labels<'a> {
         let improved = self.stages.run(|search| {
-            Some(exchange::improve(
-                self.subpath_index.as_ref()?,
-                &labels,
-                depth,
-                goal,
-                search,
-                random,
-            ))
+            let subpath_index = self.subpath_index.as_ref()?;
+            let [one, other] = twice(search, random, |search, random| {
+                exchange::improve(subpath_index, &labels, depth, goal, search, random)
+            });
+            Some(goal.better(one, other))
         });
         improved.flatten().unwrap_or(labels)
     }

@@ -11,6 +11,9 @@ use std::{
     },
 };
 
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+
 use super::{Search, WAVE, model::Model};
 
 /// A proof with fewer steps than this would hardly get to its first cutting planes.
@@ -142,4 +145,25 @@ impl<'a> Stages<'a> {
     pub fn seed(&self) -> u64 {
         self.search.seed
     }
+}
+
+/// Does `work` twice at once, each time with random numbers of its own. The watcher sees the first
+/// one's progress, and stops both.
+pub(super) fn twice<T: Send>(
+    search: &Search,
+    random: &mut Pcg64Mcg,
+    work: impl Fn(&Search, &mut Pcg64Mcg) -> T + Sync,
+) -> [T; 2] {
+    let latest = Mutex::new((0, 1));
+    let report = |now: Option<(u64, u64)>| {
+        let mut latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
+        *latest = now.unwrap_or(*latest);
+        (search.watch)(latest.0, latest.1)
+    };
+    let mut other = Pcg64Mcg::from_rng(random);
+    rayon::join(
+        || work(&Search { watch: &|done, total| report(Some((done, total))), ..*search }, random),
+        || work(&Search { watch: &|_, _| report(None), ..*search }, &mut other),
+    )
+    .into()
 }
