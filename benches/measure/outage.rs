@@ -9,8 +9,10 @@ use std::time::{Duration, Instant};
 const STREAM_INTERVAL: Duration = Duration::from_millis(2);
 const PATIENCE: Duration = Duration::from_secs(300);
 
-/// The longest that the receiver of a steady stream waits, from before `disturb` until the first
-/// arrival after it. A datagram counts however it came, with labels or without.
+/// The longest that the receiver of a steady stream waits across a loss, from before `disturb` until the
+/// first arrival after it. A datagram counts however it came, with labels or without.
+///
+/// A wait in which nothing is lost is no outage. It is the sender's, whose emulated processor has stalled.
 pub fn longest_gap(
     sender: &UdpSocket,
     receiver: &UdpSocket,
@@ -22,13 +24,17 @@ pub fn longest_gap(
     let is_over = AtomicBool::new(false);
     let stream = || {
         outrank_other_threads();
-        let (mut last_arrival, mut longest) = (Instant::now(), Duration::ZERO);
+        let (mut last_arrival, mut longest) = (Instant::now(), STREAM_INTERVAL);
         let deadline = last_arrival + PATIENCE;
-        while Instant::now() < deadline {
-            let _ = sender.send_to(&[], target);
-            while receiver.recv(&mut []).is_ok() {
-                longest = longest.max(last_arrival.elapsed());
-                last_arrival = Instant::now();
+        let (mut received, mut expected) = ([0; 4], 0);
+        for serial in (0u32..).take_while(|_| Instant::now() < deadline) {
+            let _ = sender.send_to(&serial.to_be_bytes(), target);
+            while receiver.recv(&mut received).is_ok() {
+                if u32::from_be_bytes(received) != expected {
+                    longest = longest.max(last_arrival.elapsed());
+                }
+                (last_arrival, expected) =
+                    (Instant::now(), u32::from_be_bytes(received).wrapping_add(1));
                 if is_over.load(Ordering::Relaxed) {
                     return longest;
                 }
