@@ -87,6 +87,7 @@ impl Fecs {
 
     /// Takes in those of `other`, and tells by their indices what they have become.
     pub fn absorb(&mut self, other: &Self) -> Vec<Fec> {
+        self.index.reserve(other.cells.len());
         let mut own: Vec<Fec> = Vec::with_capacity(other.cells.len());
         for &(step, rest) in &other.cells {
             own.push(self.prepend(step, own.get(rest.index()).copied().unwrap_or(Fec::NOTHING)));

@@ -1,5 +1,7 @@
 //! A network's demands as LSPs that have their routes and probe addresses.
 
+use rayon::prelude::*;
+
 use super::{Blocked, Lsp, PlanOptions, Probes, multicast};
 use crate::network::{Demand, Network, Topology};
 use crate::routing::{self, Blockage, Placement, Routing, balanced};
@@ -11,7 +13,7 @@ pub(super) fn route(
     options: &PlanOptions,
     search: &Search,
 ) -> (Vec<Lsp>, Vec<Blocked>, f64) {
-    let multicast::Expansion { segments, mut parts, mut blocked } = multicast::expand(network);
+    let multicast::Expansion { segments, parts, mut blocked } = multicast::expand(network);
     let unicast = network.demands.iter().filter(|demand| !demand.is_multicast());
     let demands: Vec<&Demand> = segments.iter().chain(unicast).collect();
     let prefixes = demands.iter().flat_map(|demand| &demand.prefixes);
@@ -26,20 +28,24 @@ pub(super) fn route(
         || place(&network.topology, &demands, options, search),
         || demands.iter().map(addresses).collect(),
     );
-    let mut lsps = Vec::with_capacity(demands.len());
-    for ((demand, placement), (probe, spare)) in demands.iter().zip(placements).zip(addresses) {
+    let mut routed = Vec::with_capacity(demands.len());
+    for ((&demand, placement), (probe, spare)) in demands.iter().zip(placements).zip(addresses) {
         match placement {
             Ok(Placement { primary, backup }) => {
-                let part = parts.remove(&demand.name).map(Box::new);
-                lsps.push(Lsp { part, ..Lsp::carrying(demand, primary, probe) });
-                lsps.extend(
-                    backup.zip(spare).map(|(route, probe)| Lsp::standing_by(demand, route, probe)),
-                );
+                routed.push((demand, primary, probe, false));
+                routed.extend(backup.zip(spare).map(|(route, probe)| (demand, route, probe, true)));
             }
             Err(blockage) => blocked.push(Blocked::new(demand, blockage)),
         }
     }
-    (lsps, blocked, peak_bound)
+    let lsp = |(demand, route, probe, is_backup): (&Demand, _, _, _)| match is_backup {
+        true => Lsp::standing_by(demand, route, probe),
+        false => {
+            let part = parts.get(&demand.name).cloned().map(Box::new);
+            Lsp { part, ..Lsp::carrying(demand, route, probe) }
+        }
+    };
+    (routed.into_par_iter().map(lsp).collect(), blocked, peak_bound)
 }
 
 /// Where each demand goes, and a bound on the peak of those that are carried.
