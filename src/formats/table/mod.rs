@@ -31,7 +31,10 @@ pub(super) fn rate_in(heading: &str) -> Option<&str> {
 /// Whether a word can be nothing but the unit of a rate.
 fn is_rate_unit(word: &str) -> bool {
     let is_plain = |ending| word.to_ascii_lowercase().ends_with(ending);
-    Unit::named(word).is_some() && is_unit(word) && ["ps", "/s", "bit"].into_iter().any(is_plain)
+    word.starts_with(char::is_alphabetic)
+        && ["ps", "/s", "bit"].into_iter().any(is_plain)
+        && Unit::named(word).is_some()
+        && is_unit(word)
 }
 
 /// The one unit that the sheet's name declares, or the titles and comments above `first`. In
