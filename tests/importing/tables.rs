@@ -133,6 +133,7 @@ fn a_guess_that_is_not_sure_names_its_candidates() {
             "--map from=3 --map to=4 or",
         ),
         ("to,capacity,cost\na,100,1\nb,100,2\n", "\"capacity\" is not one"),
+        ("a e0 -- b e1\nb e0 -- c e1\n", "--map from=1 --map to=4"),
         ("a,10G,1\nb,10G,2\n", "\"10G\" is not one"),
         ("New York Boston 3\nBoston Los Angeles 28\nNew York Miami 9\n", "needs quotes"),
         ("0 5 0\n5 0 7\n0 7 0\n\n0 9 0\n9 0 4\n0 4 0\n", "6 rows of 3 numbers are no square"),

@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::rewrite::CONNECTORS;
 use crate::Remedy;
 use crate::formats::attributes::{Attributes, Owner, end_named, is_blank, names_a_node};
 use crate::formats::table::sheet::Row;
@@ -101,6 +102,16 @@ pub(super) fn guess_ends(
     }
     if mapped != [None, None] || opening.width() < first + 3 {
         return Ok([mapped[0].unwrap_or(first), mapped[1].unwrap_or(first + 1)]);
+    }
+    // As in `r1 eth0 -- r2 eth1`, where the words before a connector are all about one end.
+    let is_connector = |column: &usize| {
+        let is_inner = |row: &Row| column + 1 < row.width() && !is_number(row.cell(column + 1));
+        rows.iter().all(|row| CONNECTORS.contains(&row.cell(*column)) && is_inner(row))
+    };
+    if let Some(connector) = (first + 2..opening.width().min(8)).find(is_connector)
+        && opening.is_spaced
+    {
+        return Err(unclear(opening, UNCLEAR, &[[first, connector + 1]]));
     }
     let columns = [first, first + 1, first + 2];
     let [one, two, three] =

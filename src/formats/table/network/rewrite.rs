@@ -9,7 +9,7 @@ use crate::formats::attributes::{Attributes, Owner};
 use crate::formats::table::sheet::Row;
 use crate::formats::table::{is_number, is_rate_unit};
 
-const CONNECTORS: [&str; 9] = ["-", "--", "---", "–", "<->", "->", "-->", "<-", "<--"];
+pub(super) const CONNECTORS: [&str; 9] = ["-", "--", "---", "–", "<->", "->", "-->", "<-", "<--"];
 
 pub(super) fn normalise(rows: &mut [Row], source: &Source) {
     for row in rows.iter_mut().filter(|row| row.is_spaced) {
