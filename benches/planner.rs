@@ -8,7 +8,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use common::{Scratch, finish, project, sh, shimmer};
-use measure::{Target, report, timed};
+use measure::{Target, median, report, timed};
 use nix::sys::resource::{UsageWho, getrusage};
 
 fn main() {
@@ -34,17 +34,23 @@ fn scale() {
 fn released() {
     let file = measure::public("zoo/graphml/Kdl.graphml");
     let old = sh(&project("scripts/released.sh")).ok();
-    for (method, target) in [("merge", 5.0), ("best", 3.0)] {
-        let (arguments, mut printed) = ([&*file, "--mesh", "--method", method], String::new());
-        let theirs = timed(|| {
-            printed = finish(Command::new(old.trim()).arg("compare").args(arguments)).ok()
-        });
+    for (method, target, rounds) in [("merge", 5.0, 7), ("best", 3.0, 1)] {
+        let arguments = [&*file, "--mesh", "--method", method];
+        let (mut printed, mut row) = (String::new(), String::new());
+        // The two take turns, so that a busy machine slows both.
+        let round = |_| {
+            let mut release = Command::new(old.trim());
+            let theirs = timed(|| printed = finish(release.arg("compare").args(arguments)).ok());
+            let ours;
+            (ours, row) = plan(&arguments);
+            (ours, theirs)
+        };
+        let (ours, theirs) = (0..rounds).map(round).unzip();
         let labels = printed.lines().nth(1).unwrap().split_whitespace().nth(1).unwrap();
-        let (ours, row) = plan(&arguments);
         report(
             &format!("Kdl, {row}, against the release's {labels} labels"),
-            ours,
-            theirs,
+            median(ours),
+            median(theirs),
             Target::Faster(target),
         );
     }
@@ -53,9 +59,11 @@ fn released() {
 /// Where the plan and its bound do not meet at once.
 fn gaps() {
     let scratch = Scratch::new();
-    let links = (0..150).map(|it| format!("  - endpoints: [r{it}, r{}]\n", (it + 1) % 150));
-    let ring = scratch.write("ring.yaml", format!("links:\n{}", links.collect::<String>()));
-    show_gap("ring of 150", &ring, "--mesh");
+    for (size, options) in [(150, "--mesh"), (24, "--mesh --php")] {
+        let links = (0..size).map(|it| format!("  - endpoints: [r{it}, r{}]\n", (it + 1) % size));
+        let ring = scratch.write("ring.yaml", format!("links:\n{}", links.collect::<String>()));
+        show_gap(&format!("ring of {size}"), &ring, options);
+    }
     let add =
         |case, options| show_gap(case, &measure::case(&format!("labels/{case}.json")), options);
     for options in ["--php", "--objective max"] {
